@@ -1,0 +1,2 @@
+//! The general command.
+fn main() {}

@@ -1,0 +1,1 @@
+//! Set, preview and explain polkit policy.
