@@ -1,0 +1,1 @@
+//! The registered actions, from `.policy` files.

@@ -1,0 +1,1 @@
+//! The local authority of pklocalauthority(8).

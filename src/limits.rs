@@ -1,0 +1,27 @@
+//! Bounds on input, each far above real use. `docs/limits.md` lists them for users.
+
+const MIB: usize = 1024 * 1024;
+
+/// Bytes in a profile, sysconfig, expectation, `.policy` or `.pkla` file.
+pub const FILE_SIZE: usize = 16 * MIB;
+
+/// Bytes in a `.rules` file, the generated one included.
+pub const RULES_SIZE: usize = 32 * MIB;
+
+/// Bytes in an account database of a `--root` tree.
+pub const ACCOUNTS_SIZE: usize = 64 * MIB;
+
+/// Bytes in one line of a profile.
+pub const LINE_LENGTH: usize = 16 * 1024;
+
+/// Entries in all profiles together.
+pub const ENTRIES: usize = 200_000;
+
+/// Faults reported for one file, past which it is taken to be no such file at all.
+pub const FAULTS_PER_FILE: usize = 100;
+
+/// Bytes that the rules of a host may allocate.
+pub const RULES_MEMORY: usize = 256 * MIB;
+
+/// Bytes of output taken from a helper that a rule spawns.
+pub const HELPER_OUTPUT: usize = 16 * MIB;

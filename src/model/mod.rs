@@ -1,0 +1,11 @@
+//! The words of the domain, shared by the profiles and the authority.
+
+mod authorization;
+pub mod glob;
+mod identity;
+mod subject;
+
+pub use authorization::Authorization;
+pub(crate) use authorization::{Field, Triple};
+pub(crate) use identity::{Identity, IdentityKind};
+pub use subject::{Session, Subject};

@@ -1,0 +1,150 @@
+//! Who asks, and from what kind of login.
+
+use std::collections::BTreeMap;
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+use super::Field;
+
+/// A kind of login.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    Serialize,
+    Deserialize,
+    clap::ValueEnum,
+)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Session {
+    /// An SSH or RDP login: active, but not local.
+    Remote,
+    /// A login at the machine that is not in the foreground.
+    Inactive,
+    /// The login in the foreground at the machine.
+    Active,
+    /// No login at all: a service.
+    None,
+}
+
+impl Session {
+    /// The kinds in which people log in; one for each field.
+    pub(crate) const LOGINS: [Self; 3] = [Self::Remote, Self::Inactive, Self::Active];
+    pub(crate) const ALL: [Self; 4] = [Self::Remote, Self::Inactive, Self::Active, Self::None];
+
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Remote => "remote",
+            Self::Inactive => "inactive",
+            Self::Active => "active",
+            Self::None => "none",
+        }
+    }
+
+    /// Completes "plain, ...".
+    pub(crate) fn meaning(self) -> &'static str {
+        match self {
+            Self::Remote => "logged in remotely",
+            Self::Inactive => "in an inactive local login",
+            Self::Active => "in an active local login",
+            Self::None => "running as a service",
+        }
+    }
+}
+
+impl fmt::Display for Session {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+/// A user in a login, with the details that a mechanism passes: all that a rule can see.
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Subject {
+    pub(crate) user: String,
+    /// `None` for a user who has no account.
+    pub(crate) uid: Option<u32>,
+    /// The primary group first.
+    pub(crate) groups: Vec<String>,
+    /// Netgroups that the user is taken to be in, besides those of the account database.
+    pub(crate) netgroups: Vec<String>,
+    pub(crate) local: bool,
+    pub(crate) active: bool,
+    pub(crate) pid: u32,
+    pub(crate) seat: Option<String>,
+    pub(crate) session_id: Option<String>,
+    pub(crate) system_unit: Option<String>,
+    pub(crate) no_new_privileges: bool,
+    pub(crate) details: BTreeMap<String, String>,
+}
+
+impl Subject {
+    /// What rules see as the process of a subject that has none.
+    const STAND_IN_PID: u32 = 4242;
+
+    /// A user who need not exist, in no group. [`Authority::subject`](crate::Authority::subject)
+    /// gives one from the account database.
+    pub fn new(user: impl Into<String>, session: Session) -> Self {
+        let subject = Self {
+            user: user.into(),
+            uid: None,
+            groups: Vec::new(),
+            netgroups: Vec::new(),
+            local: false,
+            active: false,
+            pid: Self::STAND_IN_PID,
+            seat: None,
+            session_id: None,
+            system_unit: None,
+            no_new_privileges: false,
+            details: BTreeMap::new(),
+        };
+        subject.in_session(session)
+    }
+
+    /// The same subject, as a member of `group` too.
+    #[must_use]
+    pub fn with_group(mut self, group: impl Into<String>) -> Self {
+        let group = group.into();
+        if !self.groups.contains(&group) {
+            self.groups.push(group);
+        }
+        self
+    }
+
+    /// The same subject, with a detail for rules to find through `action.lookup(key)`.
+    #[must_use]
+    pub fn with_detail(mut self, key: impl Into<String>, value: impl Into<String>) -> Self {
+        self.details.insert(key.into(), value.into());
+        self
+    }
+
+    /// The same user in another kind of login.
+    pub(crate) fn in_session(mut self, session: Session) -> Self {
+        self.local = matches!(session, Session::Inactive | Session::Active);
+        self.active = matches!(session, Session::Remote | Session::Active);
+        self.seat = self.local.then(|| "seat0".to_owned());
+        self.session_id = (session != Session::None).then(|| "1".to_owned());
+        self
+    }
+
+    pub(crate) fn session(&self) -> Session {
+        match (self.local, self.active) {
+            (true, true) => Session::Active,
+            (true, false) => Session::Inactive,
+            (false, _) if self.session_id.is_some() => Session::Remote,
+            (false, _) => Session::None,
+        }
+    }
+
+    pub(crate) fn field(&self) -> Field {
+        Field::of(self.local, self.active)
+    }
+}

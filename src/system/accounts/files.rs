@@ -1,0 +1,158 @@
+//! passwd(5), group(5) and netgroup(5) of a tree, read as the C library reads them: a line that it
+//! would pass over is passed over, and the first entry of a name or number counts.
+
+use std::collections::{HashMap, HashSet};
+
+use super::{Group, User};
+use crate::error::Result;
+use crate::limits;
+use crate::system::root::Root;
+
+#[derive(Debug, Default)]
+pub struct Files {
+    pub users: Vec<User>,
+    pub groups: Vec<Group>,
+    user_by_name: HashMap<String, usize>,
+    group_by_gid: HashMap<u32, usize>,
+    gids_by_member: HashMap<String, Vec<u32>>,
+    /// The text after each netgroup's name.
+    netgroups: HashMap<String, String>,
+}
+
+impl Files {
+    pub fn load(root: &Root) -> Result<Self> {
+        let read = |path: String| -> Result<String> {
+            let file = root.read(path, limits::ACCOUNTS_SIZE)?;
+            Ok(file
+                .map(|file| String::from_utf8_lossy(&file.bytes).into_owned())
+                .unwrap_or_default())
+        };
+        let mut files = Self::default();
+        // Image-based systems keep the accounts of packages in /usr/lib.
+        for directory in ["/etc", "/usr/lib"] {
+            files
+                .users
+                .extend(entries(&read(format!("{directory}/passwd"))?).filter_map(parse_user));
+            files
+                .groups
+                .extend(entries(&read(format!("{directory}/group"))?).filter_map(parse_group));
+        }
+        for line in entries(&read("/etc/netgroup".to_owned())?.replace("\\\n", " ")) {
+            let (name, members) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
+            files
+                .netgroups
+                .entry(name.to_owned())
+                .or_insert_with(|| members.to_owned());
+        }
+        for (position, user) in files.users.iter().enumerate() {
+            files
+                .user_by_name
+                .entry(user.name.clone())
+                .or_insert(position);
+        }
+        for (position, group) in files.groups.iter().enumerate() {
+            files.group_by_gid.entry(group.gid).or_insert(position);
+            for member in &group.members {
+                files
+                    .gids_by_member
+                    .entry(member.clone())
+                    .or_default()
+                    .push(group.gid);
+            }
+        }
+        Ok(files)
+    }
+
+    pub fn user(&self, name: &str) -> Option<&User> {
+        self.users.get(*self.user_by_name.get(name)?)
+    }
+
+    pub fn group_by_gid(&self, gid: u32) -> Option<&Group> {
+        self.groups.get(*self.group_by_gid.get(&gid)?)
+    }
+
+    pub fn gids_of(&self, user: &User) -> Vec<u32> {
+        let mut seen = HashSet::new();
+        let listed = self
+            .gids_by_member
+            .get(&user.name)
+            .into_iter()
+            .flatten()
+            .copied();
+        std::iter::once(user.gid)
+            .chain(listed)
+            .filter(|&gid| seen.insert(gid))
+            .collect()
+    }
+
+    /// The user field of each triple, nested netgroups included, `None` being the wildcard.
+    pub fn netgroup(&self, name: &str) -> Option<Vec<Option<String>>> {
+        let mut pending = vec![self.netgroups.get(name)?.as_str()];
+        let mut seen = HashSet::from([name]);
+        let mut users = Vec::new();
+        while let Some(mut rest) = pending.pop() {
+            while let Some(members) = Some(rest.trim_start()).filter(|members| !members.is_empty())
+            {
+                if let Some(opened) = members.strip_prefix('(') {
+                    let Some((triple, after)) = opened.split_once(')') else {
+                        break;
+                    };
+                    let [_, user, _] = triple.splitn(3, ',').collect::<Vec<_>>()[..] else {
+                        break;
+                    };
+                    users.push(user.split_whitespace().next().map(str::to_owned));
+                    rest = after;
+                } else {
+                    let (nested, after) = members
+                        .split_once(char::is_whitespace)
+                        .unwrap_or((members, ""));
+                    pending.extend(
+                        self.netgroups
+                            .get(nested)
+                            .filter(|_| seen.insert(nested))
+                            .map(String::as_str),
+                    );
+                    rest = after;
+                }
+            }
+        }
+        Some(users)
+    }
+}
+
+fn entries(text: &str) -> impl Iterator<Item = &str> {
+    text.split('\n')
+        .map(str::trim_start)
+        .filter(|line| !line.is_empty() && !line.starts_with(['#', '+', '-']))
+}
+
+fn parse_user(line: &str) -> Option<User> {
+    let mut fields = line.splitn(7, ':');
+    Some(User {
+        name: fields.next()?.to_owned(),
+        uid: fields.nth(1)?.trim_start().parse().ok()?,
+        gid: fields.next()?.trim_start().parse().ok()?,
+        shell: fields.nth(2).unwrap_or_default().to_owned(),
+    })
+}
+
+fn parse_group(line: &str) -> Option<Group> {
+    let mut fields = line.splitn(4, ':');
+    let (name, gid) = (
+        fields.next()?.to_owned(),
+        fields.nth(1)?.trim_start().parse().ok()?,
+    );
+    let members = fields
+        .next()
+        .unwrap_or_default()
+        .split(',')
+        .map(str::trim_start);
+    Some(Group {
+        name,
+        gid,
+        members: members
+            .filter(|name| !name.is_empty())
+            .map(str::to_owned)
+            .collect(),
+    })
+}

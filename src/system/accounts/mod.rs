@@ -1,0 +1,217 @@
+//! Users, groups and netgroups: from NSS on the running system, from a tree's own files otherwise.
+
+mod files;
+mod nss;
+
+use std::ffi::CString;
+
+use nix::unistd::{self, Gid, Uid};
+
+use super::root::Root;
+use crate::error::{Diagnostic, Error, Result};
+use crate::limits;
+use files::Files;
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct User {
+    pub name: String,
+    pub uid: u32,
+    pub gid: u32,
+    pub shell: String,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Group {
+    pub name: String,
+    pub gid: u32,
+    /// Those who are listed, which leaves out users whose primary group it is.
+    pub members: Vec<String>,
+}
+
+/// The account database of a [`Root`]. A look-up that fails is an error, never "no such account".
+#[derive(Debug)]
+pub struct Accounts {
+    root: Root,
+    /// `None` on the running system.
+    files: Option<Files>,
+}
+
+impl Accounts {
+    pub fn load(root: &Root) -> Result<Self> {
+        let files = if root.is_live() {
+            None
+        } else {
+            Some(Files::load(root)?)
+        };
+        Ok(Self {
+            root: root.clone(),
+            files,
+        })
+    }
+
+    pub fn user(&self, name: &str) -> Result<Option<User>> {
+        match &self.files {
+            Some(files) => Ok(files.user(name).cloned()),
+            None => found(unistd::User::from_name(name), name),
+        }
+    }
+
+    pub fn user_by_uid(&self, uid: u32) -> Result<Option<User>> {
+        match &self.files {
+            Some(files) => Ok(files.users.iter().find(|user| user.uid == uid).cloned()),
+            None => found(unistd::User::from_uid(Uid::from_raw(uid)), uid),
+        }
+    }
+
+    pub fn group(&self, name: &str) -> Result<Option<Group>> {
+        match &self.files {
+            Some(files) => Ok(files
+                .groups
+                .iter()
+                .find(|group| group.name == name)
+                .cloned()),
+            None => found(unistd::Group::from_name(name), name),
+        }
+    }
+
+    pub fn group_by_gid(&self, gid: u32) -> Result<Option<Group>> {
+        match &self.files {
+            Some(files) => Ok(files.group_by_gid(gid).cloned()),
+            None => found(unistd::Group::from_gid(Gid::from_raw(gid)), gid),
+        }
+    }
+
+    /// All users that the database is willing to list.
+    pub fn users(&self) -> Vec<User> {
+        match &self.files {
+            Some(files) => files.users.clone(),
+            None => nss::users().into_iter().map(User::from).collect(),
+        }
+    }
+
+    /// All groups that the database is willing to list.
+    pub fn groups(&self) -> Vec<Group> {
+        match &self.files {
+            Some(files) => files.groups.clone(),
+            None => nss::groups().into_iter().map(Group::from).collect(),
+        }
+    }
+
+    /// The accounts of people: those from `UID_MIN` of login.defs(5) up that can log in.
+    pub fn people(&self) -> Vec<User> {
+        const NOBODY: u32 = 65534;
+        let first = self.first_uid_of_people().unwrap_or(1000);
+        let mut seen = std::collections::HashSet::new();
+        let mut users = self.users();
+        users.retain(|user| {
+            let can_log_in = !user.shell.ends_with("/nologin") && !user.shell.ends_with("/false");
+            user.uid >= first && user.uid != NOBODY && can_log_in && seen.insert(user.name.clone())
+        });
+        users
+    }
+
+    fn first_uid_of_people(&self) -> Option<u32> {
+        let paths = ["/etc/login.defs", "/usr/etc/login.defs"];
+        let file = paths
+            .iter()
+            .find_map(|path| self.root.read(path, limits::FILE_SIZE).ok()?)?;
+        let text = String::from_utf8_lossy(&file.bytes);
+        text.lines()
+            .rev()
+            .find_map(|line| line.trim().strip_prefix("UID_MIN")?.trim().parse().ok())
+    }
+
+    /// The groups of `user` in the order of getgrouplist(3), the primary one first.
+    pub fn gids_of(&self, user: &User) -> Result<Vec<u32>> {
+        let Some(files) = &self.files else {
+            let name = CString::new(user.name.as_str()).unwrap_or_default();
+            let gids = unistd::getgrouplist(&name, Gid::from_raw(user.gid))
+                .map_err(|errno| failure(errno, &user.name))?;
+            return Ok(gids.into_iter().map(Gid::as_raw).collect());
+        };
+        Ok(files.gids_of(user))
+    }
+
+    /// The names that polkit gives to `gids`: the number, where a group has no name.
+    pub fn group_names(&self, gids: &[u32]) -> Result<Vec<String>> {
+        let name = |&gid: &u32| {
+            Ok(self
+                .group_by_gid(gid)?
+                .map_or_else(|| gid.to_string(), |group| group.name))
+        };
+        gids.iter().map(name).collect()
+    }
+
+    pub fn in_netgroup(&self, user: &str, netgroup: &str) -> bool {
+        match &self.files {
+            Some(files) => files
+                .netgroup(netgroup)
+                .into_iter()
+                .flatten()
+                .any(|member| member.is_none_or(|name| name == user)),
+            None => nss::in_netgroup(user, netgroup),
+        }
+    }
+
+    /// The users that a netgroup names, wildcards left out; `None` if there is no such netgroup.
+    pub fn netgroup_users(&self, netgroup: &str) -> Option<Vec<String>> {
+        let members = match &self.files {
+            Some(files) => files.netgroup(netgroup),
+            None => nss::netgroup(netgroup),
+        };
+        Some(
+            members?
+                .into_iter()
+                .flatten()
+                .filter(|name| name != "-")
+                .collect(),
+        )
+    }
+
+    /// The account that polkitd runs as, if there is one.
+    pub fn polkitd(&self) -> Result<Option<User>> {
+        self.user("polkitd")
+    }
+}
+
+fn found<T, U: From<T>>(
+    outcome: nix::Result<Option<T>>,
+    key: impl std::fmt::Display,
+) -> Result<Option<U>> {
+    match outcome {
+        Ok(entry) => Ok(entry.map(U::from)),
+        // getpwnam(3) lists these as ways to say "not found".
+        Err(nix::Error::ENOENT | nix::Error::ESRCH) => Ok(None),
+        Err(errno) => Err(failure(errno, key)),
+    }
+}
+
+fn failure(errno: nix::Error, key: impl std::fmt::Display) -> Error {
+    Diagnostic::error(format!(
+        "cannot look up the account `{key}`: {}",
+        errno.desc()
+    ))
+    .help("check the services named in /etc/nsswitch.conf")
+    .into()
+}
+
+impl From<unistd::User> for User {
+    fn from(user: unistd::User) -> Self {
+        Self {
+            name: user.name,
+            uid: user.uid.as_raw(),
+            gid: user.gid.as_raw(),
+            shell: user.shell.to_string_lossy().into_owned(),
+        }
+    }
+}
+
+impl From<unistd::Group> for Group {
+    fn from(group: unistd::Group) -> Self {
+        Self {
+            name: group.name,
+            gid: group.gid.as_raw(),
+            members: group.mem,
+        }
+    }
+}

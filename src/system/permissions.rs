@@ -1,0 +1,82 @@
+//! Who can change a file, and who can read it.
+
+use std::fs::Metadata;
+use std::os::unix::fs::MetadataExt;
+use std::path::PathBuf;
+
+use crate::error::{Diagnostic, Location};
+
+/// A file, or a directory above it, that somebody other than root can write.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Exposure {
+    pub path: PathBuf,
+    pub owner: u32,
+    pub mode: u32,
+}
+
+/// The first step of a [trail](super::root::Root::trail) that others than root can change.
+pub fn exposure(trail: &[(PathBuf, Metadata)]) -> Option<Exposure> {
+    let mut in_sticky = false;
+    for (step, (path, metadata)) in trail.iter().enumerate() {
+        // A link cannot be changed, only replaced; and in a sticky directory only by its owner.
+        let foreign = metadata.uid() != 0 && (in_sticky || !metadata.is_symlink());
+        let writable = metadata.mode() & 0o022 != 0 && !metadata.is_symlink();
+        in_sticky = writable
+            && metadata.is_dir()
+            && metadata.mode() & 0o1000 != 0
+            && step + 1 < trail.len();
+        if foreign || (writable && !in_sticky) {
+            return Some(Exposure {
+                path: path.clone(),
+                owner: metadata.uid(),
+                mode: metadata.mode() & 0o7777,
+            });
+        }
+    }
+    None
+}
+
+impl From<&Exposure> for Diagnostic {
+    fn from(Exposure { path, owner, mode }: &Exposure) -> Self {
+        let (cause, mend) = match owner {
+            0 => (format!("its mode is {mode:04o}"), "chmod go-w"),
+            _ => (format!("it belongs to uid {owner}"), "chown root:"),
+        };
+        Diagnostic::error(format!(
+            "this is writable by others than root, who could grant themselves anything: {cause}"
+        ))
+        .at(Location::file(path))
+        .help(format!(
+            "check its content, then run: {mend} {}",
+            path.display()
+        ))
+    }
+}
+
+/// The first step of a trail that keeps the user `uid`, in the groups `gids`, from reading its end.
+/// Only owner, group and mode are judged.
+pub fn barrier<'a>(
+    trail: &'a [(PathBuf, Metadata)],
+    uid: u32,
+    gids: &[u32],
+) -> Option<&'a (PathBuf, Metadata)> {
+    let (_, blocked) = trail.iter().enumerate().find(|(step, (_, metadata))| {
+        let needed = match (metadata.is_dir(), step + 1 == trail.len()) {
+            (true, true) => 0o5,
+            (true, false) => 0o1,
+            (false, _) => 0o4,
+        };
+        let shift = match () {
+            () if metadata.uid() == uid => 6,
+            () if gids.contains(&metadata.gid()) => 3,
+            () => 0,
+        };
+        uid != 0 && (metadata.mode() >> shift) & needed != needed
+    })?;
+    Some(blocked)
+}
+
+/// Whether this process has root's rights.
+pub fn is_root() -> bool {
+    nix::unistd::geteuid().is_root()
+}

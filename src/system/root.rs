@@ -1,0 +1,374 @@
+//! Reading files in a tree, as they are or as they would be after a change.
+
+use std::collections::BTreeMap;
+use std::fs::{self, Metadata};
+use std::io::{self, Read};
+use std::os::fd::AsFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use nix::dir::Dir;
+use nix::fcntl::OFlag;
+
+use super::permissions::{Exposure, exposure};
+use super::walk::{Found, Walk};
+use crate::error::{Diagnostic, Error, Location, Result};
+
+/// The file tree to work in: this machine's, or one below a directory.
+///
+/// Every path is resolved inside the tree; no link and no `..` leads out of it.
+#[derive(Clone, Debug)]
+pub struct Root {
+    directory: Arc<fs::File>,
+    path: PathBuf,
+    /// Files that are taken to have this content, or to be absent, whatever is on disk.
+    overlay: BTreeMap<PathBuf, Option<Arc<[u8]>>>,
+}
+
+/// A file that was read.
+#[derive(Debug)]
+pub(crate) struct File {
+    pub location: Location,
+    pub bytes: Vec<u8>,
+    /// How somebody other than root could change it, if so.
+    pub exposure: Option<Exposure>,
+}
+
+/// Why a file could not be read or written.
+#[derive(Debug)]
+pub(crate) struct FileError {
+    pub path: PathBuf,
+    pub fault: FileFault,
+}
+
+#[derive(Debug)]
+pub(crate) enum FileFault {
+    Read(io::Error),
+    Write(io::Error),
+    Dangling,
+    /// Holds what it is instead: "a directory", "a FIFO".
+    NotAFile(&'static str),
+    /// Holds the limit in bytes.
+    TooLarge(usize),
+}
+
+impl FileFault {
+    pub fn at(self, path: &Path) -> FileError {
+        FileError {
+            path: path.to_owned(),
+            fault: self,
+        }
+    }
+}
+
+impl From<io::Error> for FileFault {
+    fn from(error: io::Error) -> Self {
+        Self::Read(error)
+    }
+}
+
+impl Root {
+    /// This machine: accounts come from NSS, and changes are logged to syslog.
+    pub fn system() -> Result<Self> {
+        Self::open("/")
+    }
+
+    /// The tree below `path`, with the accounts of its own `/etc/passwd` and `/etc/group`.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let open = |path: &Path| {
+            let flags = (OFlag::O_PATH | OFlag::O_DIRECTORY).bits();
+            let directory = Arc::new(
+                fs::File::options()
+                    .read(true)
+                    .custom_flags(flags)
+                    .open(path)?,
+            );
+            io::Result::Ok(Self {
+                directory,
+                path: path.canonicalize()?,
+                overlay: BTreeMap::new(),
+            })
+        };
+        open(path.as_ref()).map_err(|error| {
+            Diagnostic::error(format!("cannot open the root: {}", describe(&error)))
+                .at(Location::file(path))
+                .help("name a directory that exists and that you may enter")
+                .into()
+        })
+    }
+
+    /// Whether this is the running system.
+    pub(crate) fn is_live(&self) -> bool {
+        self.path == Path::new("/")
+    }
+
+    /// Where the tree is on this machine.
+    pub(crate) fn path(&self) -> &Path {
+        &self.path
+    }
+
+    /// The tree as it would be with `content` in the file `path`, or without that file.
+    pub(crate) fn with_file(mut self, path: impl Into<PathBuf>, content: Option<&[u8]>) -> Self {
+        self.overlay.insert(path.into(), content.map(Arc::from));
+        self
+    }
+
+    pub(super) fn walk(&self, path: &Path, follow: bool) -> io::Result<Walk<'_>> {
+        Walk::new(self.directory.as_fd(), path, follow)
+    }
+
+    /// Reads a regular file of at most `limit` bytes; `None` if there is no such file.
+    /// A link to `/dev/null` reads as an empty file.
+    pub(crate) fn read(
+        &self,
+        path: impl AsRef<Path>,
+        limit: usize,
+    ) -> Result<Option<File>, FileError> {
+        let path = path.as_ref();
+        self.read_content(path, limit)
+            .map_err(|fault| fault.at(path))
+    }
+
+    fn read_content(&self, path: &Path, limit: usize) -> Result<Option<File>, FileFault> {
+        let file = |bytes, exposure| File {
+            location: Location::file(path),
+            bytes,
+            exposure,
+        };
+        if let Some(content) = self.overlay.get(path) {
+            return match content {
+                Some(bytes) if bytes.len() > limit => Err(FileFault::TooLarge(limit)),
+                _ => Ok(content.as_ref().map(|bytes| file(bytes.to_vec(), None))),
+            };
+        }
+        let mut walk = self.walk(path, true)?;
+        match &walk.found {
+            Found::Missing => return Ok(None),
+            Found::Dangling => return Err(FileFault::Dangling),
+            Found::Masked => return Ok(Some(file(Vec::new(), exposure(&walk.trail)))),
+            // Checked before opening too, since opening a device can have effects.
+            Found::Present(metadata) => require_regular(metadata)?,
+        }
+        let opened = walk.open(OFlag::O_RDONLY)?;
+        let metadata = opened.metadata()?;
+        require_regular(&metadata)?;
+        let bytes = read_bounded(opened, metadata.len(), limit)?;
+        if let Some((_, seen)) = walk.trail.last_mut() {
+            *seen = metadata;
+        }
+        Ok(Some(file(bytes, exposure(&walk.trail))))
+    }
+
+    /// Reads a file named on the command line. An absolute path that exists in the tree means that
+    /// file; any other is the caller's own, and may be a pipe such as `/dev/stdin`.
+    pub(crate) fn read_operand(&self, path: &Path, limit: usize) -> Result<File, FileError> {
+        if let Some(inside) = self.locate(path)
+            && let Some(file) = self.read(inside, limit)?
+        {
+            return Ok(file);
+        }
+        let read = || {
+            let metadata = fs::metadata(path)?;
+            let is_pipe = metadata.file_type().is_fifo() && is_descriptor(path);
+            if !is_pipe {
+                require_regular(&metadata)?;
+            }
+            let opened = fs::File::open(path)?;
+            let metadata = opened.metadata()?;
+            let bytes = read_bounded(opened, metadata.len(), limit)?;
+            let exposure = exposure(&[(path.to_owned(), metadata)]);
+            Ok(File {
+                location: Location::file(path),
+                bytes,
+                exposure,
+            })
+        };
+        read().map_err(|fault: FileFault| fault.at(path))
+    }
+
+    /// The path in the tree of something named on the command line, if it is in the tree.
+    pub(crate) fn locate(&self, path: &Path) -> Option<PathBuf> {
+        let absolute = std::path::absolute(path)
+            .ok()
+            .filter(|_| !is_descriptor(path))?;
+        match absolute.strip_prefix(&self.path) {
+            Ok(below) => Some(Path::new("/").join(below)),
+            Err(_) => (path.is_absolute() && self.exists(path).ok()?).then_some(absolute),
+        }
+    }
+
+    /// What is at `path` on disk, after links; `None` if nothing is.
+    pub(crate) fn metadata(&self, path: impl AsRef<Path>) -> Result<Option<Metadata>, FileError> {
+        match self.walk(path.as_ref(), true).map(|walk| walk.found) {
+            Ok(Found::Present(metadata)) => Ok(Some(metadata)),
+            Ok(_) => Ok(None),
+            Err(error) => Err(FileFault::Read(error).at(path.as_ref())),
+        }
+    }
+
+    /// Whether anything is at `path`, be it a link that leads nowhere.
+    pub(crate) fn exists(&self, path: impl AsRef<Path>) -> Result<bool, FileError> {
+        let path = path.as_ref();
+        if let Some(content) = self.overlay.get(path) {
+            return Ok(content.is_some());
+        }
+        let walk = self
+            .walk(path, false)
+            .map_err(|error| FileFault::Read(error).at(path))?;
+        Ok(matches!(walk.found, Found::Present(_)) || self.overlaid_below(path).next().is_some())
+    }
+
+    /// Each directory and link that is passed on the way to `path`, and its end if that exists.
+    pub(crate) fn trail(
+        &self,
+        path: impl AsRef<Path>,
+    ) -> Result<Vec<(PathBuf, Metadata)>, FileError> {
+        let walk = self.walk(path.as_ref(), true);
+        walk.map(|walk| walk.trail)
+            .map_err(|error| FileFault::Read(error).at(path.as_ref()))
+    }
+
+    /// The paths in a directory, sorted byte-wise by name. A missing directory has none; one that
+    /// cannot be read is an error.
+    pub(crate) fn list(&self, directory: impl AsRef<Path>) -> Result<Vec<PathBuf>, FileError> {
+        let directory = directory.as_ref();
+        let mut paths = self
+            .list_on_disk(directory)
+            .map_err(|fault| fault.at(directory))?;
+        paths.retain(|path| !self.overlay.contains_key(path));
+        paths.extend(self.overlaid_below(directory));
+        paths.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+        paths.dedup();
+        Ok(paths)
+    }
+
+    /// Those of [`Root::list`] whose name ends in `suffix`.
+    pub(crate) fn list_ending(
+        &self,
+        directory: impl AsRef<Path>,
+        suffix: &str,
+    ) -> Result<Vec<PathBuf>, FileError> {
+        let mut paths = self.list(directory)?;
+        paths.retain(|path| path.as_os_str().as_bytes().ends_with(suffix.as_bytes()));
+        Ok(paths)
+    }
+
+    fn list_on_disk(&self, directory: &Path) -> Result<Vec<PathBuf>, FileFault> {
+        let walk = self.walk(directory, true)?;
+        match walk.found {
+            Found::Missing | Found::Masked => return Ok(Vec::new()),
+            Found::Dangling => return Err(FileFault::Dangling),
+            Found::Present(_) => {}
+        }
+        let opened = walk.open(OFlag::O_RDONLY | OFlag::O_DIRECTORY)?;
+        let mut paths = Vec::new();
+        for entry in Dir::from_fd(opened.into()).map_err(io::Error::from)? {
+            let entry = entry.map_err(io::Error::from)?;
+            let name = std::ffi::OsStr::from_bytes(entry.file_name().to_bytes());
+            if name != "." && name != ".." {
+                paths.push(directory.join(name));
+            }
+        }
+        Ok(paths)
+    }
+
+    /// The children of `directory` that are, or lead to, an overlaid file.
+    fn overlaid_below(&self, directory: &Path) -> impl Iterator<Item = PathBuf> {
+        let present = self.overlay.iter().filter(|(_, content)| content.is_some());
+        present.filter_map(move |(path, _)| {
+            Some(directory.join(path.strip_prefix(directory).ok()?.components().next()?))
+        })
+    }
+}
+
+fn is_descriptor(path: &Path) -> bool {
+    ["/dev/stdin", "/dev/fd", "/proc/self/fd"]
+        .iter()
+        .any(|prefix| path.starts_with(prefix))
+}
+
+pub(super) fn require_regular(metadata: &Metadata) -> Result<(), FileFault> {
+    let kind = metadata.file_type();
+    Err(FileFault::NotAFile(match () {
+        () if kind.is_file() => return Ok(()),
+        () if kind.is_dir() => "a directory",
+        () if kind.is_fifo() => "a FIFO",
+        () if kind.is_socket() => "a socket",
+        () if kind.is_symlink() => "a link",
+        () => "a device",
+    }))
+}
+
+fn read_bounded(file: fs::File, size: u64, limit: usize) -> Result<Vec<u8>, FileFault> {
+    if size > limit as u64 {
+        return Err(FileFault::TooLarge(limit));
+    }
+    let mut bytes = Vec::with_capacity(size as usize + 1);
+    file.take(limit as u64 + 1).read_to_end(&mut bytes)?;
+    if bytes.len() > limit {
+        return Err(FileFault::TooLarge(limit));
+    }
+    Ok(bytes)
+}
+
+/// The system's words for an error, without its number.
+pub(crate) fn describe(error: &io::Error) -> String {
+    match error.raw_os_error() {
+        Some(number) => nix::errno::Errno::from_raw(number).desc().to_owned(),
+        None => error.to_string(),
+    }
+}
+
+impl From<FileError> for Diagnostic {
+    fn from(FileError { path, fault }: FileError) -> Self {
+        use io::ErrorKind::{
+            NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
+        };
+        let (message, help) = match fault {
+            FileFault::Read(error) => (
+                format!("cannot read this: {}", describe(&error)),
+                match error.kind() {
+                    PermissionDenied => "run as root",
+                    NotFound => "check the name",
+                    _ => "check each directory and link on the way to it",
+                },
+            ),
+            FileFault::Write(error) => (
+                format!("cannot write here: {}", describe(&error)),
+                match error.kind() {
+                    PermissionDenied => "run as root, or use --dry-run to see what would change",
+                    ReadOnlyFilesystem => {
+                        "mount the file system read-write, or use --dry-run to see what would change"
+                    }
+                    StorageFull | QuotaExceeded => "free some space and run the command again",
+                    _ => {
+                        "check the file system and each directory on the way, and run the command again"
+                    }
+                },
+            ),
+            FileFault::Dangling => (
+                "this link leads nowhere".to_owned(),
+                "restore its target, or remove the link",
+            ),
+            FileFault::NotAFile(kind) => (
+                format!("this is {kind}, not a regular file"),
+                "remove it, or put a regular file in its place",
+            ),
+            FileFault::TooLarge(limit) => (
+                format!("this file is larger than the limit of {} MiB", limit >> 20),
+                "check that it is the right file; if so, make it smaller",
+            ),
+        };
+        Diagnostic::error(message)
+            .at(Location::file(path))
+            .help(help)
+    }
+}
+
+impl From<FileError> for Error {
+    fn from(error: FileError) -> Self {
+        Diagnostic::from(error).into()
+    }
+}

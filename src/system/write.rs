@@ -1,0 +1,213 @@
+//! Replacing files so that each is, at every instant, wholly old or wholly new.
+
+use std::ffi::{OsStr, OsString};
+use std::fs::{self, Permissions};
+use std::io::{self, Write};
+use std::os::unix::fs::{MetadataExt, PermissionsExt, fchown};
+use std::path::{Path, PathBuf};
+
+use nix::fcntl::{OFlag, openat, renameat};
+use nix::sys::stat::{Mode, mkdirat};
+use nix::unistd::{UnlinkatFlags, unlinkat};
+use xattr::FileExt;
+
+use super::root::{FileError, FileFault, Root, require_regular};
+use super::selinux;
+use super::walk::{Found, Walk};
+
+/// Ends the name of everything that is not yet in place. Nothing reads such a name as policy.
+const UNFINISHED: &str = ".polkit-privs-new";
+
+/// Whose file is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ownership {
+    /// Ours: it gets mode 0644, and a link in its place is replaced.
+    Generated,
+    /// The administrator's: it keeps owner, mode and attributes, and a link to it is followed.
+    Administrator,
+}
+
+/// New content that is safely on disk beside its destination. Dropping it discards it.
+///
+/// Temporary names are fixed, so the caller holds the [`Lock`](super::lock::Lock).
+#[derive(Debug)]
+pub struct Staged {
+    path: PathBuf,
+    directory: fs::File,
+    name: OsString,
+}
+
+impl Staged {
+    /// Writes `content` beside `path`, creating directories as needed.
+    pub fn new(
+        root: &Root,
+        path: &Path,
+        content: &[u8],
+        ownership: Ownership,
+    ) -> Result<Self, FileError> {
+        let failed = |error| FileFault::Write(error).at(path);
+        let walk = make_way(root, path, ownership == Ownership::Administrator).map_err(failed)?;
+        let previous = match &walk.found {
+            Found::Present(metadata) if !metadata.is_symlink() => {
+                require_regular(metadata).map_err(|fault| fault.at(path))?;
+                Some(walk.open(OFlag::O_RDONLY).map_err(failed)?)
+            }
+            _ => None,
+        };
+        let staged = Self {
+            path: path.to_owned(),
+            directory: open_directory(&walk).map_err(failed)?,
+            name: walk.name.clone(),
+        };
+        let write = || {
+            let temporary = unfinished(&staged.name);
+            discard(&staged.directory, &temporary);
+            let flags = OFlag::O_WRONLY | OFlag::O_CREAT | OFlag::O_EXCL | OFlag::O_CLOEXEC;
+            let mut file = fs::File::from(openat(
+                &staged.directory,
+                temporary.as_os_str(),
+                flags,
+                Mode::S_IRUSR | Mode::S_IWUSR,
+            )?);
+            file.write_all(content)?;
+            match &previous {
+                Some(previous) if ownership == Ownership::Administrator => {
+                    copy_attributes(previous, &file)?
+                }
+                _ => file.set_permissions(Permissions::from_mode(0o644))?,
+            }
+            selinux::label(root, &walk.path(), &file, previous.as_ref())?;
+            file.sync_all()
+        };
+        write().map_err(failed)?;
+        Ok(staged)
+    }
+
+    /// Puts the content in place.
+    pub fn commit(self) -> Result<(), FileError> {
+        let directory = &self.directory;
+        renameat(
+            directory,
+            unfinished(&self.name).as_os_str(),
+            directory,
+            self.name.as_os_str(),
+        )
+        .map_err(|errno| FileFault::Write(errno.into()).at(&self.path))?;
+        settle(directory);
+        Ok(())
+    }
+}
+
+impl Drop for Staged {
+    fn drop(&mut self) {
+        discard(&self.directory, &unfinished(&self.name));
+    }
+}
+
+/// Removes a file, or a link itself. A missing one is no error.
+pub fn remove(root: &Root, path: &Path) -> Result<(), FileError> {
+    let remove = || {
+        let walk = root.walk(path, false)?;
+        if let Found::Present(_) = walk.found {
+            let directory = open_directory(&walk)?;
+            unlinkat(
+                &directory,
+                walk.name.as_os_str(),
+                UnlinkatFlags::NoRemoveDir,
+            )?;
+            settle(&directory);
+        }
+        Ok(())
+    };
+    remove().map_err(|error| FileFault::Write(error).at(path))
+}
+
+/// Removes what a killed run left unfinished in `directory`.
+pub fn sweep(root: &Root, directory: &str) {
+    for path in root.list_ending(directory, UNFINISHED).unwrap_or_default() {
+        if let Ok(walk) = root.walk(&path, false) {
+            discard(walk.directory(), &walk.name);
+        }
+    }
+}
+
+/// Resolves `path`, creating the directories that are missing on the way with mode 0755.
+pub(super) fn make_way<'a>(root: &'a Root, path: &Path, follow: bool) -> io::Result<Walk<'a>> {
+    loop {
+        let mut walk = root.walk(path, follow)?;
+        if walk.complete {
+            return Ok(walk);
+        }
+        // A directory gets its name only once it has its mode. Else a kill under a strict umask
+        // would leave one that polkitd cannot read, and that later runs take as the owner's choice.
+        let (destination, name) = (walk.path(), walk.name.clone());
+        walk.name = unfinished(&name);
+        let create = || {
+            match mkdirat(walk.directory(), walk.name.as_os_str(), Mode::S_IRWXU) {
+                Ok(()) | Err(nix::Error::EEXIST) => {}
+                Err(errno) => return Err(errno.into()),
+            }
+            let created = walk.open(OFlag::O_RDONLY | OFlag::O_DIRECTORY)?;
+            created.set_permissions(Permissions::from_mode(0o755))?;
+            selinux::label(root, &destination, &created, None)?;
+            renameat(
+                walk.directory(),
+                walk.name.as_os_str(),
+                walk.directory(),
+                name.as_os_str(),
+            )?;
+            open_directory(&walk).map(|parent| settle(&parent))
+        };
+        if let Err(error) = create() {
+            // The lock's own directory is made without the lock, so another run may have been first.
+            if !matches!(root.walk(&destination, false)?.found, Found::Present(_)) {
+                return Err(error);
+            }
+            discard(walk.directory(), &walk.name);
+        }
+    }
+}
+
+fn unfinished(name: &OsStr) -> OsString {
+    OsString::from_iter([OsStr::new("."), name, OsStr::new(UNFINISHED)])
+}
+
+fn open_directory(walk: &Walk) -> io::Result<fs::File> {
+    Ok(openat(
+        walk.directory(),
+        ".",
+        OFlag::O_RDONLY | OFlag::O_DIRECTORY | OFlag::O_CLOEXEC,
+        Mode::empty(),
+    )?
+    .into())
+}
+
+/// Removes an unfinished file or directory. One that stays is inert, and is swept up later.
+fn discard(directory: impl std::os::fd::AsFd, name: &OsStr) {
+    if unlinkat(&directory, name, UnlinkatFlags::NoRemoveDir) == Err(nix::Error::EISDIR) {
+        let _ = unlinkat(&directory, name, UnlinkatFlags::RemoveDir);
+    }
+}
+
+/// Makes a rename or removal durable. It is already in force, so a failure here must not be
+/// reported as "nothing was changed"; some file systems cannot sync a directory at all.
+fn settle(directory: &fs::File) {
+    let _ = directory.sync_all();
+}
+
+fn copy_attributes(from: &fs::File, to: &fs::File) -> io::Result<()> {
+    let (old, new) = (from.metadata()?, to.metadata()?);
+    if (old.uid(), old.gid()) != (new.uid(), new.gid()) {
+        fchown(to, Some(old.uid()), Some(old.gid()))?;
+    }
+    to.set_permissions(old.permissions())?;
+    for name in from.list_xattr().into_iter().flatten() {
+        // `security.` attributes describe the old content, or are the label, which is set apart.
+        if !name.as_encoded_bytes().starts_with(b"security.")
+            && let Some(value) = from.get_xattr(&name)?
+        {
+            to.set_xattr(&name, &value)?;
+        }
+    }
+    Ok(())
+}

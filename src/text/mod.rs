@@ -1,0 +1,95 @@
+//! Text that comes from people: decoding it, showing it safely, and guessing what was meant.
+
+mod encoding;
+
+use std::borrow::Cow;
+
+pub use encoding::{Encoding, Line, decode, lines};
+
+/// `text` with every character that could steer a terminal or forge a log line spelt out.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    if !text.chars().any(is_unprintable) {
+        return Cow::Borrowed(text);
+    }
+    let mut shown = String::with_capacity(text.len() + 8);
+    for c in text.chars() {
+        if is_unprintable(c) {
+            shown.extend(c.escape_default());
+        } else {
+            shown.push(c);
+        }
+    }
+    Cow::Owned(shown)
+}
+
+/// Control characters, line separators, and the marks that hide or reorder text.
+pub fn is_unprintable(c: char) -> bool {
+    c.is_control()
+        || matches!(
+            c,
+            '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}'
+        )
+        || matches!(c, '\u{2060}'..='\u{2069}' | '\u{feff}')
+}
+
+/// Up to three of `candidates` that `word` could be a slip for, the likeliest first.
+pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
+    let word = word.to_lowercase();
+    let tolerance = (word.len() / 4).clamp(2, 6);
+    let mut close: Vec<(usize, &str)> = Vec::new();
+    for candidate in candidates {
+        let lower = candidate.to_lowercase();
+        let distance = (lower.len().abs_diff(word.len()) <= tolerance)
+            .then(|| strsim::osa_distance(&word, &lower))
+            .filter(|&distance| distance <= tolerance && distance < word.len());
+        let part = word.len() > 3 && lower.contains(&word);
+        let as_part = || tolerance + if lower.ends_with(&word) { 1 } else { 2 };
+        close.extend(
+            distance
+                .or(part.then(as_part))
+                .map(|distance| (distance, candidate)),
+        );
+    }
+    close.sort_unstable();
+    close.dedup();
+    let best = close.first().map_or(0, |&(distance, _)| distance);
+    close.retain(|&(distance, _)| distance <= best + 1);
+    close
+        .into_iter()
+        .take(3)
+        .map(|(_, candidate)| candidate)
+        .collect()
+}
+
+/// "1 entry", "2 entries".
+pub fn count(number: usize, one: &str, many: &str) -> String {
+    format!("{number} {}", if number == 1 { one } else { many })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn escapes_and_line_breaks_are_spelt_out() {
+        assert_eq!(
+            printable("a\x1b[2J\nb\u{202e}é"),
+            "a\\u{1b}[2J\\nb\\u{202e}é"
+        );
+    }
+
+    #[test]
+    fn a_slip_or_a_part_finds_the_word() {
+        let words = [
+            "org.example.reboot",
+            "org.example.reboot-now",
+            "org.other.mount",
+        ];
+        assert_eq!(nearest("org.example.rebot", words), ["org.example.reboot"]);
+        assert_eq!(
+            nearest("reboot", words),
+            ["org.example.reboot", "org.example.reboot-now"]
+        );
+        assert!(nearest("com.unrelated", words).is_empty());
+    }
+}
