@@ -1,0 +1,29 @@
+//! What every test binary shares: scratch trees, and our programs run on them.
+//!
+//! ```ignore
+//! let tree = Tree::new();
+//! tree.declare(&[Action::new("org.example.run", "no:auth_admin:yes")]);
+//! tree.write(LOCAL, "org.example.run no\n");
+//! tree.privs(&["apply"]).succeeds();
+//! tree.privs(&["check", "org.example.run", "--user", "plain", "--session", "active"])
+//!     .exits(3)
+//!     .prints("no\n");
+//! ```
+#![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
+
+mod action;
+mod run;
+mod tree;
+
+pub use action::{Action, policy};
+pub use run::{Run, program};
+pub use tree::{Entry, Snapshot, Tree, debian_pkla_package};
+
+/// The file that names the profiles.
+pub const SYSCONFIG: &str = "/etc/sysconfig/security";
+/// The administrator's local file.
+pub const LOCAL: &str = "/etc/polkit-default-privs.local";
+/// The rules file that `apply` installs.
+pub const GENERATED: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
+/// The people who have an account in [`Tree::new`] and [`Tree::debian`].
+pub const PEOPLE: [&str; 5] = ["plain", "admin", "netop", "guest", "backup-admin"];
