@@ -12,6 +12,7 @@
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 mod action;
+pub mod polkitd;
 mod run;
 mod tree;
 
