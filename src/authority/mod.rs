@@ -1,5 +1,6 @@
 //! The authority core.
 
 pub(crate) mod actions;
+pub(crate) mod detect;
 pub(crate) mod local;
 pub(crate) mod version;

@@ -1,1 +1,126 @@
-//! The registered actions, from `.policy` files.
+//! The registered actions, read from `.policy` files as polkitd reads them.
+
+mod action;
+mod policy;
+pub(super) mod source;
+mod xml;
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::version::Version;
+use crate::error::{Diagnostic, Location, Result};
+use crate::limits;
+use crate::system::root::Root;
+pub use action::Action;
+
+/// The annotation that lists the actions which an action grants along with itself.
+const IMPLY: &str = "org.freedesktop.policykit.imply";
+
+/// All actions of a tree.
+#[derive(Debug, Default)]
+pub struct Actions {
+    /// Sorted by id.
+    actions: Vec<Action>,
+    /// For an id, the places in `actions` of those that imply it.
+    impliers: HashMap<String, Vec<usize>>,
+    files: Vec<Location>,
+    faults: Vec<Diagnostic>,
+}
+
+impl Actions {
+    pub fn load(root: &Root, version: Version) -> Result<Self> {
+        let mut loaded = Self::default();
+        let mut by_id = BTreeMap::new();
+        let mut sound_names = HashSet::new();
+        for directory in version.action_directories() {
+            for path in root.list_ending(directory, ".policy")? {
+                let name = path.file_name().unwrap_or_default().to_owned();
+                if sound_names.contains(&name) {
+                    continue;
+                }
+                let Some(file) = source::read(root, &path, &mut loaded.faults)? else {
+                    continue;
+                };
+                let policy = policy::read(&file.bytes, &file.location);
+                // A broken file does not hide one of its name in a later directory.
+                if policy.complete {
+                    sound_names.insert(name);
+                }
+                loaded.faults.extend(policy.faults);
+                let mut repeats = Vec::new();
+                for action in policy.actions {
+                    let later = action.location.clone();
+                    if let Some(earlier) = by_id.insert(action.id.clone(), action)
+                        && repeats.len() < limits::FAULTS_PER_FILE
+                    {
+                        repeats.push(defined_twice(&earlier, later, version));
+                    }
+                }
+                loaded.faults.extend(repeats);
+                loaded.files.push(file.location);
+            }
+        }
+        loaded.actions = by_id.into_values().collect();
+        loaded.index_impliers();
+        Ok(loaded)
+    }
+
+    fn index_impliers(&mut self) {
+        for (place, action) in self.actions.iter().enumerate() {
+            // Only a space separates: a tab is part of an id.
+            for id in action
+                .annotation(IMPLY)
+                .iter()
+                .flat_map(|ids| ids.split(' '))
+            {
+                let places = self.impliers.entry(id.to_owned()).or_default();
+                if places.last() != Some(&place) {
+                    places.push(place);
+                }
+            }
+        }
+    }
+
+    pub fn get(&self, id: &str) -> Option<&Action> {
+        let place = self
+            .actions
+            .binary_search_by(|action| action.id.as_str().cmp(id));
+        self.actions.get(place.ok()?)
+    }
+
+    /// Sorted by id, byte-wise.
+    pub fn iter(&self) -> std::slice::Iter<'_, Action> {
+        self.actions.iter()
+    }
+
+    /// The actions whose `imply` annotation names `id`, sorted by id.
+    pub fn impliers<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Action> + use<'a> {
+        let places = self.impliers.get(id).into_iter().flatten();
+        places.filter_map(|&place| self.actions.get(place))
+    }
+
+    /// The files that were read, in order.
+    pub fn files(&self) -> &[Location] {
+        &self.files
+    }
+
+    /// What polkitd rejects, or reads otherwise than it was meant.
+    pub fn faults(&self) -> &[Diagnostic] {
+        &self.faults
+    }
+}
+
+fn defined_twice(earlier: &Action, later: Location, version: Version) -> Diagnostic {
+    let sorts_files = version.action_directories().len() > 1;
+    let outcome = if sorts_files || earlier.location.file == later.file {
+        "polkitd uses this definition"
+    } else {
+        "polkitd uses whichever file the directory lists last, and this one is assumed"
+    };
+    let Action { id, location, .. } = earlier;
+    Diagnostic::warning(format!(
+        "the action `{id}` is also defined at {location}; {outcome}"
+    ))
+    .at(later)
+    .help("remove one of the two; to change an action's defaults, use `polkit-privs set`")
+}

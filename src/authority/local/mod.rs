@@ -1,1 +1,226 @@
-//! The local authority of pklocalauthority(8).
+//! The local authority of pklocalauthority(8): all of polkit 0.105, and polkit-pkla-compat since.
+//!
+//! The two differ in that only 0.105 passes `ReturnValue` on, and only its successor knows the
+//! identity `default`.
+
+mod entry;
+mod keyfile;
+mod read;
+
+use std::collections::BTreeMap;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use super::actions::source::{self, result_help};
+use super::version::Version;
+use crate::error::{Diagnostic, Location, Result};
+use crate::model::{Authorization, Subject};
+use crate::system::accounts::Accounts;
+use crate::system::root::{File, Root};
+use entry::Pass;
+pub use entry::{Entry, Who, names};
+use read::Reader;
+
+/// The directories whose subdirectories hold `.pkla` files; the later wins a tie.
+pub const TREES: [&str; 2] = [
+    "/var/lib/polkit-1/localauthority",
+    "/etc/polkit-1/localauthority",
+];
+
+/// The directory of the `.conf` files that name administrators.
+pub const CONFIGURATION: &str = "/etc/polkit-1/localauthority.conf.d";
+
+/// The `.pkla` entries and the administrators of a tree.
+#[derive(Debug)]
+pub struct LocalAuthority {
+    version: Version,
+    entries: Vec<Entry>,
+    administrators: Option<(Vec<String>, Location)>,
+    files: Vec<Location>,
+    faults: Vec<Diagnostic>,
+}
+
+/// The entry that decided, and what it said.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LocalAnswer {
+    pub result: Authorization,
+    /// Of the `[name]` line.
+    pub location: Location,
+    pub section: String,
+    /// From all entries that matched, sorted by key.
+    pub return_values: Vec<(String, String)>,
+}
+
+impl LocalAuthority {
+    /// One that has read nothing yet.
+    pub fn new(version: Version) -> Self {
+        Self {
+            version,
+            entries: Vec::new(),
+            administrators: None,
+            files: Vec::new(),
+            faults: Vec::new(),
+        }
+    }
+
+    pub fn load(root: &Root, version: Version) -> Result<Self> {
+        let mut authority = Self::new(version);
+        for (store, directory) in authority.stores(root)?.iter().enumerate() {
+            for path in root.list(directory)? {
+                if !is_pkla(&path) {
+                    authority.check_stray(&path);
+                } else if let Some(file) = source::read(root, &path, &mut authority.faults)? {
+                    authority.add_entries(&file, store);
+                }
+            }
+        }
+        for path in root.list(CONFIGURATION)? {
+            if is_pkla(&path) {
+                authority.faults.push(misplaced(&path));
+            } else if name(&path).ends_with(b".conf")
+                && let Some(file) = source::read(root, &path, &mut authority.faults)?
+            {
+                authority.add_configuration(&file);
+            }
+        }
+        Ok(authority)
+    }
+
+    /// The directories of `.pkla` files, in order.
+    fn stores(&mut self, root: &Root) -> Result<Vec<PathBuf>> {
+        let mut stores = BTreeMap::new();
+        for (tree, suffix) in TREES.into_iter().zip([b"-0", b"-1"]) {
+            for path in root.list(tree)? {
+                let is_directory = match root.metadata(&path)? {
+                    Some(metadata) => metadata.is_dir(),
+                    // Only a candidate file brings it about, or it is a link to nowhere.
+                    None => root.list(&path).is_ok_and(|paths| !paths.is_empty()),
+                };
+                if is_directory {
+                    // The suffix takes part in polkit's comparison: `a-0` comes after `a+b-0`.
+                    stores.insert([name(&path), suffix].concat(), path);
+                } else if is_pkla(&path) {
+                    self.faults.push(misplaced(&path));
+                }
+            }
+        }
+        Ok(stores.into_values().collect())
+    }
+
+    fn check_stray(&mut self, path: &Path) {
+        let name = name(path).to_ascii_lowercase();
+        let slips: [&[u8]; 6] = [
+            b".pkla",
+            b".pkla.txt",
+            b".plka",
+            b".pka",
+            b".conf",
+            b".rules",
+        ];
+        if !name.starts_with(b".") && slips.iter().any(|slip| name.ends_with(slip)) {
+            let warning = Diagnostic::warning("polkit reads only names that end in .pkla here")
+                .help("rename the file, or move it to the directory for its kind");
+            self.faults.push(warning.at(Location::file(path)));
+        }
+    }
+
+    /// Reads a `.pkla` file. Files of one directory share a `store` and are added in a row.
+    pub fn add_entries(&mut self, file: &File, store: usize) {
+        let mut reader = Reader::new(file, self.version);
+        self.entries.extend(reader.entries(store));
+        self.faults.extend(reader.into_faults());
+        self.files.push(file.location.clone());
+    }
+
+    /// Reads a `.conf` file, which overrides those before it.
+    pub fn add_configuration(&mut self, file: &File) {
+        let mut reader = Reader::new(file, self.version);
+        self.administrators = reader.administrators().or(self.administrators.take());
+        self.faults.extend(reader.into_faults());
+        self.files.push(file.location.clone());
+    }
+
+    /// The `.pkla` files that were read, in order, and then the `.conf` files.
+    pub fn files(&self) -> &[Location] {
+        &self.files
+    }
+
+    /// What polkit rejects or passes over.
+    pub fn faults(&self) -> &[Diagnostic] {
+        &self.faults
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// The items of the `AdminIdentities` in force that have the form of an identity.
+    pub fn admin_identities(&self) -> Option<(&[String], &Location)> {
+        let (identities, location) = self.administrators.as_ref()?;
+        Some((identities, location))
+    }
+
+    /// What the entries say, if anything.
+    ///
+    /// They are gone through for `default`, for each group from the last to the primary one, and
+    /// for the user. Each time, only the last match of each directory counts, even if it has no
+    /// result for this kind of login.
+    pub fn check(
+        &self,
+        accounts: &Accounts,
+        subject: &Subject,
+        action: &str,
+    ) -> Option<LocalAnswer> {
+        let covering: Vec<_> = self
+            .entries
+            .iter()
+            .filter(|entry| entry.covers(action))
+            .collect();
+        let groups = subject.groups.iter().rev().map(|name| Pass::Group(name));
+        let mut decided = None;
+        let mut return_values = BTreeMap::new();
+        for pass in [Pass::Default]
+            .into_iter()
+            .chain(groups)
+            .chain([Pass::User])
+        {
+            for store in covering.chunk_by(|a, b| a.store == b.store) {
+                let mut last = None;
+                for &entry in store
+                    .iter()
+                    .filter(|entry| entry.applies(pass, accounts, subject))
+                {
+                    if !self.version.has_rules() {
+                        return_values.extend(entry.return_values.iter().cloned());
+                    }
+                    last = entry
+                        .results
+                        .get(subject.field())
+                        .map(|result| (result, entry));
+                }
+                decided = last.or(decided);
+            }
+        }
+        decided.map(|(result, entry)| LocalAnswer {
+            result,
+            location: entry.location.clone(),
+            section: entry.section.clone(),
+            return_values: return_values.into_iter().collect(),
+        })
+    }
+}
+
+fn name(path: &Path) -> &[u8] {
+    path.file_name().unwrap_or_default().as_bytes()
+}
+
+/// Whether polkit reads a file of this name for entries.
+pub fn is_pkla(path: &Path) -> bool {
+    name(path).ends_with(b".pkla") && !name(path).starts_with(b".")
+}
+
+fn misplaced(path: &Path) -> Diagnostic {
+    Diagnostic::warning("polkit does not look for .pkla files in this directory")
+        .at(Location::file(path))
+        .help("move the file to /etc/polkit-1/localauthority/50-local.d")
+}

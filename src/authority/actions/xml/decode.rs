@@ -1,0 +1,187 @@
+//! From a file's bytes to the text that expat gets to see.
+
+use std::borrow::Cow;
+
+use super::Fault;
+use super::syntax::Cursor;
+
+/// The text after the XML declaration, up to the first byte that cannot be read. Lines end in LF.
+pub struct Document<'a> {
+    pub(super) text: Cow<'a, str>,
+    /// The line on which `text` starts.
+    first_line: usize,
+    pub(super) standalone: bool,
+    /// Whether the file is Latin-1.
+    pub(super) converted: bool,
+    pub(super) cut: Option<Cut>,
+}
+
+/// Why the text is shorter than the file.
+pub(super) struct Cut {
+    pub fault: Fault,
+    /// Whether polkitd takes the file to end there, which is no fault after the root element.
+    pub is_end: bool,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+enum Encoding {
+    #[default]
+    Utf8,
+    Latin1,
+    Ascii,
+}
+
+#[derive(Default)]
+struct Declaration {
+    length: usize,
+    encoding: Encoding,
+    standalone: bool,
+}
+
+const SAVE_AS_UTF8: &str = "save the file as UTF-8, and declare encoding=\"UTF-8\"";
+
+impl<'a> Document<'a> {
+    pub fn decode(bytes: &'a [u8]) -> Self {
+        let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
+        let cut = |fault, is_end| Some(Cut { fault, is_end });
+        let (declaration, body, mut end) = match declaration(bytes) {
+            Ok(found) => {
+                let body = bytes.get(found.length..).unwrap_or_default();
+                (found, body, None)
+            }
+            Err(fault) => (Declaration::default(), &[][..], cut(fault, false)),
+        };
+        let (mut body, illegal) = body.split_at(first_control(body).unwrap_or(body.len()));
+        if let Some(&byte) = illegal.first() {
+            let cause = format!("XML does not allow the control character {byte:#04x}");
+            end = cut(Fault::new(cause, "remove it"), byte == 0);
+        }
+        let readable = match declaration.encoding {
+            Encoding::Latin1 => None,
+            Encoding::Ascii => body.iter().position(|byte| !byte.is_ascii()),
+            Encoding::Utf8 => memchr::memmem::find_iter(body, b"\xef\xbf")
+                .find(|at| matches!(body.get(at + 2), Some(0xbe | 0xbf))),
+        };
+        let length = body.len();
+        body = body.get(..readable.unwrap_or(length)).unwrap_or_default();
+        let converted = declaration.encoding == Encoding::Latin1;
+        let mut text = match converted {
+            true => body.iter().map(|&byte| char::from(byte)).collect(),
+            false => Cow::Borrowed(valid_start(body)),
+        };
+        if !converted && text.len() < length {
+            let cause = "a character is not in the encoding of the file";
+            end = cut(Fault::new(cause, SAVE_AS_UTF8), false);
+        }
+        if memchr::memchr(b'\r', text.as_bytes()).is_some() {
+            text = text.replace("\r\n", "\n").replace('\r', "\n").into();
+        }
+        let head = bytes.get(..declaration.length).unwrap_or_default();
+        Self {
+            text,
+            first_line: 1 + memchr::memchr_iter(b'\n', head).count(),
+            standalone: declaration.standalone,
+            converted,
+            cut: end,
+        }
+    }
+
+    pub fn lines(&self) -> Lines<'_> {
+        Lines {
+            text: self.text.as_bytes(),
+            offset: 0,
+            line: self.first_line,
+        }
+    }
+}
+
+fn valid_start(bytes: &[u8]) -> &str {
+    str::from_utf8(bytes)
+        .unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
+}
+
+fn first_control(bytes: &[u8]) -> Option<usize> {
+    const BLOCK: usize = 256;
+    let is_control =
+        |&byte: &u8| (byte < b' ') & (byte != b'\t') & (byte != b'\n') & (byte != b'\r');
+    // Without an early exit, the test of a block is vectorised.
+    let has_control = |block: &[u8]| {
+        block
+            .iter()
+            .fold(false, |found, byte| found | is_control(byte))
+    };
+    let start = bytes.chunks(BLOCK).position(has_control)? * BLOCK;
+    Some(start + bytes.get(start..)?.iter().position(is_control)?)
+}
+
+fn declaration(bytes: &[u8]) -> Result<Declaration, Fault> {
+    if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..] = bytes {
+        return Err(Fault::new(
+            "the file is UTF-16, or not text at all",
+            SAVE_AS_UTF8,
+        ));
+    }
+    if !matches!(
+        bytes.strip_prefix(b"<?xml"),
+        Some([b' ' | b'\t' | b'\n' | b'\r' | b'?', ..])
+    ) {
+        return Ok(Declaration::default());
+    }
+    let malformed = || {
+        Fault::new(
+            "the XML declaration is malformed",
+            "write <?xml version=\"1.0\" encoding=\"UTF-8\"?>",
+        )
+    };
+    let length = memchr::memmem::find(bytes, b"?>").ok_or_else(malformed)? + 2;
+    let mut cursor = Cursor(valid_start(
+        bytes.get("<?xml".len()..length).unwrap_or_default(),
+    ));
+    let mut value = |wanted| {
+        let mut ahead = cursor;
+        let (name, value) = ahead.attribute()?;
+        let plain = |byte: u8| byte.is_ascii_alphanumeric() || b".-_".contains(&byte);
+        (name == wanted && value.bytes().all(plain)).then(|| {
+            cursor = ahead;
+            value
+        })
+    };
+    let (version, encoding, standalone) =
+        (value("version"), value("encoding"), value("standalone"));
+    cursor.space();
+    if version.is_none() || cursor.0 != "?>" || !matches!(standalone, None | Some("yes" | "no")) {
+        return Err(malformed());
+    }
+    let name = encoding.unwrap_or("UTF-8");
+    let encoding = match name.to_ascii_uppercase().as_str() {
+        "UTF-8" => Encoding::Utf8,
+        "ISO-8859-1" => Encoding::Latin1,
+        "US-ASCII" => Encoding::Ascii,
+        _ => {
+            let cause = format!("the encoding `{}` is not supported", super::shortened(name));
+            return Err(Fault::new(cause, SAVE_AS_UTF8));
+        }
+    };
+    Ok(Declaration {
+        length,
+        encoding,
+        standalone: standalone == Some("yes"),
+    })
+}
+
+/// Turns offsets, given in rising order, into line numbers.
+pub struct Lines<'a> {
+    text: &'a [u8],
+    offset: usize,
+    line: usize,
+}
+
+impl Lines<'_> {
+    pub fn at(&mut self, offset: usize) -> usize {
+        if let Some(passed) = self.text.get(self.offset..offset) {
+            self.line += memchr::memchr_iter(b'\n', passed).count();
+            self.offset = offset;
+        }
+        self.line
+    }
+}
