@@ -2,6 +2,7 @@
 
 mod action;
 mod policy;
+mod skim;
 pub(super) mod source;
 mod xml;
 

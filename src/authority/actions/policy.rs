@@ -4,6 +4,7 @@
 //! keeping the actions that had ended before.
 
 use super::action::{Action, Branding};
+use super::skim;
 use super::xml::{self, Attribute, Fault, Handler, Lines};
 use crate::error::{Diagnostic, Location};
 use crate::limits;
@@ -274,6 +275,13 @@ impl Handler for Reader<'_> {
             }
         }
         Ok(())
+    }
+
+    fn skim<'a>(&mut self, content: &'a str) -> &'a str {
+        match (self.open.last(), &mut self.action) {
+            (Some(Element::Action), Some(action)) => skim::translations(content, action),
+            _ => content,
+        }
     }
 
     fn end(&mut self, offset: usize) {

@@ -129,15 +129,6 @@ fn classify(raw: &[u8]) -> Result<Line<'_>, Refusal> {
     let line = line.trim_ascii_start();
     match line {
         [] | [b'#', ..] => return Ok(Line::Blank),
-        [0xef, 0xbb, 0xbf, ..] => {
-            return Err((
-                "the file has a byte-order mark",
-                "save it as UTF-8 without one",
-            ));
-        }
-        [0xff, 0xfe, ..] | [0xfe, 0xff, ..] => {
-            return Err(("the file is UTF-16", "save it as UTF-8"));
-        }
         [b'[', rest @ ..] => {
             if let Some((name, after)) = split_once(rest, b']')
                 && after.iter().all(|byte| b" \t".contains(byte))
@@ -159,6 +150,13 @@ fn classify(raw: &[u8]) -> Result<Line<'_>, Refusal> {
     }
     match split_once(line, b'=').map(|(name, value)| (name.trim_ascii_end(), value)) {
         Some((name, value)) if is_key_name(name) => Ok(Line::Pair(name, value.trim_ascii_start())),
+        _ if line.starts_with(b"\xef\xbb\xbf") => Err((
+            "the file has a byte-order mark",
+            "save it as UTF-8 without one",
+        )),
+        _ if matches!(line, [0xff, 0xfe, ..] | [0xfe, 0xff, ..]) => {
+            Err(("the file is UTF-16", "save it as UTF-8"))
+        }
         _ if line.contains(&b'\r') => Err((
             "a line ends in a lone carriage return",
             "save the file with Unix line ends",

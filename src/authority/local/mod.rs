@@ -74,7 +74,9 @@ impl LocalAuthority {
                 }
             }
         }
-        for path in root.list(CONFIGURATION)? {
+        let mut paths = root.list(CONFIGURATION)?;
+        paths.sort_by_cached_key(|path| as_in_uri(name(path)));
+        for path in paths {
             if is_pkla(&path) {
                 authority.faults.push(misplaced(&path));
             } else if name(&path).ends_with(b".conf")
@@ -212,6 +214,16 @@ impl LocalAuthority {
 
 fn name(path: &Path) -> &[u8] {
     path.file_name().unwrap_or_default().as_bytes()
+}
+
+/// polkit sorts `.conf` files by their URIs.
+fn as_in_uri(name: &[u8]) -> String {
+    let escape =
+        |&byte: &u8| match byte.is_ascii_alphanumeric() || b"!$&'()*+,-.:=@_~".contains(&byte) {
+            true => char::from(byte).to_string(),
+            false => format!("%{byte:02X}"),
+        };
+    name.iter().map(escape).collect()
 }
 
 /// Whether polkit reads a file of this name for entries.

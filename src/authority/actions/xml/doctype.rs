@@ -145,6 +145,10 @@ impl Doctype {
         Some(())
     }
 
+    pub fn declares_attributes(&self) -> bool {
+        !self.attributes.is_empty()
+    }
+
     /// Applies the declarations for `element` to its sorted `attributes`, and tells at what cost.
     pub fn complete<'a>(&'a self, element: &str, attributes: &mut Vec<Attribute<'a>>) -> usize {
         let given = attributes.len();

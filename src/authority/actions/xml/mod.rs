@@ -10,6 +10,7 @@ mod entities;
 mod syntax;
 
 use std::borrow::Cow;
+use std::io::BufRead;
 
 use quick_xml::Reader;
 use quick_xml::events::Event;
@@ -61,6 +62,8 @@ pub trait Handler {
     ) -> Result<(), Fault>;
     fn text(&mut self, piece: &str) -> Result<(), Fault>;
     fn end(&mut self, offset: usize);
+    /// May take whole, well-formed elements off the start of `content`; gives the rest.
+    fn skim<'a>(&mut self, content: &'a str) -> &'a str;
 }
 
 impl Document<'_> {
@@ -131,6 +134,12 @@ impl<'a, H: Handler> Parser<'a, H> {
                 Event::End(name) => {
                     closes(&name, open.pop())?;
                     self.handler.end(self.offset);
+                    if !self.converted && !self.doctype.declares_attributes() {
+                        let rest = text.get(to..).unwrap_or_default();
+                        reader
+                            .stream()
+                            .consume(rest.len() - self.handler.skim(rest).len());
+                    }
                 }
                 Event::Text(_)
                     if memchr::memchr(b']', token.as_bytes()).is_some()
