@@ -12,12 +12,16 @@
 #![allow(dead_code, unused_imports, reason = "each test binary uses a part")]
 
 mod action;
+mod dice;
 pub mod polkitd;
 mod run;
+mod table;
 mod tree;
 
 pub use action::{Action, policy};
+pub use dice::{Dice, seeds};
 pub use run::{Run, program};
+pub use table::{Cell, Table};
 pub use tree::{Entry, Snapshot, Tree, debian_pkla_package};
 
 /// The file that names the profiles.
@@ -28,3 +32,12 @@ pub const LOCAL: &str = "/etc/polkit-default-privs.local";
 pub const GENERATED: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
 /// The people who have an account in [`Tree::new`] and [`Tree::debian`].
 pub const PEOPLE: [&str; 5] = ["plain", "admin", "netop", "guest", "backup-admin"];
+/// The six results that polkit knows.
+pub const RESULTS: [&str; 6] = [
+    "no",
+    "auth_admin",
+    "auth_admin_keep",
+    "auth_self",
+    "auth_self_keep",
+    "yes",
+];

@@ -91,6 +91,11 @@ impl Tree {
         self.directory.path()
     }
 
+    /// Leaves the files behind for a closer look, and says where.
+    pub fn keep(self) -> PathBuf {
+        self.directory.keep()
+    }
+
     /// Where `path` really is.
     pub fn path(&self, path: &str) -> PathBuf {
         self.root().join(path.trim_start_matches('/'))

@@ -1,0 +1,406 @@
+//! What we install, as Debian's real polkitd obeys it.
+
+mod support;
+
+use support::polkitd::{Daemon, Session, isolated};
+use support::{Action, GENERATED, LOCAL, Tree};
+
+const REBOOT: &str = "org.freedesktop.login1.reboot";
+const MOUNT: &str = "org.example.disk.mount";
+const FORMAT: &str = "org.example.disk.format";
+const PRINT: &str = "org.example.print";
+const UPSTREAM: &str = "auth_admin:auth_self:yes";
+
+fn host() -> Tree {
+    let tree = Tree::new();
+    tree.declare(&[REBOOT, MOUNT, FORMAT, PRINT].map(|id| Action::new(id, UPSTREAM)));
+    tree
+}
+
+/// Applies `lines` as the local file, and starts polkitd.
+fn under(tree: &Tree, lines: &str) -> Daemon {
+    tree.write(LOCAL, lines).set_default_privs(&[]).succeeds();
+    let polkitd = Daemon::polkitd(tree);
+    assert!(!polkitd.log().contains("Error compiling"));
+    polkitd
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn a_running_polkitd_follows_apply_an_override_a_switch_and_reset() {
+    isolated(|| {
+        let tree = host();
+        tree.mkdir("/etc/polkit-1/rules.d");
+        let polkitd = Daemon::polkitd(&tree);
+        let apply = || polkitd.reloading(|| tree.set_default_privs(&[]).succeeds());
+        let triples = || [REBOOT, PRINT].map(|action| polkitd.triple(action, "plain"));
+        assert_eq!(triples(), [UPSTREAM; 2]);
+
+        apply();
+        let standard = "auth_admin_keep:auth_admin_keep:yes";
+        assert_eq!(triples(), [standard, UPSTREAM]);
+
+        tree.write(LOCAL, format!("{PRINT} no:no:auth_self_keep\n"));
+        apply();
+        assert_eq!(triples(), [standard, "no:no:auth_self_keep"]);
+
+        tree.select_profiles("restrictive");
+        apply();
+        let restrictive = "auth_admin_keep:auth_admin_keep:auth_admin_keep";
+        assert_eq!(triples(), [restrictive, "no:no:auth_self_keep"]);
+
+        polkitd.reloading(|| tree.privs(&["reset"]).succeeds());
+        assert_eq!(triples(), [UPSTREAM; 2]);
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn an_apply_that_changes_nothing_or_is_refused_causes_no_reload() {
+    isolated(|| {
+        let tree = host();
+        let polkitd = under(&tree, &format!("{PRINT} no\n"));
+        let signals = polkitd.changed_signals();
+        tree.set_default_privs(&[]).succeeds();
+        tree.write(LOCAL, format!("{PRINT} yse\n"));
+        tree.set_default_privs(&[]).exits(1);
+        assert_eq!(polkitd.changed_signals(), signals);
+        assert_eq!(polkitd.triple(PRINT, "plain"), "no:no:no");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn polkitd_can_read_what_is_installed_under_a_strict_umask() {
+    use nix::sys::stat::{Mode, umask};
+    isolated(|| {
+        let tree = host();
+        umask(Mode::from_bits_truncate(0o077));
+        let polkitd = under(&tree, &format!("{PRINT} no\n"));
+        assert_eq!(polkitd.triple(PRINT, "plain"), "no:no:no");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn without_root_flag_the_programs_change_the_running_system() {
+    use std::process::Command;
+    use support::{Run, program};
+    isolated(|| {
+        let tree = host();
+        tree.add_netgroup("night", &["guest"])
+            .mkdir("/etc/polkit-1/rules.d");
+        tree.select_profiles("standard");
+        tree.write(LOCAL, format!("unix-netgroup:night {PRINT} no\n"));
+        // While it runs, the tree's files are those of this mount namespace.
+        let polkitd = Daemon::polkitd(&tree);
+        let mut apply = Command::new(program("set_polkit_default_privs"));
+        polkitd.reloading(|| Run::of(&mut apply).succeeds());
+        assert!(tree.exists(GENERATED));
+        for (user, word) in [("guest", "no"), ("plain", "yes")] {
+            assert_eq!(polkitd.ask(PRINT, user, Session::Active).result, word);
+            let mut check = Command::new(program("polkit-privs"));
+            check.args(["check", PRINT, "--user", user, "--session", "active"]);
+            Run::of(&mut check).prints(&format!("{word}\n"));
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn a_service_takes_the_any_field() {
+    isolated(|| {
+        let tree = host();
+        let polkitd = under(&tree, &format!("{PRINT} auth_self_keep:no:no\n"));
+        let answer = polkitd.ask(PRINT, "plain", Session::None);
+        assert_eq!(answer.result, "auth_self_keep");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn legacy_values_become_ones_that_polkitd_knows() {
+    isolated(|| {
+        let tree = host();
+        let values = "auth_admin_keep_always:auth_self_keep_session:auth_admin_one_shot";
+        let polkitd = under(&tree, &format!("{PRINT} {values}\n"));
+        let triple = polkitd.triple(PRINT, "plain");
+        assert_eq!(triple, "auth_admin_keep:auth_self_keep:auth_admin");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn a_glob_covers_its_actions_even_those_installed_later() {
+    isolated(|| {
+        let tree = host();
+        let polkitd = under(
+            &tree,
+            &format!("{FORMAT} yes\norg.example.disk.* no\n{MOUNT} yes\n"),
+        );
+        let later = ["org.example.disk.eject", "org.example.diskXeject"];
+        polkitd.reloading(|| tree.declare(&later.map(|id| Action::new(id, UPSTREAM))));
+        let triples = [FORMAT, MOUNT, later[0], later[1]].map(|id| polkitd.triple(id, "plain"));
+        assert_eq!(triples, ["no:no:no", "yes:yes:yes", "no:no:no", UPSTREAM]);
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn inherit_keeps_the_earlier_line_and_upstream_hands_on_to_later_rules() {
+    isolated(|| {
+        let tree = host();
+        let later = format!(
+            "polkit.addRule(function (action) {{ if (action.id == '{FORMAT}') return 'auth_self_keep'; }});"
+        );
+        tree.rules("95-later.rules", later);
+        let lines = "org.example.* no\norg.example.disk.* inherit:upstream:yes\n";
+        let polkitd = under(&tree, lines);
+        assert_eq!(polkitd.triple(MOUNT, "plain"), "no:auth_self:yes");
+        assert_eq!(polkitd.triple(FORMAT, "plain"), "no:auth_self_keep:yes");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn identity_lines_grant_and_block_in_the_order_written() {
+    isolated(|| {
+        let tree = host();
+        tree.add_netgroup("night", &["netop"]);
+        let lines = format!(
+            "unix-user:admin {MOUNT} yes
+             {MOUNT} auth_admin
+             unix-group:staff org.example.disk.* inherit:inherit:yes
+             unix-user:guest org.example.* no
+             unix-netgroup:night {MOUNT} upstream\n"
+        );
+        let polkitd = under(&tree, &lines);
+        for (user, triple) in [
+            ("admin", "auth_admin:auth_admin:auth_admin"),
+            ("plain", "auth_admin:auth_admin:yes"),
+            ("guest", "no:no:no"),
+            ("netop", UPSTREAM),
+        ] {
+            assert_eq!(polkitd.triple(MOUNT, user), triple, "for {user}");
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn odd_names_stay_text_and_match_their_accounts() {
+    let names = [
+        "domain admins",
+        r"EXAMPLE\staff",
+        "o'brien",
+        "say\"hi",
+        "\");throw(\"",
+        "*/x",
+        "$&",
+        "a#b",
+        "pl*",
+        "jörð",
+        "管理者",
+        "crew😀",
+        "__proto__",
+        "constructor",
+    ];
+    isolated(|| {
+        let tree = host();
+        let mut lines = String::new();
+        for (id, name) in (3000..).zip(names) {
+            tree.add_user(name, id);
+            let quoted = name.replace('\\', r"\\").replace('"', "\\\"");
+            lines += &format!("unix-user:\"{quoted}\" {MOUNT} no\n");
+            lines += &format!("unix-group:\"{quoted}\" {FORMAT} no\n");
+        }
+        let polkitd = under(&tree, &lines);
+        let results =
+            |user| [MOUNT, FORMAT].map(|id| polkitd.ask(id, user, Session::Active).result);
+        for name in names {
+            assert_eq!(results(name), ["no"; 2], "for {name}");
+        }
+        assert_eq!(results("plain"), ["yes"; 2]);
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn an_action_named_like_a_javascript_member_is_an_ordinary_action() {
+    isolated(|| {
+        let tree = host();
+        let ids = ["__proto__", "constructor", "toString", "hasOwnProperty"];
+        tree.declare(&ids.map(|id| Action::new(id, UPSTREAM)));
+        let polkitd = under(&tree, &format!("{PRINT} no\n"));
+        assert_eq!(ids.map(|id| polkitd.triple(id, "plain")), [UPSTREAM; 4]);
+    });
+}
+
+/// Random layered profiles, against a model that shares no code with the resolver.
+mod layered {
+    use super::support::polkitd::{Daemon, Session, isolated};
+    use super::support::{Action, Dice, LOCAL, RESULTS, Table, Tree, seeds};
+
+    const UPSTREAM: [&str; 3] = ["auth_admin_keep", "auth_self", "auth_self_keep"];
+    const ACTIONS: [&str; 6] = [
+        "org.x.disk",
+        "org.x.disk.mount",
+        "org.x.disk.mount-other",
+        "org.x.diskXmount",
+        "org.x.net.Up_link",
+        "com.y.mount",
+    ];
+    const GLOBS: [&str; 8] = [
+        "org.*",
+        "org.x.disk*",
+        "org.x.disk.*",
+        "*.mount",
+        "*mount*",
+        "org.*.mount",
+        "*.*.*.*",
+        "org.x.disk*disk",
+    ];
+    const USERS: [&str; 4] = ["plain", "guest", "admin", "netop"];
+    /// Each identity, with the users that it stands for.
+    const IDENTITIES: [(&str, &[&str]); 7] = [
+        ("unix-user:plain", &["plain"]),
+        ("unix-user:admin", &["admin"]),
+        ("unix-group:admin", &["admin"]),
+        ("unix-group:staff", &["plain", "guest"]),
+        ("unix-group:\"night shift\"", &["guest", "netop"]),
+        ("unix-netgroup:staff", &["admin", "netop"]),
+        ("unix-group:absent", &[]),
+    ];
+    /// Earliest first, for the profiles `standard site`.
+    const LAYERS: [&str; 6] = [
+        "/etc/polkit-default-privs.standard",
+        "/etc/polkit-default-privs.d/package.standard",
+        "/etc/polkit-default-privs.site",
+        "/etc/polkit-default-privs/local.d/10-fleet.local",
+        "/etc/polkit-default-privs/local.d/9-host.local",
+        LOCAL,
+    ];
+
+    struct Line {
+        identity: (&'static str, &'static [&'static str]),
+        action: &'static str,
+        values: [&'static str; 3],
+    }
+
+    impl Line {
+        fn random(dice: &mut Dice) -> Self {
+            let identity = if dice.one_in(2) {
+                dice.pick(&IDENTITIES)
+            } else {
+                ("", &USERS[..])
+            };
+            let action = if dice.one_in(3) {
+                dice.pick(&GLOBS)
+            } else {
+                dice.pick(&ACTIONS)
+            };
+            let values = [(); 3].map(|()| match dice.roll(1..=6) {
+                1 | 2 => "inherit",
+                3 => "upstream",
+                _ => dice.pick(&RESULTS),
+            });
+            Self {
+                identity,
+                action,
+                values,
+            }
+        }
+
+        fn text(&self) -> String {
+            format!(
+                "{} {} {}\n",
+                self.identity.0,
+                self.action,
+                self.values.join(":")
+            )
+        }
+    }
+
+    fn matches(glob: &str, id: &str) -> bool {
+        match glob.split_once('*') {
+            None => glob == id,
+            Some((head, tail)) => id
+                .strip_prefix(head)
+                .is_some_and(|rest| (0..=rest.len()).any(|skip| matches(tail, &rest[skip..]))),
+        }
+    }
+
+    /// For each field, the last matching line wins.
+    fn model(lines: &[Line], action: &str, user: &str, session: Session) -> &'static str {
+        let field = match session {
+            Session::Remote | Session::None => 0,
+            Session::Inactive => 1,
+            Session::Active => 2,
+        };
+        let last = lines
+            .iter()
+            .filter(|line| line.identity.1.contains(&user) && matches(line.action, action))
+            .map(|line| line.values[field])
+            .rfind(|value| *value != "inherit");
+        last.filter(|value| *value != "upstream")
+            .unwrap_or(UPSTREAM[field])
+    }
+
+    /// Applies the layers of `seed`, and holds that `result` gives the model's word in every cell.
+    fn agrees_with_the_model<A>(
+        seed: u64,
+        load: impl Fn(&Tree) -> A,
+        result: impl Fn(&A, &str, &str, Session) -> String,
+    ) {
+        let tree = Tree::new();
+        tree.declare(&ACTIONS.map(|id| Action::new(id, &UPSTREAM.join(":"))))
+            .add_group("night shift", 3000, &["guest", "netop"])
+            .add_netgroup("staff", &["admin", "netop"])
+            .select_profiles("standard site");
+        let mut dice = Dice::new(seed);
+        let mut lines = Vec::new();
+        for path in LAYERS {
+            let layer = dice.several(1..=4, Line::random);
+            tree.write(path, layer.iter().map(Line::text).collect::<String>());
+            lines.extend(layer);
+        }
+        tree.privs(&["apply"]).succeeds();
+
+        let authority = load(&tree);
+        let text: String = lines.iter().map(Line::text).collect();
+        for session in Session::ALL {
+            for user in USERS {
+                for action in ACTIONS {
+                    assert_eq!(
+                        result(&authority, action, user, session),
+                        model(&lines, action, user, session),
+                        "seed {seed}: {action}, {user}, {session} under\n{text}"
+                    );
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn matrix_agrees_with_the_model() {
+        for seed in seeds(60) {
+            agrees_with_the_model(
+                seed,
+                |tree| Table::of_matrix(tree, &USERS, &[]).unwrap(),
+                |table, action, user, session| table.answer(action, user, session).result.clone(),
+            );
+        }
+    }
+
+    #[test]
+    #[ignore = "needs root and polkitd"]
+    fn polkitd_agrees_with_the_model() {
+        isolated(|| {
+            for seed in seeds(15) {
+                agrees_with_the_model(seed, Daemon::polkitd, |polkitd, action, user, session| {
+                    polkitd.ask(action, user, session).result
+                });
+            }
+        });
+    }
+}
