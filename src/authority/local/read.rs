@@ -204,6 +204,8 @@ impl<'a> Reader<'a> {
             self.bad_value(key, BadValue::Encoding, KEY_IGNORED);
             return Ok(None);
         };
+        // GLib complains of a backslash at the end, but polkit takes the word without it.
+        let word = word.strip_suffix('\\').unwrap_or(word);
         Authorization::from_word(word).map(Some).ok_or_else(|| {
             let help = match Authorization::from_word(word.trim()) {
                 Some(_) => "remove the white space at the end of the line".to_owned(),
