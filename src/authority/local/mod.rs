@@ -91,7 +91,7 @@ impl LocalAuthority {
     /// The directories of `.pkla` files, in order.
     fn stores(&mut self, root: &Root) -> Result<Vec<PathBuf>> {
         let mut stores = BTreeMap::new();
-        for (tree, suffix) in TREES.into_iter().zip([b"-0", b"-1"]) {
+        for tree in TREES {
             for path in root.list(tree)? {
                 let is_directory = match root.metadata(&path)? {
                     Some(metadata) => metadata.is_dir(),
@@ -99,8 +99,7 @@ impl LocalAuthority {
                     None => root.list(&path).is_ok_and(|paths| !paths.is_empty()),
                 };
                 if is_directory {
-                    // The suffix takes part in polkit's comparison: `a-0` comes after `a+b-0`.
-                    stores.insert([name(&path), suffix].concat(), path);
+                    stores.insert(rank(&path), path);
                 } else if is_pkla(&path) {
                     self.faults.push(misplaced(&path));
                 }
@@ -163,21 +162,34 @@ impl LocalAuthority {
     }
 
     /// What the entries say, if anything.
-    ///
-    /// They are gone through for `default`, for each group from the last to the primary one, and
-    /// for the user. Each time, only the last match of each directory counts, even if it has no
-    /// result for this kind of login.
     pub fn check(
         &self,
         accounts: &Accounts,
         subject: &Subject,
         action: &str,
     ) -> Option<LocalAnswer> {
-        let covering: Vec<_> = self
-            .entries
+        self.decide(&self.covering(action), accounts, subject)
+    }
+
+    /// The entries for `action`, in order.
+    pub fn covering(&self, action: &str) -> Vec<&Entry> {
+        self.entries
             .iter()
             .filter(|entry| entry.covers(action))
-            .collect();
+            .collect()
+    }
+
+    /// What the entries for one action say.
+    ///
+    /// They are gone through for `default`, for each group from the last to the primary one, and
+    /// for the user. Each time, only the last match of each directory counts, even if it has no
+    /// result for this kind of login.
+    pub fn decide(
+        &self,
+        covering: &[&Entry],
+        accounts: &Accounts,
+        subject: &Subject,
+    ) -> Option<LocalAnswer> {
         let groups = subject.groups.iter().rev().map(|name| Pass::Group(name));
         let mut decided = None;
         let mut return_values = BTreeMap::new();
@@ -216,6 +228,16 @@ fn name(path: &Path) -> &[u8] {
     path.file_name().unwrap_or_default().as_bytes()
 }
 
+/// What polkit sorts directories of `.pkla` files by. The suffix that breaks a tie takes part in
+/// every comparison, so `a` comes after `a+b`.
+pub fn rank(directory: &Path) -> Vec<u8> {
+    let [packages, _] = TREES;
+    let is_packaged = directory
+        .parent()
+        .is_some_and(|tree| tree.ends_with(packages.trim_start_matches('/')));
+    [name(directory), if is_packaged { b"-0" } else { b"-1" }].concat()
+}
+
 /// polkit sorts `.conf` files by their URIs.
 fn as_in_uri(name: &[u8]) -> String {
     let escape =
@@ -231,7 +253,7 @@ pub fn is_pkla(path: &Path) -> bool {
     name(path).ends_with(b".pkla") && !name(path).starts_with(b".")
 }
 
-fn misplaced(path: &Path) -> Diagnostic {
+pub fn misplaced(path: &Path) -> Diagnostic {
     Diagnostic::warning("polkit does not look for .pkla files in this directory")
         .at(Location::file(path))
         .help("move the file to /etc/polkit-1/localauthority/50-local.d")

@@ -278,6 +278,14 @@ impl<'a> Reader<'a> {
                 .list(key, "polkit takes it to name nobody")
                 .unwrap_or_default();
             for item in &items {
+                if matches!(item.as_str(), "unix-user:" | "unix-group:") {
+                    self.warn(
+                        key.line,
+                        format!("`{item}` has no name; polkit takes it for root"),
+                        "write the name after the colon",
+                    );
+                    continue;
+                }
                 let slip = identity_slip(item).filter(|_| !is_numeric(item));
                 let glob = item
                     .contains(['*', '?'])
@@ -313,6 +321,7 @@ fn identity_slip(item: &str) -> Option<&'static str> {
             "separate identities by `;` alone, with no spaces or quotes"
         }
         _ if item == "default" => "`default` needs polkit-pkla-compat; write `unix-group:*`",
+        Some(identity) if identity.name.is_empty() => "write the name after the colon",
         _ if is_numeric(item) => "write the name, not the number",
         Some(Identity {
             kind: IdentityKind::Netgroup,

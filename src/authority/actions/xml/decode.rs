@@ -65,7 +65,7 @@ impl<'a> Document<'a> {
         let length = body.len();
         body = body.get(..readable.unwrap_or(length)).unwrap_or_default();
         let converted = declaration.encoding == Encoding::Latin1;
-        let mut text = match converted {
+        let text = match converted {
             true => body.iter().map(|&byte| char::from(byte)).collect(),
             false => Cow::Borrowed(valid_start(body)),
         };
@@ -73,13 +73,10 @@ impl<'a> Document<'a> {
             let cause = "a character is not in the encoding of the file";
             end = cut(Fault::new(cause, SAVE_AS_UTF8), false);
         }
-        if memchr::memchr(b'\r', text.as_bytes()).is_some() {
-            text = text.replace("\r\n", "\n").replace('\r', "\n").into();
-        }
         let head = bytes.get(..declaration.length).unwrap_or_default();
         Self {
-            text,
-            first_line: 1 + memchr::memchr_iter(b'\n', head).count(),
+            text: unix_line_ends(text),
+            first_line: unix_line_ends(valid_start(head).into()).split('\n').count(),
             standalone: declaration.standalone,
             converted,
             cut: end,
@@ -92,6 +89,13 @@ impl<'a> Document<'a> {
             offset: 0,
             line: self.first_line,
         }
+    }
+}
+
+fn unix_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
+    match memchr::memchr(b'\r', text.as_bytes()) {
+        Some(_) => text.replace("\r\n", "\n").replace('\r', "\n").into(),
+        None => text,
     }
 }
 
