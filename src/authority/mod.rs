@@ -1,6 +1,222 @@
-//! The authority core.
+//! The authority core: reads what polkitd reads, and decides as it does.
 
 pub(crate) mod actions;
+mod administrators;
+pub(crate) mod decision;
 pub(crate) mod detect;
+mod evaluate;
+mod helpers;
 pub(crate) mod local;
+pub(crate) mod rules;
 pub(crate) mod version;
+
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::model::{Session, Subject};
+use crate::system::accounts::{Accounts, User};
+use crate::system::root::Root;
+use crate::text::nearest;
+use actions::{Action, Actions};
+pub use decision::Decision;
+use decision::Helper;
+pub(crate) use evaluate::Depth;
+use helpers::Host;
+use local::LocalAuthority;
+use rules::{Chain, Engine};
+use version::Version;
+
+/// The choices in loading an [`Authority`].
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Options {
+    /// The version of polkit to behave as; by default the tree's.
+    pub version: Option<Version>,
+    /// Whether `polkit.spawn` runs programs.
+    pub allow_spawn: bool,
+}
+
+impl Options {
+    fn settle(&self, root: &Root) -> (Version, VersionSource) {
+        match self.version {
+            Some(version) => (version, VersionSource::Given),
+            None => detect::detect(root).map_or(
+                (Version::NEWEST, VersionSource::Assumed),
+                |(version, place)| (version, VersionSource::Detected(place)),
+            ),
+        }
+    }
+}
+
+/// How the version of polkit was settled.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) enum VersionSource {
+    Given,
+    /// Holds where it was read.
+    Detected(String),
+    Assumed,
+}
+
+/// The actions, rules and accounts of a tree, ready to be asked.
+///
+/// Rules run in a child process without root's rights, which ends when this is dropped.
+#[derive(Debug)]
+pub struct Authority {
+    host: Host,
+    version_source: VersionSource,
+    actions: Actions,
+    engine: Engine,
+    /// Rules files that polkitd cannot open.
+    skipped: Vec<Diagnostic>,
+    /// A helper that a file asked for while loading, and that was not run. Every rule may depend on it.
+    missing_at_load: Option<Helper>,
+}
+
+impl Authority {
+    /// Reads the tree as its own version of polkit would. No helper program is ever run: a
+    /// decision that depends on one is undetermined.
+    pub fn load(root: &Root) -> Result<Self> {
+        Self::load_with(root, Options::default())
+    }
+
+    pub(crate) fn load_with(root: &Root, options: Options) -> Result<Self> {
+        let (version, version_source) = options.settle(root);
+        Self::with_actions(
+            root,
+            options,
+            (version, version_source),
+            Actions::load(root, version)?,
+        )
+    }
+
+    /// `None` for a tree in which nothing can be asked, which saves starting its rules.
+    pub(crate) fn load_if_any_action(root: &Root, options: Options) -> Result<Option<Self>> {
+        let (version, version_source) = options.settle(root);
+        let actions =
+            Some(Actions::load(root, version)?).filter(|actions| actions.iter().next().is_some());
+        actions
+            .map(|actions| Self::with_actions(root, options, (version, version_source), actions))
+            .transpose()
+    }
+
+    fn with_actions(
+        root: &Root,
+        options: Options,
+        (version, version_source): (Version, VersionSource),
+        actions: Actions,
+    ) -> Result<Self> {
+        let host = Host::new(root, version, options.allow_spawn)?;
+        let (scripts, skipped) = if version.has_rules() {
+            rules::files::read(root, version)?
+        } else {
+            Default::default()
+        };
+        let (engine, spawns) = Engine::start(scripts, version, &host)?;
+        let missing_at_load = spawns
+            .into_iter()
+            .find_map(|spawn| spawn.outcome.missing(spawn.location));
+        Ok(Self {
+            host,
+            version_source,
+            actions,
+            engine,
+            skipped,
+            missing_at_load,
+        })
+    }
+
+    /// The user of that name in the tree's accounts, with their groups.
+    pub fn subject(&self, user: &str, session: Session) -> Result<Subject> {
+        let accounts = self.accounts();
+        let Some(account) = accounts.user(user)? else {
+            let users = accounts.users();
+            let similar = nearest(user, users.iter().map(|user| user.name.as_str()));
+            let guess = similar
+                .first()
+                .map(|name| format!("did you mean `{name}`? "))
+                .unwrap_or_default();
+            let help = format!("{guess}For a user who has no account, add --group NAME");
+            return Err(Diagnostic::error(format!("there is no user `{user}`"))
+                .help(help)
+                .into());
+        };
+        self.subject_of(&account, session)
+    }
+
+    pub(crate) fn subject_of(&self, user: &User, session: Session) -> Result<Subject> {
+        self.host.subject_of(user, session)
+    }
+
+    /// Decides whether `subject` may perform `action`. An action that is not registered is an error.
+    pub fn check(&self, action: &str, subject: &Subject) -> Result<Decision> {
+        self.decide(action, subject, Depth::Trace)
+    }
+
+    pub(crate) fn action(&self, id: &str) -> Result<&Action> {
+        self.actions.get(id).ok_or_else(|| {
+            Error::from(
+                Diagnostic::error(format!("the action `{id}` is not registered"))
+                    .help(self.suggest_action(id)),
+            )
+        })
+    }
+
+    /// What to tell somebody who named an action that is not installed.
+    pub(crate) fn suggest_action(&self, id: &str) -> String {
+        match nearest(id, self.actions.iter().map(|action| action.id.as_str())).as_slice() {
+            [] => "`polkit-privs actions` lists the installed actions".to_owned(),
+            similar => format!("did you mean {}?", similar.join(" or ")),
+        }
+    }
+
+    pub(crate) fn actions(&self) -> &Actions {
+        &self.actions
+    }
+
+    pub(crate) fn accounts(&self) -> &Accounts {
+        &self.host.accounts
+    }
+
+    pub(crate) fn engine(&self) -> &Engine {
+        &self.engine
+    }
+
+    /// Where the rule at `position` was added.
+    pub(crate) fn rule_location(&self, position: usize) -> Option<&Location> {
+        self.engine
+            .loading()
+            .rules(Chain::Results)
+            .get(position)?
+            .as_ref()
+    }
+
+    /// The `.pkla` files, which are read on first use.
+    pub(crate) fn local(&self) -> Result<&LocalAuthority> {
+        self.host.local()
+    }
+
+    pub(crate) fn root(&self) -> &Root {
+        &self.host.root
+    }
+
+    pub(crate) fn version(&self) -> Version {
+        self.host.version
+    }
+
+    pub(crate) fn version_source(&self) -> &VersionSource {
+        &self.version_source
+    }
+
+    /// The broken files met so far, each treated as polkitd treats it.
+    pub(crate) fn faults(&self) -> impl Iterator<Item = &Diagnostic> {
+        let loading = self
+            .engine
+            .loading()
+            .faults
+            .iter()
+            .map(|fault| &fault.diagnostic);
+        self.actions
+            .faults()
+            .iter()
+            .chain(&self.skipped)
+            .chain(loading)
+            .chain(self.host.local_faults())
+    }
+}

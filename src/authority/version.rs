@@ -46,6 +46,11 @@ impl Version {
         self.0 >= 124
     }
 
+    /// Whether the subject counts among the administrators through their primary group.
+    pub fn expands_primary_group(self) -> bool {
+        self.0 >= 121
+    }
+
     /// `subject.uid`.
     pub fn has_subject_uid(self) -> bool {
         self.0 >= 127

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::Field;
+use super::{Field, Identity, IdentityKind};
 
 /// A kind of login.
 #[derive(
@@ -73,6 +73,8 @@ pub struct Subject {
     pub(crate) uid: Option<u32>,
     /// The primary group first.
     pub(crate) groups: Vec<String>,
+    /// Whether `groups` holds more than the account database says.
+    pub(crate) is_supposed: bool,
     /// Netgroups that the user is taken to be in, besides those of the account database.
     pub(crate) netgroups: Vec<String>,
     pub(crate) local: bool,
@@ -89,6 +91,9 @@ impl Subject {
     /// What rules see as the process of a subject that has none.
     const STAND_IN_PID: u32 = 4242;
 
+    /// The name of a user who stands for many.
+    pub(crate) const STAND_IN_USER: &str = "(anybody)";
+
     /// A user who need not exist, in no group. [`Authority::subject`](crate::Authority::subject)
     /// gives one from the account database.
     pub fn new(user: impl Into<String>, session: Session) -> Self {
@@ -96,6 +101,7 @@ impl Subject {
             user: user.into(),
             uid: None,
             groups: Vec::new(),
+            is_supposed: false,
             netgroups: Vec::new(),
             local: false,
             active: false,
@@ -115,6 +121,7 @@ impl Subject {
         let group = group.into();
         if !self.groups.contains(&group) {
             self.groups.push(group);
+            self.is_supposed = true;
         }
         self
     }
@@ -141,6 +148,30 @@ impl Subject {
             (true, false) => Session::Inactive,
             (false, _) if self.session_id.is_some() => Session::Remote,
             (false, _) => Session::None,
+        }
+    }
+
+    /// Somebody without an account who is `identity`, or without one is nobody in particular.
+    pub(crate) fn standing_for(identity: Option<&Identity>, session: Session) -> Self {
+        let anybody = Self::new(Self::STAND_IN_USER, session);
+        match identity.map(|identity| (identity.kind, identity.name.clone())) {
+            None => anybody,
+            Some((IdentityKind::User, user)) => Self { user, ..anybody },
+            Some((IdentityKind::Group, group)) => anybody.with_group(group),
+            Some((IdentityKind::Netgroup, netgroup)) => Self {
+                netgroups: vec![netgroup],
+                ..anybody
+            },
+        }
+    }
+
+    /// Whether the subject is `identity`, going by what it holds itself. The account database may
+    /// know of more netgroups.
+    pub(crate) fn is(&self, identity: &Identity) -> bool {
+        match identity.kind {
+            IdentityKind::User => self.user == identity.name,
+            IdentityKind::Group => self.groups.contains(&identity.name),
+            IdentityKind::Netgroup => self.netgroups.contains(&identity.name),
         }
     }
 

@@ -3,10 +3,14 @@
 #![allow(unsafe_code)]
 
 pub mod accounts;
+pub mod daemon;
+pub mod duktape;
+pub mod helper;
 pub mod lock;
 pub mod log;
 pub mod permissions;
 pub mod root;
 mod selinux;
 mod walk;
+pub mod worker;
 pub mod write;

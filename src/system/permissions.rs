@@ -1,4 +1,4 @@
-//! Who can change a file, and who can read it.
+//! Who can change a file.
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
@@ -51,29 +51,6 @@ impl From<&Exposure> for Diagnostic {
             path.display()
         ))
     }
-}
-
-/// The first step of a trail that keeps the user `uid`, in the groups `gids`, from reading its end.
-/// Only owner, group and mode are judged.
-pub fn barrier<'a>(
-    trail: &'a [(PathBuf, Metadata)],
-    uid: u32,
-    gids: &[u32],
-) -> Option<&'a (PathBuf, Metadata)> {
-    let (_, blocked) = trail.iter().enumerate().find(|(step, (_, metadata))| {
-        let needed = match (metadata.is_dir(), step + 1 == trail.len()) {
-            (true, true) => 0o5,
-            (true, false) => 0o1,
-            (false, _) => 0o4,
-        };
-        let shift = match () {
-            () if metadata.uid() == uid => 6,
-            () if gids.contains(&metadata.gid()) => 3,
-            () => 0,
-        };
-        uid != 0 && (metadata.mode() >> shift) & needed != needed
-    })?;
-    Some(blocked)
 }
 
 /// Whether this process has root's rights.

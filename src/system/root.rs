@@ -24,11 +24,11 @@ pub struct Root {
     directory: Arc<fs::File>,
     path: PathBuf,
     /// Files that are taken to have this content, or to be absent, whatever is on disk.
-    overlay: BTreeMap<PathBuf, Option<Arc<[u8]>>>,
+    overlay: BTreeMap<PathBuf, Option<Arc<File>>>,
 }
 
 /// A file that was read.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct File {
     pub location: Location,
     pub bytes: Vec<u8>,
@@ -52,6 +52,12 @@ pub(crate) enum FileFault {
     NotAFile(&'static str),
     /// Holds the limit in bytes.
     TooLarge(usize),
+}
+
+impl FileError {
+    pub fn is_permission_denied(&self) -> bool {
+        matches!(&self.fault, FileFault::Read(error) | FileFault::Write(error) if error.kind() == io::ErrorKind::PermissionDenied)
+    }
 }
 
 impl FileFault {
@@ -111,8 +117,31 @@ impl Root {
 
     /// The tree as it would be with `content` in the file `path`, or without that file.
     pub(crate) fn with_file(mut self, path: impl Into<PathBuf>, content: Option<&[u8]>) -> Self {
-        self.overlay.insert(path.into(), content.map(Arc::from));
+        let path = path.into();
+        let file = content.map(|bytes| File {
+            location: Location::file(&path),
+            bytes: bytes.to_vec(),
+            exposure: None,
+        });
+        self.overlay.insert(path, file.map(Arc::new));
         self
+    }
+
+    /// The tree as it would be with `file` installed as `path`. Reports keep naming it as it is named now.
+    pub(crate) fn with_candidate(mut self, path: impl Into<PathBuf>, file: File) -> Self {
+        self.overlay.insert(
+            path.into(),
+            Some(Arc::new(File {
+                exposure: None,
+                ..file
+            })),
+        );
+        self
+    }
+
+    /// Whether `path` is taken from memory and not from the disk.
+    pub(crate) fn is_overlaid(&self, path: &Path) -> bool {
+        self.overlay.contains_key(path)
     }
 
     pub(super) fn walk(&self, path: &Path, follow: bool) -> io::Result<Walk<'_>> {
@@ -139,8 +168,8 @@ impl Root {
         };
         if let Some(content) = self.overlay.get(path) {
             return match content {
-                Some(bytes) if bytes.len() > limit => Err(FileFault::TooLarge(limit)),
-                _ => Ok(content.as_ref().map(|bytes| file(bytes.to_vec(), None))),
+                Some(file) if file.bytes.len() > limit => Err(FileFault::TooLarge(limit)),
+                _ => Ok(content.as_deref().cloned()),
             };
         }
         let mut walk = self.walk(path, true)?;
@@ -201,10 +230,22 @@ impl Root {
 
     /// What is at `path` on disk, after links; `None` if nothing is.
     pub(crate) fn metadata(&self, path: impl AsRef<Path>) -> Result<Option<Metadata>, FileError> {
-        match self.walk(path.as_ref(), true).map(|walk| walk.found) {
+        self.inspect(path.as_ref(), true)
+    }
+
+    /// As [`Root::metadata`], but of a link itself.
+    pub(crate) fn link_metadata(
+        &self,
+        path: impl AsRef<Path>,
+    ) -> Result<Option<Metadata>, FileError> {
+        self.inspect(path.as_ref(), false)
+    }
+
+    fn inspect(&self, path: &Path, follow: bool) -> Result<Option<Metadata>, FileError> {
+        match self.walk(path, follow).map(|walk| walk.found) {
             Ok(Found::Present(metadata)) => Ok(Some(metadata)),
             Ok(_) => Ok(None),
-            Err(error) => Err(FileFault::Read(error).at(path.as_ref())),
+            Err(error) => Err(FileFault::Read(error).at(path)),
         }
     }
 
@@ -214,10 +255,7 @@ impl Root {
         if let Some(content) = self.overlay.get(path) {
             return Ok(content.is_some());
         }
-        let walk = self
-            .walk(path, false)
-            .map_err(|error| FileFault::Read(error).at(path))?;
-        Ok(matches!(walk.found, Found::Present(_)) || self.overlaid_below(path).next().is_some())
+        Ok(self.link_metadata(path)?.is_some() || self.overlaid_below(path).next().is_some())
     }
 
     /// Each directory and link that is passed on the way to `path`, and its end if that exists.
@@ -233,14 +271,26 @@ impl Root {
     /// The paths in a directory, sorted byte-wise by name. A missing directory has none; one that
     /// cannot be read is an error.
     pub(crate) fn list(&self, directory: impl AsRef<Path>) -> Result<Vec<PathBuf>, FileError> {
+        let mut paths = self.list_as_stored(directory)?;
+        paths.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
+        Ok(paths)
+    }
+
+    /// As [`Root::list`], but in the directory's own order. Files that are not there yet come last.
+    pub(crate) fn list_as_stored(
+        &self,
+        directory: impl AsRef<Path>,
+    ) -> Result<Vec<PathBuf>, FileError> {
         let directory = directory.as_ref();
         let mut paths = self
             .list_on_disk(directory)
             .map_err(|fault| fault.at(directory))?;
-        paths.retain(|path| !self.overlay.contains_key(path));
-        paths.extend(self.overlaid_below(directory));
-        paths.sort_by(|a, b| a.as_os_str().cmp(b.as_os_str()));
-        paths.dedup();
+        paths.retain(|path| !matches!(self.overlay.get(path), Some(None)));
+        for path in self.overlaid_below(directory) {
+            if !paths.contains(&path) {
+                paths.push(path);
+            }
+        }
         Ok(paths)
     }
 

@@ -32,6 +32,26 @@ pub fn is_unprintable(c: char) -> bool {
         || matches!(c, '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
+/// White space, and the invisible characters that come with text pasted from elsewhere.
+pub fn is_blank(c: char) -> bool {
+    c.is_whitespace()
+        || matches!(
+            c,
+            '\u{1a}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2060}' | '\u{feff}'
+        )
+}
+
+/// The quotes that may close one that `c` opens. Word processors curl them.
+pub fn closing_quotes(c: char) -> Option<&'static [char]> {
+    match c {
+        '"' => Some(&['"']),
+        '\'' => Some(&['\'']),
+        '“' | '”' | '„' => Some(&['”', '“', '"']),
+        '‘' | '’' | '‚' => Some(&['’', '‘', '\'']),
+        _ => None,
+    }
+}
+
 /// Up to three of `candidates` that `word` could be a slip for, the likeliest first.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
     let word = word.to_lowercase();

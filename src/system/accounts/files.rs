@@ -13,6 +13,7 @@ pub struct Files {
     pub users: Vec<User>,
     pub groups: Vec<Group>,
     user_by_name: HashMap<String, usize>,
+    user_by_uid: HashMap<u32, usize>,
     group_by_gid: HashMap<u32, usize>,
     gids_by_member: HashMap<String, Vec<u32>>,
     /// The text after each netgroup's name.
@@ -45,6 +46,7 @@ impl Files {
                 .or_insert_with(|| members.to_owned());
         }
         for (position, user) in files.users.iter().enumerate() {
+            files.user_by_uid.entry(user.uid).or_insert(position);
             files
                 .user_by_name
                 .entry(user.name.clone())
@@ -65,6 +67,10 @@ impl Files {
 
     pub fn user(&self, name: &str) -> Option<&User> {
         self.users.get(*self.user_by_name.get(name)?)
+    }
+
+    pub fn user_by_uid(&self, uid: u32) -> Option<&User> {
+        self.users.get(*self.user_by_uid.get(&uid)?)
     }
 
     pub fn group_by_gid(&self, gid: u32) -> Option<&Group> {

@@ -10,6 +10,7 @@ use nix::unistd::{self, Gid, Uid};
 use super::root::Root;
 use crate::error::{Diagnostic, Error, Result};
 use crate::limits;
+use crate::model::{Identity, IdentityKind, Subject};
 use files::Files;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -58,7 +59,7 @@ impl Accounts {
 
     pub fn user_by_uid(&self, uid: u32) -> Result<Option<User>> {
         match &self.files {
-            Some(files) => Ok(files.users.iter().find(|user| user.uid == uid).cloned()),
+            Some(files) => Ok(files.user_by_uid(uid).cloned()),
             None => found(unistd::User::from_uid(Uid::from_raw(uid)), uid),
         }
     }
@@ -151,6 +152,22 @@ impl Accounts {
                 .any(|member| member.is_none_or(|name| name == user)),
             None => nss::in_netgroup(user, netgroup),
         }
+    }
+
+    /// Whether `subject` is, or is a member of, `identity`.
+    pub fn holds(&self, subject: &Subject, identity: &Identity) -> bool {
+        subject.is(identity)
+            || (identity.kind == IdentityKind::Netgroup
+                && self.in_netgroup(&subject.user, &identity.name))
+    }
+
+    /// Whether the database knows `identity`.
+    pub fn knows(&self, identity: &Identity) -> Result<bool> {
+        Ok(match identity.kind {
+            IdentityKind::User => self.user(&identity.name)?.is_some(),
+            IdentityKind::Group => self.group(&identity.name)?.is_some(),
+            IdentityKind::Netgroup => self.netgroup_users(&identity.name).is_some(),
+        })
     }
 
     /// The users that a netgroup names, wildcards left out; `None` if there is no such netgroup.

@@ -1,0 +1,123 @@
+//! From administrator identities to the users who may authenticate.
+
+use super::version::Version;
+use crate::error::Result;
+use crate::model::{Identity, IdentityKind, Subject};
+use crate::system::accounts::{Accounts, Group, User};
+
+/// An identity that polkit accepts.
+pub enum Administrator {
+    User(User),
+    /// A gid need not have an entry.
+    Group(u32, Option<Group>),
+    Netgroup(String),
+}
+
+impl Administrator {
+    /// Reads `unix-user:NAME`, `unix-user:UID` and their like. A name must exist; a number need not.
+    pub fn find(accounts: &Accounts, text: &str) -> Result<Option<Self>> {
+        let Some(Identity { kind, name }) = Identity::from_polkit(text) else {
+            return Ok(None);
+        };
+        // polkit reads the number with strtoull, for which no digits at all are zero.
+        let number = if name.is_empty() {
+            Some(0)
+        } else {
+            name.trim_ascii_start()
+                .parse::<i64>()
+                .ok()
+                .map(|number| number as u32)
+        };
+        Ok(match (kind, number) {
+            (IdentityKind::User, Some(uid)) => Some(Self::User(user_with(accounts, uid)?)),
+            (IdentityKind::User, None) => match accounts.user(&name)? {
+                // polkit keeps only the uid, which an earlier account may share.
+                Some(user) => Some(Self::User(user_with(accounts, user.uid)?)),
+                None => None,
+            },
+            (IdentityKind::Group, Some(gid)) => Some(Self::Group(gid, accounts.group_by_gid(gid)?)),
+            (IdentityKind::Group, None) => match accounts.group(&name)? {
+                Some(group) => Some(Self::Group(group.gid, accounts.group_by_gid(group.gid)?)),
+                None => None,
+            },
+            (IdentityKind::Netgroup, _) => Some(Self::Netgroup(name)),
+        })
+    }
+}
+
+/// The users that `identities` stand for when `subject` asks; root if that is nobody.
+pub fn expand(
+    accounts: &Accounts,
+    version: Version,
+    identities: &[String],
+    subject: &Subject,
+) -> Result<Vec<User>> {
+    let mut users = Vec::new();
+    for identity in identities {
+        let members = match Administrator::find(accounts, identity)? {
+            None => continue,
+            Some(Administrator::User(user)) => {
+                users.push(user);
+                continue;
+            }
+            Some(Administrator::Group(gid, group)) => {
+                let asker = as_user(accounts, subject)?;
+                let listed = |group: &Group| group.members.contains(&subject.user);
+                let by_primary =
+                    asker.gid == gid && asker.uid != 0 && version.expands_primary_group();
+                // A membership that is only supposed, as with --group, counts like a listed one.
+                let supposed = asker.gid != gid
+                    && group.as_ref().is_some_and(|group| {
+                        subject.groups.contains(&group.name)
+                            && !listed(group)
+                            && subject.is_supposed
+                    });
+                users.extend((by_primary || supposed).then_some(asker));
+                group
+                    .into_iter()
+                    .flat_map(|group| group.members)
+                    .filter(|name| name != "root")
+                    .collect()
+            }
+            Some(Administrator::Netgroup(name)) => {
+                accounts.netgroup_users(&name).unwrap_or_default()
+            }
+        };
+        for name in members {
+            if let Some(user) = accounts.user(&name)? {
+                users.push(user_with(accounts, user.uid)?);
+            }
+        }
+    }
+    if users.is_empty() {
+        users.push(user_with(accounts, 0)?);
+    }
+    Ok(users)
+}
+
+/// The account of `subject`, or a stand-in with ids that nobody has.
+pub fn as_user(accounts: &Accounts, subject: &Subject) -> Result<User> {
+    match subject.uid {
+        Some(uid) => user_with(accounts, uid),
+        None => Ok(User {
+            name: subject.user.clone(),
+            uid: u32::MAX,
+            gid: u32::MAX,
+            shell: String::new(),
+        }),
+    }
+}
+
+fn user_with(accounts: &Accounts, uid: u32) -> Result<User> {
+    let nameless = || User {
+        name: if uid == 0 {
+            "root".to_owned()
+        } else {
+            uid.to_string()
+        },
+        uid,
+        gid: u32::MAX,
+        shell: String::new(),
+    };
+    Ok(accounts.user_by_uid(uid)?.unwrap_or_else(nameless))
+}

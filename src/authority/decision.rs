@@ -1,0 +1,161 @@
+//! A decision, with the steps that led to it.
+
+use std::fmt;
+use std::sync::Arc;
+
+use super::local::LocalAnswer;
+use super::rules::{Failure, Remark};
+use crate::error::Location;
+use crate::model::Authorization;
+use crate::system::accounts::User;
+
+/// What the authority answers for one action and subject.
+#[derive(Clone, Debug)]
+pub struct Decision {
+    /// What the action gets on its own, before `imply`.
+    pub(crate) own: Authorization,
+    pub(crate) basis: Basis,
+    /// The authorized action that implies this one, and its decision.
+    pub(crate) implied_by: Option<Box<(String, Decision)>>,
+    /// A helper that was not run and on which the result depends.
+    pub(crate) missing: Option<Box<Helper>>,
+    /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
+    pub(crate) authenticators: Option<Arc<Authenticators>>,
+    pub(crate) remarks: Vec<(Option<Location>, Remark)>,
+}
+
+/// What gave an action its own result.
+#[derive(Clone, Debug)]
+pub(crate) enum Basis {
+    /// uid 0 is always authorized.
+    Root,
+    /// Nothing overrides the `.policy` file.
+    Default(Location),
+    /// A rule answered. It has no location if it was not added through `polkit.addRule`.
+    Rule {
+        position: Option<usize>,
+        location: Option<Location>,
+    },
+    /// A rule failed, which means `no`.
+    Failure {
+        position: Option<usize>,
+        location: Option<Location>,
+        failure: Failure,
+    },
+    /// A `.pkla` entry: by itself, or through the compatibility rule at `position`.
+    Local {
+        position: Option<usize>,
+        answer: Box<LocalAnswer>,
+    },
+}
+
+/// A call of `polkit.spawn` that was not carried out.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Helper {
+    pub command: String,
+    pub location: Option<Location>,
+}
+
+/// Who may answer a challenge.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Authenticators {
+    /// In the order in which polkitd offers them.
+    pub users: Vec<User>,
+    /// What the admin rule or `AdminIdentities` named, and where.
+    pub identities: Vec<String>,
+    pub location: Option<Location>,
+    /// How the admin rule failed, which leaves root.
+    pub failure: Option<Failure>,
+    /// A helper that was not run and on which the list depends.
+    pub missing: Option<Helper>,
+}
+
+impl Decision {
+    pub(super) fn new(own: Authorization, basis: Basis) -> Self {
+        Self {
+            own,
+            basis,
+            implied_by: None,
+            missing: None,
+            authenticators: None,
+            remarks: Vec::new(),
+        }
+    }
+
+    /// The result; `None` if it depends on a helper program that was not run.
+    pub fn result(&self) -> Option<Authorization> {
+        match self.implied_by {
+            Some(_) => Some(Authorization::Yes),
+            None => self.missing.is_none().then_some(self.own),
+        }
+    }
+
+    /// The sorted names of the users who may authenticate, if the result asks for that.
+    pub fn authenticators(&self) -> Vec<&str> {
+        let users = self
+            .authenticators
+            .iter()
+            .filter(|who| who.missing.is_none())
+            .flat_map(|who| &who.users);
+        let mut names: Vec<_> = users.map(|user| user.name.as_str()).collect();
+        names.sort_unstable();
+        names.dedup();
+        names
+    }
+
+    /// The file and line that decided; `None` for root, who needs none.
+    pub fn source(&self) -> Option<(&str, usize)> {
+        let location = self.location()?;
+        Some((&location.file, location.line?))
+    }
+
+    /// The result's word, or `undetermined`.
+    pub(crate) fn word(&self) -> &'static str {
+        self.result().map_or("undetermined", Authorization::as_str)
+    }
+
+    /// Where the result comes from, following `imply`.
+    pub(crate) fn location(&self) -> Option<&Location> {
+        match self.implied_by.as_deref() {
+            Some((_, implying)) => implying.location(),
+            None => self.basis.location(),
+        }
+    }
+
+    /// The helper that leaves the result, or the list of who may authenticate, open.
+    pub(crate) fn missing_helper(&self) -> Option<&Helper> {
+        self.missing
+            .as_deref()
+            .or_else(|| self.authenticators.as_ref()?.missing.as_ref())
+    }
+}
+
+impl Basis {
+    pub fn location(&self) -> Option<&Location> {
+        match self {
+            Self::Root => None,
+            Self::Default(location) => Some(location),
+            Self::Rule { location, .. } | Self::Failure { location, .. } => location.as_ref(),
+            Self::Local { answer, .. } => Some(&answer.location),
+        }
+    }
+
+    /// The position, among all rules, of the one that ended the search.
+    pub fn position(&self) -> Option<usize> {
+        match self {
+            Self::Root | Self::Default(_) => None,
+            Self::Rule { position, .. }
+            | Self::Failure { position, .. }
+            | Self::Local { position, .. } => *position,
+        }
+    }
+}
+
+impl fmt::Display for Helper {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "`{}`", self.command)?;
+        self.location
+            .as_ref()
+            .map_or(Ok(()), |location| write!(f, ", which {location} spawns"))
+    }
+}

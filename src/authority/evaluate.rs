@@ -1,0 +1,373 @@
+//! The one evaluator: root, then rules or defaults, then `imply`, then who may authenticate.
+//!
+//! It works on many questions at once, since each trip to the worker costs more than a decision.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use super::actions::Action;
+use super::decision::{Authenticators, Basis, Decision};
+use super::helpers::Spawned;
+use super::rules::{Answer, Chain, Query, Questions, Reply};
+use super::{Authority, administrators};
+use crate::error::{Diagnostic, Result};
+use crate::model::{Authorization, Subject};
+
+/// How much of a decision to work out. Each level includes the earlier ones.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Depth {
+    /// The result, and the rule that gave it.
+    Result,
+    /// Who may authenticate.
+    Authenticators,
+    /// The very line on which a rule answered, and what the rules asked about.
+    Trace,
+}
+
+/// An action, and the index of a subject.
+type Cell<'a> = (&'a Action, usize);
+
+impl Authority {
+    pub(crate) fn decide(&self, action: &str, subject: &Subject, depth: Depth) -> Result<Decision> {
+        let decided = self
+            .decide_cells(
+                &[(self.action(action)?, 0)],
+                std::slice::from_ref(subject),
+                depth,
+            )?
+            .pop();
+        decided.ok_or_else(|| Diagnostic::error("the rules engine gave no answer").into())
+    }
+
+    /// The decision for each action and subject: all subjects for the first action come first.
+    pub(crate) fn decide_all(
+        &self,
+        actions: &[&Action],
+        subjects: &[Subject],
+        depth: Depth,
+    ) -> Result<Vec<Decision>> {
+        let cells: Vec<_> = actions
+            .iter()
+            .flat_map(|&action| (0..subjects.len()).map(move |subject| (action, subject)))
+            .collect();
+        self.decide_cells(&cells, subjects, depth)
+    }
+
+    /// The decision for each pair of an action and an index into `subjects`.
+    pub(crate) fn decide_cells(
+        &self,
+        cells: &[Cell],
+        subjects: &[Subject],
+        depth: Depth,
+    ) -> Result<Vec<Decision>> {
+        let mut decisions =
+            self.decide_alone(cells.iter().map(|&cell| (cell, 0)), subjects, depth)?;
+        self.follow_imply(cells, subjects, depth, &mut decisions)?;
+        if depth >= Depth::Authenticators {
+            self.find_authenticators(cells, subjects, depth, &mut decisions)?;
+        }
+        Ok(decisions)
+    }
+
+    /// What each cell would get, `imply` aside, if the rules before the given position were gone.
+    pub(crate) fn decide_alone<'a>(
+        &self,
+        cells: impl IntoIterator<Item = (Cell<'a>, usize)>,
+        subjects: &[Subject],
+        depth: Depth,
+    ) -> Result<Vec<Decision>> {
+        let cells: Vec<_> = cells.into_iter().collect();
+        let subject = |index: usize| {
+            subjects
+                .get(index)
+                .ok_or_else(|| Diagnostic::error("a question names no subject"))
+        };
+        let for_rules = |&((_, index), _): &(Cell, usize)| {
+            self.version().has_rules() && subject(index).is_ok_and(|subject| subject.uid != Some(0))
+        };
+        let mut answers = self
+            .ask(
+                Chain::Results,
+                cells.iter().copied().filter(for_rules),
+                subjects,
+                depth,
+            )?
+            .into_iter();
+        let decide = |cell @ ((action, index), _): (Cell, usize)| {
+            let subject = subject(index)?;
+            let default = || {
+                Decision::new(
+                    action.defaults.get(subject.field()),
+                    Basis::Default(action.location.clone()),
+                )
+            };
+            Ok(match for_rules(&cell).then(|| answers.next()).flatten() {
+                Some(answer) => self.read_answer(answer, default),
+                None if subject.uid == Some(0) => Decision::new(Authorization::Yes, Basis::Root),
+                None => self
+                    .local()?
+                    .check(self.accounts(), subject, &action.id)
+                    .map_or_else(default, |answer| {
+                        Decision::new(
+                            answer.result,
+                            Basis::Local {
+                                position: None,
+                                answer: answer.into(),
+                            },
+                        )
+                    }),
+            })
+        };
+        cells.iter().copied().map(decide).collect()
+    }
+
+    /// Lets every rule and helper that had to be stopped have its whole time again.
+    pub(crate) fn forgive(&self) {
+        self.engine.forgive();
+        self.host.forgive();
+    }
+
+    fn ask<'a>(
+        &self,
+        chain: Chain,
+        cells: impl Iterator<Item = (Cell<'a>, usize)>,
+        subjects: &[Subject],
+        depth: Depth,
+    ) -> Result<Vec<Answer<Spawned>>> {
+        let mut actions: Vec<&str> = Vec::new();
+        let query = |((action, subject), from): (Cell<'a>, usize)| {
+            if actions.last() != Some(&action.id.as_str()) {
+                actions.push(&action.id);
+            }
+            Query {
+                action: actions.len() - 1,
+                subject,
+                from,
+            }
+        };
+        let queries: Vec<_> = cells.map(query).collect();
+        self.engine.ask(
+            &Questions {
+                chain,
+                trace: depth == Depth::Trace,
+                actions: &actions,
+                subjects,
+                queries: &queries,
+            },
+            &self.host,
+        )
+    }
+
+    fn read_answer(&self, answer: Answer<Spawned>, default: impl FnOnce() -> Decision) -> Decision {
+        let Answer {
+            reply,
+            rule: position,
+            location,
+            remarks,
+            spawns,
+        } = answer;
+        let mut missing = self.missing_at_load.clone();
+        let mut local = None;
+        for spawn in spawns {
+            match spawn.outcome {
+                Spawned::LocalCheck(answer) if spawn.rule == position => local = answer,
+                outcome => missing = missing.or_else(|| outcome.missing(spawn.location)),
+            }
+        }
+        let decision = match (reply, local) {
+            (Reply::Result(result), Some(answer)) if answer.result == result => Decision::new(
+                result,
+                Basis::Local {
+                    position,
+                    answer: answer.into(),
+                },
+            ),
+            (Reply::Result(result), _) => Decision::new(result, Basis::Rule { position, location }),
+            (Reply::Failed(failure), _) => Decision::new(
+                Authorization::No,
+                Basis::Failure {
+                    position,
+                    location,
+                    failure,
+                },
+            ),
+            (Reply::Nothing | Reply::Identities(_), _) => default(),
+        };
+        Decision {
+            missing: missing.map(Box::new),
+            remarks,
+            ..decision
+        }
+    }
+
+    /// Grants what an authorized action implies. That goes one level deep, and overrides a `no`.
+    fn follow_imply(
+        &self,
+        cells: &[Cell],
+        subjects: &[Subject],
+        depth: Depth,
+        decisions: &mut [Decision],
+    ) -> Result<()> {
+        let mut open = Vec::new();
+        let mut wanted = HashMap::new();
+        for (position, (&(action, subject), decision)) in cells.iter().zip(&*decisions).enumerate()
+        {
+            if decision.result() != Some(Authorization::Yes) {
+                for implying in self.actions.impliers(&action.id) {
+                    open.push((position, implying, subject));
+                    wanted.insert((implying.id.as_str(), subject), None);
+                }
+            }
+        }
+        if open.is_empty() {
+            return Ok(());
+        }
+        for (&(action, subject), decision) in cells.iter().zip(&*decisions) {
+            if let Some(known) = wanted.get_mut(&(action.id.as_str(), subject)) {
+                *known = Some(decision.clone());
+            }
+        }
+        let unknown = open
+            .iter()
+            .map(|&(_, implying, subject)| (implying, subject));
+        let mut unknown: Vec<Cell> = unknown
+            .filter(|&(action, subject)| {
+                matches!(wanted.get(&(action.id.as_str(), subject)), Some(None))
+            })
+            .collect();
+        unknown.sort_by_key(|&(action, subject)| (&action.id, subject));
+        unknown.dedup_by_key(|&mut (action, subject)| (&action.id, subject));
+        for (&(action, subject), decision) in unknown.iter().zip(self.decide_alone(
+            unknown.iter().map(|&cell| (cell, 0)),
+            subjects,
+            depth,
+        )?) {
+            wanted.insert((action.id.as_str(), subject), Some(decision));
+        }
+        for (position, action, subject) in open {
+            let decision = decisions
+                .get_mut(position)
+                .filter(|decision| decision.implied_by.is_none());
+            let (Some(decision), Some(Some(implying))) =
+                (decision, wanted.get(&(action.id.as_str(), subject)))
+            else {
+                continue;
+            };
+            match implying.result() {
+                Some(Authorization::Yes) => {
+                    decision.implied_by = Some(Box::new((action.id.clone(), implying.clone())));
+                    decision.missing = None;
+                }
+                None if decision.missing.is_none() => {
+                    decision.missing.clone_from(&implying.missing)
+                }
+                _ => {}
+            }
+        }
+        Ok(())
+    }
+
+    fn find_authenticators(
+        &self,
+        cells: &[Cell],
+        subjects: &[Subject],
+        depth: Depth,
+        decisions: &mut [Decision],
+    ) -> Result<()> {
+        let for_rules = |decision: &Decision| {
+            self.version().has_rules()
+                && decision
+                    .result()
+                    .is_some_and(Authorization::needs_administrator)
+        };
+        let asked = cells
+            .iter()
+            .zip(&*decisions)
+            .filter(|(_, decision)| for_rules(decision));
+        let mut answers = self
+            .ask(
+                Chain::Administrators,
+                asked.map(|(&cell, _)| (cell, 0)),
+                subjects,
+                depth,
+            )?
+            .into_iter();
+        // Most actions get the same administrators, so each subject's last expansion is kept.
+        let mut latest: HashMap<(usize, bool), Arc<Authenticators>> = HashMap::new();
+        for (&(_, index), decision) in cells.iter().zip(decisions) {
+            let (Some(result), Some(subject)) = (
+                decision.result().filter(|result| result.is_challenge()),
+                subjects.get(index),
+            ) else {
+                continue;
+            };
+            let mut found = match for_rules(decision).then(|| answers.next()).flatten() {
+                Some(mut answer) => {
+                    decision.remarks.append(&mut answer.remarks);
+                    named_by(answer)
+                }
+                None if result.needs_administrator() => self.named_locally()?,
+                None => Authenticators::default(),
+            };
+            let key = (index, result.needs_administrator());
+            let same = |known: &&Arc<Authenticators>| {
+                (
+                    &known.identities,
+                    &known.location,
+                    &known.failure,
+                    &known.missing,
+                ) == (
+                    &found.identities,
+                    &found.location,
+                    &found.failure,
+                    &found.missing,
+                )
+            };
+            if latest.get(&key).filter(same).is_none() {
+                found.users = match result.needs_administrator() {
+                    true => administrators::expand(
+                        self.accounts(),
+                        self.version(),
+                        &found.identities,
+                        subject,
+                    )?,
+                    false => vec![administrators::as_user(self.accounts(), subject)?],
+                };
+                latest.insert(key, Arc::new(found));
+            }
+            decision.authenticators = latest.get(&key).cloned();
+        }
+        Ok(())
+    }
+
+    fn named_locally(&self) -> Result<Authenticators> {
+        let (identities, location) = self.local()?.admin_identities().unzip();
+        Ok(Authenticators {
+            identities: identities.unwrap_or_default().to_vec(),
+            location: location.cloned(),
+            ..Authenticators::default()
+        })
+    }
+}
+
+/// The administrators that the admin rules named, not yet expanded to users.
+fn named_by(answer: Answer<Spawned>) -> Authenticators {
+    let mut named = Authenticators {
+        location: answer.location,
+        ..Authenticators::default()
+    };
+    match answer.reply {
+        Reply::Identities(list) => named.identities = list.split(',').map(str::to_owned).collect(),
+        Reply::Failed(failure) => named.failure = Some(failure),
+        Reply::Nothing | Reply::Result(_) => {}
+    }
+    for spawn in answer.spawns {
+        match spawn.outcome {
+            Spawned::LocalAdministrators(Some(location)) if spawn.rule == answer.rule => {
+                named.location = Some(location)
+            }
+            outcome => named.missing = named.missing.or_else(|| outcome.missing(spawn.location)),
+        }
+    }
+    named
+}

@@ -1,0 +1,224 @@
+//! The world outside the rules: netgroups, the two pkla helpers, and other programs.
+
+use std::collections::HashSet;
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+use super::decision::Helper;
+use super::local::{LocalAnswer, LocalAuthority};
+use super::rules::{Environment, SpawnReply};
+use super::version::Version;
+use crate::error::{Diagnostic, Location, Result};
+use crate::model::{Session, Subject};
+use crate::system::accounts::{Accounts, User};
+use crate::system::helper::{self, Failure};
+use crate::system::root::Root;
+
+/// Where distributions install the helpers of the pkla compatibility rule.
+const PKLA_DIRECTORIES: [&str; 7] = [
+    "/usr/bin",
+    "/usr/sbin",
+    "/bin",
+    "/sbin",
+    "/usr/libexec",
+    "/usr/local/bin",
+    "/usr/local/sbin",
+];
+
+#[derive(Debug)]
+pub struct Host {
+    pub root: Root,
+    pub version: Version,
+    pub accounts: Accounts,
+    allow_spawn: bool,
+    local: OnceLock<Result<LocalAuthority>>,
+    /// Commands that ran out of time, so that many questions wait for each once.
+    hanging: Mutex<HashSet<Vec<Vec<u8>>>>,
+}
+
+/// What became of a call of `polkit.spawn`.
+#[derive(Clone, Debug)]
+pub enum Spawned {
+    /// Holds the command.
+    NotRun(String),
+    Ran,
+    LocalCheck(Option<LocalAnswer>),
+    LocalAdministrators(Option<Location>),
+}
+
+impl Spawned {
+    pub fn missing(self, location: Option<Location>) -> Option<Helper> {
+        match self {
+            Self::NotRun(command) => Some(Helper { command, location }),
+            _ => None,
+        }
+    }
+}
+
+impl Host {
+    pub fn new(root: &Root, version: Version, allow_spawn: bool) -> Result<Self> {
+        let accounts = Accounts::load(root)?;
+        Ok(Self {
+            root: root.clone(),
+            version,
+            accounts,
+            allow_spawn,
+            local: OnceLock::new(),
+            hanging: Mutex::default(),
+        })
+    }
+
+    pub fn local(&self) -> Result<&LocalAuthority> {
+        self.local
+            .get_or_init(|| LocalAuthority::load(&self.root, self.version))
+            .as_ref()
+            .map_err(Clone::clone)
+    }
+
+    /// The faults of the `.pkla` files, if anything has asked for them.
+    pub fn local_faults(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.local
+            .get()
+            .into_iter()
+            .flatten()
+            .flat_map(LocalAuthority::faults)
+    }
+
+    pub fn subject_of(&self, user: &User, session: Session) -> Result<Subject> {
+        // polkitd has room for this many groups, and sees none of a user who has more.
+        const MOST_GROUPS: usize = 512;
+        // It knows a process by its uid, which may belong to an earlier account as well.
+        let first = self.accounts.user_by_uid(user.uid)?;
+        let user = first.as_ref().unwrap_or(user);
+        let gids = Some(self.accounts.gids_of(user)?).filter(|gids| gids.len() <= MOST_GROUPS);
+        let groups = self.accounts.group_names(&gids.unwrap_or_default())?;
+        Ok(Subject {
+            uid: Some(user.uid),
+            groups,
+            ..Subject::new(&user.name, session)
+        })
+    }
+
+    pub fn forgive(&self) {
+        self.hanging
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
+            .clear();
+    }
+
+    /// pkla-check-authorization(8), which takes a user, local, active and an action.
+    fn check_locally(
+        &self,
+        arguments: &[&str],
+        asking: Option<&Subject>,
+    ) -> Result<(SpawnReply, Spawned)> {
+        let failed = |cause: &str| {
+            let failure = Failure::Unsuccessful {
+                ending: "exited with non-zero exit status 1".to_owned(),
+                stdout: String::new(),
+                stderr: cause.to_owned(),
+            };
+            Ok((Err(failure.to_string()), Spawned::Ran))
+        };
+        let &[user, local, active, action] = arguments else {
+            return failed("wrong number of arguments");
+        };
+        let (Ok(local), Ok(active)) = (local.parse(), active.parse()) else {
+            return failed("invalid boolean value");
+        };
+        let other;
+        let subject = match asking.filter(|subject| subject.user == user) {
+            Some(subject) if (subject.local, subject.active) == (local, active) => subject,
+            same_user => {
+                let known = || {
+                    self.accounts
+                        .user(user)?
+                        .map(|user| self.subject_of(&user, Session::None))
+                        .transpose()
+                };
+                let Some(subject) = same_user
+                    .cloned()
+                    .map_or_else(known, |subject| Ok(Some(subject)))?
+                else {
+                    return failed("no such user");
+                };
+                other = Subject {
+                    local,
+                    active,
+                    ..subject
+                };
+                &other
+            }
+        };
+        let answer = self.local()?.check(&self.accounts, subject, action);
+        let output = answer
+            .as_ref()
+            .map(|answer| format!("{}\n", answer.result))
+            .unwrap_or_default();
+        Ok((Ok(output.into_bytes()), Spawned::LocalCheck(answer)))
+    }
+
+    /// pkla-admin-identities(8), which prints those that exist.
+    fn list_local_administrators(&self) -> Result<(SpawnReply, Spawned)> {
+        let configured = self.local()?.admin_identities();
+        let mut output = String::new();
+        for identity in configured.iter().flat_map(|(identities, _)| *identities) {
+            if super::administrators::Administrator::find(&self.accounts, identity)?.is_some() {
+                output.extend([identity, "\n"]);
+            }
+        }
+        Ok((
+            Ok(output.into_bytes()),
+            Spawned::LocalAdministrators(configured.map(|(_, location)| location.clone())),
+        ))
+    }
+
+    fn run(&self, argv: &[Vec<u8>]) -> Result<Vec<u8>, Failure> {
+        let hanging = || self.hanging.lock().unwrap_or_else(PoisonError::into_inner);
+        if hanging().contains(argv) {
+            return Err(Failure::TimedOut);
+        }
+        helper::run(&self.root, argv).inspect_err(|failure| {
+            if let Failure::TimedOut = failure {
+                hanging().insert(argv.to_vec());
+            }
+        })
+    }
+}
+
+impl Environment for Host {
+    type Spawned = Spawned;
+
+    fn spawn(&self, argv: &[Vec<u8>], subject: Option<&Subject>) -> Result<(SpawnReply, Spawned)> {
+        let words: Vec<_> = argv
+            .iter()
+            .map(|word| String::from_utf8_lossy(word))
+            .collect();
+        let words: Vec<&str> = words.iter().map(AsRef::as_ref).collect();
+        let (program, arguments) = words
+            .split_first()
+            .map_or(("", &[][..]), |(program, arguments)| (program, arguments));
+        let name = match program.rsplit_once('/') {
+            Some((directory, name)) if PKLA_DIRECTORIES.contains(&directory) => name,
+            _ => program,
+        };
+        match name {
+            "pkla-check-authorization" => self.check_locally(arguments, subject),
+            "pkla-admin-identities" if arguments.is_empty() => self.list_local_administrators(),
+            _ if self.allow_spawn => Ok((
+                self.run(argv).map_err(|failure| failure.to_string()),
+                Spawned::Ran,
+            )),
+            _ => Ok((
+                Err("Error spawning helper: helpers are not run".to_owned()),
+                Spawned::NotRun(words.join(" ")),
+            )),
+        }
+    }
+
+    fn in_netgroup(&self, user: &str, netgroup: &str, subject: Option<&Subject>) -> bool {
+        let supposed = subject.is_some_and(|subject| {
+            subject.user == user && subject.netgroups.iter().any(|name| name == netgroup)
+        });
+        supposed || self.accounts.in_netgroup(user, netgroup)
+    }
+}

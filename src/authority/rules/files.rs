@@ -1,0 +1,141 @@
+//! Finding the rules files, and naming places in them.
+
+use std::path::PathBuf;
+
+use super::protocol::Failure;
+use crate::authority::version::Version;
+use crate::error::{Diagnostic, Location, Result};
+use crate::limits;
+use crate::system::daemon;
+use crate::system::root::{FileFault, Root};
+
+/// One rules file.
+#[derive(Debug)]
+pub struct Script {
+    pub location: Location,
+    pub source: Vec<u8>,
+    /// If it had to be stopped while loading: after how many rules, and why.
+    pub(super) stopped: Option<(u32, Failure)>,
+}
+
+impl Script {
+    pub fn new(location: Location, source: Vec<u8>) -> Self {
+        Self {
+            location,
+            source,
+            stopped: None,
+        }
+    }
+
+    /// Duktape gives the line on which a call ends. This finds the line on which the call of
+    /// `function` starts.
+    pub(super) fn start_of_call(
+        &self,
+        line_starts: &[usize],
+        last_line: usize,
+        function: &str,
+    ) -> usize {
+        let end = line_starts
+            .get(last_line)
+            .copied()
+            .unwrap_or(self.source.len());
+        let is_call = |&at: &usize| {
+            let line = line_starts.partition_point(|&start| start <= at);
+            let before = line_starts
+                .get(line - 1)
+                .and_then(|&start| self.source.get(start..at));
+            (!before?.trim_ascii_start().starts_with(b"//")).then_some(line)
+        };
+        let mut calls =
+            memchr::memmem::rfind_iter(self.source.get(..end).unwrap_or_default(), function);
+        calls.find_map(|at| is_call(&at)).unwrap_or(last_line)
+    }
+
+    /// The offset of each line.
+    pub(super) fn line_starts(&self) -> Vec<usize> {
+        std::iter::once(0)
+            .chain(memchr::memchr_iter(b'\n', &self.source).map(|at| at + 1))
+            .collect()
+    }
+
+    /// What looks like the string literals of the file. They are only candidates for names that the
+    /// rules care about; what a rule does with a name is found by asking it.
+    pub fn literals(&self) -> Vec<String> {
+        let mut literals = Vec::new();
+        for line in String::from_utf8_lossy(&self.source).lines() {
+            let mut chars = line.chars();
+            while let Some(quote) = chars.find(|c| matches!(c, '"' | '\'')) {
+                literals.extend(rest_of_literal(&mut chars, quote));
+            }
+        }
+        literals
+    }
+
+    /// A warning about `line`, which it quotes.
+    pub fn warning(&self, line: Option<usize>, message: String) -> Diagnostic {
+        let warning = Diagnostic::warning(message)
+            .at(line.map_or_else(|| self.location.clone(), |line| self.location.at(line)));
+        let Some(text) = line.and_then(|line| {
+            self.source
+                .split(|&byte| byte == b'\n')
+                .nth(line.checked_sub(1)?)
+        }) else {
+            return warning;
+        };
+        let text = String::from_utf8_lossy(text);
+        let text = text.trim_end();
+        warning.quoting(text, text.len() - text.trim_start().len()..text.len())
+    }
+}
+
+/// Reads up to the closing `quote`; `None` if the line ends first.
+fn rest_of_literal(chars: &mut std::str::Chars, quote: char) -> Option<String> {
+    let mut units = Vec::new();
+    loop {
+        let c = match chars.next()? {
+            c if c == quote => return Some(String::from_utf16_lossy(&units)),
+            '\\' => match chars.next()? {
+                'u' => {
+                    units.extend(u16::from_str_radix(&chars.take(4).collect::<String>(), 16));
+                    continue;
+                }
+                escaped => escaped,
+            },
+            c => c,
+        };
+        units.extend_from_slice(c.encode_utf16(&mut [0; 2]));
+    }
+}
+
+/// The paths of all rules files, in the order in which polkitd runs them.
+pub fn paths(root: &Root, version: Version) -> Result<Vec<PathBuf>> {
+    let mut paths = Vec::new();
+    for directory in version.rules_directories() {
+        paths.extend(root.list_ending(directory, ".rules")?);
+    }
+    paths.sort_by(|a, b| (a.file_name(), a.as_os_str()).cmp(&(b.file_name(), b.as_os_str())));
+    Ok(paths)
+}
+
+/// All rules files, and a warning for each name that polkitd passes over as it cannot load it.
+pub fn read(root: &Root, version: Version) -> Result<(Vec<Script>, Vec<Diagnostic>)> {
+    let (mut scripts, mut skipped) = (Vec::new(), Vec::new());
+    for path in paths(root, version)? {
+        match root.read(&path, limits::RULES_SIZE) {
+            Ok(file) => match daemon::barrier(root, &path)?.as_ref().map(Diagnostic::from) {
+                Some(hidden) if skipped.contains(&hidden) => {}
+                Some(hidden) => skipped.push(hidden),
+                None => scripts.extend(file.map(|file| Script::new(file.location, file.bytes))),
+            },
+            Err(error) if matches!(error.fault, FileFault::Dangling) => {
+                skipped.push(
+                    Diagnostic::warning("polkitd skips this link, which leads nowhere")
+                        .at(Location::file(path))
+                        .help("restore its target, or remove the link"),
+                );
+            }
+            Err(error) => return Err(error.into()),
+        }
+    }
+    Ok((scripts, skipped))
+}

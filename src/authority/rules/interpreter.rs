@@ -1,0 +1,274 @@
+//! The worker process: loads the rules files into Duktape, then answers batches of questions.
+
+use std::io;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use kg_js::{DukContext, DukType};
+
+use super::Script;
+use super::natives::{FUNCTIONS, State, exact, shown};
+use super::protocol::{
+    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, TIME_LIMIT,
+};
+use super::runaway::Runaways;
+use crate::authority::version::Version;
+use crate::model::{Authorization, Subject};
+use crate::system::duktape;
+use crate::system::worker::{self, Board, Channel, Clock};
+
+/// Where the prelude's entry points, and `ask` among them, stay on Duktape's stack.
+const ENTRY_POINTS: i32 = 0;
+const ASK: i32 = 1;
+
+/// What `subject.uid` is for a user who has no account.
+const STAND_IN_UID: u32 = 60_000;
+
+/// Serves the parent until it hangs up.
+pub fn serve(
+    channel: Channel,
+    board: &'static Board,
+    scripts: &[Script],
+    version: Version,
+    runaways: Runaways,
+) -> io::Result<()> {
+    let state = Rc::new(State {
+        channel: channel.into(),
+        progress: Progress::on(board),
+        runaways,
+        batch: None.into(),
+        record: Default::default(),
+        added: Default::default(),
+        cut_after: None.into(),
+        place: None.into(),
+    });
+    let js = duktape::heap(state.clone()).ok_or(io::ErrorKind::OutOfMemory)?;
+    let mut interpreter = Interpreter {
+        js: &js,
+        state: &state,
+        deadline_set: None,
+    };
+    interpreter.run_prelude(version)?;
+    let mut message = FromWorker::Loaded(interpreter.load(scripts));
+    loop {
+        worker::set_deadline(Clock::Wall, Duration::ZERO);
+        interpreter.deadline_set = None;
+        state.channel.borrow_mut().send(&message)?;
+        let batch = state.channel.borrow_mut().receive()?;
+        message = FromWorker::Answers(interpreter.answer(batch)?);
+    }
+}
+
+struct Interpreter<'a> {
+    js: &'a DukContext,
+    state: &'a State,
+    deadline_set: Option<Instant>,
+}
+
+impl Interpreter<'_> {
+    fn run_prelude(&self, version: Version) -> io::Result<()> {
+        let js = self.js;
+        duktape::eval(js, "polkit", include_bytes!("prelude.js"))
+            .map_err(|error| io::Error::other(shown(error)))?;
+        js.push_global_object();
+        js.push_object();
+        for (name, arguments) in FUNCTIONS {
+            js.put_prop_function(-1, name, arguments);
+        }
+        duktape::push_cell(js, self.state.progress.rule);
+        js.push_boolean(version.has_subject_uid());
+        js.push_boolean(version.has_system_unit());
+        js.pcall(5).map_err(|_| io::ErrorKind::InvalidData)?;
+        js.get_prop_string(ENTRY_POINTS, "ask");
+        Ok(())
+    }
+
+    /// Starts on a file or a question, which gets the whole time limit.
+    fn begin_step(&mut self, step: usize) {
+        // Most steps take microseconds, so the deadline is a little long and is moved only so often.
+        const SLACK: Duration = Duration::from_millis(50);
+        self.state.progress.begin(step);
+        if self.deadline_set.is_none_or(|set| set.elapsed() > SLACK) {
+            worker::set_deadline(Clock::Wall, TIME_LIMIT + SLACK);
+            self.deadline_set = Some(Instant::now());
+        }
+    }
+
+    fn load(&mut self, scripts: &[Script]) -> Loaded {
+        let (mut errors, mut remarks) = (Vec::new(), Vec::new());
+        for (index, script) in scripts.iter().enumerate() {
+            let cut_after = script.stopped.as_ref().map(|&(added, _)| added);
+            if cut_after == Some(0) {
+                continue;
+            }
+            self.begin_step(index);
+            self.state.cut_after.set(cut_after);
+            let outcome = duktape::eval(self.js, &format!("#{index}"), &script.source);
+            let record = self.state.record.take();
+            remarks.extend(record.remarks);
+            match outcome {
+                Ok(()) => self.js.pop(),
+                Err(_) if cut_after.is_some() => {}
+                Err(error) => errors.push((index, shown(error), record.thrown)),
+            }
+        }
+        self.state.cut_after.set(None);
+        self.begin_step(scripts.len());
+        Loaded {
+            rules: self.origins(Chain::Results),
+            admin_rules: self.origins(Chain::Administrators),
+            errors,
+            remarks,
+        }
+    }
+
+    fn origins(&self, chain: Chain) -> Vec<Option<Place>> {
+        let js = self.js;
+        js.get_prop_string(ENTRY_POINTS, "origins");
+        js.push_boolean(chain == Chain::Administrators);
+        let length = if js.pcall(1).is_ok() {
+            js.get_length(-1)
+        } else {
+            0
+        };
+        let origin = |position| {
+            js.get_prop_index(-1, position as u32);
+            let call = usize::try_from(js.get_number(-1) as i64).ok();
+            js.pop();
+            *self.state.added.borrow().get(call?)?
+        };
+        let origins = (0..length).map(origin).collect();
+        js.pop();
+        origins
+    }
+
+    fn answer(&mut self, batch: Batch<'static>) -> io::Result<Vec<RawAnswer>> {
+        let js = self.js;
+        self.begin_step(0);
+        js.get_prop_string(ENTRY_POINTS, "begin");
+        push_array(js, &batch.actions, |action| js.push_string(action));
+        push_array(js, &batch.subjects, |subject| push_subject(js, subject));
+        self.push_suspects();
+        js.push_boolean(batch.trace);
+        js.pcall(4).map_err(|_| io::ErrorKind::InvalidData)?;
+        js.pop();
+        let (chain, queries) = (batch.chain, batch.queries.clone());
+        self.state.batch.replace(Some(batch));
+        let answer = |(step, query)| {
+            self.begin_step(step);
+            self.answer_one(chain, query)
+        };
+        Ok(queries.into_iter().enumerate().map(answer).collect())
+    }
+
+    /// Pushes null, or for each chain an object with the positions of its suspects as keys.
+    fn push_suspects(&self) {
+        let js = self.js;
+        if self.state.runaways.is_empty() {
+            return js.push_null();
+        }
+        push_array(js, [Chain::Results, Chain::Administrators], |chain| {
+            js.push_object();
+            for position in self.state.runaways.suspects(chain) {
+                js.push_boolean(true);
+                js.put_prop_index(-2, position as u32);
+            }
+        });
+    }
+
+    fn answer_one(&self, chain: Chain, query: Query) -> RawAnswer {
+        let reply = self
+            .state
+            .foresee(None)
+            .map_or_else(|| self.run_chain(chain, query), Reply::Failed);
+        let record = self.state.record.take();
+        let rule = self.state.progress.rule();
+        let (reply, place) = match (record.foreseen, reply) {
+            (Some(failure), _) => (Reply::Failed(failure), None),
+            (None, reply @ Reply::Failed(Failure::Threw(_))) => (reply, record.thrown),
+            (None, reply) => {
+                let named = record
+                    .named
+                    .filter(|&(by, result, _)| by == rule && reply == Reply::Result(result));
+                (reply, named.map(|(.., place)| place))
+            }
+        };
+        RawAnswer {
+            reply,
+            rule,
+            place,
+            remarks: record.remarks,
+        }
+    }
+
+    fn run_chain(&self, chain: Chain, query: Query) -> Reply {
+        let js = self.js;
+        js.dup(ASK);
+        js.push_u32(query.action as u32);
+        js.push_u32(query.subject as u32);
+        js.push_boolean(chain == Chain::Administrators);
+        js.push_u32(query.from as u32);
+        let text = || shown(duktape::to_bytes(js, -1));
+        let reply = match (js.pcall(4), js.get_type(-1), chain) {
+            (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
+            (_, DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
+            (_, DukType::DUK_TYPE_STRING, Chain::Administrators) => {
+                Reply::Identities(exact(js, -1))
+            }
+            (_, DukType::DUK_TYPE_STRING, Chain::Results) => {
+                let result = Authorization::from_word(&js.get_string(-1))
+                    .or_else(|| Authorization::from_word(&exact(js, -1)));
+                result.map_or_else(
+                    || Reply::Failed(Failure::UnknownResult(text())),
+                    Reply::Result,
+                )
+            }
+            _ => Reply::Failed(Failure::NotAString(text())),
+        };
+        js.pop();
+        reply
+    }
+}
+
+fn push_array<T>(js: &DukContext, items: impl IntoIterator<Item = T>, push: impl Fn(T)) {
+    js.push_array();
+    for (index, item) in items.into_iter().enumerate() {
+        push(item);
+        js.put_prop_index(-2, index as u32);
+    }
+}
+
+fn push_subject(js: &DukContext, subject: &Subject) {
+    let field = |name: &str, push: &dyn Fn()| {
+        push();
+        js.put_prop_string(-2, name);
+    };
+    let optional = |text: &Option<String>| {
+        text.as_deref()
+            .map_or_else(|| js.push_null(), |text| js.push_string(text))
+    };
+    js.push_object();
+    field("uid", &|| {
+        js.push_i32(subject.uid.unwrap_or(STAND_IN_UID).cast_signed())
+    });
+    field("pid", &|| js.push_u32(subject.pid));
+    field("user", &|| js.push_string(&subject.user));
+    field("groups", &|| {
+        push_array(js, &subject.groups, |group| js.push_string(group))
+    });
+    field("seat", &|| optional(&subject.seat));
+    field("session", &|| optional(&subject.session_id));
+    field("unit", &|| optional(&subject.system_unit));
+    field("noNewPrivileges", &|| {
+        js.push_boolean(subject.no_new_privileges)
+    });
+    field("local", &|| js.push_boolean(subject.local));
+    field("active", &|| js.push_boolean(subject.active));
+    field("details", &|| {
+        push_array(
+            js,
+            subject.details.iter().flat_map(|(key, value)| [key, value]),
+            |text| js.push_string(text),
+        )
+    });
+}

@@ -1,0 +1,138 @@
+//! What came of loading the rules files.
+
+use std::collections::HashMap;
+
+use super::protocol::{Chain, Loaded, Place, Remark};
+use super::{Script, location};
+use crate::error::{Diagnostic, Location};
+use crate::text::count;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LoadFaultKind {
+    /// None of the file ran.
+    Syntax,
+    /// It threw or was stopped; the rules that it had added by then stay.
+    Aborted,
+}
+
+/// A rules file that did not run to its end.
+#[derive(Clone, Debug)]
+pub struct LoadFault {
+    pub kind: LoadFaultKind,
+    pub diagnostic: Diagnostic,
+}
+
+#[derive(Debug)]
+pub struct Loading {
+    rules: Vec<Option<Location>>,
+    admin_rules: Vec<Option<Location>>,
+    pub faults: Vec<LoadFault>,
+    /// What the files logged as they loaded.
+    pub remarks: Vec<(Option<Location>, Remark)>,
+}
+
+impl Loading {
+    pub(super) fn new(scripts: &[Script], loaded: Loaded) -> Self {
+        let mut line_starts = HashMap::new();
+        let mut sites = |places: Vec<Option<Place>>, function: &str| {
+            let site = |place: Option<Place>| {
+                let Place {
+                    script: index,
+                    line,
+                } = place?;
+                let script = scripts.get(index)?;
+                let starts = line_starts
+                    .entry(index)
+                    .or_insert_with(|| script.line_starts());
+                Some(
+                    script
+                        .location
+                        .at(script.start_of_call(starts, line, function)),
+                )
+            };
+            places.into_iter().map(site).collect()
+        };
+        let errors = loaded
+            .errors
+            .into_iter()
+            .filter_map(|(index, error, thrown)| {
+                let script = scripts.get(index)?;
+                Some(match thrown {
+                    None => syntax_fault(script, &error),
+                    Some(place) => aborted(
+                        script,
+                        (place.script == index).then_some(place.line),
+                        &format!("threw {error}"),
+                    ),
+                })
+            });
+        let stops = scripts.iter().filter_map(|script| {
+            let (added, failure) = script.stopped.as_ref()?;
+            Some(aborted(
+                script,
+                None,
+                &format!(
+                    "had added {} when it {failure}",
+                    count(*added as usize, "rule", "rules")
+                ),
+            ))
+        });
+        Self {
+            rules: sites(loaded.rules, "addRule"),
+            admin_rules: sites(loaded.admin_rules, "addAdminRule"),
+            faults: errors.chain(stops).collect(),
+            remarks: loaded
+                .remarks
+                .into_iter()
+                .map(|(place, remark)| (location(scripts, place), remark))
+                .collect(),
+        }
+    }
+
+    /// Where each rule of a chain was added, in the order in which they run.
+    pub fn rules(&self, chain: Chain) -> &[Option<Location>] {
+        match chain {
+            Chain::Results => &self.rules,
+            Chain::Administrators => &self.admin_rules,
+        }
+    }
+}
+
+fn syntax_fault(script: &Script, error: &str) -> LoadFault {
+    let number = |text: &str| {
+        text.split(|c: char| !c.is_ascii_digit())
+            .next()?
+            .parse()
+            .ok()
+    };
+    let mut line = error
+        .rsplit_once("(line ")
+        .and_then(|(_, rest)| number(rest));
+    let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, `...` or template strings";
+    if let Err(invalid) = str::from_utf8(&script.source) {
+        line = Some(
+            memchr::memchr_iter(b'\n', &script.source)
+                .take_while(|&at| at < invalid.valid_up_to())
+                .count()
+                + 1,
+        );
+        help = "save the file as UTF-8: polkitd reads no other encoding, not even in a comment";
+    }
+    let diagnostic = script
+        .warning(line, format!("polkitd skips this whole file: {error}"))
+        .help(help);
+    LoadFault {
+        kind: LoadFaultKind::Syntax,
+        diagnostic,
+    }
+}
+
+fn aborted(script: &Script, line: Option<usize>, what: &str) -> LoadFault {
+    let diagnostic = script
+        .warning(line, format!("while loading, this file {what}"))
+        .help("mend the code outside its rules; the rules added before that point are in force, the later ones are not");
+    LoadFault {
+        kind: LoadFaultKind::Aborted,
+        diagnostic,
+    }
+}

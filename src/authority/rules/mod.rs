@@ -1,0 +1,381 @@
+//! The rules engine: polkit's JavaScript, run by Duktape in a confined worker process.
+//!
+//! Duktape cannot be interrupted, so a rule that overruns its time or memory takes the worker with
+//! it. The engine reads where the worker had got to, records that, and starts another.
+
+pub mod files;
+mod interpreter;
+mod loading;
+mod natives;
+mod protocol;
+mod runaway;
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::io;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::{Mutex, PoisonError};
+use std::time::Duration;
+
+use super::version::Version;
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::model::Subject;
+use crate::system::root::describe;
+use crate::system::worker::{Death, Worker};
+pub use files::Script;
+pub use loading::{LoadFault, LoadFaultKind, Loading};
+use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
+pub use protocol::{Chain, Failure, Query, Remark, Reply, SpawnReply};
+use runaway::{Reads, Runaway, Runaways};
+
+/// Questions sent at once. A stop costs running the earlier ones of its batch again.
+const BATCH_SIZE: usize = 1024;
+const BATCH_SIZE_AFTER_A_STOP: usize = 32;
+
+/// What the rules ask of the world outside the worker. `subject` is `None` while files load.
+pub trait Environment {
+    /// What the caller wants to remember about a helper that was asked for.
+    type Spawned;
+
+    fn spawn(
+        &self,
+        argv: &[Vec<u8>],
+        subject: Option<&Subject>,
+    ) -> Result<(SpawnReply, Self::Spawned)>;
+
+    fn in_netgroup(&self, user: &str, netgroup: &str, subject: Option<&Subject>) -> bool;
+}
+
+/// A call of `polkit.spawn`.
+#[derive(Clone, Debug)]
+pub struct Spawn<S> {
+    pub location: Option<Location>,
+    /// The position of the rule that made it.
+    pub rule: Option<usize>,
+    pub outcome: S,
+}
+
+/// What a chain of rules did with one question.
+#[derive(Debug)]
+pub struct Answer<S> {
+    pub reply: Reply,
+    /// The position of the rule that gave the reply.
+    pub rule: Option<usize>,
+    /// The line on which it did, as far as that is known; else where the rule was added.
+    pub location: Option<Location>,
+    pub remarks: Vec<(Option<Location>, Remark)>,
+    pub spawns: Vec<Spawn<S>>,
+}
+
+/// Questions for one chain of rules.
+pub struct Questions<'a> {
+    pub chain: Chain,
+    /// Whether to record exact lines, and which groups and details the rules ask about.
+    pub trace: bool,
+    pub actions: &'a [&'a str],
+    pub subjects: &'a [Subject],
+    pub queries: &'a [Query],
+}
+
+#[derive(Debug)]
+pub struct Engine {
+    scripts: Vec<Script>,
+    version: Version,
+    loading: Loading,
+    running: Mutex<Running>,
+}
+
+#[derive(Debug, Default)]
+struct Running {
+    worker: Option<Worker>,
+    runaways: Runaways,
+}
+
+/// The calls of `polkit.spawn` in one exchange, each with the step at which it was made.
+type Spawns<S> = Vec<(usize, Spawn<S>)>;
+
+impl Engine {
+    /// Runs `scripts` in order. Also returns the helpers that they asked for while loading.
+    pub fn start<E: Environment>(
+        mut scripts: Vec<Script>,
+        version: Version,
+        environment: &E,
+    ) -> Result<(Self, Vec<Spawn<E::Spawned>>)> {
+        loop {
+            let mut worker = fork(&scripts, version, &mut Runaways::default())?;
+            match converse(&mut worker, &scripts, None, environment)? {
+                Ok((FromWorker::Loaded(loaded), spawns)) => {
+                    let loading = Loading::new(&scripts, loaded);
+                    let running = Mutex::new(Running {
+                        worker: Some(worker),
+                        ..Running::default()
+                    });
+                    let spawns = spawns.into_iter().map(|(_, spawn)| spawn).collect();
+                    return Ok((
+                        Self {
+                            scripts,
+                            version,
+                            loading,
+                            running,
+                        },
+                        spawns,
+                    ));
+                }
+                Ok(_) => return Err(broken("it answered out of turn")),
+                Err(failure) => {
+                    let progress = Progress::on(worker.board());
+                    let started = progress.reads.load(Relaxed) != 0;
+                    let script = scripts
+                        .get_mut(progress.step())
+                        .filter(|_| started)
+                        .ok_or_else(|| broken("its process ended early"))?;
+                    // A file that is stopped again has caught the cut. It is left out altogether.
+                    let added = if script.stopped.is_some() {
+                        0
+                    } else {
+                        progress.added.load(Relaxed)
+                    };
+                    script.stopped = Some((added, failure));
+                }
+            }
+        }
+    }
+
+    pub fn scripts(&self) -> &[Script] {
+        &self.scripts
+    }
+
+    pub fn loading(&self) -> &Loading {
+        &self.loading
+    }
+
+    /// Answers `questions`, in their order.
+    pub fn ask<E: Environment>(
+        &self,
+        questions: &Questions,
+        environment: &E,
+    ) -> Result<Vec<Answer<E::Spawned>>> {
+        let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut answers = Vec::with_capacity(questions.queries.len());
+        while let Some(rest) = questions
+            .queries
+            .get(answers.len()..)
+            .filter(|rest| !rest.is_empty())
+        {
+            let size = if running.runaways.is_empty() {
+                BATCH_SIZE
+            } else {
+                BATCH_SIZE_AFTER_A_STOP
+            };
+            let batch = questions.batch(rest.get(..size).unwrap_or(rest))?;
+            answers.extend(
+                self.attempt(&mut running, &batch, environment)?
+                    .into_iter()
+                    .flatten(),
+            );
+        }
+        Ok(answers)
+    }
+
+    /// Forgets which rules had to be stopped, so that each gets its whole time again.
+    pub fn forgive(&self) {
+        let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
+        if !running.runaways.is_empty() {
+            *running = Running::default();
+        }
+    }
+
+    /// Answers a batch, or returns `None` after recording why the worker died on it.
+    fn attempt<E: Environment>(
+        &self,
+        running: &mut Running,
+        batch: &Batch,
+        environment: &E,
+    ) -> Result<Option<Vec<Answer<E::Spawned>>>> {
+        let mut worker = match running.worker.take() {
+            Some(worker) => worker,
+            None => self.restart(&mut running.runaways, environment)?,
+        };
+        Progress::on(worker.board()).begin(0);
+        match converse(&mut worker, &self.scripts, Some(batch), environment)? {
+            Ok((FromWorker::Answers(raw), spawns)) if raw.len() == batch.queries.len() => {
+                running.worker = Some(worker);
+                let mut answers: Vec<_> = raw
+                    .into_iter()
+                    .map(|raw| self.locate(batch.chain, raw))
+                    .collect();
+                for (step, spawn) in spawns {
+                    answers
+                        .get_mut(step)
+                        .ok_or_else(|| broken("it lost its place"))?
+                        .spawns
+                        .push(spawn);
+                }
+                Ok(Some(answers))
+            }
+            Ok(_) => Err(broken("it answered out of turn")),
+            Err(failure) => {
+                let progress = Progress::on(worker.board());
+                let (action, subject) = batch
+                    .question(progress.step())
+                    .ok_or_else(|| broken("it lost its place"))?;
+                let (chain, rule) = (batch.chain, progress.rule());
+                if running
+                    .runaways
+                    .foresee(chain, rule, action, subject)
+                    .is_some()
+                {
+                    return Err(broken("its process keeps ending"));
+                }
+                let reads = Reads(progress.reads.load(Relaxed));
+                running.runaways.record(Runaway {
+                    chain,
+                    rule,
+                    failure,
+                    reads,
+                    action: action.to_owned(),
+                    subject: subject.clone(),
+                });
+                Ok(None)
+            }
+        }
+    }
+
+    fn restart(&self, runaways: &mut Runaways, environment: &impl Environment) -> Result<Worker> {
+        let mut worker = fork(&self.scripts, self.version, runaways)?;
+        match converse(&mut worker, &self.scripts, None, environment)? {
+            Ok((FromWorker::Loaded(Loaded { rules, .. }), _))
+                if rules.len() == self.loading.rules(Chain::Results).len() =>
+            {
+                Ok(worker)
+            }
+            _ => Err(broken("the rules did not load again as they did before")),
+        }
+    }
+
+    fn locate<S>(&self, chain: Chain, raw: RawAnswer) -> Answer<S> {
+        let rule = raw.rule.filter(|_| raw.reply != Reply::Nothing);
+        let added_at = || self.loading.rules(chain).get(rule?)?.clone();
+        Answer {
+            location: location(&self.scripts, raw.place).or_else(added_at),
+            remarks: raw
+                .remarks
+                .into_iter()
+                .map(|(place, remark)| (location(&self.scripts, place), remark))
+                .collect(),
+            reply: raw.reply,
+            rule,
+            spawns: Vec::new(),
+        }
+    }
+}
+
+impl<'a> Questions<'a> {
+    /// Packs `queries` with just the actions and subjects that they name.
+    fn batch(&self, queries: &[Query]) -> Result<Batch<'a>> {
+        let mut batch = Batch {
+            chain: self.chain,
+            trace: self.trace,
+            actions: Vec::new(),
+            subjects: Vec::new(),
+            queries: Vec::new(),
+        };
+        let mut packed_subjects = HashMap::new();
+        let mut last_action = None;
+        for query in queries {
+            let (Some(action), Some(subject)) = (
+                self.actions.get(query.action),
+                self.subjects.get(query.subject),
+            ) else {
+                return Err(broken("a question names nothing"));
+            };
+            if last_action.replace(query.action) != Some(query.action) {
+                batch.actions.push(Cow::Borrowed(action));
+            }
+            let subject = *packed_subjects.entry(query.subject).or_insert_with(|| {
+                batch.subjects.push(Cow::Borrowed(subject));
+                batch.subjects.len() - 1
+            });
+            batch.queries.push(Query {
+                action: batch.actions.len() - 1,
+                subject,
+                from: query.from,
+            });
+        }
+        Ok(batch)
+    }
+}
+
+fn fork(scripts: &[Script], version: Version, runaways: &mut Runaways) -> Result<Worker> {
+    // The closure only runs in the child, so the parent's `runaways` stay as they are.
+    let worker = Worker::start(|channel, board| {
+        _ = interpreter::serve(channel, board, scripts, version, std::mem::take(runaways))
+    });
+    let patient = worker.and_then(|worker| {
+        worker
+            .channel
+            .set_patience(TIME_LIMIT + Duration::from_secs(5))
+            .map(|()| worker)
+    });
+    patient.map_err(|error| broken(&describe(&error)))
+}
+
+/// Sends `batch`, if any, and serves the worker's calls until it has finished or died.
+fn converse<E: Environment>(
+    worker: &mut Worker,
+    scripts: &[Script],
+    batch: Option<&Batch>,
+    environment: &E,
+) -> Result<Result<(FromWorker, Spawns<E::Spawned>), Failure>> {
+    let mut spawns = Vec::new();
+    let mut sent = batch.map_or(Ok(()), |batch| worker.channel.send(batch));
+    let mut silent_at = None;
+    while sent.is_ok() {
+        let message = worker.channel.receive();
+        let progress = Progress::on(worker.board());
+        let (step, rule) = (progress.step(), progress.rule());
+        let subject = batch.and_then(|batch| Some(batch.question(step)?.1));
+        sent = match message {
+            Ok(FromWorker::Spawn { argv, place }) => {
+                let (reply, outcome) = environment.spawn(&argv, subject)?;
+                spawns.push((
+                    step,
+                    Spawn {
+                        location: location(scripts, place),
+                        rule,
+                        outcome,
+                    },
+                ));
+                worker.channel.send(&reply)
+            }
+            Ok(FromWorker::InNetgroup { user, netgroup }) => worker
+                .channel
+                .send(&environment.in_netgroup(&user, &netgroup, subject)),
+            Ok(finished) => return Ok(Ok((finished, spawns))),
+            // The worker enforces its own deadline. This catches one that has been suspended.
+            Err(error)
+                if error.kind() == io::ErrorKind::WouldBlock
+                    && silent_at.replace(step) != Some(step) =>
+            {
+                Ok(())
+            }
+            Err(error) => Err(error),
+        };
+    }
+    Ok(Err(match worker.reap() {
+        Death::OutOfTime => Failure::OutOfTime,
+        Death::OutOfMemory => Failure::OutOfMemory,
+        Death::Crashed => Failure::Crashed,
+    }))
+}
+
+fn location(scripts: &[Script], place: Option<Place>) -> Option<Location> {
+    let Place { script, line } = place?;
+    Some(scripts.get(script)?.location.at(line))
+}
+
+fn broken(cause: &str) -> Error {
+    Diagnostic::error(format!("cannot run the rules engine: {cause}"))
+        .help("check the limits on processes and memory, and run the command again")
+        .into()
+}

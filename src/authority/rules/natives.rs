@@ -1,0 +1,215 @@
+//! The worker's state, and the functions through which `prelude.js` reaches it.
+
+use std::cell::{Cell, RefCell};
+use std::sync::atomic::Ordering::Relaxed;
+use std::time::Duration;
+
+use kg_js::{DukContext, Return};
+use serde::de::DeserializeOwned;
+
+use super::protocol::{Batch, Failure, FromWorker, Place, Progress, Remark, SpawnReply};
+use super::runaway::{Reads, Runaways};
+use crate::model::Authorization;
+use crate::system::duktape::{self, Natives};
+use crate::system::worker::{self, Channel, Clock};
+
+/// Names and numbers of arguments.
+pub const FUNCTIONS: [(&str, i32); 11] = [
+    ("locate", 2),
+    ("added", 0),
+    ("log", 1),
+    ("asked", 2),
+    ("named", 1),
+    ("thrown", 0),
+    ("spawn", 1),
+    ("inNetgroup", 2),
+    ("enterSuspect", 0),
+    ("leaveSuspect", 0),
+    ("reads", 1),
+];
+
+/// Remarks kept for one question, and bytes kept of any text that is only shown.
+const MOST_REMARKS: usize = 1000;
+const LONGEST_TEXT: usize = 4096;
+
+/// What the rules did while one question was answered, or one file loaded.
+#[derive(Default)]
+pub struct Record {
+    pub remarks: Vec<(Option<Place>, Remark)>,
+    /// The latest read of `polkit.Result`, with the position of the rule that made it.
+    pub named: Option<(Option<usize>, Authorization, Place)>,
+    pub thrown: Option<Place>,
+    /// Set when a suspect was not run because its failure is known.
+    pub foreseen: Option<Failure>,
+}
+
+pub struct State {
+    pub channel: RefCell<Channel>,
+    pub progress: Progress<'static>,
+    pub runaways: Runaways,
+    pub batch: RefCell<Option<Batch<'static>>>,
+    pub record: RefCell<Record>,
+    /// Where each call of `addRule` or `addAdminRule` was made.
+    pub added: RefCell<Vec<Option<Place>>>,
+    /// After how many rules the file being loaded is to be cut short.
+    pub cut_after: Cell<Option<u32>>,
+    /// Set by `locate` for the call that follows it.
+    pub place: Cell<Option<Place>>,
+}
+
+impl State {
+    /// The known failure of `rule` on the current question.
+    pub fn foresee(&self, rule: Option<usize>) -> Option<Failure> {
+        let batch = self.batch.borrow();
+        let batch = batch.as_ref()?;
+        let (action, subject) = batch.question(self.progress.step())?;
+        self.runaways.foresee(batch.chain, rule, action, subject)
+    }
+
+    fn ask_parent<T: DeserializeOwned>(&self, call: &FromWorker) -> T {
+        let mut channel = self.channel.borrow_mut();
+        channel
+            .send(call)
+            .and_then(|()| channel.receive())
+            .unwrap_or_else(|_| worker::exit(1))
+    }
+
+    fn remark(&self, remark: Remark) {
+        let remarks = &mut self.record.borrow_mut().remarks;
+        if remarks.len() < MOST_REMARKS {
+            remarks.push((self.place.get(), remark));
+        }
+    }
+
+    fn spawn(&self, js: &DukContext) {
+        let argument = |index| {
+            js.get_prop_index(0, index as u32);
+            let bytes = until_nul(duktape::to_bytes(js, -1));
+            js.pop();
+            bytes
+        };
+        let argv = (0..js.get_length(0)).map(argument).collect();
+        match self.ask_parent::<SpawnReply>(&FromWorker::Spawn {
+            argv,
+            place: self.place.get(),
+        }) {
+            Ok(output) => duktape::push_bytes(js, &until_nul(output)),
+            Err(message) => {
+                js.push_array();
+                js.push_string(&message);
+                js.put_prop_index(-2, 0);
+            }
+        }
+    }
+
+    fn enter_suspect(&self) -> bool {
+        let foreseen = self.foresee(self.progress.rule());
+        let runs = foreseen.is_none();
+        self.record.borrow_mut().foreseen = foreseen;
+        if runs {
+            self.progress.reads.store(Reads::NOTHING.0, Relaxed);
+            worker::set_deadline(Clock::Processor, self.runaways.allowance());
+        }
+        runs
+    }
+}
+
+impl Natives for State {
+    fn call(&self, js: &DukContext, name: &str) -> Return {
+        let text = |index| shown(duktape::to_bytes(js, index));
+        match name {
+            "locate" => self.place.set(js.is_number(0).then(|| Place {
+                script: js.get_number(0) as usize,
+                line: js.get_number(1) as usize,
+            })),
+            "added" => {
+                self.added.borrow_mut().push(self.place.get());
+                let added = self.progress.added.fetch_add(1, Relaxed) + 1;
+                js.push_boolean(self.cut_after.get() != Some(added));
+                return Return::Top;
+            }
+            "log" => self.remark(Remark::Logged(text(0))),
+            "asked" => self.remark(match &*js.get_string(0) {
+                "group" => Remark::AskedGroup(text(1)),
+                "netgroup" => Remark::AskedNetgroup(text(1)),
+                _ => Remark::AskedDetail(text(1)),
+            }),
+            "named" => {
+                let named = Authorization::from_word(&text(0)).zip(self.place.get());
+                self.record.borrow_mut().named =
+                    named.map(|(result, place)| (self.progress.rule(), result, place));
+            }
+            "thrown" => self.record.borrow_mut().thrown = self.place.get(),
+            "spawn" => {
+                self.spawn(js);
+                return Return::Top;
+            }
+            "inNetgroup" => {
+                js.push_boolean(self.ask_parent(&FromWorker::InNetgroup {
+                    user: exact(js, 0),
+                    netgroup: exact(js, 1),
+                }));
+                return Return::Top;
+            }
+            "enterSuspect" => {
+                js.push_boolean(self.enter_suspect());
+                return Return::Top;
+            }
+            "leaveSuspect" => {
+                worker::set_deadline(Clock::Processor, Duration::ZERO);
+                self.progress.reads.store(Reads::EVERYTHING.0, Relaxed);
+            }
+            "reads" => {
+                _ = self
+                    .progress
+                    .reads
+                    .fetch_or(Reads::property(&text(0)).0, Relaxed)
+            }
+            _ => {}
+        }
+        Return::Undefined
+    }
+}
+
+/// polkitd handles C strings, which end at the first NUL.
+fn until_nul(mut bytes: Vec<u8>) -> Vec<u8> {
+    bytes.truncate(memchr::memchr(0, &bytes).unwrap_or(bytes.len()));
+    bytes
+}
+
+/// A string as polkitd would hand it to the C library. Bytes that are not UTF-8, such as a
+/// surrogate pair, name no account there and do not here.
+pub fn exact(js: &DukContext, index: i32) -> String {
+    String::from_utf8_lossy(&until_nul(duktape::to_bytes(js, index))).into_owned()
+}
+
+/// A string for people to read. Duktape keeps a character outside the basic plane as two
+/// surrogates of three bytes each, which are joined here.
+pub fn shown(mut bytes: Vec<u8>) -> String {
+    bytes.truncate(LONGEST_TEXT);
+    let mut joined = Vec::with_capacity(bytes.len());
+    let mut rest = bytes.as_slice();
+    while let Some((&first, after)) = rest.split_first() {
+        rest = if let [
+            0xed,
+            a @ 0xa0..=0xaf,
+            b,
+            0xed,
+            c @ 0xb0..=0xbf,
+            d,
+            after @ ..,
+        ] = rest
+        {
+            let ten_bits =
+                |high: &u8, low: &u8| u32::from(high & 0x0f) << 6 | u32::from(low & 0x3f);
+            let c = char::from_u32(0x10000 + (ten_bits(a, b) << 10 | ten_bits(c, d)))
+                .unwrap_or_default();
+            joined.extend(c.encode_utf8(&mut [0; 4]).bytes());
+            after
+        } else {
+            joined.push(first);
+            after
+        };
+    }
+    String::from_utf8_lossy(&joined).into_owned()
+}

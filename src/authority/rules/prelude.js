@@ -1,0 +1,229 @@
+// The API that polkit(8) gives to rules, and the entry points of interpreter.rs.
+//
+// `host` holds the native functions, and `cell` is memory in which the parent process finds the
+// position of the running rule if this process is stopped. Rules files are named "#0", "#1", ...
+// The underscored members are not documented, but rules files can see and change them in polkitd,
+// so they can here.
+(function (global, host, cell, hasUid, hasUnit) {
+    var frameAt = Duktape.act;
+    var isArray = Array.isArray;
+    var running = new Uint32Array(cell.buffer);
+    var STOP = {};
+    var tracing = false;
+    var firstRule = 0;
+    var actions = [];
+    var subjects = [];
+    var suspects = null;
+    var added = [];
+
+    // Tells the host the file and line that the innermost rules code has reached.
+    function locate() {
+        for (var depth = -3, frame; (frame = frameAt(depth)); depth--) {
+            var name = frame["function"].fileName;
+            if (typeof name === "string" && name[0] === "#") {
+                return host.locate(+name.slice(1), frame.lineNumber);
+            }
+        }
+        return host.locate();
+    }
+
+    function requireString(value) {
+        if (typeof value !== "string") {
+            throw new TypeError("string required, found " + typeof value);
+        }
+        return value;
+    }
+
+    function observe(kind, name) {
+        if (typeof name === "string") {
+            locate();
+            host.asked(kind, name);
+        }
+    }
+
+    function lookup(key) {
+        if (tracing) observe("detail", key);
+        return this["_detail_" + key];
+    }
+
+    function describeAction() {
+        var text = "[Action id='" + this.id + "'";
+        for (var key in this) {
+            if (key.slice(0, 8) === "_detail_") text += " " + key.slice(8) + "='" + this[key] + "'";
+        }
+        return text + "]";
+    }
+
+    function isInGroup(name) {
+        if (tracing) observe("group", name);
+        for (var groups = this.groups, n = groups.length; n-- > 0; ) {
+            if (groups[n] == name) return true;
+        }
+        return false;
+    }
+
+    function isInNetGroup(name) {
+        if (tracing) observe("netgroup", name);
+        return global.polkit._userIsInNetGroup(this.user, name);
+    }
+
+    function describeSubject() {
+        var text = "[Subject";
+        for (var key in this) {
+            var quote = typeof this[key] === "string" ? "'" : "";
+            if (typeof this[key] !== "function") text += " " + key + "=" + quote + this[key] + quote;
+        }
+        return text + "]";
+    }
+
+    global.Action = function Action() {
+        this.lookup = lookup;
+        this.toString = describeAction;
+    };
+
+    global.Subject = function Subject() {
+        this.isInGroup = isInGroup;
+        this.isInNetGroup = isInNetGroup;
+        this.toString = describeSubject;
+    };
+
+    // Runs a rule that has been stopped before, telling the host what it reads.
+    function watch(rule, action, subject) {
+        var handler = {
+            get: function (target, key) {
+                if (typeof target[key] !== "function") host.reads(String(key));
+                return target[key];
+            }
+        };
+        if (!host.enterSuspect()) throw STOP;
+        try {
+            return rule(new Proxy(action, handler), new Proxy(subject, handler));
+        } finally {
+            host.leaveSuspect();
+        }
+    }
+
+    function firstAnswer(rules, suspected, action, subject) {
+        for (var cursor = running, n = firstRule; n < rules.length; n++) {
+            var rule = rules[n];
+            cursor[0] = n + 1;
+            var answer = suspected && suspected[n] ? watch(rule, action, subject) : rule(action, subject);
+            if (answer) return answer;
+        }
+        return null;
+    }
+
+    function adder(list) {
+        return function (rule) {
+            this[list].push(rule);
+            locate();
+            added.push(rule);
+            if (!host.added()) throw STOP;
+        };
+    }
+
+    var polkit = (global.polkit = {
+        log: function (message) {
+            requireString(message);
+            locate();
+            host.log(message);
+        },
+        spawn: function (argv) {
+            if (!isArray(argv)) throw new Error("polkit.spawn needs an array");
+            for (var words = [], n = 0; n < argv.length; n++) words.push(String(argv[n]));
+            locate();
+            var reply = host.spawn(words);
+            if (typeof reply !== "string") throw new Error(reply[0]);
+            return reply;
+        },
+        _userIsInNetGroup: function (user, name) {
+            return host.inNetgroup(requireString(user), requireString(name));
+        },
+        _adminRuleFuncs: [],
+        addAdminRule: adder("_adminRuleFuncs"),
+        _runAdminRules: function (action, subject) {
+            var identities = firstAnswer(this._adminRuleFuncs, suspects && suspects[1], action, subject);
+            return identities ? identities.join(",") : null;
+        },
+        _ruleFuncs: [],
+        addRule: adder("_ruleFuncs"),
+        _runRules: function (action, subject) {
+            return firstAnswer(this._ruleFuncs, suspects && suspects[0], action, subject);
+        },
+        _deleteRules: function () {
+            this._adminRuleFuncs = [];
+            this._ruleFuncs = [];
+        },
+        Result: {}
+    });
+
+    // Reading a result is how a rule shows the line on which it answers.
+    ["no", "yes", "auth_self", "auth_self_keep", "auth_admin", "auth_admin_keep"].forEach(function (word) {
+        Object.defineProperty(polkit.Result, word.toUpperCase(), {
+            enumerable: true,
+            configurable: true,
+            get: function () {
+                if (tracing) {
+                    locate();
+                    host.named(word);
+                }
+                return word;
+            },
+            set: function (value) {
+                word = value;
+            }
+        });
+    });
+    polkit.Result.NOT_HANDLED = null;
+
+    Duktape.errThrow = function (error) {
+        locate();
+        host.thrown();
+        return error;
+    };
+
+    return {
+        // For each rule in force, which call of addRule or addAdminRule made it; -1 for none.
+        origins: function (admin) {
+            var rules = polkit[admin ? "_adminRuleFuncs" : "_ruleFuncs"];
+            for (var origins = [], from = 0, n = 0; rules && n < rules.length; n++) {
+                var origin = added.indexOf(rules[n], from);
+                origins.push(origin < 0 ? added.indexOf(rules[n]) : origin);
+                if (origin >= 0) from = origin + 1;
+            }
+            return origins;
+        },
+
+        begin: function (newActions, newSubjects, newSuspects, trace) {
+            actions = newActions;
+            subjects = newSubjects;
+            suspects = newSuspects;
+            tracing = trace;
+        },
+
+        // Rules get new objects for every question, so that none can leave a mark on the next.
+        ask: function (actionIndex, subjectIndex, admin, from) {
+            var who = subjects[subjectIndex];
+            var action = new global.Action();
+            action.id = actions[actionIndex];
+            for (var details = who.details, n = 0; n < details.length; n += 2) {
+                action["_detail_" + details[n]] = details[n + 1];
+            }
+            var subject = new global.Subject();
+            if (hasUid) subject.uid = who.uid;
+            subject.pid = who.pid;
+            subject.user = who.user;
+            subject.groups = who.groups.slice();
+            subject.seat = who.seat;
+            subject.session = who.session;
+            if (hasUnit) {
+                subject.system_unit = who.unit;
+                if (who.unit !== null) subject.no_new_privileges = who.noNewPrivileges;
+            }
+            subject.local = who.local;
+            subject.active = who.active;
+            firstRule = from;
+            return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
+        }
+    };
+});

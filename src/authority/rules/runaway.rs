@@ -1,0 +1,109 @@
+//! Remembering rules that had to be stopped, so that many questions pay polkitd's 15 seconds once.
+//!
+//! A rule that was stopped becomes a suspect. A suspect runs on a short allowance of processor
+//! time, and what it reads of the question is recorded. When it is stopped again, every question
+//! that agrees with that one in what was read fails without being run.
+
+use std::time::Duration;
+
+use super::protocol::{Chain, Failure};
+use crate::model::Subject;
+
+/// A set of parts of a question.
+#[derive(Clone, Copy, Debug)]
+pub struct Reads(pub u32);
+
+impl Reads {
+    const ACTION: u32 = 1;
+    const USER: u32 = 2;
+    const LOGIN: u32 = 4;
+    const DETAILS: u32 = 8;
+    pub const NOTHING: Self = Self(0);
+    pub const EVERYTHING: Self = Self(u32::MAX);
+
+    /// The part that holds a property of `action` or `subject`.
+    pub fn property(name: &str) -> Self {
+        match name {
+            "id" => Self(Self::ACTION),
+            "user" | "uid" | "groups" => Self(Self::USER),
+            "local" | "active" | "seat" | "session" => Self(Self::LOGIN),
+            _ if name.starts_with("_detail_") => Self(Self::DETAILS),
+            _ => Self::EVERYTHING,
+        }
+    }
+}
+
+/// One stop of a rule.
+#[derive(Debug)]
+pub struct Runaway {
+    pub chain: Chain,
+    /// `None` if the worker died outside any rule.
+    pub rule: Option<usize>,
+    pub failure: Failure,
+    pub reads: Reads,
+    pub action: String,
+    pub subject: Subject,
+}
+
+impl Runaway {
+    fn covers(&self, action: &str, subject: &Subject) -> bool {
+        let known = &self.subject;
+        let unread = |part| self.reads.0 & part == 0;
+        (unread(Reads::ACTION) || self.action == action)
+            && (unread(Reads::USER)
+                || (&known.user, &known.groups, &known.netgroups)
+                    == (&subject.user, &subject.groups, &subject.netgroups))
+            && (unread(Reads::LOGIN) || known.session() == subject.session())
+            && (unread(Reads::DETAILS) || known.details == subject.details)
+    }
+}
+
+#[derive(Debug, Default)]
+pub struct Runaways(Vec<Runaway>);
+
+impl Runaways {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// A suspect keeps the failure of its first stop, which the short allowance may forestall.
+    pub fn record(&mut self, mut runaway: Runaway) {
+        if let Some(first) = self.of(runaway.chain, runaway.rule).next() {
+            runaway.failure = first.failure.clone();
+        }
+        self.0.push(runaway);
+    }
+
+    fn of(&self, chain: Chain, rule: Option<usize>) -> impl Iterator<Item = &Runaway> {
+        self.0
+            .iter()
+            .filter(move |runaway| (runaway.chain, runaway.rule) == (chain, rule))
+    }
+
+    /// The positions of the suspects.
+    pub fn suspects(&self, chain: Chain) -> impl Iterator<Item = usize> {
+        self.0
+            .iter()
+            .filter(move |runaway| runaway.chain == chain)
+            .filter_map(|runaway| runaway.rule)
+    }
+
+    /// How `rule` is known to fail on this question, if it is.
+    pub fn foresee(
+        &self,
+        chain: Chain,
+        rule: Option<usize>,
+        action: &str,
+        subject: &Subject,
+    ) -> Option<Failure> {
+        self.of(chain, rule)
+            .find(|runaway| runaway.covers(action, subject))
+            .map(|runaway| runaway.failure.clone())
+    }
+
+    /// The processor time that a suspect gets: less with each stop, and always a hundred times
+    /// what a usual rule needs.
+    pub fn allowance(&self) -> Duration {
+        (Duration::from_millis(400) / self.0.len().max(1) as u32).max(Duration::from_millis(2))
+    }
+}

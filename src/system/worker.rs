@@ -1,0 +1,288 @@
+//! A confined child process, and the channel to it.
+//!
+//! The child is forked, not executed: that costs a fraction of a program start, and works in any
+//! program that links this library. It gives up root, every descriptor but its channel, and the
+//! right to open or start anything, before it runs the code that it was made for.
+
+use std::io::{self, BufReader, Read, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::net::UnixStream;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::ptr::NonNull;
+use std::sync::atomic::AtomicU32;
+use std::time::Duration;
+
+use nix::sys::mman::{MapFlags, ProtFlags, mmap_anonymous, munmap};
+use nix::sys::resource::{Resource, setrlimit};
+use nix::sys::signal::{SigHandler, SigSet, Signal, kill, signal};
+use nix::sys::socket::{MsgFlags, send};
+use nix::sys::wait::{WaitStatus, waitpid};
+use nix::unistd::{ForkResult, Gid, Pid, Uid, fork, setgroups, setresgid, setresuid};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+/// The uid and gid of `nobody`.
+pub const NOBODY: u32 = 65534;
+
+/// Enough for the deepest recursion that Duktape allows. Only the pages in use are paid for.
+const STACK_SIZE: usize = 64 << 20;
+
+const LARGEST_MESSAGE: usize = 128 << 20;
+
+const EXIT_OUT_OF_MEMORY: i32 = 70;
+
+/// Numbers that both processes see, and that outlive the child.
+pub type Board = [AtomicU32; 4];
+
+/// Why a worker is gone.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Death {
+    OutOfTime,
+    OutOfMemory,
+    Crashed,
+}
+
+/// The parent's hold on the child. Dropping it kills the child.
+#[derive(Debug)]
+pub struct Worker {
+    pub channel: Channel,
+    board: SharedBoard,
+    /// `None` once it has been reaped.
+    child: Option<Pid>,
+}
+
+impl Worker {
+    /// Runs `work` in a new process. Another thread may hold any lock at the fork, so `work` does
+    /// nothing but compute, allocate and use its channel.
+    pub fn start(work: impl FnOnce(Channel, &'static Board)) -> io::Result<Self> {
+        let board = SharedBoard::new()?;
+        let (ours, theirs) = UnixStream::pair()?;
+        // SAFETY: the C library keeps its allocator usable across fork, the child takes no other
+        // lock, and it leaves through `exit` without running any of the parent's destructors.
+        match unsafe { fork() }? {
+            ForkResult::Parent { child } => Ok(Self {
+                channel: Channel::new(ours),
+                board,
+                child: Some(child),
+            }),
+            ForkResult::Child => {
+                // SAFETY: the child never unmaps the board.
+                let board = unsafe { board.0.as_ref() };
+                let run = || {
+                    confine(&theirs)
+                        .map(|()| stacker::grow(STACK_SIZE, || work(Channel::new(theirs), board)))
+                };
+                exit(i32::from(!matches!(
+                    catch_unwind(AssertUnwindSafe(run)),
+                    Ok(Ok(()))
+                )))
+            }
+        }
+    }
+
+    pub fn board(&self) -> &Board {
+        // SAFETY: the mapping lives as long as `self`, and all access to it is atomic.
+        unsafe { self.board.0.as_ref() }
+    }
+
+    /// Ends the child if it still runs, and tells what became of it.
+    pub fn reap(&mut self) -> Death {
+        let Some(child) = self.child.take() else {
+            return Death::Crashed;
+        };
+        let _ = kill(child, Signal::SIGKILL);
+        loop {
+            return match waitpid(child, None) {
+                Err(nix::Error::EINTR) => continue,
+                Ok(WaitStatus::Signaled(_, Signal::SIGALRM | Signal::SIGPROF, _)) => {
+                    Death::OutOfTime
+                }
+                Ok(WaitStatus::Exited(_, EXIT_OUT_OF_MEMORY)) => Death::OutOfMemory,
+                _ => Death::Crashed,
+            };
+        }
+    }
+}
+
+impl Drop for Worker {
+    fn drop(&mut self) {
+        self.reap();
+    }
+}
+
+fn confine(channel: &UnixStream) -> nix::Result<()> {
+    unsafe extern "C" {
+        fn tzset();
+    }
+    let kept = channel.as_raw_fd();
+    // SAFETY: the time zone is loaded while files can still be opened. The descriptors that are
+    // closed belong to objects that this process never uses or drops. Default signal actions run
+    // no code.
+    unsafe {
+        tzset();
+        let close = |first: i32, last: i32| {
+            if first <= last && libc::syscall(libc::SYS_close_range, first, last, 0) != 0 {
+                let open_max = libc::sysconf(libc::_SC_OPEN_MAX).clamp(1024, 1 << 16) as i32;
+                (first..=last.min(open_max)).for_each(|descriptor| _ = libc::close(descriptor));
+            }
+        };
+        close(0, kept - 1);
+        close(kept + 1, i32::MAX);
+        for fatal in [
+            Signal::SIGALRM,
+            Signal::SIGPROF,
+            Signal::SIGTERM,
+            Signal::SIGSEGV,
+        ] {
+            signal(fatal, SigHandler::SigDfl)?;
+        }
+    }
+    SigSet::empty().thread_set_mask()?;
+    if super::permissions::is_root() {
+        drop_root()?;
+    }
+    for resource in [
+        Resource::RLIMIT_NOFILE,
+        Resource::RLIMIT_NPROC,
+        Resource::RLIMIT_CORE,
+    ] {
+        setrlimit(resource, 0, 0)?;
+    }
+    nix::sys::prctl::set_no_new_privs()
+}
+
+fn drop_root() -> nix::Result<()> {
+    let (uid, gid) = (Uid::from_raw(NOBODY), Gid::from_raw(NOBODY));
+    let _ = setgroups(&[]);
+    if setresgid(gid, gid, gid)
+        .and_then(|()| setresuid(uid, uid, uid))
+        .is_ok()
+    {
+        return Ok(());
+    }
+    // A container may have no other account to become. Its root then gives up every capability.
+    const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
+    let (mut header, sets) = ([CAPABILITY_VERSION_3, 0], [0u32; 6]);
+    // SAFETY: the two arrays have the layout that capset(2) gives for this version.
+    nix::Error::result(unsafe {
+        libc::syscall(libc::SYS_capset, header.as_mut_ptr(), sets.as_ptr())
+    })
+    .map(drop)
+}
+
+/// Ends the worker at once. Only for use in the child.
+pub fn exit(code: i32) -> ! {
+    // SAFETY: _exit(2) has no preconditions.
+    unsafe { libc::_exit(code) }
+}
+
+/// Ends the worker so that its parent finds [`Death::OutOfMemory`].
+pub(super) fn exit_out_of_memory() -> ! {
+    exit(EXIT_OUT_OF_MEMORY)
+}
+
+/// What a deadline counts.
+#[derive(Clone, Copy)]
+pub enum Clock {
+    Wall,
+    Processor,
+}
+
+/// Has the kernel end this process with [`Death::OutOfTime`] after `time`. Zero lifts the deadline.
+pub fn set_deadline(clock: Clock, time: Duration) {
+    let timeval = |time: Duration| libc::timeval {
+        tv_sec: time.as_secs() as _,
+        tv_usec: time.subsec_micros() as _,
+    };
+    let timer = libc::itimerval {
+        it_interval: timeval(Duration::ZERO),
+        it_value: timeval(time),
+    };
+    let which = match clock {
+        Clock::Wall => libc::ITIMER_REAL,
+        Clock::Processor => libc::ITIMER_PROF,
+    };
+    // SAFETY: `timer` outlives the call, and the old value is not asked for.
+    unsafe { libc::setitimer(which, &timer, std::ptr::null_mut()) };
+}
+
+#[derive(Debug)]
+struct SharedBoard(NonNull<Board>);
+
+// SAFETY: it owns its mapping, which holds nothing but atomics.
+unsafe impl Send for SharedBoard {}
+
+impl SharedBoard {
+    fn new() -> nix::Result<Self> {
+        let size = size_of::<Board>()
+            .try_into()
+            .map_err(|_| nix::Error::EINVAL)?;
+        // SAFETY: a fresh mapping aliases nothing, and its zeros are valid atomics.
+        let page = unsafe {
+            mmap_anonymous(
+                None,
+                size,
+                ProtFlags::PROT_READ | ProtFlags::PROT_WRITE,
+                MapFlags::MAP_SHARED,
+            )
+        }?;
+        Ok(Self(page.cast()))
+    }
+}
+
+impl Drop for SharedBoard {
+    fn drop(&mut self) {
+        // SAFETY: every reference into the mapping borrows from its owner.
+        let _ = unsafe { munmap(self.0.cast(), size_of::<Board>()) };
+    }
+}
+
+/// One end of a stream of messages.
+#[derive(Debug)]
+pub struct Channel(BufReader<UnixStream>);
+
+impl Channel {
+    fn new(stream: UnixStream) -> Self {
+        Self(BufReader::new(stream))
+    }
+
+    /// Makes `send` and `receive` fail with `WouldBlock` when the other end is silent that long.
+    pub fn set_patience(&self, patience: Duration) -> io::Result<()> {
+        self.0.get_ref().set_read_timeout(Some(patience))?;
+        self.0.get_ref().set_write_timeout(Some(patience))
+    }
+
+    pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
+        let mut frame = postcard::to_extend(message, vec![0; 4]).map_err(io::Error::other)?;
+        let length = u32::try_from(frame.len() - 4).map_err(io::Error::other)?;
+        frame.splice(..4, length.to_ne_bytes());
+        self.write_all(&frame)
+    }
+
+    pub fn receive<T: DeserializeOwned>(&mut self) -> io::Result<T> {
+        let mut length = [0; 4];
+        self.0.read_exact(&mut length)?;
+        let length = u32::from_ne_bytes(length) as usize;
+        if length > LARGEST_MESSAGE {
+            return Err(io::ErrorKind::InvalidData.into());
+        }
+        let mut frame = vec![0; length];
+        self.0.read_exact(&mut frame).map_err(io::Error::other)?;
+        postcard::from_bytes(&frame).map_err(io::Error::other)
+    }
+}
+
+/// A dead peer is an error, not a SIGPIPE.
+impl Write for Channel {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        Ok(send(
+            self.0.get_ref().as_raw_fd(),
+            bytes,
+            MsgFlags::MSG_NOSIGNAL,
+        )?)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
