@@ -1,0 +1,74 @@
+//! The file that is at the rules' path now, and who wrote it.
+
+use std::os::unix::fs::MetadataExt;
+
+use super::{RULES_PATH, Rules, header};
+use crate::error::{Diagnostic, Result};
+use crate::limits;
+use crate::system::permissions::is_root;
+use crate::system::root::{FileFault, Root};
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Author {
+    /// We did, and it is untouched. Holds its digest.
+    Us(String),
+    /// We did, and somebody has changed it.
+    UsThenEdited,
+    /// openSUSE's tool did. It leaves no way to tell an edit.
+    OpenSuse,
+    Unknown,
+}
+
+#[derive(Debug)]
+pub struct Installed {
+    pub content: Vec<u8>,
+    /// Whether it is a regular file of mode 0644 and, as far as we could mend that, root's.
+    pub is_proper: bool,
+}
+
+impl Installed {
+    /// `None` if there is no file. A link that leads nowhere is an improper, empty one.
+    pub fn read(root: &Root) -> Result<Option<Self>> {
+        let content = match root.read(RULES_PATH, limits::RULES_SIZE) {
+            Ok(None) => return Ok(None),
+            Ok(Some(file)) => file.bytes,
+            Err(error) if matches!(error.fault, FileFault::Dangling) => Vec::new(),
+            Err(error) if error.is_permission_denied() => {
+                return Err(Diagnostic::from(error)
+                    .help("run as root, or use --dry-run to check the profiles")
+                    .into());
+            }
+            Err(error) => return Err(error.into()),
+        };
+        let is_proper = root.link_metadata(RULES_PATH)?.is_some_and(|file| {
+            file.is_file() && file.mode() & 0o7777 == 0o644 && (file.uid() == 0 || !is_root())
+        });
+        Ok(Some(Self { content, is_proper }))
+    }
+
+    /// Whether installing `rules` would change nothing.
+    pub fn is(&self, rules: &Rules) -> bool {
+        self.is_proper && self.content == rules.text.as_bytes()
+    }
+
+    pub fn author(&self) -> Author {
+        let mentions = |phrase: &str| {
+            memchr::memmem::find(
+                self.content.get(..1024).unwrap_or(&self.content),
+                phrase.as_bytes(),
+            )
+            .is_some()
+        };
+        match header::intact_digest(&self.content) {
+            Some(digest) => Author::Us(digest),
+            None if header::is_marked(&self.content) => Author::UsThenEdited,
+            None if mentions("DO NOT EDIT")
+                && mentions("automatically generated")
+                && (mentions("polkit-default-privs") || mentions("polkit_default_privs")) =>
+            {
+                Author::OpenSuse
+            }
+            None => Author::Unknown,
+        }
+    }
+}

@@ -1,0 +1,86 @@
+// For each of the three fields, the last matching line of the profiles wins.
+(function (tableParts, lineParts) {
+    // Action id: [any, inactive, active], and, if one of the lines can still change the result,
+    // for each field the position of the first line that may.
+    var table = tableParts[0]();
+    // [identity, action or glob, any, inactive, active], in the order of the profiles.
+    var lines = [];
+    // The positions of the lines: under their action id, or the dotted prefix of their glob.
+    var index = Object.create(null);
+    var has = Object.prototype.hasOwnProperty;
+
+    // Duktape keeps a name from the system in whole code points, but a literal in surrogate pairs.
+    function asFromSystem(pair) {
+        var point = 0x10000 + ((pair.charCodeAt(0) - 0xd800) << 10) + pair.charCodeAt(1) - 0xdc00;
+        var whole = String.fromCharCode(point);
+        return whole.charCodeAt(0) === point ? whole : pair;
+    }
+
+    function addLine(line) {
+        var kind = line[0].slice(0, line[0].indexOf(":") + 1);
+        var name = line[0].slice(kind.length).replace(/[\ud800-\udbff][\udc00-\udfff]/g, asFromSystem);
+        var pieces = line[1].split("*");
+        var key = pieces.length > 1 ? pieces[0].slice(0, pieces[0].lastIndexOf(".") + 1) : line[1];
+        (index[key] || (index[key] = [])).push(lines.length);
+        lines.push({ kind: kind, name: name, pieces: pieces, results: line.slice(2) });
+    }
+
+    tableParts.slice(1).forEach(function (part) {
+        var rows = part();
+        Object.keys(rows).forEach(function (id) {
+            table[id] = rows[id];
+        });
+    });
+    lineParts.forEach(function (part) {
+        part().forEach(addLine);
+    });
+
+    // Takes each piece between two stars at its first place, so it never has to go back.
+    function matches(pieces, id) {
+        var last = pieces.length - 1;
+        if (last === 0) return id === pieces[0];
+        var at = pieces[0].length;
+        var end = id.length - pieces[last].length;
+        if (end < at || id.slice(0, at) !== pieces[0] || id.slice(end) !== pieces[last]) return false;
+        for (var n = 1; n < last && at <= end; n++) {
+            var found = id.indexOf(pieces[n], at);
+            at = found < 0 ? end + 1 : found + pieces[n].length;
+        }
+        return at <= end;
+    }
+
+    function isFor(line, subject) {
+        if (line.kind === "unix-user:") return subject.user === line.name;
+        if (line.kind === "unix-group:") return subject.isInGroup(line.name);
+        if (line.kind === "unix-netgroup:") return subject.isInNetGroup(line.name);
+        return true;
+    }
+
+    // The result of the last line from `first` on that applies, or else `result`.
+    function scan(id, subject, field, first, result) {
+        for (var end = 0; ; end = id.indexOf(".", end) + 1 || id.length) {
+            var positions = index[id.slice(0, end)];
+            for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
+                var line = lines[positions[n]];
+                if (line.results[field] !== "inherit" && matches(line.pieces, id) && isFor(line, subject)) {
+                    result = line.results[field];
+                    first = positions[n] + 1;
+                }
+            }
+            if (end === id.length) return result;
+        }
+    }
+
+    polkit.addRule(function (action, subject) {
+        var id = action.id;
+        var field = !subject.local ? 0 : subject.active ? 2 : 1;
+        var result = "upstream";
+        if (has.call(table, id)) {
+            var row = table[id];
+            result = row.length > 3 ? scan(id, subject, field, row[3][field], row[field]) : row[field];
+        } else if (lines.length > 0) {
+            result = scan(id, subject, field, 0, result);
+        }
+        return result === "upstream" ? null : result;
+    });
+})(/* entries */);

@@ -1,0 +1,88 @@
+//! Whether the installed file is the one that the profiles give.
+
+use serde::Serialize;
+
+use super::installed::{Author, Installed};
+use super::render;
+use crate::error::Result;
+use crate::profile::Policy;
+use crate::system::root::Root;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum State {
+    Current,
+    /// The inputs have changed since it was generated.
+    Stale,
+    /// Somebody has changed the file itself.
+    Edited,
+    Missing,
+}
+
+impl State {
+    pub const ALL: [Self; 4] = [Self::Current, Self::Stale, Self::Edited, Self::Missing];
+
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Current => "current",
+            Self::Stale => "stale",
+            Self::Edited => "edited",
+            Self::Missing => "missing",
+        }
+    }
+}
+
+#[derive(Debug, Serialize)]
+pub struct Status {
+    pub state: State,
+    /// The state in a sentence about the installed file.
+    pub reason: &'static str,
+    /// Of the rules that the profiles give.
+    pub digest: String,
+    /// Of the installed file, if it is ours and untouched.
+    pub installed_digest: Option<String>,
+}
+
+impl Status {
+    pub fn of(root: &Root, policy: &Policy) -> Result<Self> {
+        let rules = render(&policy.overrides)?;
+        let installed = Installed::read(root)?;
+        let author = installed.as_ref().map(Installed::author);
+        let (state, reason) = match installed.zip(author.as_ref()) {
+            None => (
+                State::Missing,
+                "it is not installed, so no profile is in force",
+            ),
+            Some((installed, _)) if installed.is(&rules) => {
+                (State::Current, "it is what the profiles give")
+            }
+            Some((installed, Author::Us(_))) if !installed.is_proper => (
+                State::Edited,
+                "it is no longer a plain file of root's with mode 0644",
+            ),
+            Some((_, Author::Us(_))) => (
+                State::Stale,
+                "the inputs have changed since it was generated",
+            ),
+            Some((_, Author::OpenSuse)) => (State::Stale, "openSUSE's tool generated it"),
+            Some((_, Author::UsThenEdited)) => (
+                State::Edited,
+                "somebody has edited it since it was generated",
+            ),
+            Some((_, Author::Unknown)) => {
+                (State::Edited, "polkit-default-privs did not generate it")
+            }
+        };
+        let installed_digest = if let Some(Author::Us(digest)) = author {
+            Some(digest)
+        } else {
+            None
+        };
+        Ok(Self {
+            state,
+            reason,
+            digest: rules.digest,
+            installed_digest,
+        })
+    }
+}

@@ -1,0 +1,190 @@
+//! Running a rules file by itself in polkitd's engine, to confirm that it gives the resolved table.
+
+use std::collections::{BTreeSet, HashMap};
+
+use super::RULES_PATH;
+use crate::authority::rules::{
+    Chain, Engine, Environment, Query, Questions, Reply, Script, SpawnReply,
+};
+use crate::authority::version::Version;
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::model::{Field, Identity, Session, Subject};
+use crate::profile::{Entry, Overrides};
+
+/// How many of the identities with a line for an action are tried on it. Each line is also tried
+/// for its own identity, so this only bounds the work where many globs meet many actions.
+const IDENTITIES_PER_ACTION: usize = 3;
+
+/// A world with no helpers and no account database.
+struct Alone;
+
+impl Environment for Alone {
+    type Spawned = ();
+
+    fn spawn(&self, _: &[Vec<u8>], _: Option<&Subject>) -> Result<(SpawnReply, ())> {
+        Ok((
+            Err("Error spawning helper: helpers are not run".to_owned()),
+            (),
+        ))
+    }
+
+    fn in_netgroup(&self, _: &str, netgroup: &str, subject: Option<&Subject>) -> bool {
+        subject.is_some_and(|subject| subject.netgroups.iter().any(|name| name == netgroup))
+    }
+}
+
+/// One rules file, with no other beside it.
+pub struct Isolated(Engine);
+
+impl Isolated {
+    pub fn load(source: &[u8]) -> Result<Self> {
+        let script = Script::new(Location::file(RULES_PATH), source.to_vec());
+        Ok(Self(
+            Engine::start(vec![script], Version::NEWEST, &Alone)?.0,
+        ))
+    }
+
+    /// What the file answers in each of [`Session::LOGINS`], for each action and somebody with
+    /// that identity.
+    pub fn ask(&self, probes: &[(&str, Option<&Identity>)]) -> Result<Vec<Reply>> {
+        let (mut subjects, mut first_subjects) = (Vec::new(), HashMap::new());
+        let mut queries = Vec::with_capacity(3 * probes.len());
+        for (action, &(_, identity)) in probes.iter().enumerate() {
+            let first = *first_subjects.entry(identity).or_insert_with(|| {
+                subjects.extend(
+                    Session::LOGINS.map(|session| Subject::standing_for(identity, session)),
+                );
+                subjects.len() - 3
+            });
+            queries.extend((first..first + 3).map(|subject| Query {
+                action,
+                subject,
+                from: 0,
+            }));
+        }
+        let actions: Vec<_> = probes.iter().map(|&(action, _)| action).collect();
+        let questions = Questions {
+            chain: Chain::Results,
+            trace: false,
+            actions: &actions,
+            subjects: &subjects,
+            queries: &queries,
+        };
+        Ok(self
+            .0
+            .ask(&questions, &Alone)?
+            .into_iter()
+            .map(|answer| answer.reply)
+            .collect())
+    }
+}
+
+/// Fails unless `text` loads cleanly and answers as `overrides` do: in every field of every action
+/// that is named, of actions that each glob matches, and of one that nothing names.
+pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
+    let file = Isolated::load(text.as_bytes())?;
+    if let Some(fault) = file.0.loading().faults.first() {
+        return Err(refusal(&fault.diagnostic.message));
+    }
+    let mut probes: Vec<(&str, Option<&Identity>)> = Vec::new();
+    let mut expected = Vec::new();
+    let mut add = |action, identity, matching: &[(usize, &Entry)]| {
+        probes.push((action, identity));
+        expected.extend(Field::ALL.map(|field| {
+            let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
+            winner
+                .and_then(|(_, entry)| entry.values.get(field).result())
+                .map_or(Reply::Nothing, Reply::Result)
+        }));
+    };
+    for (action, matching) in overrides.named() {
+        add(action, None, &matching);
+        let identities = |of_globs| {
+            matching
+                .iter()
+                .rev()
+                .filter(move |(_, entry)| entry.action.is_glob() == of_globs)
+                .filter_map(|(_, entry)| entry.identity.as_ref())
+        };
+        for identity in identities(false)
+            .chain(identities(true).take(IDENTITIES_PER_ACTION))
+            .collect::<BTreeSet<_>>()
+        {
+            add(action, Some(identity), &matching);
+        }
+    }
+    let mut samples = BTreeSet::from([("unnamed.action".to_owned(), None)]);
+    for entry in overrides
+        .entries()
+        .iter()
+        .filter(|entry| entry.action.is_glob())
+    {
+        for action in ["", "some.thing"].map(|filler| entry.action.as_str().replace('*', filler)) {
+            samples.extend([(action.clone(), None), (action, entry.identity.as_ref())]);
+        }
+    }
+    for (action, identity) in &samples {
+        add(action, *identity, &overrides.matching(action));
+    }
+    let given = file.ask(&probes)?;
+    let cells = probes
+        .iter()
+        .flat_map(|&(action, _)| Field::ALL.map(|field| (action, field.as_str())));
+    match cells
+        .zip(given.iter().zip(&expected))
+        .find(|(_, (given, expected))| given != expected)
+    {
+        None => Ok(()),
+        Some(((action, field), (given, expected))) => Err(refusal(&format!(
+            "for `{action}` ({field}) they give {given:?} in place of {expected:?}"
+        ))),
+    }
+}
+
+fn refusal(cause: &str) -> Error {
+    Diagnostic::error(format!(
+        "the generated rules failed their check and were not installed: {cause}"
+    ))
+    .help("this is a fault in polkit-default-privs; please report it with your profile files")
+    .into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::generate::render;
+    use crate::profile::syntax::parse_line;
+
+    fn overrides(text: &str) -> Overrides {
+        let entry = |line| Entry {
+            statement: parse_line(line).unwrap().unwrap().statement,
+            location: Location::file("test"),
+        };
+        Overrides::new(text.lines().map(entry).collect())
+    }
+
+    #[test]
+    fn rules_that_differ_from_the_table_in_any_way_are_refused() {
+        let table = overrides(
+            "org.a no:no:auth_admin\norg.b.* auth_self\nunix-group:wheel org.a inherit:inherit:yes",
+        );
+        let text = render(&table).unwrap().text;
+        verify(&text, &table).unwrap();
+        for (sound, broken) in [
+            ("'auth_admin'", "'yes'"),
+            ("'org.a':", "'org.x':"),
+            ("'org.b.*'", "'org.c.*'"),
+            ("unix-group:wheel", "unix-group:users"),
+            ("unix-group:wheel", ""),
+            ("'org.a':", "'org.a:"),
+            ("var result = \"upstream\"", "var result = \"yes\""),
+            ("polkit.addRule", "polkit.addAdminRule"),
+        ] {
+            assert!(text.contains(sound), "{sound}");
+            assert!(
+                verify(&text.replace(sound, broken), &table).is_err(),
+                "{broken}"
+            );
+        }
+    }
+}

@@ -1,0 +1,131 @@
+//! A text file that is edited line by line, and written back in the form in which it was stored.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use crate::error::{Diagnostic, Location};
+use crate::system::root::File;
+use crate::text::{self, Encoding, Line};
+
+pub struct Document {
+    encoding: Encoding,
+    /// Each line's bytes, and its end.
+    lines: Vec<(Vec<u8>, Vec<u8>)>,
+}
+
+impl Document {
+    /// The document of `file`, or an empty one.
+    pub fn new(file: Option<&File>) -> Result<Self, Diagnostic> {
+        let (narrow, encoding) = match file {
+            Some(file) => Encoding::narrow(&file.bytes, &file.location)?,
+            None => Encoding::narrow(&[], &Location::file(""))?,
+        };
+        Ok(Self {
+            encoding,
+            lines: text::lines(&narrow)
+                .map(|line| (line.bytes.to_vec(), line.end.to_vec()))
+                .collect(),
+        })
+    }
+
+    pub fn len(&self) -> usize {
+        self.lines.len()
+    }
+
+    /// The text of the line at `index`, counted from 0.
+    pub fn line(&self, index: usize) -> Cow<'_, str> {
+        self.lines
+            .get(index)
+            .map(|(bytes, end)| Line { bytes, end }.text())
+            .unwrap_or_default()
+    }
+
+    pub fn replace(&mut self, index: usize, text: &str) {
+        let was_latin1 = matches!(self.line(index), Cow::Owned(_));
+        let latin1 = text
+            .chars()
+            .map(|c| u8::try_from(c).ok())
+            .collect::<Option<Vec<_>>>()
+            .filter(|_| was_latin1);
+        if let Some((bytes, _)) = self.lines.get_mut(index) {
+            *bytes = latin1.unwrap_or_else(|| text.into());
+        }
+    }
+
+    /// Replaces a span of the text that [`text::decode`] gives, which may cover several lines.
+    pub fn replace_span(&mut self, span: Range<usize>, text: &str) {
+        let position = |mut offset: usize| {
+            let mut index = 0;
+            while let Some(after) = offset.checked_sub(self.line(index).len() + 1) {
+                (index, offset) = (index + 1, after);
+            }
+            (index, offset)
+        };
+        let ((first, start), (last, end)) = (position(span.start), position(span.end));
+        let joined = [
+            self.line(first).get(..start).unwrap_or_default(),
+            text,
+            self.line(last).get(end..).unwrap_or_default(),
+        ]
+        .concat();
+        (first..last).for_each(|_| self.remove(first + 1));
+        self.replace(first, &joined);
+    }
+
+    /// Adds a line before `index`, ending as its neighbours do.
+    pub fn insert(&mut self, index: usize, text: &str) {
+        let index = index.min(self.len());
+        let mut ends = self
+            .lines
+            .iter()
+            .take(index.max(1))
+            .rev()
+            .map(|(_, end)| end);
+        let end = ends
+            .find(|end| !end.is_empty())
+            .cloned()
+            .unwrap_or_else(|| b"\n".to_vec());
+        if let Some((_, open)) = index
+            .checked_sub(1)
+            .and_then(|before| self.lines.get_mut(before))
+            .filter(|(_, end)| end.is_empty())
+        {
+            open.clone_from(&end);
+        }
+        self.lines.insert(index, (text.into(), end));
+    }
+
+    /// Moves the line at `index` to just before the line at `limit`, unless it stands there or
+    /// later already. Returns its new index.
+    pub fn move_down(&mut self, index: usize, limit: usize) -> usize {
+        let Some(span) = self.lines.get_mut(index..limit) else {
+            return index;
+        };
+        // The line ends stay where they are, as the last line may have none.
+        let mut carried = span
+            .first()
+            .map(|(bytes, _)| bytes.clone())
+            .unwrap_or_default();
+        span.iter_mut()
+            .rev()
+            .for_each(|(bytes, _)| std::mem::swap(bytes, &mut carried));
+        index.max(limit.saturating_sub(1))
+    }
+
+    pub fn remove(&mut self, index: usize) {
+        if index < self.len() {
+            self.lines.remove(index);
+        }
+    }
+
+    pub fn to_bytes(&self) -> Vec<u8> {
+        self.encoding.widen(
+            &self
+                .lines
+                .iter()
+                .flat_map(|(bytes, end)| bytes.iter().chain(end))
+                .copied()
+                .collect::<Vec<_>>(),
+        )
+    }
+}

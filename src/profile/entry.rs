@@ -1,0 +1,164 @@
+//! What one line of a profile says.
+
+use std::fmt;
+
+use serde::{Serialize, Serializer};
+
+use crate::error::Location;
+use crate::model::{Authorization, Field, Identity, Triple, glob};
+
+/// What a line gives one field.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(crate) enum Value {
+    /// The line has no say in this field.
+    Inherit,
+    /// No override: later rules files, and then the `.policy` default, decide.
+    Upstream,
+    Result(Authorization),
+}
+
+impl Value {
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Inherit => "inherit",
+            Self::Upstream => "upstream",
+            Self::Result(result) => result.as_str(),
+        }
+    }
+
+    pub fn result(self) -> Option<Authorization> {
+        match self {
+            Self::Result(result) => Some(result),
+            Self::Inherit | Self::Upstream => None,
+        }
+    }
+}
+
+impl fmt::Display for Value {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self.as_str())
+    }
+}
+
+impl Serialize for Value {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        serializer.serialize_str(self.as_str())
+    }
+}
+
+/// An action id in which `*` stands for any run of characters. It holds nothing that needs
+/// escaping in JavaScript or on a terminal.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct ActionPattern(Box<str>);
+
+impl ActionPattern {
+    /// Fails with the offset of the first character that cannot be part of one.
+    pub fn new(text: &str) -> Result<Self, usize> {
+        let allowed = |byte: u8| {
+            byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'*' | b'+' | b'@')
+        };
+        match text.bytes().position(|byte| !allowed(byte)) {
+            Some(offset) => Err(offset),
+            // Some JavaScript engines cannot hold this one name as a key.
+            None if text.is_empty() || text == "__proto__" => Err(0),
+            None => Ok(Self(text.into())),
+        }
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
+    pub fn is_glob(&self) -> bool {
+        memchr::memchr(b'*', self.0.as_bytes()).is_some()
+    }
+
+    pub fn matches(&self, action: &str) -> bool {
+        glob::matches(&self.0, action)
+    }
+
+    /// Whether it matches every action that `other` matches.
+    pub fn covers(&self, other: &Self) -> bool {
+        // A `*` in `other`, taken as a letter, can only be matched by one of ours.
+        self.matches(&other.0)
+    }
+
+    /// Whether some action matches both.
+    pub fn overlaps(&self, other: &Self) -> bool {
+        let ends = |pattern: &Self| {
+            Some((
+                pattern.0.split_once('*')?.0.to_owned(),
+                pattern.0.rsplit_once('*')?.1.to_owned(),
+            ))
+        };
+        match (ends(self), ends(other)) {
+            (Some((head, tail)), Some((other_head, other_tail))) => {
+                (head.starts_with(&other_head) || other_head.starts_with(&head))
+                    && (tail.ends_with(&other_tail) || other_tail.ends_with(&tail))
+            }
+            _ => self.covers(other) || other.covers(self),
+        }
+    }
+}
+
+impl fmt::Display for ActionPattern {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(&self.0)
+    }
+}
+
+/// `[IDENTITY] ACTION ANY:INACTIVE:ACTIVE`. It displays as a line that reads back the same.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Statement {
+    pub identity: Option<Identity>,
+    pub action: ActionPattern,
+    pub values: Triple<Value>,
+}
+
+impl Statement {
+    pub fn has_say(&self, field: Field) -> bool {
+        self.values.get(field) != Value::Inherit
+    }
+
+    /// Whether both are for the same identity and the same action.
+    pub fn is_about(&self, other: &Self) -> bool {
+        self.action == other.action && self.identity == other.identity
+    }
+
+    /// Whether, identities aside, the order of the two can matter.
+    pub fn competes_with(&self, other: &Self) -> bool {
+        self.action.overlaps(&other.action)
+            && Field::ALL
+                .into_iter()
+                .any(|field| self.has_say(field) && other.has_say(field))
+    }
+
+    /// Everything before the values.
+    pub fn head(&self) -> String {
+        self.identity.as_ref().map_or_else(
+            || self.action.to_string(),
+            |identity| format!("{identity} {}", self.action),
+        )
+    }
+}
+
+impl fmt::Display for Statement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {:#}", self.head(), self.values)
+    }
+}
+
+/// A statement, and where it stands.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Entry {
+    pub statement: Statement,
+    pub location: Location,
+}
+
+impl std::ops::Deref for Entry {
+    type Target = Statement;
+
+    fn deref(&self) -> &Statement {
+        &self.statement
+    }
+}

@@ -1,0 +1,139 @@
+//! The administrator's side: sysconfig, profiles and local files, resolved into overrides.
+
+mod document;
+pub(crate) mod edit;
+mod entry;
+pub(crate) mod layers;
+mod layout;
+mod overrides;
+mod shell;
+pub(crate) mod syntax;
+pub(crate) mod sysconfig;
+
+use std::ops::Range;
+use std::path::PathBuf;
+
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::limits;
+use crate::system::permissions::Exposure;
+use crate::system::root::Root;
+pub(crate) use entry::{ActionPattern, Entry, Statement, Value};
+use layers::{Layer, LayerKind};
+pub(crate) use overrides::Overrides;
+use sysconfig::{Mode, Sysconfig};
+
+/// The profiles and local files of a tree, read and layered.
+#[derive(Debug)]
+pub struct Policy {
+    pub(crate) profiles: Vec<String>,
+    pub(crate) mode: Mode,
+    /// Where the sysconfig file is, if there is one.
+    pub(crate) sysconfig: Option<Location>,
+    /// Earliest first.
+    pub(crate) sources: Vec<Source>,
+    pub(crate) overrides: Overrides,
+    pub(crate) warnings: Vec<Diagnostic>,
+    /// The inputs that others than root can write.
+    pub(crate) exposures: Vec<Exposure>,
+}
+
+/// One file of a [`Policy`].
+#[derive(Debug)]
+pub(crate) struct Source {
+    pub kind: LayerKind,
+    /// Where it is in the tree; `None` for a built-in profile or a file named on the command line.
+    pub path: Option<PathBuf>,
+    pub location: Location,
+    /// Its share of [`Overrides::entries`].
+    pub entries: Range<usize>,
+}
+
+/// Reads `/etc/sysconfig/security` and the files that it selects. Nothing is written.
+pub fn resolve(root: &Root) -> Result<Policy> {
+    Policy::configured(root, Sysconfig::load(root))
+}
+
+impl Policy {
+    /// The names of the active profiles, in order.
+    pub fn profiles(&self) -> &[String] {
+        &self.profiles
+    }
+
+    /// What is doubtful in the files, without being wrong.
+    pub fn warnings(&self) -> Vec<String> {
+        self.warnings.iter().map(ToString::to_string).collect()
+    }
+
+    pub(crate) fn configured(root: &Root, sysconfig: Sysconfig) -> Result<Self> {
+        let Sysconfig {
+            profiles,
+            mode,
+            location,
+            exposure,
+            mut diagnostics,
+        } = sysconfig;
+        let layers = layers::find(root, &profiles, &mut diagnostics);
+        let mut policy = Self::layered(layers, diagnostics)?;
+        policy.exposures.extend(exposure);
+        policy.warnings.extend(layers::rivalry(&policy.sources));
+        Ok(Self {
+            profiles: profiles.names,
+            mode,
+            sysconfig: location,
+            ..policy
+        })
+    }
+
+    /// Parses `layers`, failing with every error in them and in `diagnostics`.
+    pub(crate) fn layered(layers: Vec<Layer>, mut diagnostics: Vec<Diagnostic>) -> Result<Self> {
+        let (mut entries, mut sources, mut exposures) = (Vec::new(), Vec::new(), Vec::new());
+        for Layer { kind, path, file } in layers {
+            let first = entries.len();
+            syntax::parse_file(&file, &mut entries, &mut diagnostics);
+            exposures.extend(file.exposure);
+            sources.push(Source {
+                kind,
+                path,
+                location: file.location,
+                entries: first..entries.len(),
+            });
+            if let Some(excess) = entries.get(limits::ENTRIES) {
+                let message = format!(
+                    "the profiles hold more than the limit of {} entries",
+                    limits::ENTRIES
+                );
+                diagnostics.push(
+                    Diagnostic::error(message).at(excess.location.clone()).help(
+                        "cover whole subsystems with one line each, such as `org.example.* no`",
+                    ),
+                );
+                break;
+            }
+        }
+        let warnings = Error::check(diagnostics)?;
+        Ok(Self {
+            profiles: Vec::new(),
+            mode: Mode::Set,
+            sysconfig: None,
+            sources,
+            overrides: Overrides::new(entries),
+            warnings,
+            exposures,
+        })
+    }
+
+    pub(crate) fn entries_of(&self, source: &Source) -> &[Entry] {
+        self.overrides
+            .entries()
+            .get(source.entries.clone())
+            .unwrap_or_default()
+    }
+
+    /// The entries that the administrator wrote, as opposed to a distribution, a package or us.
+    pub(crate) fn local_entries(&self) -> impl Iterator<Item = &Entry> {
+        self.sources
+            .iter()
+            .filter(|source| source.kind.is_administrators())
+            .flat_map(|source| self.entries_of(source))
+    }
+}

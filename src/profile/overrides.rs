@@ -1,0 +1,115 @@
+//! The one rule of the profile language: for each field, the last matching line wins.
+
+use std::collections::HashMap;
+
+use super::Entry;
+use crate::model::{Field, Identity};
+
+/// All entries in order, indexed so that a look-up touches only those that could match.
+#[derive(Debug)]
+pub(crate) struct Overrides {
+    entries: Vec<Entry>,
+    /// The positions of the exact entries, sorted by action and then by position.
+    exact: Vec<usize>,
+    /// The positions of the globs, under the dotted prefix that precedes their first `*`.
+    globs: HashMap<String, Vec<usize>>,
+}
+
+impl Overrides {
+    pub fn new(entries: Vec<Entry>) -> Self {
+        let (mut exact, mut globs) = (
+            Vec::with_capacity(entries.len()),
+            HashMap::<_, Vec<_>>::new(),
+        );
+        for (position, entry) in entries.iter().enumerate() {
+            let action = entry.action.as_str();
+            match action.split_once('*') {
+                None => exact.push((action, position)),
+                Some((literal, _)) => globs
+                    .entry(literal.trim_end_matches(|c| c != '.').to_owned())
+                    .or_default()
+                    .push(position),
+            }
+        }
+        exact.sort();
+        let exact = exact.into_iter().map(|(_, position)| position).collect();
+        Self {
+            entries,
+            exact,
+            globs,
+        }
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    /// Each action that an exact entry names, in sorted order, with its [`Overrides::matching`].
+    pub fn named(&self) -> impl Iterator<Item = (&str, Vec<(usize, &Entry)>)> {
+        let groups = self
+            .exact
+            .chunk_by(|&a, &b| self.action_at(a) == self.action_at(b));
+        groups.filter_map(|exact| {
+            let action = self.action_at(*exact.first()?);
+            Some((action, self.with_globs(action, exact)))
+        })
+    }
+
+    /// The entries that match `action`, whomever they are for, in order and with their positions.
+    pub fn matching(&self, action: &str) -> Vec<(usize, &Entry)> {
+        let start = self
+            .exact
+            .partition_point(|&position| self.action_at(position) < action);
+        let end = self
+            .exact
+            .partition_point(|&position| self.action_at(position) <= action);
+        self.with_globs(action, self.exact.get(start..end).unwrap_or_default())
+    }
+
+    /// The entry that decides `field` of `action` for somebody who `is` certain identities.
+    pub fn winner(
+        &self,
+        action: &str,
+        field: Field,
+        is: impl Fn(&Identity) -> bool,
+    ) -> Option<&Entry> {
+        Self::last_say(&self.matching(action), field, is).map(|(_, entry)| entry)
+    }
+
+    /// [`Overrides::winner`] among entries that are known to match the action.
+    pub fn last_say<'a>(
+        matching: &[(usize, &'a Entry)],
+        field: Field,
+        is: impl Fn(&Identity) -> bool,
+    ) -> Option<(usize, &'a Entry)> {
+        matching
+            .iter()
+            .rev()
+            .find(|(_, entry)| entry.has_say(field) && entry.identity.as_ref().is_none_or(&is))
+            .copied()
+    }
+
+    fn action_at(&self, position: usize) -> &str {
+        self.entries
+            .get(position)
+            .map_or("", |entry| entry.action.as_str())
+    }
+
+    fn with_globs(&self, action: &str, exact: &[usize]) -> Vec<(usize, &Entry)> {
+        let entry = |&position: &usize| Some((position, self.entries.get(position)?));
+        let mut matching: Vec<_> = exact.iter().filter_map(entry).collect();
+        if !self.globs.is_empty() {
+            let ends = std::iter::once(0).chain(action.match_indices('.').map(|(dot, _)| dot + 1));
+            let candidates = ends
+                .filter_map(|end| self.globs.get(action.get(..end)?))
+                .flatten();
+            matching.extend(
+                candidates
+                    .filter_map(entry)
+                    .filter(|(_, entry)| entry.action.matches(action)),
+            );
+            matching.sort_unstable_by_key(|&(position, _)| position);
+        }
+        matching
+    }
+}

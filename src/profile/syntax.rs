@@ -1,0 +1,538 @@
+//! Reading profile lines, in all the ways in which people type them.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::{ActionPattern, Entry, Statement, Value};
+use crate::error::Diagnostic;
+use crate::limits;
+use crate::model::{Authorization, Identity, IdentityKind, Triple};
+use crate::system::root::File;
+use crate::text::{self, Encoding, closing_quotes, is_blank, is_unprintable, nearest};
+
+const FORM: &str =
+    "a line is `[IDENTITY] ACTION ANY:INACTIVE:ACTIVE`, or has one value for all three";
+
+/// What is wrong with a line, and in which bytes of it.
+#[derive(Debug)]
+pub struct Fault {
+    span: Range<usize>,
+    message: String,
+    help: String,
+}
+
+impl Fault {
+    fn new(span: Range<usize>, message: impl Into<String>, help: impl Into<String>) -> Self {
+        Self {
+            span,
+            message: message.into(),
+            help: help.into(),
+        }
+    }
+
+    fn in_line(self, line: &str) -> Diagnostic {
+        Diagnostic::error(self.message)
+            .quoting(line, self.span)
+            .help(self.help)
+    }
+}
+
+/// A statement, and the bytes of its line that hold its values.
+#[derive(Debug)]
+pub struct Parsed {
+    pub statement: Statement,
+    pub values: Range<usize>,
+}
+
+/// Appends the entries of `file` to `entries`, and what is wrong with it to `diagnostics`.
+pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<Diagnostic>) {
+    let narrow = match Encoding::narrow(&file.bytes, &file.location) {
+        Ok((narrow, _)) => narrow,
+        Err(diagnostic) => return diagnostics.push(diagnostic),
+    };
+    let earlier = diagnostics.len();
+    for (line, number) in text::lines(&narrow).zip(1..) {
+        let text = line.text();
+        let location = || file.location.at(number);
+        if diagnostics.len() - earlier == limits::FAULTS_PER_FILE {
+            return diagnostics.push(
+                Diagnostic::error("too many faults; the rest of this file was not read")
+                    .at(location())
+                    .help(format!("check that this is a profile: {FORM}")),
+            );
+        }
+        match parse_line(&text) {
+            Ok(None) => {}
+            Ok(Some(Parsed { statement, values })) => {
+                if let (Cow::Owned(_), Some(identity)) = (
+                    &text,
+                    statement
+                        .identity
+                        .as_ref()
+                        .filter(|identity| !identity.name.is_ascii()),
+                ) {
+                    let message = format!(
+                        "this line is not UTF-8; read as Latin-1, it names `{}`",
+                        identity.name
+                    );
+                    diagnostics.push(
+                        Diagnostic::warning(message)
+                            .at(location())
+                            .quoting(&text, 0..values.start)
+                            .help("save the file as UTF-8"),
+                    );
+                }
+                entries.push(Entry {
+                    statement,
+                    location: location(),
+                });
+            }
+            Err(fault) => diagnostics.push(fault.in_line(&text).at(location())),
+        }
+        if entries.len() > limits::ENTRIES {
+            return;
+        }
+    }
+}
+
+/// Reads one line; `None` if it is blank or a comment.
+pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
+    if line.len() > limits::LINE_LENGTH {
+        return Err(Fault::new(
+            0..0,
+            format!(
+                "this line is longer than the limit of {} bytes",
+                limits::LINE_LENGTH
+            ),
+            "write one entry to a line",
+        ));
+    }
+    if let Some(at) =
+        memchr::memchr(b'\r', line.as_bytes()).filter(|&at| Cursor { line, at }.has_word())
+    {
+        // Editors disagree on whether a line ends here, so an entry could hide in a comment.
+        return Err(Fault::new(
+            at..at + 1,
+            "a carriage return in the middle of a line",
+            "save the file with one kind of line end",
+        ));
+    }
+    let mut cursor = Cursor { line, at: 0 };
+    if !cursor.has_word() {
+        return Ok(None);
+    }
+    let identity = cursor.identity()?;
+    let action = cursor.action()?;
+    let (values, span) = cursor.values(&action)?;
+    Ok(Some(Parsed {
+        statement: Statement {
+            identity,
+            action,
+            values,
+        },
+        values: span,
+    }))
+}
+
+/// Reads an identity given as one argument, in which the shell may have taken the quotes.
+pub fn parse_identity(text: &str) -> Result<Identity, Diagnostic> {
+    identity_from(text).map_err(|fault| fault.in_line(text))
+}
+
+fn identity_from(text: &str) -> Result<Identity, Fault> {
+    let mut cursor = Cursor { line: text, at: 0 };
+    match (cursor.identity(), Identity::from_polkit(text)) {
+        (Ok(Some(identity)), _) if cursor.rest().is_empty() => Ok(identity),
+        (Ok(Some(_)), Some(whole))
+            if !whole
+                .name
+                .starts_with(|c| is_blank(c) || closing_quotes(c).is_some()) =>
+        {
+            checked(whole, 0..text.len(), false)
+        }
+        (Err(fault), _) => Err(fault),
+        _ => Err(Fault::new(
+            0..text.len(),
+            format!("`{text}` is not an identity"),
+            identity_help(text),
+        )),
+    }
+}
+
+/// Reads an action or glob given as one argument.
+pub fn parse_action(text: &str) -> Result<ActionPattern, Diagnostic> {
+    action_from(text, 0).map_err(|fault| fault.in_line(text))
+}
+
+/// Reads `[IDENTITY] ACTION VALUE` given as separate arguments.
+pub fn parse_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
+    let line = words.join(" ");
+    let (identity, action, values) = match words {
+        [identity, action, values]
+            if identity_kind(identity).is_some() || identity_kind(values).is_none() =>
+        {
+            (Some(parse_identity(identity)?), action, values)
+        }
+        [action, values] if identity_kind(action).is_none() => (None, action, values),
+        // Read as a line, these get the best account of what is amiss.
+        _ => {
+            return Err(parse_line(&line)
+                .err()
+                .unwrap_or_else(|| Fault::new(0..0, "wrong number of words", FORM))
+                .in_line(&line));
+        }
+    };
+    Ok(Statement {
+        identity,
+        action: parse_action(action)?,
+        values: values_from(values, 0).map_err(|fault| fault.in_line(values))?,
+    })
+}
+
+struct Cursor<'a> {
+    line: &'a str,
+    at: usize,
+}
+
+impl<'a> Cursor<'a> {
+    fn rest(&self) -> &'a str {
+        self.line.get(self.at..).unwrap_or_default()
+    }
+
+    /// Moves to the next word, and tells whether there is one before the comment or the end.
+    fn has_word(&mut self) -> bool {
+        self.at = self.line.len()
+            - self
+                .rest()
+                .trim_ascii_start()
+                .trim_start_matches(is_blank)
+                .len();
+        !self.rest().is_empty() && !self.rest().starts_with('#')
+    }
+
+    /// Takes a word, or text in quotes, and tells whether it was quoted. Between double quotes
+    /// `\"` and `\\` are escapes; every other backslash is itself, as in `DOMAIN\user`.
+    fn word(&mut self) -> Result<(Cow<'a, str>, bool), Fault> {
+        let (start, rest) = (self.at, self.rest());
+        let mut chars = rest.char_indices().peekable();
+        let Some((opening, closing)) = chars
+            .next()
+            .and_then(|(_, c)| Some((c, closing_quotes(c)?)))
+        else {
+            let graphic = rest
+                .bytes()
+                .position(|byte| !byte.is_ascii_graphic())
+                .unwrap_or(rest.len());
+            let length = rest
+                .get(graphic..)
+                .and_then(|after| after.find(is_blank))
+                .map_or(rest.len(), |blank| graphic + blank);
+            self.at += length;
+            return Ok((Cow::Borrowed(rest.get(..length).unwrap_or_default()), false));
+        };
+        let mut word = String::new();
+        while let Some((offset, c)) = chars.next() {
+            if closing.contains(&c) {
+                self.at += offset + c.len_utf8();
+                if self.rest().starts_with(|c| !is_blank(c)) {
+                    return Err(Fault::new(
+                        start..self.at,
+                        "text follows the closing quote",
+                        "put a space after it; write a quote inside a name as \\\"",
+                    ));
+                }
+                return Ok((Cow::Owned(word), true));
+            }
+            let escaped = chars
+                .next_if(|&(_, next)| c == '\\' && opening == '"' && matches!(next, '"' | '\\'));
+            word.push(escaped.map_or(c, |(_, next)| next));
+        }
+        Err(Fault::new(
+            start..self.line.len(),
+            "this quote is never closed",
+            "close it, or remove it",
+        ))
+    }
+
+    fn identity(&mut self) -> Result<Option<Identity>, Fault> {
+        let start = self.at;
+        if let Some(kind) = identity_kind(self.rest()) {
+            self.at += kind.prefix().len();
+            // `unix-group: wheel ACTION VALUE` has a word to spare for the name.
+            if self.rest().starts_with(is_blank)
+                && self
+                    .rest()
+                    .split(is_blank)
+                    .filter(|word| !word.is_empty())
+                    .take_while(|word| !word.starts_with('#'))
+                    .count()
+                    > 2
+            {
+                self.has_word();
+            }
+            let (name, quoted) = self.word()?;
+            return checked(Identity::new(kind, name), start..self.at, quoted).map(Some);
+        }
+        if self.rest().starts_with(|c| closing_quotes(c).is_some()) {
+            let (word, _) = self.word()?;
+            if let Some(kind) = identity_kind(&word) {
+                return checked(
+                    Identity::new(kind, word.get(kind.prefix().len()..).unwrap_or_default()),
+                    start..self.at,
+                    false,
+                )
+                .map(Some);
+            }
+            self.at = start;
+        }
+        Ok(None)
+    }
+
+    fn action(&mut self) -> Result<ActionPattern, Fault> {
+        if !self.has_word() {
+            return Err(Fault::new(
+                0..self.at,
+                "an identity needs an action and a value after it",
+                FORM,
+            ));
+        }
+        let start = self.at;
+        let (word, quoted) = self.word()?;
+        let opening = self
+            .line
+            .get(start..)
+            .and_then(|rest| rest.chars().next())
+            .filter(|_| quoted);
+        action_from(&word, start + opening.map_or(0, char::len_utf8))
+    }
+
+    fn values(&mut self, action: &ActionPattern) -> Result<(Triple<Value>, Range<usize>), Fault> {
+        let action_end = self.at;
+        if !self.has_word() {
+            return Err(Fault::new(
+                action_end..action_end,
+                format!("`{action}` has no value"),
+                format!("add one, as in `{action} auth_admin:auth_admin:yes`"),
+            ));
+        }
+        let text = self
+            .rest()
+            .split('#')
+            .next()
+            .unwrap_or_default()
+            .trim_end_matches(is_blank);
+        let span = self.at..self.at + text.len();
+        let values = values_from(text, self.at)
+            .map_err(|fault| misplaced_columns(action, text, span.clone()).unwrap_or(fault))?;
+        Ok((values, span))
+    }
+}
+
+fn identity_kind(text: &str) -> Option<IdentityKind> {
+    let starts = |kind: &IdentityKind| {
+        text.get(..kind.prefix().len())
+            .is_some_and(|start| start.eq_ignore_ascii_case(kind.prefix()))
+    };
+    IdentityKind::ALL.into_iter().find(starts)
+}
+
+/// Refuses names that look as if they would match and never could.
+fn checked(identity: Identity, span: Range<usize>, quoted: bool) -> Result<Identity, Fault> {
+    let (name, noun) = (&identity.name, identity.kind.noun());
+    let literal = format!("If that really is the name, quote it: {identity}");
+    let (message, help) = match () {
+        () if name.is_empty() => (
+            format!("the {noun} has no name"),
+            format!("write the name right after `{}`", identity.kind.prefix()),
+        ),
+        () if name.contains(is_unprintable) => (
+            format!("the {noun}'s name holds a control character"),
+            "type the name again".to_owned(),
+        ),
+        () if quoted => return Ok(identity),
+        () if name.contains(['*', '?']) => (
+            "an identity takes no wildcard".to_owned(),
+            format!("name one {noun}, or leave the identity out to mean everyone. {literal}"),
+        ),
+        () if name.contains([',', ';', ':']) => (
+            format!("a line is for one {noun}"),
+            format!("write a line for each. {literal}"),
+        ),
+        () if name.bytes().all(|byte| byte.is_ascii_digit()) => (
+            format!("rules see a {noun}'s name, not a number"),
+            format!("write the name. {literal}"),
+        ),
+        () => return Ok(identity),
+    };
+    Err(Fault::new(span, message, help))
+}
+
+fn identity_help(word: &str) -> String {
+    let (prefix, name) = word
+        .split_once(':')
+        .map_or((String::new(), word), |(prefix, name)| {
+            (prefix.to_lowercase(), name)
+        });
+    let kind = match () {
+        () if prefix.contains("net") || name.starts_with('+') => IdentityKind::Netgroup,
+        () if prefix.contains('g') || name.starts_with(['%', '@']) => IdentityKind::Group,
+        () => IdentityKind::User,
+    };
+    format!(
+        "an identity starts with unix-user:, unix-group: or unix-netgroup:, as in `{}{}`",
+        kind.prefix(),
+        name.trim_start_matches(['%', '@', '+'])
+    )
+}
+
+/// `word` stands at `start` in its line.
+fn action_from(word: &str, start: usize) -> Result<ActionPattern, Fault> {
+    ActionPattern::new(word).map_err(|offset| {
+        let (before, after) = word.split_at_checked(offset).unwrap_or((word, ""));
+        let c = after.chars().next().unwrap_or(' ');
+        let help = match c {
+            '/' | ';' | '!' if offset == 0 => "a comment starts with #".to_owned(),
+            '[' | '=' if offset == 0 || ["Identity", "Action"].contains(&before) || before.starts_with("Result") => {
+                "this looks like a .pkla file; `polkit-privs import-pkla FILE` turns one into profile lines".to_owned()
+            }
+            '%' => identity_help(word),
+            ':' if !before.contains('.') => identity_help(word),
+            ':' | '=' | ',' | ';' | '#' => format!("separate the action from its value with a space: {FORM}"),
+            '?' | '[' | '{' | '(' | '|' | '\\' => "the only wildcard is *".to_owned(),
+            '‐'..='―' | '−' => "write a plain hyphen: -".to_owned(),
+            _ => "an action id holds letters, digits, dots, hyphens and underscores; * stands for any run of them".to_owned(),
+        };
+        let message = match before.is_empty() && matches!(c, '_' | ' ') {
+            true => format!("`{word}` is not an action id"),
+            false => format!("`{word}` is not an action id, as it holds `{c}`"),
+        };
+        Fault::new(start + offset..start + offset + c.len_utf8(), message, help)
+    })
+}
+
+/// `text` stands at `start` in its line.
+fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
+    let is_padding = |c| is_blank(c) || closing_quotes(c).is_some();
+    let mut offset = start;
+    let mut fields = text.split(':').map(|field| {
+        let word = field.trim_matches(is_padding);
+        let at = offset + field.len() - field.trim_start_matches(is_padding).len();
+        offset += field.len() + 1;
+        value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
+    });
+    match [fields.next(), fields.next(), fields.next(), fields.next()] {
+        [Some(all), None, ..] => Ok(Triple::all(all?)),
+        [Some(any), Some(inactive), Some(active), None] => Ok(Triple {
+            any: any?,
+            inactive: inactive?,
+            active: active?,
+        }),
+        _ => Err(Fault::new(
+            start..start + text.len(),
+            format!(
+                "{} fields, where there must be one or three",
+                text.split(':').count()
+            ),
+            "write ANY:INACTIVE:ACTIVE, as in auth_admin:auth_admin:yes, or one value for all three",
+        )),
+    }
+}
+
+fn value_from(word: &str) -> Option<Value> {
+    Some(Value::Result(match word {
+        "inherit" => return Some(Value::Inherit),
+        "upstream" => return Some(Value::Upstream),
+        "auth_admin_keep_session" | "auth_admin_keep_always" => Authorization::AuthAdminKeep,
+        "auth_self_keep_session" | "auth_self_keep_always" => Authorization::AuthSelfKeep,
+        "auth_admin_one_shot" => Authorization::AuthAdmin,
+        "auth_self_one_shot" => Authorization::AuthSelf,
+        _ => match Authorization::from_word(word) {
+            Some(result) => result,
+            None if word.contains(|c: char| c.is_ascii_uppercase()) => {
+                return value_from(&word.to_ascii_lowercase());
+            }
+            None => return None,
+        },
+    }))
+}
+
+fn unknown_value(word: &str, span: Range<usize>) -> Fault {
+    if word.is_empty() {
+        return Fault::new(
+            span,
+            "a field is empty",
+            "write a value, or `inherit` to leave the field as earlier lines set it",
+        );
+    }
+    let words = Authorization::ALL
+        .map(Authorization::as_str)
+        .into_iter()
+        .chain(["inherit", "upstream"]);
+    let guess = match word.to_ascii_lowercase().as_str() {
+        "true" | "allow" | "on" | "y" => Some("yes"),
+        "false" | "deny" | "off" | "n" => Some("no"),
+        "default" => Some("upstream"),
+        _ => nearest(word, words.clone()).first().copied(),
+    };
+    let guess = guess
+        .map(|guess| format!("did you mean `{guess}`? "))
+        .unwrap_or_default();
+    Fault::new(
+        span,
+        format!("`{word}` is not a value"),
+        format!(
+            "{guess}The values are {}",
+            words.collect::<Vec<_>>().join(", ")
+        ),
+    )
+}
+
+/// A better account of bad values, where they are really further columns.
+fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>) -> Option<Fault> {
+    let words: Vec<_> = text
+        .split(is_blank)
+        .filter(|word| !word.is_empty())
+        .collect();
+    let is_values = |word: &str| values_from(word, 0).is_ok();
+    let (message, help) = match words[..] {
+        _ if words.iter().any(|word| identity_kind(word).is_some()) => {
+            let (identity, rest): (Vec<_>, Vec<_>) = words
+                .iter()
+                .copied()
+                .partition(|word| identity_kind(word).is_some());
+            let why =
+                "openSUSE's tool ignores a third column, and would give the value to everyone";
+            (
+                format!("an identity must come first: {why}"),
+                format!("write `{} {action} {}`", identity.join(" "), rest.join(" ")),
+            )
+        }
+        [any, inactive, active] if words.iter().all(|word| value_from(word).is_some()) => (
+            "the three values are separated by colons".to_owned(),
+            format!("write `{action} {any}:{inactive}:{active}`"),
+        ),
+        [first, next, ..] if is_values(first) && !next.starts_with(':') => (
+            format!("`{next}` follows the value"),
+            "put # before a comment, and each entry on a line of its own".to_owned(),
+        ),
+        [real_action, values]
+            if is_values(values)
+                && !real_action.ends_with(':')
+                && !action.as_str().contains('.') =>
+        {
+            let real_action = if real_action == "ALL" {
+                "*"
+            } else {
+                real_action
+            };
+            (
+                format!("`{action}` is not an identity"),
+                format!(
+                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for a group. Quote a name that holds spaces"
+                ),
+            )
+        }
+        _ => return None,
+    };
+    Some(Fault::new(span, message, help))
+}
