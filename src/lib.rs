@@ -1,4 +1,25 @@
 //! Set, preview and explain polkit policy.
+//!
+//! [`resolve`] reads a host's profiles, [`apply`] installs the rules that they give, and [`reset`]
+//! removes them. An [`Authority`] decides as polkitd would, without a bus or a daemon.
+//!
+//! ```
+//! use polkit_default_privs::{Authority, Authorization, Root, Session, Subject, apply};
+//! # let tree = tempfile::tempdir()?;
+//! # let actions = tree.path().join("usr/share/polkit-1/actions");
+//! # std::fs::create_dir_all(&actions)?;
+//! # std::fs::write(
+//! #     actions.join("login.policy"),
+//! #     r#"<policyconfig><action id="org.freedesktop.login1.reboot"/></policyconfig>"#,
+//! # )?;
+//!
+//! let root = Root::open(tree.path())?; // or Root::system()
+//! apply(&root)?;
+//! let subject = Subject::new("guest", Session::Active);
+//! let decision = Authority::load(&root)?.check("org.freedesktop.login1.reboot", &subject)?;
+//! assert_eq!(decision.result(), Some(Authorization::Yes));
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
 
 #![deny(
     clippy::unwrap_used,
@@ -7,13 +28,23 @@
     clippy::indexing_slicing
 )]
 
+mod audit;
 mod authority;
+mod change;
+#[doc(hidden)]
+pub mod cli;
 mod error;
+mod generate;
 mod limits;
 mod model;
+mod profile;
+mod service;
 mod system;
 mod text;
 
+pub use authority::{Authority, Decision};
+pub use change::{apply, reset};
 pub use error::{Error, Result};
 pub use model::{Authorization, Session, Subject};
+pub use profile::{Policy, resolve};
 pub use system::root::Root;

@@ -1,0 +1,280 @@
+//! Whether profile lines have the effect that they state, with every other file in play.
+
+use std::collections::{BTreeMap, HashMap, HashSet};
+
+use super::cast::{Actor, Cast};
+use super::remedy::{self, Remedy};
+use crate::authority::actions::Action;
+use crate::authority::{Authority, Decision, Depth};
+use crate::error::{Diagnostic, Location, Result};
+use crate::model::{Authorization, Session, Subject};
+use crate::profile::{Entry, Overrides};
+
+/// A question on which a line falls short.
+#[derive(Clone, Debug)]
+pub struct Witness {
+    pub action: String,
+    pub actor: Actor,
+    pub session: Session,
+    pub stated: Authorization,
+    pub actual: Authorization,
+}
+
+#[derive(Clone, Debug)]
+pub enum Cause {
+    /// It matches no installed action.
+    UnknownAction,
+    /// The host has no such user, group or netgroup.
+    UnknownIdentity,
+    /// It is for root, who is always authorized.
+    Root,
+    /// The action `by` is authorized, and implies this one.
+    Implied {
+        witness: Witness,
+        by: String,
+        remedy: Remedy,
+    },
+    /// A rule that runs before ours answers otherwise.
+    Preempted { witness: Witness, by: Location },
+}
+
+#[derive(Clone, Debug)]
+pub struct Shortfall<'a> {
+    pub entry: &'a Entry,
+    pub cause: Cause,
+}
+
+/// The ways in which `entries` fall short, in their order. `authority` has the rules for
+/// `overrides` installed.
+pub fn shortfalls<'a>(
+    authority: &Authority,
+    overrides: &'a Overrides,
+    entries: impl IntoIterator<Item = &'a Entry>,
+) -> Result<Vec<Shortfall<'a>>> {
+    let entries: Vec<_> = entries.into_iter().collect();
+    let ranks: HashMap<_, _> = entries
+        .iter()
+        .enumerate()
+        .map(|(rank, entry)| (&entry.location, rank))
+        .collect();
+    let cast = Cast::gather(&[authority], 0)?;
+    let subjects = cast.subjects(authority, &Session::LOGINS)?;
+    let mut trial = Trial {
+        authority,
+        overrides,
+        cast: &cast,
+        subjects: &subjects,
+        found: BTreeMap::new(),
+    };
+    let mut matched = HashSet::<usize>::new();
+    let (mut cells, mut claims) = (Vec::new(), Vec::new());
+    for action in authority.actions().iter() {
+        let matching = overrides.matching(&action.id);
+        let ours: Vec<_> = matching
+            .iter()
+            .filter_map(|(_, entry)| ranks.get(&entry.location))
+            .collect();
+        for (index, subject) in subjects.iter().enumerate().filter(|_| !ours.is_empty()) {
+            let winner = Overrides::last_say(&matching, subject.field(), |identity| {
+                authority.accounts().holds(subject, identity)
+            });
+            let claim = winner.and_then(|(_, entry)| {
+                Some((
+                    *ranks.get(&entry.location)?,
+                    entry,
+                    entry.values.get(subject.field()).result()?,
+                ))
+            });
+            cells.extend(claim.map(|_| (action, index)));
+            claims.extend(claim);
+        }
+        matched.extend(ours);
+    }
+    for (cells, claims) in cells.chunks(20_000).zip(claims.chunks(20_000)) {
+        for ((&cell, &claim), decision) in
+            cells
+                .iter()
+                .zip(claims)
+                .zip(authority.decide_cells(cells, &subjects, Depth::Result)?)
+        {
+            trial.judge(cell, claim, &decision)?;
+        }
+    }
+    let mut found: Vec<_> = trial
+        .found
+        .into_iter()
+        .map(|((rank, _), shortfall)| (rank, shortfall))
+        .collect();
+    for (rank, &entry) in entries.iter().enumerate() {
+        let is_root = |actor: Actor| {
+            actor
+                .subjects(authority, &[Session::None])
+                .map(|subjects| subjects.iter().any(|subject| subject.uid == Some(0)))
+        };
+        let cause = match &entry.identity {
+            _ if !matched.contains(&rank) => Cause::UnknownAction,
+            Some(identity) if !authority.accounts().knows(identity)? => Cause::UnknownIdentity,
+            Some(identity) if is_root(Actor::of(Some(identity)))? => Cause::Root,
+            _ => continue,
+        };
+        found.push((rank, Shortfall { entry, cause }));
+    }
+    found.sort_by_key(|&(rank, _)| rank);
+    Ok(found.into_iter().map(|(_, shortfall)| shortfall).collect())
+}
+
+struct Trial<'a, 'b> {
+    authority: &'b Authority,
+    overrides: &'a Overrides,
+    cast: &'b Cast,
+    subjects: &'b [Subject],
+    /// By the entry's rank, and the earlier rule that is to blame if one is.
+    found: BTreeMap<(usize, Option<Location>), Shortfall<'a>>,
+}
+
+impl<'a> Trial<'a, '_> {
+    fn judge(
+        &mut self,
+        (action, index): (&Action, usize),
+        (rank, entry, stated): (usize, &'a Entry, Authorization),
+        decision: &Decision,
+    ) -> Result<()> {
+        let (Some(subject), Some(actor)) = (
+            self.subjects.get(index),
+            self.cast.actors.get(index / Session::LOGINS.len()),
+        ) else {
+            return Ok(());
+        };
+        let Some(actual) = decision.result().filter(|&actual| actual != stated) else {
+            return Ok(());
+        };
+        let witness = Witness {
+            action: action.id.clone(),
+            actor: actor.clone(),
+            session: subject.session(),
+            stated,
+            actual,
+        };
+        if let Some(by) =
+            remedy::beyond_reach(self.authority, decision).filter(|_| decision.own != stated)
+        {
+            let cause = Cause::Preempted {
+                witness,
+                by: by.clone(),
+            };
+            self.found
+                .entry((rank, Some(by.clone())))
+                .or_insert(Shortfall { entry, cause });
+        } else if let Some((by, _)) = decision.implied_by.as_deref() {
+            let cause = Cause::Implied {
+                witness,
+                by: by.clone(),
+                remedy: Remedy::default(),
+            };
+            let mut shortfall = self
+                .found
+                .remove(&(rank, None))
+                .unwrap_or(Shortfall { entry, cause });
+            if let Cause::Implied { remedy, .. } = &mut shortfall.cause {
+                self.extend(remedy, entry, action, subject, stated)?;
+            }
+            self.found.insert((rank, None), shortfall);
+        }
+        Ok(())
+    }
+
+    /// Adds the lines that take the implying actions from `subject`, and loosen nothing for anyone.
+    fn extend(
+        &self,
+        remedy: &mut Remedy,
+        entry: &Entry,
+        action: &Action,
+        subject: &Subject,
+        stated: Authorization,
+    ) -> Result<()> {
+        let (field, accounts) = (subject.field(), self.authority.accounts());
+        for (implying, decisions) in
+            remedy::implying(self.authority, action, std::slice::from_ref(subject))?
+        {
+            if decisions.iter().any(|decision| {
+                decision.own != Authorization::Yes || remedy.is_obstructed(self.authority, decision)
+            }) {
+                continue;
+            }
+            // A grant that only one identity has is taken from that identity alone.
+            let granting = self.overrides.winner(&implying.id, field, |identity| {
+                accounts.holds(subject, identity)
+            });
+            let identity = entry
+                .identity
+                .as_ref()
+                .or(granting.and_then(|line| line.identity.as_ref()));
+            let is_affected = |other: &Subject| {
+                other.field() == field
+                    && identity.is_none_or(|identity| accounts.holds(other, identity))
+            };
+            let affected = self
+                .subjects
+                .iter()
+                .enumerate()
+                .filter(|(_, other)| is_affected(other))
+                .map(|(index, _)| ((implying, index), 0));
+            let present = self
+                .authority
+                .decide_alone(affected, self.subjects, Depth::Result)?;
+            remedy.limit(
+                identity,
+                &implying.id,
+                field,
+                present
+                    .iter()
+                    .map(|decision| decision.own)
+                    .fold(stated, Ord::min),
+            );
+        }
+        Ok(())
+    }
+}
+
+impl Witness {
+    fn describe(&self) -> String {
+        format!(
+            "{} gives `{}` to {}, {}, not `{}`",
+            self.action,
+            self.actual,
+            self.actor,
+            self.session.meaning(),
+            self.stated
+        )
+    }
+}
+
+impl Shortfall<'_> {
+    /// A warning at the entry, with what would achieve it.
+    pub fn warning(&self, authority: &Authority) -> Diagnostic {
+        let Self { entry, cause } = self;
+        let (message, help) = match cause {
+            Cause::UnknownAction => (format!("no installed action matches `{}`", entry.action), authority.suggest_action(&entry.action.as_str().replace('*', ""))),
+            Cause::UnknownIdentity => {
+                let identity = entry.identity.as_ref().map(|identity| format!("{} `{}`", identity.kind.noun(), identity.name)).unwrap_or_default();
+                (format!("this host has no {identity}, so the line is for nobody"), "check the name, or create the account".to_owned())
+            }
+            Cause::Root => ("root is always authorized, whatever a line says".to_owned(), "remove the line".to_owned()),
+            Cause::Preempted { witness, by } => (
+                format!("{}: {by} answers first", witness.describe()),
+                "no profile line can overrule that file; change it, or give it a name that sorts after 90-default-privs.rules".to_owned(),
+            ),
+            Cause::Implied { witness, by, remedy } => {
+                let lines: String = remedy.statements().map(|line| format!("\n{line}")).collect();
+                let advice = (!lines.is_empty()).then(|| format!("add these lines at the end of the local file, or use `polkit-privs set --with-implying`:{lines}"));
+                let obstacles = remedy.obstacles.iter().map(|rule| format!("change {rule}, which grants an implying action before any profile line is asked"));
+                (format!("{}: {by} is allowed and implies it", witness.describe()), obstacles.chain(advice).collect::<Vec<_>>().join("\n"))
+            }
+        };
+        let line = entry.statement.to_string();
+        Diagnostic::warning(message)
+            .at(entry.location.clone())
+            .quoting(&line, 0..line.len())
+            .help(help)
+    }
+}

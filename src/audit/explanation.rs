@@ -1,0 +1,527 @@
+//! A decision told step by step.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use super::remedy::{self, Remedy};
+use crate::authority::actions::Action;
+use crate::authority::decision::{Authenticators, Basis};
+use crate::authority::rules::{Chain, Remark};
+use crate::authority::{Authority, Decision, Depth, VersionSource};
+use crate::error::{Location, Result};
+use crate::generate::RULES_PATH;
+use crate::generate::status::{State, Status};
+use crate::model::{Authorization, Identity, IdentityKind, Session, Subject};
+use crate::profile::{Overrides, Policy, layers, resolve};
+use crate::text::count;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum StepKind {
+    Root,
+    Default,
+    Profile,
+    Rule,
+    Pkla,
+    NotAsked,
+    Implied,
+    Helper,
+    Log,
+}
+
+impl StepKind {
+    pub fn label(self) -> &'static str {
+        match self {
+            Self::Root => "root",
+            Self::Default => "upstream default",
+            Self::Profile => "profile line",
+            Self::Rule => "rule",
+            Self::Pkla => ".pkla entry",
+            Self::NotAsked => "not asked",
+            Self::Implied => "implied",
+            Self::Helper => "helper",
+            Self::Log => "polkit.log",
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
+pub struct Step {
+    pub kind: StepKind,
+    /// What it gives, or would have given.
+    pub result: Option<&'static str>,
+    #[serde(flatten)]
+    pub location: Option<Location>,
+    /// Whether the result comes from here.
+    pub decides: bool,
+    pub note: String,
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct Explanation {
+    pub action: String,
+    pub user: String,
+    pub groups: Vec<String>,
+    pub session: Session,
+    /// A result's word, or `undetermined`.
+    pub result: &'static str,
+    /// The result in plain words.
+    pub meaning: String,
+    pub authenticators: Vec<String>,
+    /// Why it is they who may authenticate.
+    pub authenticators_note: Option<String>,
+    pub steps: Vec<Step>,
+}
+
+/// How to change a result.
+#[derive(Clone, Debug, Serialize)]
+pub struct Advice {
+    pub text: String,
+    /// The lines to write, if any can do it.
+    pub lines: Vec<String>,
+}
+
+pub struct Explainer<'a> {
+    authority: &'a Authority,
+    /// The profiles, if they can be read, and whether they are what is installed.
+    policy: Option<(Policy, bool)>,
+    /// What a reader has to know about the host to trust any explanation.
+    pub caveats: Vec<String>,
+}
+
+impl<'a> Explainer<'a> {
+    pub fn new(authority: &'a Authority) -> Self {
+        let mut caveats = Vec::new();
+        let version = authority.version();
+        if *authority.version_source() == VersionSource::Assumed {
+            caveats.push(format!("The version of polkit was not found, so the newest, {version}, is assumed; --polkit-version sets it."));
+        }
+        if !version.has_rules() {
+            caveats.push(format!(
+                "polkit {version} reads no .rules files, so the profiles have no effect."
+            ));
+            return Self {
+                authority,
+                policy: None,
+                caveats,
+            };
+        }
+        let configured = resolve(authority.root())
+            .and_then(|policy| Ok((Status::of(authority.root(), &policy)?, policy)));
+        caveats.extend(match &configured {
+            Ok((Status { state: State::Current, .. }, _)) => None,
+            Ok((Status { state, reason, .. }, _)) => Some(format!("{RULES_PATH} is {}: {reason}. `polkit-privs diff` shows what applying would change.", state.as_str())),
+            Err(_) => Some("The profiles cannot be read, so their lines are not shown and the installed rules may be stale; `polkit-privs status` says why.".to_owned()),
+        });
+        Self {
+            authority,
+            policy: configured
+                .ok()
+                .map(|(status, policy)| (policy, status.state == State::Current)),
+            caveats,
+        }
+    }
+
+    /// Explains decisions that were made at [`Depth::Trace`], each with its action and the index of its subject.
+    pub fn explain(
+        &self,
+        cells: &[(&Action, usize)],
+        subjects: &[Subject],
+        decisions: &[Decision],
+    ) -> Result<Vec<Explanation>> {
+        let next_rule =
+            |decision: &Decision| decision.basis.position().map(|position| position + 1);
+        let cut_short = cells
+            .iter()
+            .zip(decisions)
+            .filter_map(|(&cell, decision)| Some((cell, next_rule(decision)?)));
+        let mut otherwise = self
+            .authority
+            .decide_alone(cut_short, subjects, Depth::Trace)?
+            .into_iter();
+        let explain = |(&(action, subject), decision): (&(&Action, usize), &Decision)| {
+            let otherwise = next_rule(decision).and_then(|_| otherwise.next());
+            Some(self.tell(action, subjects.get(subject)?, decision, otherwise.as_ref()))
+        };
+        Ok(cells.iter().zip(decisions).filter_map(explain).collect())
+    }
+
+    /// `otherwise` is what the rules after the one that answered would have said.
+    fn tell(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        decision: &Decision,
+        otherwise: Option<&Decision>,
+    ) -> Explanation {
+        let mut steps = self.own_steps(
+            action,
+            subject,
+            decision,
+            decision.implied_by.is_none() && decision.missing.is_none(),
+        );
+        steps.extend(self.not_asked(decision, otherwise));
+        if let Some((id, implying)) = decision.implied_by.as_deref() {
+            let location = self
+                .profile_line(id, subject, implying)
+                .or(implying.basis.location());
+            steps.push(step(
+                StepKind::Implied,
+                Some("yes"),
+                location,
+                true,
+                format!(
+                    "{id} is allowed and implies this action, which overrides `{}`",
+                    decision.own
+                ),
+            ));
+        }
+        let remarks = self
+            .authority
+            .engine()
+            .loading()
+            .remarks
+            .iter()
+            .chain(&decision.remarks);
+        let implying_remarks = decision
+            .implied_by
+            .iter()
+            .flat_map(|implied| &implied.1.remarks);
+        for (location, remark) in remarks.chain(implying_remarks) {
+            if let Remark::Logged(message) = remark {
+                steps.push(step(
+                    StepKind::Log,
+                    None,
+                    location.as_ref(),
+                    false,
+                    message.clone(),
+                ));
+            }
+        }
+        if let Some(helper) = decision.missing_helper() {
+            steps.push(step(
+                StepKind::Helper,
+                None,
+                helper.location.as_ref(),
+                decision.missing.is_some(),
+                format!("`{}` was not run; --allow-spawn runs it", helper.command),
+            ));
+        }
+        Explanation {
+            action: action.id.clone(),
+            user: subject.user.clone(),
+            groups: subject.groups.clone(),
+            session: subject.session(),
+            result: decision.word(),
+            meaning: decision
+                .result()
+                .map_or(
+                    "it depends on a helper program that was not run",
+                    Authorization::meaning,
+                )
+                .to_owned(),
+            authenticators: decision
+                .authenticators()
+                .into_iter()
+                .map(str::to_owned)
+                .collect(),
+            authenticators_note: decision
+                .authenticators
+                .as_deref()
+                .filter(|_| decision.own.needs_administrator())
+                .map(why_administrators),
+            steps,
+        }
+    }
+
+    /// The steps to the action's own result, which `stands` unless something else overrides it.
+    fn own_steps(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        decision: &Decision,
+        stands: bool,
+    ) -> Vec<Step> {
+        let (field, own) = (
+            subject.field(),
+            Some(decision.own.as_str()).filter(|_| decision.missing.is_none()),
+        );
+        let by_default = matches!(decision.basis, Basis::Default(_));
+        let mut steps = vec![step(
+            StepKind::Default,
+            Some(action.defaults.get(field).as_str()),
+            Some(&action.location),
+            stands && by_default,
+            format!("allow_{}", field.as_str()),
+        )];
+        if let Basis::Root = decision.basis {
+            steps.push(step(
+                StepKind::Root,
+                own,
+                None,
+                true,
+                "uid 0 is always authorized, and no rule is asked".to_owned(),
+            ));
+            return steps;
+        }
+        if let Some((policy, is_installed)) = &self.policy {
+            let holds = |identity: &Identity| self.authority.accounts().holds(subject, identity);
+            let matching = policy.overrides.matching(&action.id);
+            let winner = Overrides::last_say(&matching, field, holds).map(|(position, _)| position);
+            let preempted = remedy::beyond_reach(self.authority, decision).is_some();
+            for (position, entry) in matching
+                .iter()
+                .filter(|(_, entry)| entry.identity.as_ref().is_none_or(holds))
+            {
+                let wins = winner == Some(*position);
+                let fate = match () {
+                    () if !entry.has_say(field) => "no say in this field",
+                    () if !wins => "a later line overrides it",
+                    () if !is_installed => {
+                        "the last match, but the installed rules are not from these files"
+                    }
+                    () if preempted => "the last match, but an earlier rule answers first",
+                    () => "wins as the last match",
+                };
+                let decides =
+                    stands && wins && self.profile_line(&action.id, subject, decision).is_some();
+                steps.push(step(
+                    StepKind::Profile,
+                    Some(entry.values.get(field).as_str()),
+                    Some(&entry.location),
+                    decides,
+                    format!("{}: {fate}", entry.statement),
+                ));
+            }
+        }
+        let added_at = decision
+            .basis
+            .position()
+            .and_then(|position| self.authority.rule_location(position));
+        let starts = added_at
+            .filter(|&added_at| Some(added_at) != decision.basis.location())
+            .map(|added_at| format!("; the rule starts at {added_at}"))
+            .unwrap_or_default();
+        steps.extend(match &decision.basis {
+            Basis::Root | Basis::Default(_) => None,
+            Basis::Rule { location, .. } => Some(step(
+                StepKind::Rule,
+                own,
+                location.as_ref(),
+                stands,
+                format!("the first rule with an answer{starts}"),
+            )),
+            Basis::Failure {
+                location, failure, ..
+            } => Some(step(
+                StepKind::Rule,
+                own,
+                location.as_ref(),
+                stands,
+                format!(
+                    "{failure}{}{starts}",
+                    if own.is_some() {
+                        ", which means no"
+                    } else {
+                        ""
+                    }
+                ),
+            )),
+            Basis::Local { answer, .. } => {
+                let through = added_at
+                    .map(|rule| format!(", through {rule}"))
+                    .unwrap_or_default();
+                Some(step(
+                    StepKind::Pkla,
+                    own,
+                    Some(&answer.location),
+                    stands,
+                    format!("[{}]{through}", answer.section),
+                ))
+            }
+        });
+        steps
+    }
+
+    /// The profiles' entries, if the installed rules are theirs.
+    pub fn installed(&self) -> Option<&Overrides> {
+        self.policy
+            .as_ref()
+            .filter(|(_, is_installed)| *is_installed)
+            .map(|(policy, _)| &policy.overrides)
+    }
+
+    /// The profile line behind `decision`, if it came from our rules file and that is current.
+    pub fn profile_line(
+        &self,
+        action: &str,
+        subject: &Subject,
+        decision: &Decision,
+    ) -> Option<&Location> {
+        let from_ours = matches!(&decision.basis, Basis::Rule { location: Some(location), .. } if &*location.file == RULES_PATH);
+        let winner = self
+            .installed()?
+            .winner(action, subject.field(), |identity| {
+                self.authority.accounts().holds(subject, identity)
+            })?;
+        from_ours.then_some(&winner.location)
+    }
+
+    fn not_asked(&self, decision: &Decision, otherwise: Option<&Decision>) -> Vec<Step> {
+        let Some(position) = decision.basis.position() else {
+            return Vec::new();
+        };
+        let silenced = otherwise.and_then(|other| Some((other.basis.position()?, other)));
+        let mut steps = Vec::from_iter(silenced.map(|(_, other)| {
+            step(
+                StepKind::NotAsked,
+                Some(other.word()),
+                other.basis.location(),
+                false,
+                "would have answered, but comes later".to_owned(),
+            )
+        }));
+        let later = self
+            .authority
+            .engine()
+            .loading()
+            .rules(Chain::Results)
+            .iter()
+            .enumerate()
+            .skip(position + 1);
+        let others: Vec<_> = later
+            .filter(|&(position, _)| silenced.is_none_or(|(shown, _)| shown != position))
+            .filter_map(|(_, rule)| rule.as_ref())
+            .collect();
+        let mut seen = BTreeSet::new();
+        let files: Vec<_> = others
+            .iter()
+            .filter_map(|rule| rule.file.rsplit('/').next())
+            .filter(|name| seen.insert(*name))
+            .collect();
+        if !others.is_empty() {
+            steps.push(step(
+                StepKind::NotAsked,
+                None,
+                None,
+                false,
+                format!(
+                    "{} in {}",
+                    count(others.len(), "later rule", "later rules"),
+                    files.join(", ")
+                ),
+            ));
+        }
+        steps
+    }
+
+    /// How to turn a `yes` into a `no` for this user and login, or anything else into a `yes`.
+    pub fn advise(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        decision: &Decision,
+    ) -> Result<Advice> {
+        let words = |text: String| {
+            Ok(Advice {
+                text,
+                lines: Vec::new(),
+            })
+        };
+        let allowed = decision.result() == Some(Authorization::Yes);
+        let (wanted, verb) = if allowed {
+            (Authorization::No, "refuse")
+        } else {
+            (Authorization::Yes, "allow")
+        };
+        let identity = Identity::new(IdentityKind::User, &subject.user);
+        if let Basis::Root = decision.basis {
+            return words("Nothing can refuse root.".to_owned());
+        }
+        if !self.authority.version().has_rules() {
+            let key = format!(
+                "Result{}",
+                ["Any", "Inactive", "Active"]
+                    .get(subject.field() as usize)
+                    .unwrap_or(&"")
+            );
+            let lines = vec![
+                "[Local change]".to_owned(),
+                format!("Identity=unix-user:{}", subject.user),
+                format!("Action={}", action.id),
+                format!("{key}={wanted}"),
+            ];
+            return Ok(Advice {
+                text: format!(
+                    "To {verb} this, write in /etc/polkit-1/localauthority/90-mandatory.d/local.pkla:"
+                ),
+                lines,
+            });
+        }
+        let mut remedy = Remedy::default();
+        if (decision.own == Authorization::Yes) == allowed
+            && !remedy.is_obstructed(self.authority, decision)
+        {
+            remedy.limit(Some(&identity), &action.id, subject.field(), wanted);
+        }
+        if allowed {
+            for (implying, decisions) in
+                remedy::implying(self.authority, action, std::slice::from_ref(subject))?
+            {
+                if decisions.iter().all(|decision| {
+                    decision.own == Authorization::Yes
+                        && !remedy.is_obstructed(self.authority, decision)
+                }) {
+                    remedy.limit(Some(&identity), &implying.id, subject.field(), wanted);
+                }
+            }
+        }
+        if let Some(rule) = remedy.obstacles.first() {
+            return words(format!(
+                "To {verb} this, change {rule}: it answers before any profile line is asked."
+            ));
+        }
+        let local = layers::local_file(self.authority.root()).unwrap_or(layers::LOCAL.as_ref());
+        let text = format!(
+            "To {verb} this for {} in such a login, add to {} and run set_polkit_default_privs:",
+            subject.user,
+            local.display()
+        );
+        Ok(Advice {
+            text,
+            lines: remedy.statements().map(|line| line.to_string()).collect(),
+        })
+    }
+}
+
+fn step(
+    kind: StepKind,
+    result: Option<&'static str>,
+    location: Option<&Location>,
+    decides: bool,
+    note: String,
+) -> Step {
+    Step {
+        kind,
+        result,
+        location: location.cloned(),
+        decides,
+        note,
+    }
+}
+
+fn why_administrators(who: &Authenticators) -> String {
+    let place = who
+        .location
+        .as_ref()
+        .map_or_else(|| "an admin rule".to_owned(), ToString::to_string);
+    match (&who.missing, &who.failure) {
+        (Some(helper), _) => format!("that depends on {helper}"),
+        (_, Some(failure)) => format!("{place} {failure}, which leaves root"),
+        _ if who.identities.is_empty() => {
+            "nothing names any administrators, which leaves root".to_owned()
+        }
+        _ => format!("{place} names {}", who.identities.join(", ")),
+    }
+}

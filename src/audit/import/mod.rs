@@ -1,0 +1,1 @@
+//! `.pkla` entries as profile lines.

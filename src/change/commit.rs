@@ -1,0 +1,222 @@
+//! Carrying out a plan, so that a failure changes nothing and a kill leaves each file whole.
+
+use std::path::{Path, PathBuf};
+
+use super::Plan;
+use crate::audit::expectations;
+use crate::authority::Options;
+use crate::error::{Diagnostic, Error, Result, Severity};
+use crate::generate::installed::Author;
+use crate::generate::verify::verify;
+use crate::generate::{RULES_DIRECTORY, RULES_PATH};
+use crate::limits;
+use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
+use crate::system::daemon;
+use crate::system::lock::Lock;
+use crate::system::log;
+use crate::system::root::Root;
+use crate::system::write::{self, Ownership, Staged};
+
+/// Every directory in which a killed run can have left something.
+const WRITTEN_DIRECTORIES: [&str; 8] = [
+    "/",
+    "/etc",
+    "/etc/sysconfig",
+    "/etc/polkit-1",
+    RULES_DIRECTORY,
+    CONFIGURATION,
+    DROP_IN_DIRECTORY,
+    expectations::DIRECTORY,
+];
+
+/// How a plan is proved.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Checks {
+    /// Whether to go ahead even if the host's expectations fail.
+    pub force: bool,
+    pub authority: Options,
+}
+
+/// A plan that was carried out.
+#[derive(Debug)]
+pub struct Done {
+    pub plan: Plan,
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// Carries out the plan that `make` returns. It is made again under the lock, so that no other
+/// writer's edit is lost. If it changes nothing, nothing is written, not even the lock.
+pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
+    let first = make()?;
+    let unchanged = |plan| {
+        Ok(Done {
+            plan,
+            warnings: Vec::new(),
+        })
+    };
+    if !first.changes_anything() && (!Lock::is_present(root) || first.rules_differ()) {
+        return unchanged(first);
+    }
+    let _lock = match Lock::acquire(root) {
+        Err(_) if !first.changes_anything() => return unchanged(first),
+        lock => lock?,
+    };
+    drop(first);
+    WRITTEN_DIRECTORIES
+        .iter()
+        .for_each(|directory| write::sweep(root, directory));
+    let plan = make()?;
+    if !plan.changes_anything() {
+        return unchanged(plan);
+    }
+    let overridden = checks.prove(&plan)?;
+    let backup = write_all(root, &plan)?;
+    if root.is_live() {
+        let forced = if overridden.is_empty() {
+            ""
+        } else {
+            "; --force overrode failed expectations"
+        };
+        log::authpriv(&format!("{}: {}{forced}", log::operator(), plan.summary()));
+    }
+    // An existing directory keeps its owner and mode, so it can hide the new file from polkitd.
+    let barrier = daemon::barrier(root, Path::new(RULES_PATH))
+        .ok()
+        .flatten()
+        .filter(|_| plan.wanted.is_some());
+    let warnings = overridden
+        .into_iter()
+        .chain(backup)
+        .chain(barrier.as_ref().map(Diagnostic::from))
+        .collect();
+    Ok(Done { plan, warnings })
+}
+
+impl Checks {
+    /// Fails unless the new rules give the resolved table and meet the host's expectations.
+    /// Returns, as warnings, the failures that `force` overrode.
+    pub fn prove(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+        if let Some((policy, rules)) = plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
+            verify(&rules.text, &policy.overrides)?;
+        }
+        let Err(Error { mut diagnostics }) = expectations::guard(&plan.after(), self.authority)
+        else {
+            return Ok(Vec::new());
+        };
+        if !self.force {
+            diagnostics.push(Diagnostic::error("nothing was changed, as the host's expectations would not hold").help("mend the change or the expectations; --force overrides them, and is logged"));
+            return Err(Error { diagnostics });
+        }
+        diagnostics.push(Diagnostic::warning(
+            "--force overrides the failed expectations",
+        ));
+        Ok(diagnostics
+            .into_iter()
+            .map(|found| Diagnostic {
+                severity: Severity::Warning,
+                ..found
+            })
+            .collect())
+    }
+}
+
+/// Writes everything beside its place first, which is where a full or read-only disk shows, and
+/// then renames. The rules come last: a kill in between leaves them stale, and says so in `status`.
+fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
+    let stage = |path: &Path, content: Option<&[u8]>, ownership| {
+        content
+            .map(|content| Staged::new(root, path, content, ownership))
+            .transpose()
+    };
+    let backup = backup(root, plan)?;
+    let mut steps = Vec::new();
+    if let Some((path, content, _)) = &backup {
+        steps.push((
+            path.as_path(),
+            stage(path, Some(content), Ownership::Generated)?,
+            Some(*content),
+        ));
+    }
+    for (change, previous) in &plan.edits {
+        steps.push((
+            &change.path,
+            stage(
+                &change.path,
+                change.content.as_deref(),
+                Ownership::Administrator,
+            )?,
+            previous.as_deref(),
+        ));
+    }
+    if plan.changes_rules() {
+        let path = Path::new(RULES_PATH);
+        steps.push((
+            path,
+            stage(
+                path,
+                plan.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes()),
+                Ownership::Generated,
+            )?,
+            None,
+        ));
+    }
+    let finish = |path: &Path, staged: Option<Staged>| {
+        staged.map_or_else(|| write::remove(root, path), Staged::commit)
+    };
+    let mut finished: Vec<(&Path, Option<&[u8]>)> = Vec::new();
+    for (path, staged, previous) in steps {
+        if let Err(error) = finish(path, staged) {
+            let undo = |(path, previous)| {
+                stage(path, previous, Ownership::Administrator)
+                    .and_then(|staged| finish(path, staged))
+                    .err()
+            };
+            let stuck = finished.into_iter().rev().filter_map(undo).map(|error| {
+                Diagnostic::from(error)
+                    .help("this file keeps its new content; restore it, or run the command again")
+            });
+            return Err(Error {
+                diagnostics: std::iter::once(error.into()).chain(stuck).collect(),
+            });
+        }
+        finished.push((path, previous));
+    }
+    Ok(backup.map(|(.., notice)| notice))
+}
+
+/// Where to keep the installed file if it holds anything that we could not generate again, its
+/// content, and what to tell the user.
+fn backup<'a>(root: &Root, plan: &'a Plan) -> Result<Option<(PathBuf, &'a [u8], Diagnostic)>> {
+    let Some(installed) = plan.installed.as_ref().filter(|_| plan.changes_rules()) else {
+        return Ok(None);
+    };
+    let (severity, what) = match installed.author() {
+        Author::Us(_) => return Ok(None),
+        Author::OpenSuse => (Severity::Note, "came from openSUSE's tool"),
+        Author::UsThenEdited => (Severity::Warning, "had been edited"),
+        Author::Unknown => (
+            Severity::Warning,
+            "was not generated by polkit-default-privs",
+        ),
+    };
+    let mut path = PathBuf::from(format!("{RULES_PATH}.bak"));
+    let is_same = |path: &Path| {
+        root.read(path, limits::RULES_SIZE)
+            .is_ok_and(|file| file.is_some_and(|file| file.bytes == installed.content))
+    };
+    for number in 1.. {
+        if !root.exists(&path)? || is_same(&path) {
+            break;
+        }
+        path = format!("{RULES_PATH}.bak.{number}").into();
+    }
+    let mut notice = Diagnostic::new(
+        severity,
+        format!("{RULES_PATH} {what}; it is kept as {}", path.display()),
+    );
+    if severity == Severity::Warning {
+        notice = notice
+            .help("put what you still need into the local file, or into a .rules file of your own");
+    }
+    Ok(Some((path, &installed.content, notice)))
+}

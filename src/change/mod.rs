@@ -1,0 +1,33 @@
+//! Changing a host: a plan is made, proved, and then carried out under the lock.
+
+mod commit;
+mod plan;
+
+use crate::error::Result;
+use crate::system::root::Root;
+pub(crate) use commit::{Checks, Done, commit};
+pub(crate) use plan::{FileChange, Plan};
+
+/// Resolves the profiles and installs the rules file, as `set_polkit_default_privs` does. Tells
+/// whether the file changed.
+///
+/// On an error nothing was changed. Nothing is installed unless `CHECK_POLKIT_PRIVS` allows it.
+pub fn apply(root: &Root) -> Result<bool> {
+    if Plan::is_switched_off(root) {
+        return Ok(false);
+    }
+    Ok(
+        commit(root, Checks::default(), || Plan::apply(root, Vec::new()))?
+            .plan
+            .changes_rules(),
+    )
+}
+
+/// Removes the generated rules file, so that upstream's defaults apply. Tells whether there was one.
+///
+/// A file that neither this library nor openSUSE's tool generated is an error, and stays.
+pub fn reset(root: &Root) -> Result<bool> {
+    Ok(commit(root, Checks::default(), || Plan::reset(root))?
+        .plan
+        .changes_rules())
+}

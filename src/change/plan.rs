@@ -1,0 +1,217 @@
+//! What a command is about to do to a host. Making a plan writes nothing.
+
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use crate::error::{Diagnostic, Error, Location, Result, Severity};
+use crate::generate::installed::{Author, Installed};
+use crate::generate::{RULES_PATH, Rules, render};
+use crate::limits;
+use crate::profile::edit::LocalFile;
+use crate::profile::sysconfig::{self, Mode, Sysconfig};
+use crate::profile::{Policy, layers, resolve};
+use crate::system::permissions::{exposure, is_root};
+use crate::system::root::Root;
+use crate::text::count;
+
+/// New content for one of the administrator's files, or its removal.
+#[derive(Clone, Debug)]
+pub struct FileChange {
+    pub path: PathBuf,
+    pub content: Option<Vec<u8>>,
+}
+
+impl FileChange {
+    /// The change to sysconfig that selects the profiles `names`, each of which must exist.
+    pub fn profiles(root: &Root, names: &[String]) -> Result<Self> {
+        layers::require(root, names)?;
+        Ok(Self {
+            path: sysconfig::PATH.into(),
+            content: Some(sysconfig::with_profiles(root, names)?),
+        })
+    }
+}
+
+#[derive(Debug)]
+pub struct Plan {
+    root: Root,
+    /// Those that differ from what is there, each with what is there.
+    pub edits: Vec<(FileChange, Option<Vec<u8>>)>,
+    /// What is to be in force; `None` for upstream's defaults.
+    pub wanted: Option<(Policy, Rules)>,
+    /// `None` if there is no file.
+    pub installed: Option<Installed>,
+}
+
+impl Plan {
+    /// Whether `CHECK_POLKIT_PRIVS` says to do nothing, in which case the profiles are not even read.
+    pub fn is_switched_off(root: &Root) -> bool {
+        let sysconfig = Sysconfig::load(root);
+        let is_sound = sysconfig
+            .diagnostics
+            .iter()
+            .all(|found| found.severity != Severity::Error);
+        sysconfig.mode == Mode::No && is_sound && (sysconfig.exposure.is_none() || !is_root())
+    }
+
+    /// Makes `changes`, and installs the rules that the profiles then give.
+    pub fn apply(root: &Root, changes: Vec<FileChange>) -> Result<Self> {
+        let (mut edited, mut edits, mut exposures) = (root.clone(), Vec::new(), Vec::new());
+        for change in changes {
+            let present = root
+                .read(&change.path, limits::FILE_SIZE)?
+                .map(|file| file.bytes);
+            if present != change.content {
+                exposures.extend(
+                    exposure(&root.trail(&change.path)?).filter(|exposure| {
+                        change.content.is_some() || exposure.path != change.path
+                    }),
+                );
+                edited = edited.with_file(&change.path, change.content.as_deref());
+                edits.push((change, present));
+            }
+        }
+        let mut policy = resolve(&edited)?;
+        policy.exposures.extend(exposures);
+        Ok(Self {
+            edits,
+            ..Self::install(root, policy)?
+        })
+    }
+
+    /// Saves the local file, and installs the rules that the profiles then give.
+    pub fn edit(root: &Root, local: &LocalFile) -> Result<Self> {
+        Self::apply(
+            root,
+            vec![FileChange {
+                path: local.path().to_owned(),
+                content: local.content(),
+            }],
+        )
+    }
+
+    /// Installs the rules for `policy`.
+    pub fn install(root: &Root, policy: Policy) -> Result<Self> {
+        if is_root() && !policy.exposures.is_empty() {
+            let mut diagnostics: Vec<_> = policy.exposures.iter().map(Diagnostic::from).collect();
+            diagnostics.sort_by(|a, b| a.location.cmp(&b.location));
+            diagnostics.dedup();
+            return Err(Error { diagnostics });
+        }
+        let rules = render(&policy.overrides)?;
+        let installed = Installed::read(root)?;
+        Ok(Self {
+            root: root.clone(),
+            edits: Vec::new(),
+            wanted: Some((policy, rules)),
+            installed,
+        })
+    }
+
+    /// Removes the rules file, if it is a generated one.
+    pub fn reset(root: &Root) -> Result<Self> {
+        let installed = Installed::read(root)?;
+        if installed
+            .as_ref()
+            .is_some_and(|installed| installed.author() == Author::Unknown)
+        {
+            return Err(Diagnostic::error("neither polkit-default-privs nor openSUSE's tool generated this file, so it was not removed")
+                .at(Location::file(RULES_PATH))
+                .help("read it, and move or remove it yourself")
+                .into());
+        }
+        Ok(Self {
+            root: root.clone(),
+            edits: Vec::new(),
+            wanted: None,
+            installed,
+        })
+    }
+
+    pub fn policy(&self) -> Option<&Policy> {
+        self.wanted.as_ref().map(|(policy, _)| policy)
+    }
+
+    pub fn mode(&self) -> Mode {
+        self.policy().map_or(Mode::Set, |policy| policy.mode)
+    }
+
+    /// Whether the installed file is not the one that is wanted.
+    pub fn rules_differ(&self) -> bool {
+        match (&self.installed, &self.wanted) {
+            (Some(installed), Some((_, rules))) => !installed.is(rules),
+            (installed, wanted) => installed.is_some() || wanted.is_some(),
+        }
+    }
+
+    /// Whether carrying the plan out replaces or removes the rules file.
+    pub fn changes_rules(&self) -> bool {
+        self.mode() == Mode::Set && self.rules_differ()
+    }
+
+    pub fn changes_anything(&self) -> bool {
+        self.changes_rules() || !self.edits.is_empty()
+    }
+
+    /// The tree with the rules that were installed when the plan was made.
+    pub fn before(&self) -> Root {
+        self.root.clone().with_file(
+            RULES_PATH,
+            self.installed
+                .as_ref()
+                .map(|installed| installed.content.as_slice()),
+        )
+    }
+
+    /// The tree with the edits made and the wanted rules installed.
+    pub fn after(&self) -> Root {
+        let edited = self
+            .edits
+            .iter()
+            .fold(self.root.clone(), |root, (change, _)| {
+                root.with_file(&change.path, change.content.as_deref())
+            });
+        edited.with_file(
+            RULES_PATH,
+            self.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes()),
+        )
+    }
+
+    /// One line on what the plan did.
+    pub fn summary(&self) -> String {
+        let mut parts: Vec<_> = self
+            .edits
+            .iter()
+            .map(|(change, _)| {
+                format!(
+                    "{} {}",
+                    if change.content.is_some() {
+                        "wrote"
+                    } else {
+                        "removed"
+                    },
+                    change.path.display()
+                )
+            })
+            .collect();
+        match &self.wanted {
+            _ if !self.changes_rules() => {}
+            None => parts.push(format!("removed {RULES_PATH}")),
+            Some((policy, rules)) => {
+                let mut line = format!("installed {RULES_PATH}: ");
+                if !policy.profiles.is_empty() {
+                    let _ = write!(line, "profile {}, ", policy.profiles.join(" "));
+                }
+                let (entries, files) = (
+                    count(policy.overrides.entries().len(), "entry", "entries"),
+                    count(policy.sources.len(), "file", "files"),
+                );
+                parts.push(format!(
+                    "{line}{entries} from {files}, {:.19}",
+                    rules.digest
+                ));
+            }
+        }
+        parts.join("; ")
+    }
+}

@@ -1,0 +1,128 @@
+//! The groups of arguments that several commands share.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+
+use super::output;
+use crate::authority::version::Version;
+use crate::authority::{Authority, Options};
+use crate::error::Result;
+use crate::model::{Session, Subject};
+use crate::system::root::Root;
+
+/// Which host to work on, and how to play its polkit.
+#[derive(Args)]
+pub struct HostArgs {
+    /// Read and write in this tree, accounts included, and not on the running system
+    #[arg(long, value_name = "DIR", global = true, value_hint = clap::ValueHint::DirPath, display_order = 100)]
+    root: Option<PathBuf>,
+    /// Decide as this version of polkit does [default: the installed one]
+    #[arg(long, value_name = "VERSION", global = true, display_order = 101)]
+    polkit_version: Option<Version>,
+    /// Run the helper programs that rules spawn; never as root
+    #[arg(long, global = true, display_order = 102)]
+    allow_spawn: bool,
+}
+
+pub struct Context {
+    pub root: Root,
+    pub options: Options,
+}
+
+impl HostArgs {
+    pub fn open(&self) -> Result<Context> {
+        let root = self.root.as_ref().map_or_else(Root::system, Root::open)?;
+        Ok(Context {
+            root,
+            options: Options {
+                version: self.polkit_version,
+                allow_spawn: self.allow_spawn,
+            },
+        })
+    }
+}
+
+impl Context {
+    /// Has `work` ask the host's authority, and warns of the broken files that it met.
+    pub fn with_authority<T>(&self, work: impl FnOnce(&Authority) -> Result<T>) -> Result<T> {
+        let authority = Authority::load_with(&self.root, self.options)?;
+        let outcome = work(&authority);
+        output::report(authority.faults());
+        outcome
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    #[default]
+    Text,
+    Json,
+}
+
+/// What is supposed of a subject, beyond what its account says.
+#[derive(Args)]
+pub struct SuppositionArgs {
+    /// Take the user to be in this group too; the user then need not exist. Repeatable
+    #[arg(long = "group", value_name = "NAME", requires = "user")]
+    groups: Vec<String>,
+    /// A detail that the mechanism passes, such as program=/usr/bin/id. Repeatable
+    #[arg(long = "detail", value_name = "KEY=VALUE", value_parser = key_and_value)]
+    details: Vec<(String, String)>,
+}
+
+impl SuppositionArgs {
+    pub fn subject(&self, authority: &Authority, user: &str, session: Session) -> Result<Subject> {
+        let needs_account = self.groups.is_empty() || authority.accounts().user(user)?.is_some();
+        Ok(self.suppose(if needs_account {
+            authority.subject(user, session)?
+        } else {
+            Subject::new(user, session)
+        }))
+    }
+
+    pub fn suppose(&self, subject: Subject) -> Subject {
+        let member = self.groups.iter().fold(subject, Subject::with_group);
+        self.details.iter().fold(member, |subject, (key, value)| {
+            subject.with_detail(key, value)
+        })
+    }
+}
+
+fn key_and_value(text: &str) -> Result<(String, String), &'static str> {
+    text.split_once('=')
+        .map(|(key, value)| (key.to_owned(), value.to_owned()))
+        .ok_or("write KEY=VALUE")
+}
+
+/// The sessions that were asked for, or else the three in which people log in.
+pub fn sessions_or_logins(sessions: &[Session]) -> &[Session] {
+    if sessions.is_empty() {
+        &Session::LOGINS
+    } else {
+        sessions
+    }
+}
+
+/// Profile names, of which one argument may hold several, as in sysconfig.
+pub fn profile_names(arguments: &[String]) -> Vec<String> {
+    arguments
+        .iter()
+        .flat_map(|names| names.split([' ', ',']))
+        .filter(|name| !name.is_empty())
+        .map(str::to_owned)
+        .collect()
+}
+
+/// The user's language, as gettext finds it.
+pub fn locale() -> String {
+    let variable = |name| std::env::var(name).ok().filter(|value| !value.is_empty());
+    let locale = ["LC_ALL", "LC_MESSAGES", "LANG"]
+        .into_iter()
+        .find_map(variable)
+        .unwrap_or_default();
+    let preferred = variable("LANGUAGE").filter(|_| !["C", "POSIX"].contains(&locale.as_str()));
+    preferred
+        .and_then(|list| list.split(':').next().map(str::to_owned))
+        .unwrap_or(locale)
+}

@@ -1,0 +1,11 @@
+//! `polkit-authorityd`
+
+use super::Exit;
+use crate::error::{Diagnostic, Result};
+
+#[derive(clap::Parser)]
+pub struct Args {}
+
+pub fn run(_: &Args) -> Result<Exit> {
+    Err(Diagnostic::error("this command is not written yet").into())
+}

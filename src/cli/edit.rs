@@ -1,0 +1,173 @@
+//! `polkit-privs edit`
+
+use std::io::{self, IsTerminal};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+use std::process::Command;
+
+use super::arguments::Context;
+use super::change::{ChangeArgs, warn_if_withheld, warn_of_shortfalls};
+use super::{Exit, output};
+use crate::change::{FileChange, Plan};
+use crate::error::{Diagnostic, Error, Location, Result};
+use crate::limits;
+use crate::profile::layers;
+use crate::system::lock::Lock;
+use crate::system::root::describe;
+
+const TEMPLATE: &[u8] = include_bytes!("../../profiles/local.template");
+
+#[derive(clap::Args)]
+#[command(after_help = "The editor is $VISUAL, else $EDITOR, else vi. It works on a copy.")]
+pub struct Args {
+    #[command(flatten)]
+    change: ChangeArgs,
+}
+
+pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
+    let root = &context.root;
+    let path = layers::local_file(root)?;
+    let read = || Ok::<_, Error>(root.read(path, limits::FILE_SIZE)?.map(|file| file.bytes));
+    let original = read()?;
+    if !change.dry_run {
+        // Somebody who cannot save should hear of it before they type.
+        drop(Lock::acquire(root)?);
+    }
+    let scratch = tempfile::Builder::new()
+        .prefix("polkit-privs.")
+        .permissions(PermissionsExt::from_mode(0o700))
+        .tempdir()
+        .map_err(copy_error)?;
+    let copy = scratch.path().join(path.file_name().unwrap_or_default());
+    let initial = original.as_deref().unwrap_or(TEMPLATE);
+    std::fs::write(&copy, initial).map_err(copy_error)?;
+    let save = |content: &[u8]| {
+        if read()? != original {
+            return Err(
+                Diagnostic::error("somebody else changed this file while you edited it")
+                    .at(Location::file(path))
+                    .help("abandon this edit, and start again from their version")
+                    .into(),
+            );
+        }
+        Plan::apply(
+            root,
+            vec![FileChange {
+                path: path.to_owned(),
+                content: Some(content.to_vec()),
+            }],
+        )
+    };
+    let outcome = edit_until_sound(context, change, &copy, initial, save);
+    if outcome.as_ref().is_ok_and(|exit| *exit == Exit::Done)
+        || std::fs::read(&copy).is_ok_and(|content| content == initial)
+    {
+        return outcome;
+    }
+    let _ = scratch.keep();
+    let mut diagnostics = outcome
+        .err()
+        .map(|error| error.diagnostics)
+        .unwrap_or_default();
+    diagnostics.push(
+        Diagnostic::error("nothing was changed")
+            .help(format!("your edit is kept in {}", copy.display())),
+    );
+    Err(Error { diagnostics })
+}
+
+/// Returns [`Exit::Error`] if the edit is abandoned.
+fn edit_until_sound(
+    context: &Context,
+    change: &ChangeArgs,
+    copy: &Path,
+    initial: &[u8],
+    save: impl Fn(&[u8]) -> Result<Plan>,
+) -> Result<Exit> {
+    loop {
+        run_editor(copy)?;
+        let content = std::fs::read(copy).map_err(copy_error)?;
+        if content == initial {
+            return output::print("nothing to change\n").map(|()| Exit::Done);
+        }
+        let choice = match save(&content).and_then(|plan| change.preview(context, plan)) {
+            Ok(plan) => {
+                warn_of_shortfalls(context, &plan, |_| true);
+                if change.dry_run {
+                    return Ok(Exit::Done);
+                }
+                if io::stdin().is_terminal() {
+                    ask("Save (s), edit again (e), or abandon (a)? [s] ", "sy", 's')
+                } else {
+                    's'
+                }
+            }
+            Err(error) => {
+                output::report(&error.diagnostics);
+                ask("Edit again (e), or abandon (a)? [e] ", "", 'e')
+            }
+        };
+        match choice {
+            's' | 'y' => {
+                warn_if_withheld(&change.commit(context, || save(&content))?);
+                return Ok(Exit::Done);
+            }
+            'e' => {}
+            _ => return Ok(Exit::Error),
+        }
+    }
+}
+
+/// The first letter of the answer: `e`, `a`, or one of `also`. The end of input abandons.
+fn ask(question: &str, also: &str, default: char) -> char {
+    loop {
+        output::tell(question);
+        let mut answer = String::new();
+        if io::stdin().read_line(&mut answer).unwrap_or(0) == 0 {
+            output::tell("\n");
+            return 'a';
+        }
+        match answer
+            .trim()
+            .to_lowercase()
+            .chars()
+            .next()
+            .unwrap_or(default)
+        {
+            'a' | 'n' | 'q' | 'x' => return 'a',
+            letter if letter == 'e' || also.contains(letter) => return letter,
+            _ => {}
+        }
+    }
+}
+
+fn run_editor(file: &Path) -> Result<()> {
+    let named = ["VISUAL", "EDITOR"].into_iter().find_map(|name| {
+        std::env::var(name)
+            .ok()
+            .filter(|editor| !editor.trim().is_empty())
+    });
+    let editor = named.unwrap_or_else(|| "vi".to_owned());
+    // The variable may hold arguments, so a shell reads it. The file's name it never parses.
+    let cause = match Command::new("/bin/sh")
+        .arg("-c")
+        .arg(format!("{editor} \"$1\""))
+        .arg("sh")
+        .arg(file)
+        .status()
+    {
+        Ok(status) if status.success() => return Ok(()),
+        Ok(status) => status.to_string(),
+        Err(error) => describe(&error),
+    };
+    Err(
+        Diagnostic::error(format!("the editor `{editor}` failed: {cause}"))
+            .help("set $VISUAL or $EDITOR to an editor that works")
+            .into(),
+    )
+}
+
+fn copy_error(error: io::Error) -> Diagnostic {
+    Diagnostic::error(format!("cannot use a temporary copy: {}", describe(&error)))
+        .help("check that $TMPDIR, or /tmp, can be written")
+}

@@ -1,0 +1,117 @@
+//! `polkit-privs explain`
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
+use super::output::{self, BOLD, PLAIN, YELLOW, paint};
+use super::{Exit, view};
+use crate::audit::explanation::{Advice, Explainer, Explanation};
+use crate::authority::{Authority, Depth};
+use crate::error::Result;
+use crate::model::Session;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// An action id
+    action: String,
+    /// Who asks
+    #[arg(long, value_name = "NAME")]
+    user: String,
+    /// From what kind of login. Repeatable [default: remote, inactive and active]
+    #[arg(long = "session", value_name = "SESSION", value_enum)]
+    sessions: Vec<Session>,
+    #[command(flatten)]
+    supposed: SuppositionArgs,
+    /// How to print the explanation
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+#[derive(Serialize)]
+struct Answer {
+    #[serde(flatten)]
+    explanation: Explanation,
+    advice: Advice,
+}
+
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    context.with_authority(|authority| explain(authority, args))
+}
+
+fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
+    let action = authority.action(&args.action)?;
+    let subject = |&session: &Session| args.supposed.subject(authority, &args.user, session);
+    let subjects = sessions_or_logins(&args.sessions)
+        .iter()
+        .map(subject)
+        .collect::<Result<Vec<_>>>()?;
+    let cells: Vec<_> = (0..subjects.len())
+        .map(|subject| (action, subject))
+        .collect();
+    let decisions = authority.decide_cells(&cells, &subjects, Depth::Trace)?;
+    let explainer = Explainer::new(authority);
+    let mut answers = Vec::new();
+    for ((explanation, subject), decision) in explainer
+        .explain(&cells, &subjects, &decisions)?
+        .into_iter()
+        .zip(&subjects)
+        .zip(&decisions)
+    {
+        answers.push(Answer {
+            explanation,
+            advice: explainer.advise(action, subject, decision)?,
+        });
+    }
+    let description = action.description(&locale()).trim();
+    match args.format {
+        Format::Json => output::print_json(&json!({
+            "action": action.id,
+            "description": description,
+            "polkit_version": authority.version().to_string(),
+            "caveats": explainer.caveats,
+            "explanations": answers,
+        })),
+        Format::Text => {
+            let mut text = format!(
+                "{}  {}\n",
+                paint(BOLD, &action.id),
+                paint(PLAIN, description)
+            );
+            text.extend(
+                explainer
+                    .caveats
+                    .iter()
+                    .map(|caveat| format!("{}\n", paint(YELLOW, format!("Note: {caveat}")))),
+            );
+            for Answer {
+                explanation,
+                advice,
+            } in &answers
+            {
+                text += &format!(
+                    "\n{}\n  {}\n",
+                    view::explanation::text(explanation),
+                    paint(PLAIN, &advice.text)
+                );
+                text.extend(
+                    advice
+                        .lines
+                        .iter()
+                        .map(|line| format!("    {}\n", paint(BOLD, line))),
+                );
+            }
+            output::print(&text)
+        }
+    }?;
+    Ok(
+        if decisions
+            .iter()
+            .any(|decision| decision.missing_helper().is_some())
+        {
+            Exit::Undetermined
+        } else {
+            Exit::Done
+        },
+    )
+}

@@ -1,0 +1,155 @@
+//! `polkit-privs status`
+
+use std::fmt::Write;
+
+use serde_json::json;
+
+use super::Exit;
+use super::arguments::Context;
+use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, Table};
+use crate::error::Result;
+use crate::generate::RULES_PATH;
+use crate::generate::status::{State, Status};
+use crate::profile::sysconfig::Mode;
+use crate::profile::{Policy, resolve};
+use crate::text::{count, printable};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Text,
+    Json,
+    /// For the node exporter's textfile collector
+    Prometheus,
+}
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// How to print it
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
+
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    let found =
+        resolve(&context.root).and_then(|policy| Ok((Status::of(&context.root, &policy)?, policy)));
+    if args.format == Format::Prometheus {
+        output::print(&metrics(found.as_ref().ok()))?;
+    }
+    let (status, policy) = found?;
+    output::report(&policy.warnings);
+    match args.format {
+        Format::Text => output::print(&text(&status, &policy))?,
+        Format::Json => output::print_json(&to_json(&status, &policy))?,
+        Format::Prometheus => {}
+    }
+    Ok(Exit::answer(status.state == State::Current))
+}
+
+pub fn to_json(status: &Status, policy: &Policy) -> serde_json::Value {
+    json!({
+        "state": status.state,
+        "reason": status.reason,
+        "profiles": policy.profiles,
+        "files": policy.sources.iter().map(|source| &source.location.file).collect::<Vec<_>>(),
+        "entries": policy.overrides.entries().len(),
+        "mode": policy.mode,
+        "digest": status.digest,
+        "installed_digest": status.installed_digest,
+    })
+}
+
+fn text(status: &Status, policy: &Policy) -> String {
+    let mut table = Table::default();
+    let mut row =
+        |label: &str, style, text: String| table.row([(BOLD, label.to_owned()), (style, text)]);
+    row(
+        "State",
+        if status.state == State::Current {
+            GREEN
+        } else {
+            RED
+        },
+        status.state.as_str().to_owned(),
+    );
+    row("Rules", PLAIN, format!("{RULES_PATH}: {}", status.reason));
+    row("Profiles", PLAIN, policy.profiles.join(" "));
+    let sysconfig = policy
+        .sysconfig
+        .iter()
+        .map(|location| location.file.to_string());
+    let sources = policy.sources.iter().map(|source| {
+        format!(
+            "{} ({})",
+            source.location.file,
+            count(source.entries.len(), "entry", "entries")
+        )
+    });
+    for (number, file) in sysconfig.chain(sources).enumerate() {
+        row(if number == 0 { "Files" } else { "" }, PLAIN, file);
+    }
+    row("Digest", FAINT, status.digest.clone());
+    let next = match (status.state, policy.mode) {
+        (_, Mode::No) => {
+            "CHECK_POLKIT_PRIVS is \"no\", so set_polkit_default_privs does nothing.\n"
+        }
+        (_, Mode::Warn) => {
+            "CHECK_POLKIT_PRIVS is \"warn\", so set_polkit_default_privs only reports.\n"
+        }
+        (State::Current, Mode::Set) => "",
+        (_, Mode::Set) => {
+            "`polkit-privs diff` shows what would change; set_polkit_default_privs installs it.\n"
+        }
+    };
+    table.render(0) + next
+}
+
+/// A host whose files cannot be read still reports, since silence would hide the fault.
+fn metrics(found: Option<&(Status, Policy)>) -> String {
+    let mut text = String::new();
+    let mut gauge = |name: &str, help: &str, samples: Vec<(String, usize)>| {
+        let _ = writeln!(
+            text,
+            "# HELP polkit_default_privs_{name} {help}\n# TYPE polkit_default_privs_{name} gauge"
+        );
+        text.extend(
+            samples
+                .into_iter()
+                .map(|(labels, value)| format!("polkit_default_privs_{name}{labels} {value}\n")),
+        );
+    };
+    let is = |state| usize::from(found.is_some_and(|(status, _)| status.state == state));
+    gauge(
+        "valid",
+        "Whether the profiles and the installed file could be read without error.",
+        vec![(String::new(), found.is_some().into())],
+    );
+    gauge(
+        "state",
+        "The state of the installed rules file.",
+        State::ALL
+            .map(|state| (format!("{{state=\"{}\"}}", state.as_str()), is(state)))
+            .into(),
+    );
+    if let Some((status, policy)) = found {
+        let profiles = printable(&policy.profiles.join(" "))
+            .replace('\\', "\\\\")
+            .replace('"', "\\\"");
+        let installed = status.installed_digest.as_deref().unwrap_or_default();
+        let labels = format!(
+            "{{profiles=\"{profiles}\",digest=\"{}\",installed_digest=\"{installed}\"}}",
+            status.digest
+        );
+        gauge(
+            "info",
+            "The profiles, the digest of the rules that they give, and that of the installed ones.",
+            vec![(labels, 1)],
+        );
+        gauge(
+            "entries",
+            "The number of entries in all profile files.",
+            vec![(String::new(), policy.overrides.entries().len())],
+        );
+    }
+    text
+}

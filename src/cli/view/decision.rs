@@ -1,0 +1,91 @@
+//! A decision as JSON, and what went wrong on the way to it.
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+
+use crate::authority::Decision;
+use crate::authority::decision::Basis;
+use crate::cli::{Exit, output};
+use crate::error::{Diagnostic, Location};
+use crate::model::{Session, Subject};
+
+#[derive(Serialize)]
+pub struct Cell<'a> {
+    action: &'a str,
+    user: &'a str,
+    session: Session,
+    result: &'a str,
+    authenticators: Vec<&'a str>,
+    source: Option<&'a Location>,
+    implied_by: Option<&'a str>,
+    helper_not_run: Option<&'a str>,
+}
+
+impl<'a> Cell<'a> {
+    pub fn new(action: &'a str, subject: &'a Subject, decision: &'a Decision) -> Self {
+        Self {
+            action,
+            user: &subject.user,
+            session: subject.session(),
+            result: decision.word(),
+            authenticators: decision.authenticators(),
+            source: decision.location(),
+            implied_by: decision
+                .implied_by
+                .as_deref()
+                .map(|(action, _)| action.as_str()),
+            helper_not_run: decision
+                .missing_helper()
+                .map(|helper| helper.command.as_str()),
+        }
+    }
+}
+
+/// Names, once each, the rules that failed and the helpers that were not run. Returns the exit
+/// code of a report on `decisions`.
+pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> Exit {
+    let (mut exit, mut seen) = (Exit::Done, BTreeSet::new());
+    let mut warn =
+        |location: Option<&Location>, is_helper: bool, describe: &dyn Fn() -> Diagnostic| {
+            if seen.insert((location.cloned(), is_helper)) {
+                output::report([&Diagnostic {
+                    location: location.cloned(),
+                    ..describe()
+                }]);
+            }
+        };
+    for decision in decisions {
+        if let Some(helper) = decision.missing_helper() {
+            exit = Exit::Undetermined;
+            warn(helper.location.as_ref(), true, &|| {
+                Diagnostic::warning(format!(
+                    "the answer depends on the helper `{}`, which was not run",
+                    helper.command
+                ))
+                .help("--allow-spawn runs it, without root's rights")
+            });
+            continue;
+        }
+        if let Basis::Failure {
+            location, failure, ..
+        } = &decision.basis
+        {
+            warn(location.as_ref(), false, &|| {
+                Diagnostic::warning(format!("this rule {failure}"))
+                    .help("mend it: whatever reaches the fault is refused")
+            });
+        }
+        if let Some((who, failure)) = decision
+            .authenticators
+            .as_ref()
+            .and_then(|who| Some((who, who.failure.as_ref()?)))
+        {
+            warn(who.location.as_ref(), false, &|| {
+                Diagnostic::warning(format!("this admin rule {failure}"))
+                    .help("mend it: until then only root may authenticate")
+            });
+        }
+    }
+    exit
+}

@@ -1,0 +1,5 @@
+//! Reports that more than one command shows.
+
+pub mod decision;
+pub mod diff;
+pub mod explanation;

@@ -1,0 +1,1 @@
+//! The authority on the system bus.
