@@ -7,7 +7,7 @@ use clap::{Args, ValueEnum};
 use super::output;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Options};
-use crate::error::Result;
+use crate::error::{Result, Severity};
 use crate::model::{Session, Subject};
 use crate::system::root::Root;
 
@@ -48,7 +48,11 @@ impl Context {
     pub fn with_authority<T>(&self, work: impl FnOnce(&Authority) -> Result<T>) -> Result<T> {
         let authority = Authority::load_with(&self.root, self.options)?;
         let outcome = work(&authority);
-        output::report(authority.faults());
+        output::report(
+            authority
+                .faults()
+                .filter(|fault| fault.severity != Severity::Note),
+        );
         outcome
     }
 }
