@@ -8,6 +8,7 @@ mod evaluate;
 mod helpers;
 pub(crate) mod local;
 pub(crate) mod rules;
+pub(crate) mod source;
 pub(crate) mod version;
 
 use crate::error::{Diagnostic, Error, Location, Result};

@@ -3,11 +3,11 @@
 mod action;
 mod policy;
 mod skim;
-pub(super) mod source;
 mod xml;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
+use super::source::{self, Rights};
 use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::limits;
@@ -34,12 +34,23 @@ impl Actions {
         let mut by_id = BTreeMap::new();
         let mut sound_names = HashSet::new();
         for directory in version.action_directories() {
-            for path in root.list_ending(directory, ".policy")? {
+            let paths = match sorts_files(version) {
+                true => root.list(directory)?,
+                false => root.list_as_stored(directory)?,
+            };
+            for path in paths {
                 let name = path.file_name().unwrap_or_default().to_owned();
-                if sound_names.contains(&name) {
+                if !name.as_encoded_bytes().ends_with(b".policy") || sound_names.contains(&name) {
                     continue;
                 }
-                let Some(file) = source::read(root, &path, &mut loaded.faults)? else {
+                let Some(file) = source::read(
+                    root,
+                    &path,
+                    limits::FILE_SIZE,
+                    Rights::of(version),
+                    &mut loaded.faults,
+                )?
+                else {
                     continue;
                 };
                 let policy = policy::read(&file.bytes, &file.location);
@@ -63,6 +74,8 @@ impl Actions {
         }
         loaded.actions = by_id.into_values().collect();
         loaded.index_impliers();
+        loaded.files.sort();
+        loaded.faults.sort_by(|a, b| a.location.cmp(&b.location));
         Ok(loaded)
     }
 
@@ -100,7 +113,7 @@ impl Actions {
         places.filter_map(|&place| self.actions.get(place))
     }
 
-    /// The files that were read, in order.
+    /// The files that were read, sorted.
     pub fn files(&self) -> &[Location] {
         &self.files
     }
@@ -111,12 +124,16 @@ impl Actions {
     }
 }
 
+/// Sorting came with the further directories.
+fn sorts_files(version: Version) -> bool {
+    version.action_directories().len() > 1
+}
+
 fn defined_twice(earlier: &Action, later: Location, version: Version) -> Diagnostic {
-    let sorts_files = version.action_directories().len() > 1;
-    let outcome = if sorts_files || earlier.location.file == later.file {
+    let outcome = if sorts_files(version) || earlier.location.file == later.file {
         "polkitd uses this definition"
     } else {
-        "polkitd uses whichever file the directory lists last, and this one is assumed"
+        "polkitd uses this one, but only as the directory happens to list it later"
     };
     let Action { id, location, .. } = earlier;
     Diagnostic::warning(format!(

@@ -6,7 +6,8 @@
 use super::action::{Action, Branding};
 use super::skim;
 use super::xml::{self, Attribute, Fault, Handler, Lines};
-use crate::error::{Diagnostic, Location};
+use crate::authority::source::result_help;
+use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
 use crate::model::{Authorization, Field};
 use crate::text::{count, nearest};
@@ -128,10 +129,15 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    /// Reports what loses no action. In a package's file that is not the administrator's to mend.
     fn warn(&mut self, offset: usize, warning: impl FnOnce(&Self) -> Diagnostic) {
         if self.faults.len() < limits::FAULTS_PER_FILE {
             let location = self.file.at(self.lines.at(offset));
-            self.faults.push(warning(self).at(location));
+            let mut fault = warning(self).at(location);
+            if self.file.file.starts_with("/usr/") {
+                fault.severity = Severity::Note;
+            }
+            self.faults.push(fault);
         }
     }
 
@@ -320,8 +326,5 @@ fn no_result(piece: &str) -> Fault {
         );
     }
     let word = xml::shortened(piece);
-    Fault::new(
-        format!("`{word}` is not a result"),
-        super::source::result_help(word),
-    )
+    Fault::new(format!("`{word}` is not a result"), result_help(word))
 }

@@ -11,9 +11,10 @@ use std::collections::BTreeMap;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::actions::source::{self, result_help};
+use super::source::{self, Rights};
 use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
+use crate::limits;
 use crate::model::{Authorization, Subject};
 use crate::system::accounts::Accounts;
 use crate::system::root::{File, Root};
@@ -63,13 +64,21 @@ impl LocalAuthority {
         }
     }
 
+    /// Reads what polkit reads.
     pub fn load(root: &Root, version: Version) -> Result<Self> {
+        Self::load_as(root, version, Rights::of(version))
+    }
+
+    pub fn load_as(root: &Root, version: Version, rights: Rights) -> Result<Self> {
+        let read = |path: &Path, faults: &mut _| {
+            source::read(root, path, limits::FILE_SIZE, rights, faults)
+        };
         let mut authority = Self::new(version);
         for (store, directory) in authority.stores(root)?.iter().enumerate() {
             for path in root.list(directory)? {
                 if !is_pkla(&path) {
                     authority.check_stray(&path);
-                } else if let Some(file) = source::read(root, &path, &mut authority.faults)? {
+                } else if let Some(file) = read(&path, &mut authority.faults)? {
                     authority.add_entries(&file, store);
                 }
             }
@@ -80,7 +89,7 @@ impl LocalAuthority {
             if is_pkla(&path) {
                 authority.faults.push(misplaced(&path));
             } else if name(&path).ends_with(b".conf")
-                && let Some(file) = source::read(root, &path, &mut authority.faults)?
+                && let Some(file) = read(&path, &mut authority.faults)?
             {
                 authority.add_configuration(&file);
             }

@@ -3,7 +3,7 @@
 
 use super::entry::{Entry, Who};
 use super::keyfile::{self, BadValue, Group, Key};
-use super::result_help;
+use crate::authority::source::result_help;
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Location};
 use crate::limits;

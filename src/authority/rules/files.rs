@@ -3,11 +3,11 @@
 use std::path::PathBuf;
 
 use super::protocol::Failure;
+use crate::authority::source::{self, Rights};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::limits;
-use crate::system::daemon;
-use crate::system::root::{FileFault, Root};
+use crate::system::root::Root;
 
 /// One rules file.
 #[derive(Debug)]
@@ -121,21 +121,14 @@ pub fn paths(root: &Root, version: Version) -> Result<Vec<PathBuf>> {
 pub fn read(root: &Root, version: Version) -> Result<(Vec<Script>, Vec<Diagnostic>)> {
     let (mut scripts, mut skipped) = (Vec::new(), Vec::new());
     for path in paths(root, version)? {
-        match root.read(&path, limits::RULES_SIZE) {
-            Ok(file) => match daemon::barrier(root, &path)?.as_ref().map(Diagnostic::from) {
-                Some(hidden) if skipped.contains(&hidden) => {}
-                Some(hidden) => skipped.push(hidden),
-                None => scripts.extend(file.map(|file| Script::new(file.location, file.bytes))),
-            },
-            Err(error) if matches!(error.fault, FileFault::Dangling) => {
-                skipped.push(
-                    Diagnostic::warning("polkitd skips this link, which leads nowhere")
-                        .at(Location::file(path))
-                        .help("restore its target, or remove the link"),
-                );
-            }
-            Err(error) => return Err(error.into()),
-        }
+        let file = source::read(
+            root,
+            &path,
+            limits::RULES_SIZE,
+            Rights::Polkitd,
+            &mut skipped,
+        )?;
+        scripts.extend(file.map(|file| Script::new(file.location, file.bytes)));
     }
     Ok((scripts, skipped))
 }

@@ -1,0 +1,66 @@
+//! What the readers of polkit's own files have in common.
+
+use std::path::Path;
+
+use super::version::Version;
+use crate::error::{Diagnostic, Location, Result};
+use crate::model::Authorization;
+use crate::system::daemon;
+use crate::system::root::{File, FileFault, Root};
+use crate::text::nearest;
+
+/// Whose rights a file is read with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Rights {
+    Root,
+    Polkitd,
+}
+
+impl Rights {
+    /// polkit 0.105 never gives up root.
+    pub fn of(version: Version) -> Self {
+        if version.has_rules() {
+            Self::Polkitd
+        } else {
+            Self::Root
+        }
+    }
+}
+
+/// Reads a file of at most `limit` bytes that was found in a directory. What polkit would pass
+/// over, a link to nowhere or a file that is closed to it, is only added to `faults`.
+pub fn read(
+    root: &Root,
+    path: &Path,
+    limit: usize,
+    rights: Rights,
+    faults: &mut Vec<Diagnostic>,
+) -> Result<Option<File>> {
+    let fault = match root.read(path, limit) {
+        Ok(file) if rights == Rights::Root => return Ok(file),
+        Ok(file) => match daemon::barrier(root, path)? {
+            Some(barrier) => Diagnostic::from(&barrier),
+            None => return Ok(file),
+        },
+        Err(error) if matches!(error.fault, FileFault::Dangling) => {
+            Diagnostic::warning("polkitd skips this link, which leads nowhere")
+                .at(Location::file(path))
+                .help("restore its target, or remove the link")
+        }
+        Err(error) => return Err(error.into()),
+    };
+    // A closed directory is met once for each file in it.
+    if !faults.contains(&fault) {
+        faults.push(fault);
+    }
+    Ok(None)
+}
+
+/// The mend for a `word` that should have been a result.
+pub fn result_help(word: &str) -> String {
+    let words = Authorization::ALL.map(Authorization::as_str);
+    match nearest(word, words).first() {
+        Some(meant) => format!("did you mean `{meant}`?"),
+        None => format!("write one of {}", words.join(", ")),
+    }
+}
