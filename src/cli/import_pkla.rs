@@ -1,12 +1,47 @@
 //! `polkit-privs import-pkla`
 
-use super::Exit;
+use std::path::PathBuf;
+
 use super::arguments::Context;
-use crate::error::{Diagnostic, Result};
+use super::{Exit, output};
+use crate::audit::import::{Import, import};
+use crate::authority::Authority;
+use crate::error::Result;
+use crate::text::count;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// .pkla or .conf files, or directories of them [default: all that polkit would read]
+    #[arg(value_name = "PATH", value_hint = clap::ValueHint::AnyPath)]
+    paths: Vec<PathBuf>,
+}
 
-pub fn run(_: &Context, _: &Args) -> Result<Exit> {
-    Err(Diagnostic::error("this command is not written yet").into())
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    let host = Authority::load_with(&context.root, context.options)?;
+    let import = import(&host, &args.paths)?;
+    output::print(&import.text)?;
+    output::report(import.findings.iter());
+    let losses = import.findings.losses().count();
+    output::tell(&summary(&import, losses));
+    Ok(Exit::answer(losses == 0))
+}
+
+fn summary(import: &Import, losses: usize) -> String {
+    let done = match import.entries {
+        0 => "There are no .pkla entries to import.\n".to_owned(),
+        entries => format!(
+            "{} became {}, checked for {} and {}.\n",
+            count(entries, "entry", "entries"),
+            count(import.lines, "line", "lines"),
+            count(import.users, "user", "users"),
+            count(import.actions, "action", "actions"),
+        ),
+    };
+    match losses {
+        0 => done,
+        _ => format!(
+            "{done}Not everything was carried over: see the {} above.\n",
+            count(losses, "warning", "warnings")
+        ),
+    }
 }
