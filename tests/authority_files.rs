@@ -7,6 +7,7 @@ use support::{Action, Tree, policy};
 
 const ACTIONS: &str = "/usr/share/polkit-1/actions";
 const POLICY: &str = "/usr/share/polkit-1/actions/case.policy";
+const OWN_POLICY: &str = "/etc/polkit-1/actions/case.policy";
 const ETC: &str = "/etc/polkit-1/localauthority";
 const PKLA: &str = "/etc/polkit-1/localauthority/50-local.d/case.pkla";
 
@@ -191,39 +192,22 @@ fn with_policy(bytes: &[u8]) -> Tree {
     tree
 }
 
-/// What `lint` says about `file`.
-fn findings(tree: &Tree, file: &str, version: &str) -> Vec<(Option<u64>, String)> {
-    let report = tree
-        .privs(&["lint", "--format", "json", "--polkit-version", version])
-        .json();
-    let about_file = report["findings"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .filter(|finding| {
-            finding["file"] == file && finding["code"].as_str().unwrap().ends_with("-syntax")
-        });
-    let text = |value: &serde_json::Value| value.as_str().unwrap_or_default().to_owned();
-    about_file
-        .map(|finding| {
-            (
-                finding["line"].as_u64(),
-                text(&finding["message"]) + "; " + &text(&finding["help"]),
-            )
-        })
-        .collect()
+/// The warnings that come with the decisions.
+fn warnings(tree: &Tree, version: &str) -> String {
+    let run = tree.privs(&["matrix", "--polkit-version", version]);
+    run.succeeds().stderr
+}
+
+/// The warnings about a `.policy` file of the administrator's own.
+fn warnings_about_policy(bytes: &[u8]) -> String {
+    warnings(Tree::new().write(OWN_POLICY, bytes), "126")
 }
 
 #[track_caller]
-fn assert_reports(found: &[(Option<u64>, String)], wanted: &str, case: &[u8]) {
-    let is_right = if wanted.is_empty() {
-        found.is_empty()
-    } else {
-        found.iter().any(|(_, text)| text.contains(wanted))
-    };
+fn assert_reports(found: &str, wanted: &str, case: &[u8]) {
     assert!(
-        is_right,
-        "expected {wanted:?} for {}, not {found:?}",
+        found.contains(wanted) && found.is_empty() == wanted.is_empty(),
+        "expected {wanted:?} for {}, not {found}",
         case.escape_ascii()
     );
 }
@@ -243,11 +227,7 @@ fn a_policy_file_counts_up_to_its_first_fault() {
 #[test]
 fn each_fault_of_a_policy_file_is_reported_with_its_cause() {
     for (bytes, _, wanted) in policy_cases() {
-        assert_reports(
-            &findings(&with_policy(&bytes), POLICY, "122"),
-            wanted,
-            &bytes,
-        );
+        assert_reports(&warnings_about_policy(&bytes), wanted, &bytes);
     }
 }
 
@@ -255,12 +235,8 @@ fn each_fault_of_a_policy_file_is_reported_with_its_cause() {
 fn a_fault_names_its_line_with_any_line_ends() {
     let text = String::from_utf8(around("<?xml version='1.0'\n?>\n", allowing("maybe"))).unwrap();
     for end in ["\n", "\r\n", "\r"] {
-        let found = findings(
-            &with_policy(text.replace('\n', end).as_bytes()),
-            POLICY,
-            "122",
-        );
-        assert_eq!(found[0].0, Some(5), "{end:?}");
+        let found = warnings_about_policy(text.replace('\n', end).as_bytes());
+        assert_reports(&found, "case.policy:5", end.as_bytes());
     }
 }
 
@@ -290,12 +266,11 @@ fn nesting_stops_where_polkitd_has_no_more_room() {
 #[test]
 fn since_126_a_sound_file_in_etc_hides_the_packages_file() {
     let tree = Tree::new();
-    let own = "/etc/polkit-1/actions/case.policy";
     tree.write(POLICY, policy(&[Action::new("a", "no")]))
-        .write(own, policy(&[Action::new("a", "yes")]));
+        .write(OWN_POLICY, policy(&[Action::new("a", "yes")]));
     assert_eq!(decisions(&tree, "125"), [A]);
     assert_eq!(decisions(&tree, "126"), ["a yes:yes:yes"]);
-    tree.append(own, "stray");
+    tree.append(OWN_POLICY, "stray");
     assert_eq!(decisions(&tree, "126"), [A]);
 }
 
@@ -322,12 +297,32 @@ fn translations_and_vendors_fall_back() {
 }
 
 #[test]
-fn a_link_to_nowhere_is_skipped_and_reported() {
-    let tree = with_policy(&around("", ""));
-    let link = format!("{ACTIONS}/gone.policy");
-    tree.symlink(&link, "nowhere");
-    assert_eq!(decisions(&tree, "122"), [A, Z]);
-    assert_reports(&findings(&tree, &link, "122"), "leads nowhere", b"");
+fn of_a_packaged_file_only_faults_that_lose_actions_are_warned_of() {
+    let about = |middle| warnings(&with_policy(&around("", middle)), "122");
+    assert_eq!(about("<unknown/>"), "");
+    assert_reports(&about("<action/>"), "stops reading here", b"");
+}
+
+#[test]
+fn a_name_that_is_no_file_is_skipped_and_reported() {
+    let paths = [
+        (format!("{ACTIONS}/odd.policy"), "122"),
+        ("/etc/polkit-1/rules.d/odd.rules".to_owned(), "122"),
+        (PKLA.to_owned(), "0.105"),
+    ];
+    for (path, version) in paths {
+        for (target, wanted) in [
+            ("nowhere", "leads nowhere"),
+            (&path, "leads nowhere"),
+            ("/etc/passwd/below", "leads nowhere"),
+            ("/etc", "skips this directory"),
+        ] {
+            let tree = with_policy(&around("", ""));
+            tree.symlink(&path, target);
+            assert_eq!(decisions(&tree, version), [A, Z]);
+            assert_reports(&warnings(&tree, version), wanted, path.as_bytes());
+        }
+    }
 }
 
 #[test]
@@ -442,7 +437,7 @@ fn a_pkla_file_is_read_as_glib_reads_it() {
 #[test]
 fn each_slip_in_a_pkla_file_is_reported_with_its_mend() {
     for (bytes, _, wanted) in pkla_cases() {
-        assert_reports(&findings(&with_pkla(&bytes), PKLA, "0.105"), wanted, &bytes);
+        assert_reports(&warnings(&with_pkla(&bytes), "0.105"), wanted, &bytes);
     }
 }
 
@@ -466,7 +461,7 @@ fn the_real_helper_reads_those_pkla_files_the_same_way() {
 fn polkit_0_105_does_not_know_the_identity_default() {
     let tree = with_pkla(GRANT.replace("unix-group:staff", "default").as_bytes());
     assert_eq!(decisions(&tree, "0.105"), [A]);
-    assert_reports(&findings(&tree, PKLA, "0.105"), "matches nobody", b"");
+    assert_reports(&warnings(&tree, "0.105"), "matches nobody", b"");
 }
 
 #[test]

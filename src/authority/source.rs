@@ -6,7 +6,7 @@ use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::model::Authorization;
 use crate::system::daemon;
-use crate::system::root::{File, FileFault, Root};
+use crate::system::root::{File, FileError, FileFault, Root};
 use crate::text::nearest;
 
 /// Whose rights a file is read with.
@@ -28,7 +28,7 @@ impl Rights {
 }
 
 /// Reads a file of at most `limit` bytes that was found in a directory. What polkit would pass
-/// over, a link to nowhere or a file that is closed to it, is only added to `faults`.
+/// over, such as a link to nowhere or a file that is closed to it, is only added to `faults`.
 pub fn read(
     root: &Root,
     path: &Path,
@@ -42,10 +42,15 @@ pub fn read(
             Some(barrier) => Diagnostic::from(&barrier),
             None => return Ok(file),
         },
-        Err(error) if matches!(error.fault, FileFault::Dangling) => {
+        Err(error) if leads_nowhere(&error) => {
             Diagnostic::warning("polkitd skips this link, which leads nowhere")
                 .at(Location::file(path))
                 .help("restore its target, or remove the link")
+        }
+        Err(error) if matches!(error.fault, FileFault::NotAFile("a directory")) => {
+            Diagnostic::warning("polkitd skips this directory, and does not look into it")
+                .at(Location::file(path))
+                .help("move its files up beside it, or remove it")
         }
         Err(error) => return Err(error.into()),
     };
@@ -54,6 +59,15 @@ pub fn read(
         faults.push(fault);
     }
     Ok(None)
+}
+
+/// Whether a listed name is a link whose target is missing, is itself, or lies below a file.
+pub fn leads_nowhere(error: &FileError) -> bool {
+    match &error.fault {
+        FileFault::Dangling => true,
+        FileFault::Read(error) => matches!(error.raw_os_error(), Some(libc::ELOOP | libc::ENOTDIR)),
+        _ => false,
+    }
 }
 
 /// The mend for a `word` that should have been a result.

@@ -276,7 +276,8 @@ impl Root {
         Ok(paths)
     }
 
-    /// As [`Root::list`], but in the directory's own order. Files that are not there yet come last.
+    /// As [`Root::list`], but in GLib's order: by inode, a thousand names at a time. Files that are
+    /// not there yet come last.
     pub(crate) fn list_as_stored(
         &self,
         directory: impl AsRef<Path>,
@@ -313,15 +314,18 @@ impl Root {
             Found::Present(_) => {}
         }
         let opened = walk.open(OFlag::O_RDONLY | OFlag::O_DIRECTORY)?;
-        let mut paths = Vec::new();
+        let mut entries = Vec::new();
         for entry in Dir::from_fd(opened.into()).map_err(io::Error::from)? {
             let entry = entry.map_err(io::Error::from)?;
             let name = std::ffi::OsStr::from_bytes(entry.file_name().to_bytes());
             if name != "." && name != ".." {
-                paths.push(directory.join(name));
+                entries.push((entry.ino(), directory.join(name)));
             }
         }
-        Ok(paths)
+        for chunk in entries.chunks_mut(1000) {
+            chunk.sort_by_key(|&(inode, _)| inode);
+        }
+        Ok(entries.into_iter().map(|(_, path)| path).collect())
     }
 
     /// The children of `directory` that are, or lead to, an overlaid file.

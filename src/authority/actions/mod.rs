@@ -133,7 +133,7 @@ fn defined_twice(earlier: &Action, later: Location, version: Version) -> Diagnos
     let outcome = if sorts_files(version) || earlier.location.file == later.file {
         "polkitd uses this definition"
     } else {
-        "polkitd uses this one, but only as the directory happens to list it later"
+        "polkitd uses this one, but only as its file happens to have the higher inode number"
     };
     let Action { id, location, .. } = earlier;
     Diagnostic::warning(format!(

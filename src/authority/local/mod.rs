@@ -102,10 +102,12 @@ impl LocalAuthority {
         let mut stores = BTreeMap::new();
         for tree in TREES {
             for path in root.list(tree)? {
-                let is_directory = match root.metadata(&path)? {
-                    Some(metadata) => metadata.is_dir(),
+                let is_directory = match root.metadata(&path) {
+                    Ok(Some(metadata)) => metadata.is_dir(),
                     // Only a candidate file brings it about, or it is a link to nowhere.
-                    None => root.list(&path).is_ok_and(|paths| !paths.is_empty()),
+                    Ok(None) => root.list(&path).is_ok_and(|paths| !paths.is_empty()),
+                    Err(error) if source::leads_nowhere(&error) => false,
+                    Err(error) => return Err(error.into()),
                 };
                 if is_directory {
                     stores.insert(rank(&path), path);
