@@ -20,6 +20,15 @@ pub const ENTRIES: usize = 200_000;
 /// Faults reported for one file, past which it is taken to be no such file at all.
 pub const FAULTS_PER_FILE: usize = 100;
 
+/// Files in one directory of a push. Each holds a descriptor until all are in place.
+pub const PUSHED_FILES: usize = 400;
+
+/// Bytes in one directory of a push, and in all files that a push replaces.
+pub const PUSH_SIZE: usize = 128 * MIB;
+
+/// Bytes in the name of a pushed file or of its owner.
+pub const PUSHED_NAME_LENGTH: usize = 200;
+
 /// Bytes that the rules of a host may allocate.
 pub const RULES_MEMORY: usize = 256 * MIB;
 

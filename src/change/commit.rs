@@ -12,6 +12,7 @@ use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
 use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
 use crate::system::daemon;
+use crate::system::journal;
 use crate::system::lock::Lock;
 use crate::system::log;
 use crate::system::root::Root;
@@ -47,27 +48,30 @@ pub struct Done {
 /// Carries out the plan that `make` returns. It is made again under the lock, so that no other
 /// writer's edit is lost. If it changes nothing, nothing is written, not even the lock.
 pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
-    let first = make()?;
-    let unchanged = |plan| {
-        Ok(Done {
-            plan,
-            warnings: Vec::new(),
-        })
-    };
-    if !first.changes_anything() && (!Lock::is_present(root) || first.rules_differ()) {
-        return unchanged(first);
+    let unchanged = |plan, warnings| Ok(Done { plan, warnings });
+    // Without the lock, another writer can make sound files look broken for an instant.
+    let first = make().or_else(|_| make());
+    let is_disturbed = Lock::is_present(root) || journal::is_present(root);
+    let needs_lock = first.as_ref().map_or(is_disturbed, |plan| {
+        plan.changes_anything() || (is_disturbed && !plan.rules_differ())
+    });
+    if !needs_lock {
+        return unchanged(first?, Vec::new());
     }
     let _lock = match Lock::acquire(root) {
-        Err(_) if !first.changes_anything() => return unchanged(first),
+        Err(_) if !first.as_ref().is_ok_and(Plan::changes_anything) => {
+            return unchanged(first?, Vec::new());
+        }
         lock => lock?,
     };
     drop(first);
     WRITTEN_DIRECTORIES
         .iter()
         .for_each(|directory| write::sweep(root, directory));
+    let undone = journal::undo(root)?;
     let plan = make()?;
     if !plan.changes_anything() {
-        return unchanged(plan);
+        return unchanged(plan, undone.into_iter().collect());
     }
     let overridden = checks.prove(&plan)?;
     let backup = write_all(root, &plan)?;
@@ -84,8 +88,9 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         .ok()
         .flatten()
         .filter(|_| plan.wanted.is_some());
-    let warnings = overridden
+    let warnings = undone
         .into_iter()
+        .chain(overridden)
         .chain(backup)
         .chain(barrier.as_ref().map(Diagnostic::from))
         .collect();
@@ -99,8 +104,7 @@ impl Checks {
         if let Some((policy, rules)) = plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
             verify(&rules.text, &policy.overrides)?;
         }
-        let Err(Error { mut diagnostics }) = expectations::guard(&plan.after(), self.authority)
-        else {
+        let Err(Error { mut diagnostics }) = self.guard(plan) else {
             return Ok(Vec::new());
         };
         if !self.force {
@@ -118,10 +122,26 @@ impl Checks {
             })
             .collect())
     }
+
+    /// A change cannot get past an expectation by removing or weakening it in the same step.
+    fn guard(&self, plan: &Plan) -> Result<()> {
+        expectations::guard(&plan.after(), self.authority)?;
+        let Some(root) = plan.under_outgoing_expectations()? else {
+            return Ok(());
+        };
+        expectations::guard(&root, self.authority).map_err(|mut error| {
+            error.diagnostics.push(
+                Diagnostic::error("the push breaks expectations that it also changes or removes")
+                    .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
+            );
+            error
+        })
+    }
 }
 
 /// Writes everything beside its place first, which is where a full or read-only disk shows, and
 /// then renames. The rules come last: a kill in between leaves them stale, and says so in `status`.
+/// Several edits move under a journal, so that those stale rules are never followed by half of them.
 fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
     let stage = |path: &Path, content: Option<&[u8]>, ownership| {
         content
@@ -137,6 +157,12 @@ fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
             Some(*content),
         ));
     }
+    let (journal_path, journal) = (Path::new(journal::PATH), journal_of(plan)?);
+    let journal = journal.as_deref();
+    if journal.is_some() {
+        let staged = stage(journal_path, journal, Ownership::Private)?;
+        steps.push((journal_path, staged, None));
+    }
     for (change, previous) in &plan.edits {
         steps.push((
             &change.path,
@@ -147,6 +173,9 @@ fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
             )?,
             previous.as_deref(),
         ));
+    }
+    if journal.is_some() {
+        steps.push((journal_path, None, journal));
     }
     if plan.changes_rules() {
         let path = Path::new(RULES_PATH);
@@ -166,22 +195,38 @@ fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
     let mut finished: Vec<(&Path, Option<&[u8]>)> = Vec::new();
     for (path, staged, previous) in steps {
         if let Err(error) = finish(path, staged) {
-            let undo = |(path, previous)| {
-                stage(path, previous, Ownership::Administrator)
-                    .and_then(|staged| finish(path, staged))
-                    .err()
-            };
-            let stuck = finished.into_iter().rev().filter_map(undo).map(|error| {
-                Diagnostic::from(error)
-                    .help("this file keeps its new content; restore it, or run the command again")
-            });
-            return Err(Error {
-                diagnostics: std::iter::once(error.into()).chain(stuck).collect(),
-            });
+            let mut diagnostics = vec![Diagnostic::from(error)];
+            for (path, previous) in finished.into_iter().rev() {
+                let ownership = match path == journal_path {
+                    // The journal stays for as long as there is something to put back.
+                    true if diagnostics.len() > 1 => continue,
+                    true => Ownership::Private,
+                    false => Ownership::Administrator,
+                };
+                let undone =
+                    stage(path, previous, ownership).and_then(|staged| finish(path, staged));
+                diagnostics.extend(undone.err().map(|error| {
+                    Diagnostic::from(error).help(
+                        "this file keeps its new content; restore it, or run the command again",
+                    )
+                }));
+            }
+            return Err(Error { diagnostics });
         }
         finished.push((path, previous));
     }
     Ok(backup.map(|(.., notice)| notice))
+}
+
+/// The content of the journal, if there are several edits.
+fn journal_of(plan: &Plan) -> Result<Option<Vec<u8>>> {
+    if plan.edits.len() < 2 {
+        return Ok(None);
+    }
+    let entries = plan.edits.iter().map(|(change, previous)| {
+        journal::Entry::new(&change.path, previous.as_deref(), change.content.as_deref())
+    });
+    journal::encode(&entries.collect::<Vec<_>>()).map(Some)
 }
 
 /// Where to keep the installed file if it holds anything that we could not generate again, its

@@ -2,6 +2,7 @@
 
 mod commit;
 mod plan;
+pub(crate) mod push;
 
 use crate::error::Result;
 use crate::system::root::Root;

@@ -3,6 +3,7 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
+use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::generate::installed::{Author, Installed};
 use crate::generate::{RULES_PATH, Rules, render};
@@ -10,6 +11,7 @@ use crate::limits;
 use crate::profile::edit::LocalFile;
 use crate::profile::sysconfig::{self, Mode, Sysconfig};
 use crate::profile::{Policy, layers, resolve};
+use crate::system::journal;
 use crate::system::permissions::{exposure, is_root};
 use crate::system::root::Root;
 use crate::text::count;
@@ -41,6 +43,8 @@ pub struct Plan {
     pub wanted: Option<(Policy, Rules)>,
     /// `None` if there is no file.
     pub installed: Option<Installed>,
+    /// Whether the expectations that the edits change or remove no longer bind the new rules.
+    pub retires_expectations: bool,
 }
 
 impl Plan {
@@ -56,6 +60,7 @@ impl Plan {
 
     /// Makes `changes`, and installs the rules that the profiles then give.
     pub fn apply(root: &Root, changes: Vec<FileChange>) -> Result<Self> {
+        let root = &journal::undone(root)?;
         let (mut edited, mut edits, mut exposures) = (root.clone(), Vec::new(), Vec::new());
         for change in changes {
             let present = root
@@ -105,6 +110,7 @@ impl Plan {
             edits: Vec::new(),
             wanted: Some((policy, rules)),
             installed,
+            retires_expectations: false,
         })
     }
 
@@ -125,6 +131,7 @@ impl Plan {
             edits: Vec::new(),
             wanted: None,
             installed,
+            retires_expectations: false,
         })
     }
 
@@ -175,6 +182,28 @@ impl Plan {
             RULES_PATH,
             self.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes()),
         )
+    }
+
+    /// The tree of [`Plan::after`], but whose only expectations are those that the edits change or
+    /// remove, as they were. `None` if there are none, or if they do not bind.
+    pub fn under_outgoing_expectations(&self) -> Result<Option<Root>> {
+        let outgoing: Vec<_> = self
+            .edits
+            .iter()
+            .filter(|(change, _)| change.path.starts_with(expectations::DIRECTORY))
+            .filter_map(|(change, previous)| Some((&change.path, previous.as_deref()?)))
+            .collect();
+        if outgoing.is_empty() || self.retires_expectations || !self.rules_differ() {
+            return Ok(None);
+        }
+        let mut root = self.after();
+        for path in root.list(expectations::DIRECTORY)? {
+            root = root.with_file(path, None);
+        }
+        for (path, content) in outgoing {
+            root = root.with_file(path, Some(content));
+        }
+        Ok(Some(root))
     }
 
     /// One line on what the plan did.

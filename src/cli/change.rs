@@ -102,6 +102,9 @@ impl ChangeArgs {
 
     /// Shows what `plan` would do.
     pub fn show(&self, context: &Context, plan: &Plan) -> Result<()> {
+        if self.quiet {
+            return Ok(());
+        }
         let verb = |is_kept: bool| if is_kept { "write" } else { "remove" };
         let mut text: String = plan
             .edits
@@ -121,9 +124,6 @@ impl ChangeArgs {
                 verb(plan.wanted.is_some()),
                 view::diff::text(&diff)
             );
-        }
-        if self.quiet {
-            return Ok(());
         }
         output::print(if text.is_empty() {
             "nothing to change\n"
@@ -189,7 +189,7 @@ pub fn warn_of_shortfalls(context: &Context, plan: &Plan, concerns: impl Fn(&Ent
     }
 }
 
-fn report_as_warnings(context: &str, diagnostics: Vec<Diagnostic>) {
+pub fn report_as_warnings(context: &str, diagnostics: Vec<Diagnostic>) {
     for found in diagnostics {
         output::report([&Diagnostic {
             severity: Severity::Warning,

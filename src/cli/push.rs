@@ -1,12 +1,130 @@
 //! `polkit-privs push`
 
-use super::Exit;
-use super::arguments::Context;
-use crate::error::{Diagnostic, Result};
+use std::path::{Path, PathBuf};
+
+use serde_json::{Value, json};
+
+use super::arguments::{Context, Format, locale, profile_names};
+use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
+use super::{Exit, output, view};
+use crate::audit::diff::Diff;
+use crate::change::Plan;
+use crate::change::push::{Kind, Owner, Parcel, Push};
+use crate::error::{Location, Result};
+use crate::system::journal;
+use crate::text;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Switch to these profiles [default: keep the host's]
+    #[arg(long = "profile", value_name = "NAMES")]
+    profiles: Option<Vec<String>>,
+    /// Install this directory's *.local files, and remove those pushed before that it lacks
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    drop_ins: Option<PathBuf>,
+    /// Install this directory's *.toml files, and remove those pushed before that it lacks
+    #[arg(long, value_name = "DIR", value_hint = clap::ValueHint::DirPath)]
+    expectations: Option<PathBuf>,
+    /// Push under this name; a push leaves the files of other owners alone
+    #[arg(long, value_name = "NAME", default_value = "default")]
+    owner: Owner,
+    /// Replace and take over files of the same name that this owner did not push
+    #[arg(long)]
+    adopt: bool,
+    /// Do not hold the new policy to the expectations that this push changes or removes
+    #[arg(long, requires = "expectations")]
+    retire_expectations: bool,
+    /// How to print what changed
+    #[arg(long, value_enum, default_value_t, conflicts_with = "quiet")]
+    format: Format,
+    #[command(flatten)]
+    change: ChangeArgs,
+}
 
-pub fn run(_: &Context, _: &Args) -> Result<Exit> {
-    Err(Diagnostic::error("this command is not written yet").into())
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    let root = &context.root;
+    let directories = [
+        (Kind::DropIn, &args.drop_ins),
+        (Kind::Expectation, &args.expectations),
+    ];
+    let push = Push {
+        profiles: args.profiles.as_deref().map(profile_names),
+        parcels: directories
+            .into_iter()
+            .filter_map(|(kind, directory)| Some(Parcel::read(root, kind, directory.as_ref()?)))
+            .collect::<Result<_>>()?,
+        owner: args.owner.clone(),
+        adopt: args.adopt,
+    };
+    let make = || {
+        let mut plan = push.plan(root)?;
+        plan.retires_expectations = args.retire_expectations;
+        Ok(plan)
+    };
+    match args.format {
+        Format::Text => args.change.edit(context, make, |_| true),
+        Format::Json => run_for_json(context, args.change, make),
+    }
+}
+
+fn run_for_json(
+    context: &Context,
+    change: ChangeArgs,
+    make: impl Fn() -> Result<Plan>,
+) -> Result<Exit> {
+    let was_interrupted = journal::is_present(&context.root);
+    let silent = ChangeArgs {
+        quiet: true,
+        ..change
+    };
+    let plan = match change.dry_run {
+        true => silent.preview(context, make()?)?,
+        false => silent.commit(context, make)?,
+    };
+    let diff = plan
+        .changes_rules()
+        .then(|| Diff::between(&plan.before(), &plan.after(), context.options, &locale()))
+        .transpose()
+        .unwrap_or_else(|error| {
+            report_as_warnings("the push's effect cannot be shown", error.diagnostics);
+            None
+        });
+    if plan.changes_anything() {
+        warn_of_shortfalls(context, &plan, |_| true);
+    }
+    let changed = plan.changes_anything() || was_interrupted;
+    match output::print_json(&to_json(&plan, changed, diff.as_ref())) {
+        // Exit 1 promises that nothing was changed.
+        Err(error) if !change.dry_run && changed => {
+            report_as_warnings("the push was made", error.diagnostics)
+        }
+        printed => printed?,
+    }
+    Ok(Exit::Done)
+}
+
+fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
+    let files = plan.edits.iter().map(|(change, previous)| {
+        json!({
+            "path": change.path,
+            "before": previous.as_deref().map(|content| readable(&change.path, content)),
+            "after": change.content.as_deref().map(|content| readable(&change.path, content)),
+        })
+    });
+    let plain = |diff| anstream::adapter::strip_str(&view::diff::text(diff)).to_string();
+    json!({
+        "changed": changed,
+        "rules_changed": plan.changes_rules(),
+        "profiles": plan.policy().map(|policy| &policy.profiles),
+        "digest": plan.wanted.as_ref().map(|(_, rules)| &rules.digest),
+        "files": files.collect::<Vec<_>>(),
+        "diff": diff.map(view::diff::json),
+        "diff_text": diff.map(plain),
+    })
+}
+
+/// The text of a file, which may be a broken one that the push replaces.
+fn readable(path: &Path, content: &[u8]) -> String {
+    text::decode(content, &Location::file(path))
+        .unwrap_or_else(|_| String::from_utf8_lossy(content).into_owned())
 }

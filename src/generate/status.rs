@@ -6,6 +6,7 @@ use super::installed::{Author, Installed};
 use super::render;
 use crate::error::Result;
 use crate::profile::Policy;
+use crate::system::journal;
 use crate::system::root::Root;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -52,6 +53,10 @@ impl Status {
             None => (
                 State::Missing,
                 "it is not installed, so no profile is in force",
+            ),
+            Some((_, Author::Us(_))) if journal::is_present(root) => (
+                State::Stale,
+                "a push is under way or was interrupted; the next apply or push undoes its part",
             ),
             Some((installed, _)) if installed.is(&rules) => {
                 (State::Current, "it is what the profiles give")

@@ -6,6 +6,7 @@ pub mod accounts;
 pub mod daemon;
 pub mod duktape;
 pub mod helper;
+pub mod journal;
 pub mod lock;
 pub mod log;
 pub mod permissions;

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use nix::dir::Dir;
 use nix::fcntl::OFlag;
 
-use super::permissions::{Exposure, exposure};
+use super::permissions::{Exposure, exposure, is_root};
 use super::walk::{Found, Walk};
 use crate::error::{Diagnostic, Error, Location, Result};
 
@@ -34,6 +34,16 @@ pub(crate) struct File {
     pub bytes: Vec<u8>,
     /// How somebody other than root could change it, if so.
     pub exposure: Option<Exposure>,
+}
+
+impl File {
+    /// Fails if root is about to act on what somebody else could have written.
+    pub fn require_trusted(&self) -> Result<(), Diagnostic> {
+        match &self.exposure {
+            Some(exposure) if is_root() => Err(exposure.into()),
+            _ => Ok(()),
+        }
+    }
 }
 
 /// Why a file could not be read or written.

@@ -25,6 +25,8 @@ pub enum Ownership {
     Generated,
     /// The administrator's: it keeps owner, mode and attributes, and a link to it is followed.
     Administrator,
+    /// Ours, with copies of files that others may not be able to read: it gets mode 0600.
+    Private,
 }
 
 /// New content that is safely on disk beside its destination. Dropping it discards it.
@@ -74,6 +76,7 @@ impl Staged {
                 Some(previous) if ownership == Ownership::Administrator => {
                     copy_attributes(previous, &file)?
                 }
+                _ if ownership == Ownership::Private => {}
                 _ => file.set_permissions(Permissions::from_mode(0o644))?,
             }
             selinux::label(root, &walk.path(), &file, previous.as_ref())?;

@@ -1,0 +1,111 @@
+//! The journal that makes a change of several files all or none, even if it is killed.
+//!
+//! It holds what each file was, and exists from before the first of them moves until after the
+//! last. One that is found under the lock therefore tells of half a change, which is then undone.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+use sha2::{Digest, Sha256};
+
+use super::root::Root;
+use super::write::{self, Ownership};
+use crate::error::{Diagnostic, Location, Result};
+use crate::limits;
+
+pub const PATH: &str = "/etc/.polkit-default-privs.journal";
+
+const HEADER: &[u8] = b"polkit-default-privs journal 1\n";
+
+/// One file's change. `None` stands for no file.
+#[derive(Serialize, Deserialize)]
+pub struct Entry {
+    path: PathBuf,
+    old: Option<Vec<u8>>,
+    new_digest: Option<[u8; 32]>,
+}
+
+impl Entry {
+    pub fn new(path: &Path, old: Option<&[u8]>, new: Option<&[u8]>) -> Self {
+        Self {
+            path: path.to_owned(),
+            old: old.map(<[u8]>::to_vec),
+            new_digest: new.map(digest),
+        }
+    }
+}
+
+/// The content of a journal.
+pub fn encode(entries: &[Entry]) -> Result<Vec<u8>> {
+    postcard::to_extend(entries, HEADER.to_vec())
+        .ok()
+        .filter(|content| content.len() <= limits::PUSH_SIZE)
+        .ok_or_else(|| {
+            Diagnostic::error(format!(
+                "the files to replace are together larger than the limit of {} MiB",
+                limits::PUSH_SIZE >> 20
+            ))
+            .help("change fewer of them at once")
+            .into()
+        })
+}
+
+/// Whether a change of several files is under way, or was killed and has not been undone.
+pub fn is_present(root: &Root) -> bool {
+    root.exists(PATH).unwrap_or(false)
+}
+
+/// The tree as [`undo`] would leave it.
+pub fn undone(root: &Root) -> Result<Root> {
+    let restore = |root: Root, entry: Entry| root.with_file(entry.path, entry.old.as_deref());
+    let moved = moved(root)?.into_iter();
+    Ok(moved.fold(root.clone(), restore))
+}
+
+/// Puts back the files that a killed run had moved, and says so. The caller holds the lock.
+pub fn undo(root: &Root) -> Result<Option<Diagnostic>> {
+    if !is_present(root) {
+        return Ok(None);
+    }
+    for Entry { path, old, .. } in moved(root)? {
+        match old {
+            Some(old) => {
+                write::Staged::new(root, &path, &old, Ownership::Administrator)?.commit()?
+            }
+            None => write::remove(root, &path)?,
+        }
+    }
+    write::remove(root, Path::new(PATH))?;
+    Ok(Some(Diagnostic::warning(
+        "an earlier push was interrupted; the files that it had moved were put back",
+    )))
+}
+
+/// The entries whose file is as the killed run left it. Whatever somebody has written since stays.
+fn moved(root: &Root) -> Result<Vec<Entry>> {
+    let Some(file) = root.read(PATH, limits::PUSH_SIZE)? else {
+        return Ok(Vec::new());
+    };
+    file.require_trusted()?;
+    let entries: Vec<Entry> = file
+        .bytes
+        .strip_prefix(HEADER)
+        .and_then(|body| postcard::from_bytes(body).ok())
+        .ok_or_else(|| {
+            Diagnostic::error("a push was interrupted, and its journal cannot be understood")
+                .at(Location::file(PATH))
+                .help("remove this file, and push again")
+        })?;
+    let mut moved = Vec::new();
+    for entry in entries {
+        let present = root.read(&entry.path, limits::FILE_SIZE)?;
+        if present.map(|file| digest(&file.bytes)) == entry.new_digest {
+            moved.push(entry);
+        }
+    }
+    Ok(moved)
+}
+
+fn digest(content: &[u8]) -> [u8; 32] {
+    Sha256::digest(content).into()
+}
