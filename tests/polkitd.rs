@@ -332,11 +332,7 @@ mod layered {
 
     /// For each field, the last matching line wins.
     fn model(lines: &[Line], action: &str, user: &str, session: Session) -> &'static str {
-        let field = match session {
-            Session::Remote | Session::None => 0,
-            Session::Inactive => 1,
-            Session::Active => 2,
-        };
+        let field = session.field();
         let last = lines
             .iter()
             .filter(|line| line.identity.1.contains(&user) && matches(line.action, action))

@@ -13,14 +13,17 @@
 
 mod action;
 mod dice;
+pub mod example;
 pub mod polkitd;
 mod run;
+mod saved;
 mod table;
 mod tree;
 
 pub use action::{Action, policy};
 pub use dice::{Dice, seeds};
 pub use run::{Run, program};
+pub use saved::saved_forms;
 pub use table::{Cell, Table};
 pub use tree::{Entry, Snapshot, Tree, debian_pkla_package};
 

@@ -4,6 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, Permissions};
 use std::io;
 use std::os::unix::fs::{MetadataExt, PermissionsExt, symlink};
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
@@ -277,6 +278,22 @@ impl Tree {
     #[track_caller]
     pub fn privs(&self, args: &[&str]) -> Run {
         Run::of(self.command("polkit-privs").args(args))
+    }
+
+    /// Runs `polkit-privs` on this tree without root's rights: as `nobody` if the test has them.
+    #[track_caller]
+    pub fn privs_unprivileged(&self, args: &[&str]) -> Run {
+        if !nix::unistd::geteuid().is_root() {
+            return self.privs(args);
+        }
+        // `nobody` may be unable to reach the build directory.
+        let place = Self::empty();
+        let copy = place.path("polkit-privs");
+        let mut install = Command::new("install");
+        Run::of(install.arg(program("polkit-privs")).arg(&copy)).succeeds();
+        let mut command = Command::new(copy);
+        command.uid(65534).gid(65534).env_clear();
+        Run::of(command.arg("--root").arg(self.root()).args(args))
     }
 
     /// Runs `set_polkit_default_privs` on this tree.

@@ -41,6 +41,15 @@ impl Session {
         }
     }
 
+    /// The position, in a triple, of the field that such a login takes.
+    pub fn field(self) -> usize {
+        match self {
+            Self::Remote | Self::None => 0,
+            Self::Inactive => 1,
+            Self::Active => 2,
+        }
+    }
+
     fn state(self) -> &'static str {
         match self {
             Self::Inactive => "online",

@@ -1,0 +1,16 @@
+//! The commands that ask the embedded authority.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod actions;
+mod check;
+mod explain;
+mod matrix;
+mod runaway;
+mod spawn;
+
+/// A rules file with one rule, whose `body` starts on line 2.
+fn rule(body: &str) -> String {
+    format!("polkit.addRule(function (action, subject) {{\n{body}\n}});\n")
+}

@@ -1,0 +1,11 @@
+//! The commands that edit the policy, and those that show an edit beforehand.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod diff;
+mod edit;
+mod effect;
+mod profile;
+mod random;
+mod set;
