@@ -3,6 +3,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::netgroups::Netgroups;
 use super::{Group, User};
 use crate::error::Result;
 use crate::limits;
@@ -12,12 +13,11 @@ use crate::system::root::Root;
 pub struct Files {
     pub users: Vec<User>,
     pub groups: Vec<Group>,
+    pub netgroups: Netgroups,
     user_by_name: HashMap<String, usize>,
     user_by_uid: HashMap<u32, usize>,
     group_by_gid: HashMap<u32, usize>,
     gids_by_member: HashMap<String, Vec<u32>>,
-    /// The text after each netgroup's name.
-    netgroups: HashMap<String, String>,
 }
 
 impl Files {
@@ -34,17 +34,22 @@ impl Files {
             files
                 .users
                 .extend(entries(&read(format!("{directory}/passwd"))?).filter_map(parse_user));
+            let groups = read(format!("{directory}/group"))?;
             files
                 .groups
-                .extend(entries(&read(format!("{directory}/group"))?).filter_map(parse_group));
+                .extend(entries(&groups).filter_map(parse_group));
+            // getgrouplist(3) knows no comments: a line that starts with `#` still grants its gid.
+            for group in groups.split('\n').filter_map(parse_group) {
+                for member in group.members {
+                    files
+                        .gids_by_member
+                        .entry(member)
+                        .or_default()
+                        .push(group.gid);
+                }
+            }
         }
-        for line in entries(&read("/etc/netgroup".to_owned())?.replace("\\\n", " ")) {
-            let (name, members) = line.split_once(char::is_whitespace).unwrap_or((line, ""));
-            files
-                .netgroups
-                .entry(name.to_owned())
-                .or_insert_with(|| members.to_owned());
-        }
+        files.netgroups = Netgroups::parse(&read("/etc/netgroup".to_owned())?);
         for (position, user) in files.users.iter().enumerate() {
             files.user_by_uid.entry(user.uid).or_insert(position);
             files
@@ -54,13 +59,6 @@ impl Files {
         }
         for (position, group) in files.groups.iter().enumerate() {
             files.group_by_gid.entry(group.gid).or_insert(position);
-            for member in &group.members {
-                files
-                    .gids_by_member
-                    .entry(member.clone())
-                    .or_default()
-                    .push(group.gid);
-            }
         }
         Ok(files)
     }
@@ -90,45 +88,11 @@ impl Files {
             .filter(|&gid| seen.insert(gid))
             .collect()
     }
-
-    /// The user field of each triple, nested netgroups included, `None` being the wildcard.
-    pub fn netgroup(&self, name: &str) -> Option<Vec<Option<String>>> {
-        let mut pending = vec![self.netgroups.get(name)?.as_str()];
-        let mut seen = HashSet::from([name]);
-        let mut users = Vec::new();
-        while let Some(mut rest) = pending.pop() {
-            while let Some(members) = Some(rest.trim_start()).filter(|members| !members.is_empty())
-            {
-                if let Some(opened) = members.strip_prefix('(') {
-                    let Some((triple, after)) = opened.split_once(')') else {
-                        break;
-                    };
-                    let [_, user, _] = triple.splitn(3, ',').collect::<Vec<_>>()[..] else {
-                        break;
-                    };
-                    users.push(user.split_whitespace().next().map(str::to_owned));
-                    rest = after;
-                } else {
-                    let (nested, after) = members
-                        .split_once(char::is_whitespace)
-                        .unwrap_or((members, ""));
-                    pending.extend(
-                        self.netgroups
-                            .get(nested)
-                            .filter(|_| seen.insert(nested))
-                            .map(String::as_str),
-                    );
-                    rest = after;
-                }
-            }
-        }
-        Some(users)
-    }
 }
 
 fn entries(text: &str) -> impl Iterator<Item = &str> {
     text.split('\n')
-        .map(str::trim_start)
+        .map(str::trim_ascii_start)
         .filter(|line| !line.is_empty() && !line.starts_with(['#', '+', '-']))
 }
 
@@ -136,8 +100,8 @@ fn parse_user(line: &str) -> Option<User> {
     let mut fields = line.splitn(7, ':');
     Some(User {
         name: fields.next()?.to_owned(),
-        uid: fields.nth(1)?.trim_start().parse().ok()?,
-        gid: fields.next()?.trim_start().parse().ok()?,
+        uid: fields.nth(1)?.trim_ascii_start().parse().ok()?,
+        gid: fields.next()?.trim_ascii_start().parse().ok()?,
         shell: fields.nth(2).unwrap_or_default().to_owned(),
     })
 }
@@ -146,13 +110,13 @@ fn parse_group(line: &str) -> Option<Group> {
     let mut fields = line.splitn(4, ':');
     let (name, gid) = (
         fields.next()?.to_owned(),
-        fields.nth(1)?.trim_start().parse().ok()?,
+        fields.nth(1)?.trim_ascii_start().parse().ok()?,
     );
     let members = fields
         .next()
         .unwrap_or_default()
         .split(',')
-        .map(str::trim_start);
+        .map(str::trim_ascii_start);
     Some(Group {
         name,
         gid,

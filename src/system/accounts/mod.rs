@@ -1,6 +1,7 @@
 //! Users, groups and netgroups: from NSS on the running system, from a tree's own files otherwise.
 
 mod files;
+mod netgroups;
 mod nss;
 
 use std::ffi::CString;
@@ -146,7 +147,8 @@ impl Accounts {
     pub fn in_netgroup(&self, user: &str, netgroup: &str) -> bool {
         match &self.files {
             Some(files) => files
-                .netgroup(netgroup)
+                .netgroups
+                .users(netgroup)
                 .into_iter()
                 .flatten()
                 .any(|member| member.is_none_or(|name| name == user)),
@@ -173,7 +175,7 @@ impl Accounts {
     /// The users that a netgroup names, wildcards left out; `None` if there is no such netgroup.
     pub fn netgroup_users(&self, netgroup: &str) -> Option<Vec<String>> {
         let members = match &self.files {
-            Some(files) => files.netgroup(netgroup),
+            Some(files) => files.netgroups.users(netgroup),
             None => nss::netgroup(netgroup),
         };
         Some(
