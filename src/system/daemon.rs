@@ -15,54 +15,108 @@ pub struct Barrier {
     is_directory: bool,
 }
 
-/// What keeps polkitd from finding the file `path` in its directory and reading it. Only owner,
-/// group and mode are judged. In a tree with no polkitd account, every id but root's may be its.
+/// The ids that polkitd runs with.
+enum Ids {
+    /// Those of somebody whom no file names.
+    Stranger,
+    /// In a tree with no polkitd account, every id but root's may be its.
+    Unknown,
+    Account(u32, Vec<u32>),
+}
+
+/// What keeps polkitd from finding the file `path` in its directory and reading it, going by owner,
+/// group, mode and access control list.
 pub fn barrier(root: &Root, path: &Path) -> Result<Option<Barrier>> {
     let mut trails = vec![root.trail(path.parent().unwrap_or(path))?];
     if !root.is_overlaid(path) {
         trails.push(root.trail(path)?);
     }
-    let first = |is_owner: &dyn Fn(u32) -> bool, is_member: &dyn Fn(u32) -> bool| {
+    let first = |ids: Ids| {
         trails
             .iter()
-            .find_map(|trail| first_barrier(trail, is_owner, is_member))
+            .find_map(|trail| ids.first_barrier(root, trail))
     };
     // What everybody can read needs no account look-up.
-    if first(&|_| false, &|_| false).is_none() {
+    if first(Ids::Stranger).is_none() {
         return Ok(None);
     }
     let accounts = Accounts::load(root)?;
-    let Some(polkitd) = accounts.polkitd()? else {
-        return Ok(first(&|uid| uid != 0, &|gid| gid != 0));
-    };
-    let gids = accounts.gids_of(&polkitd)?;
-    Ok(first(&|uid| uid == polkitd.uid, &|gid| gids.contains(&gid)))
+    Ok(first(match accounts.polkitd()? {
+        Some(polkitd) => Ids::Account(polkitd.uid, accounts.gids_of(&polkitd)?),
+        None => Ids::Unknown,
+    }))
 }
 
-fn first_barrier(
-    trail: &[(PathBuf, Metadata)],
-    is_owner: &dyn Fn(u32) -> bool,
-    is_member: &dyn Fn(u32) -> bool,
-) -> Option<Barrier> {
-    trail
-        .iter()
-        .enumerate()
-        .find_map(|(step, (path, metadata))| {
+impl Ids {
+    fn is_user(&self, uid: u32) -> bool {
+        match self {
+            Self::Stranger => false,
+            Self::Unknown => uid != 0,
+            Self::Account(own, _) => uid == *own,
+        }
+    }
+
+    fn is_member(&self, gid: u32) -> bool {
+        match self {
+            Self::Stranger => false,
+            Self::Unknown => gid != 0,
+            Self::Account(_, gids) => gids.contains(&gid),
+        }
+    }
+
+    fn first_barrier(&self, root: &Root, trail: &[(PathBuf, Metadata)]) -> Option<Barrier> {
+        let closed = |(step, (path, metadata)): (usize, &(PathBuf, Metadata))| {
             let needed = match (metadata.is_dir(), step + 1 == trail.len()) {
                 (true, true) => 0o5,
                 (true, false) => 0o1,
                 (false, _) => 0o4,
             };
-            let shift = match () {
-                () if is_owner(metadata.uid()) => 6,
-                () if is_member(metadata.gid()) => 3,
-                () => 0,
-            };
-            ((metadata.mode() >> shift) & needed != needed).then(|| Barrier {
+            (self.rights(root, path, metadata) & needed != needed).then(|| Barrier {
                 path: path.clone(),
                 is_directory: metadata.is_dir(),
             })
-        })
+        };
+        trail.iter().enumerate().find_map(closed)
+    }
+
+    /// The low three bits are what may be done with `path`, which has no links in it. See acl(5).
+    fn rights(&self, root: &Root, path: &Path, metadata: &Metadata) -> u32 {
+        const USER: u32 = 2;
+        const OWNING_GROUP: u32 = 4;
+        const GROUP: u32 = 8;
+        let mode = metadata.mode();
+        if matches!(self, Self::Stranger) {
+            return mode;
+        }
+        if self.is_user(metadata.uid()) {
+            return mode >> 6;
+        }
+        let entries = access_list(root, path).unwrap_or_else(|| vec![(OWNING_GROUP, 0o7, 0)]);
+        let granted = |applies: &dyn Fn(u32, u32) -> bool| {
+            let own = entries.iter().filter(|&&(tag, _, id)| applies(tag, id));
+            own.map(|&(_, rights, _)| rights).reduce(|a, b| a | b)
+        };
+        let as_user = granted(&|tag, id| tag == USER && self.is_user(id));
+        let as_member = granted(&|tag, id| match tag {
+            OWNING_GROUP => self.is_member(metadata.gid()),
+            _ => tag == GROUP && self.is_member(id),
+        });
+        // With a list, the mode's bits for the group are its mask.
+        as_user
+            .or(as_member)
+            .map_or(mode, |rights| rights & (mode >> 3))
+    }
+}
+
+/// The tag, the rights and the id of each entry, if `path` has an access control list.
+fn access_list(root: &Root, path: &Path) -> Option<Vec<(u32, u32, u32)>> {
+    let real = root.path().join(path.strip_prefix("/").ok()?);
+    let bytes = xattr::get(real, "system.posix_acl_access").ok()??;
+    let (entries, _) = bytes.get(4..)?.as_chunks();
+    let entry = |&[tag, _, rights, _, a, b, c, d]: &[u8; 8]| {
+        (tag.into(), rights.into(), u32::from_le_bytes([a, b, c, d]))
+    };
+    Some(entries.iter().map(entry).collect())
 }
 
 impl From<&Barrier> for Diagnostic {

@@ -371,7 +371,8 @@ fn links_and_unreadable_files_are_treated_alike() {
         "private file",
         "private directory",
         "unsearchable directory",
-        "file for a directory",
+        "file with an access list",
+        "directory with an access list",
     ];
     PLAIN.each(&cases, |tree, case| {
         let path = &format!("{RULES}/10-case.rules");
@@ -387,9 +388,22 @@ fn links_and_unreadable_files_are_treated_alike() {
             "private file" => tree.write(path, rule("return 'no';")).chmod(path, 0o600),
             "private directory" => tree.write(path, rule("return 'no';")).chmod(RULES, 0o700),
             "unsearchable directory" => tree.write(path, rule("return 'no';")).chmod(RULES, 0o744),
-            _ => tree.write(RULES, ""),
+            "file with an access list" => {
+                open_to_polkitd(tree.write(path, rule("return 'no';")), path)
+            }
+            _ => open_to_polkitd(tree.write(path, rule("return 'no';")), RULES),
         };
     });
+}
+
+/// Does what `setfacl --set u::rwx,u:polkitd:rx,g::-,o::-` does.
+fn open_to_polkitd<'a>(tree: &'a Tree, path: &str) -> &'a Tree {
+    tree.add_user("polkitd", 899);
+    // The version, then each entry's rights and tag in one word, and its id.
+    let words: [u32; 11] = [2, 0x7_0001, 0, 0x5_0002, 899, 0x4, 0, 0x5_0010, 0, 0x20, 0];
+    let list = words.map(u32::to_le_bytes).concat();
+    xattr::set(tree.path(path), "system.posix_acl_access", &list).unwrap();
+    tree
 }
 
 #[test]
