@@ -557,3 +557,38 @@ fn the_version_is_read_from_the_real_pkaction() {
         "122"
     );
 }
+
+#[test]
+fn a_rules_directory_that_cannot_be_listed_is_an_error() {
+    let tree = with_policy(&around("", ""));
+    tree.write("/etc/polkit-1/rules.d", "")
+        .privs(&["matrix"])
+        .exits(1)
+        .stderr_has("/etc/polkit-1/rules.d");
+}
+
+#[test]
+fn white_space_around_a_result_is_forgiven_only_before_121() {
+    let tree = Tree::new();
+    tree.declare(&[Action::new("a", "auth_admin")]).rules(
+        "a.rules",
+        "polkit.addRule(function () { return 'yes\\n'; });",
+    );
+    assert_eq!(decisions(&tree, "0.115"), ["a yes:yes:yes"]);
+    assert_eq!(decisions(&tree, "121"), [A]);
+}
+
+#[test]
+fn only_the_table_shows_the_keeping_that_polkitd_announces_for_an_implied_action() {
+    let tree = Tree::new();
+    tree.declare(&[
+        Action::new("a", "no:auth_self:auth_admin"),
+        Action::new("b", "auth_admin_keep").implies(&["a"]),
+    ]);
+    assert_eq!(
+        decisions(&tree, "122")[0],
+        "a no:auth_self_keep:auth_admin_keep"
+    );
+    tree.privs(&["check", "a", "--user", "plain", "--session", "active"])
+        .prints("auth_admin\n");
+}

@@ -19,16 +19,8 @@ impl Administrator {
         let Some(Identity { kind, name }) = Identity::from_polkit(text) else {
             return Ok(None);
         };
-        // polkit reads the number with strtoull, for which no digits at all are zero.
-        let number = if name.is_empty() {
-            Some(0)
-        } else {
-            name.trim_ascii_start()
-                .parse::<i64>()
-                .ok()
-                .map(|number| number as u32)
-        };
-        Ok(match (kind, number) {
+        Ok(match (kind, number(&name)) {
+            (IdentityKind::User | IdentityKind::Group, Some(u32::MAX)) => None,
             (IdentityKind::User, Some(uid)) => Some(Self::User(user_with(accounts, uid)?)),
             (IdentityKind::User, None) => match accounts.user(&name)? {
                 // polkit keeps only the uid, which an earlier account may share.
@@ -42,6 +34,24 @@ impl Administrator {
             },
             (IdentityKind::Netgroup, _) => Some(Self::Netgroup(name)),
         })
+    }
+}
+
+/// Reads an id as strtoull does, for which no digits at all are zero, and keeps 32 bits of it.
+fn number(text: &str) -> Option<u32> {
+    if text.is_empty() {
+        return Some(0);
+    }
+    let text = text.trim_ascii_start();
+    let (digits, is_negative) = text
+        .strip_prefix('-')
+        .map_or((text, false), |digits| (digits, true));
+    match digits.parse::<u64>() {
+        Ok(_) if is_negative && digits.starts_with('+') => None,
+        Ok(value) if is_negative => Some(value.wrapping_neg() as u32),
+        Ok(value) => Some(value as u32),
+        // One too large for 64 bits becomes -1, which names nobody either.
+        Err(_) => None,
     }
 }
 

@@ -17,6 +17,8 @@ pub struct Decision {
     pub(crate) basis: Basis,
     /// The authorized action that implies this one, and its decision.
     pub(crate) implied_by: Option<Box<(String, Decision)>>,
+    /// Whether an implying action would get a `*_keep` challenge.
+    pub(crate) has_kept_implier: bool,
     /// A helper that was not run and on which the result depends.
     pub(crate) missing: Option<Box<Helper>>,
     /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
@@ -76,6 +78,7 @@ impl Decision {
             own,
             basis,
             implied_by: None,
+            has_kept_implier: false,
             missing: None,
             authenticators: None,
             remarks: Vec::new(),
@@ -112,6 +115,12 @@ impl Decision {
     /// The result's word, or `undetermined`.
     pub(crate) fn word(&self) -> &'static str {
         self.result().map_or("undetermined", Authorization::as_str)
+    }
+
+    /// Whether polkitd's reply has `polkit.retains_authorization_after_challenge`. Its check of an
+    /// implying action leaves that detail behind, although nothing is kept for that reason.
+    pub(crate) fn announces_keeping(&self) -> bool {
+        self.has_kept_implier || self.own.is_kept()
     }
 
     /// Where the result comes from, following `imply`.

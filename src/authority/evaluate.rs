@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::actions::Action;
 use super::decision::{Authenticators, Basis, Decision};
 use super::helpers::Spawned;
-use super::rules::{Answer, Chain, Query, Questions, Reply};
+use super::rules::{Answer, Chain, Failure, Query, Questions, Reply};
 use super::{Authority, administrators};
 use crate::error::{Diagnostic, Result};
 use crate::model::{Authorization, Subject};
@@ -174,6 +174,12 @@ impl Authority {
                 outcome => missing = missing.or_else(|| outcome.missing(spawn.location)),
             }
         }
+        let reply = match &reply {
+            Reply::Failed(Failure::UnknownResult(text)) if self.version().trims_results() => {
+                Authorization::from_word(text.trim_ascii()).map_or(reply, Reply::Result)
+            }
+            _ => reply,
+        };
         let decision = match (reply, local) {
             (Reply::Result(result), Some(answer)) if answer.result == result => Decision::new(
                 result,
@@ -261,7 +267,8 @@ impl Authority {
                 None if decision.missing.is_none() => {
                     decision.missing.clone_from(&implying.missing)
                 }
-                _ => {}
+                Some(result) => decision.has_kept_implier |= result.is_kept(),
+                None => {}
             }
         }
         Ok(())

@@ -88,10 +88,13 @@ impl Host {
         const MOST_GROUPS: usize = 512;
         // It knows a process by its uid, which may belong to an earlier account as well.
         let first = self.accounts.user_by_uid(user.uid)?;
+        let first = first.filter(|first| first.name != user.name);
+        let alias = first.is_some().then(|| user.name.clone());
         let user = first.as_ref().unwrap_or(user);
         let gids = Some(self.accounts.gids_of(user)?).filter(|gids| gids.len() <= MOST_GROUPS);
         let groups = self.accounts.group_names(&gids.unwrap_or_default())?;
         Ok(Subject {
+            alias,
             uid: Some(user.uid),
             groups,
             ..Subject::new(&user.name, session)
@@ -126,7 +129,12 @@ impl Host {
             return failed("invalid boolean value");
         };
         let other;
-        let subject = match asking.filter(|subject| subject.user == user) {
+        // A uid with no account goes by its number, which the helper does not accept.
+        let is_named = |subject: &&Subject| subject.uid.is_none_or(|uid| user.parse() != Ok(uid));
+        let subject = match asking
+            .filter(|subject| subject.user == user)
+            .filter(is_named)
+        {
             Some(subject) if (subject.local, subject.active) == (local, active) => subject,
             same_user => {
                 let known = || {
@@ -177,11 +185,16 @@ impl Host {
         if hanging().contains(argv) {
             return Err(Failure::TimedOut);
         }
-        helper::run(&self.root, argv).inspect_err(|failure| {
+        let mut output = helper::run(&self.root, argv).inspect_err(|failure| {
             if let Failure::TimedOut = failure {
                 hanging().insert(argv.to_vec());
             }
-        })
+        })?;
+        // polkitd reads through a channel that gives up at the first byte that is not UTF-8.
+        if let Err(invalid) = str::from_utf8(&output) {
+            output.truncate(invalid.valid_up_to());
+        }
+        Ok(output)
     }
 }
 
@@ -220,5 +233,28 @@ impl Environment for Host {
             subject.user == user && subject.netgroups.iter().any(|name| name == netgroup)
         });
         supposed || self.accounts.in_netgroup(user, netgroup)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_pkla_helper_refuses_a_uid_that_has_no_account() {
+        let tree = tempfile::tempdir().unwrap();
+        let host = Host::new(&Root::open(tree.path()).unwrap(), Version::NEWEST, false).unwrap();
+        let succeeds = |uid| {
+            let subject = Subject {
+                uid,
+                ..Subject::new("7777", Session::Active)
+            };
+            let (reply, _) = host
+                .check_locally(&["7777", "true", "true", "a"], Some(&subject))
+                .unwrap();
+            reply.is_ok()
+        };
+        assert!(!succeeds(Some(7777)));
+        assert!(succeeds(None));
     }
 }

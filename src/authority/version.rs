@@ -41,6 +41,11 @@ impl Version {
         }
     }
 
+    /// SpiderMonkey's builds, the only ones before 121, take a result with white space around it.
+    pub fn trims_results(self) -> bool {
+        self.0 < 121
+    }
+
     /// `subject.system_unit` and `subject.no_new_privileges`.
     pub fn has_system_unit(self) -> bool {
         self.0 >= 124

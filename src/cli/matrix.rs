@@ -110,10 +110,9 @@ fn text(matrix: &Matrix) -> String {
     );
     let cells: Vec<_> = matrix.cells().collect();
     for row in cells.chunks(matrix.sessions.len()) {
-        let heads = row
-            .iter()
-            .take(1)
-            .flat_map(|(action, subject, _)| [(PLAIN, action.id.as_str()), (PLAIN, &subject.user)]);
+        let heads = row.iter().take(1).flat_map(|(action, subject, _)| {
+            [(PLAIN, action.id.as_str()), (PLAIN, subject.name())]
+        });
         table.row(
             heads.chain(
                 row.iter()
@@ -137,7 +136,7 @@ fn tsv(matrix: &Matrix) -> String {
         text.extend([
             &printable(&action.id),
             "\t",
-            &printable(&subject.user),
+            &printable(subject.name()),
             "\t",
             subject.session().as_str(),
             "\t",
@@ -151,11 +150,20 @@ fn tsv(matrix: &Matrix) -> String {
 }
 
 /// The table is what can be observed of a running polkitd, which tells an agent only whose
-/// password will do. For the only administrator, that is their own.
+/// password will do: for the only administrator, that is their own. And it may announce that an
+/// authorization will be kept when it will not.
 fn as_an_agent_sees_it(decision: &Decision, only_self: bool) -> &'static str {
     match decision.result() {
-        Some(Authorization::AuthAdmin) if only_self => Authorization::AuthSelf.as_str(),
-        Some(Authorization::AuthAdminKeep) if only_self => Authorization::AuthSelfKeep.as_str(),
+        Some(result) if result.is_challenge() => {
+            let is_own = only_self || !result.needs_administrator();
+            let seen = match (is_own, decision.announces_keeping()) {
+                (true, false) => Authorization::AuthSelf,
+                (true, true) => Authorization::AuthSelfKeep,
+                (false, false) => Authorization::AuthAdmin,
+                (false, true) => Authorization::AuthAdminKeep,
+            };
+            seen.as_str()
+        }
         _ => decision.word(),
     }
 }

@@ -69,6 +69,8 @@ impl fmt::Display for Session {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Subject {
     pub(crate) user: String,
+    /// The name that was asked about, if polkit knows its uid by that of an earlier account.
+    pub(crate) alias: Option<String>,
     /// `None` for a user who has no account.
     pub(crate) uid: Option<u32>,
     /// The primary group first.
@@ -99,6 +101,7 @@ impl Subject {
     pub fn new(user: impl Into<String>, session: Session) -> Self {
         let subject = Self {
             user: user.into(),
+            alias: None,
             uid: None,
             groups: Vec::new(),
             is_supposed: false,
@@ -140,6 +143,11 @@ impl Subject {
         self.seat = self.local.then(|| "seat0".to_owned());
         self.session_id = (session != Session::None).then(|| "1".to_owned());
         self
+    }
+
+    /// The name under which answers are listed.
+    pub(crate) fn name(&self) -> &str {
+        self.alias.as_ref().unwrap_or(&self.user)
     }
 
     pub(crate) fn session(&self) -> Session {

@@ -26,7 +26,7 @@ impl<'a> Cell<'a> {
     pub fn new(action: &'a str, subject: &'a Subject, decision: &'a Decision) -> Self {
         Self {
             action,
-            user: &subject.user,
+            user: subject.name(),
             session: subject.session(),
             result: decision.word(),
             authenticators: decision.authenticators(),
