@@ -34,3 +34,18 @@ pub const RULES_MEMORY: usize = 256 * MIB;
 
 /// Bytes of output taken from a helper that a rule spawns.
 pub const HELPER_OUTPUT: usize = 16 * MIB;
+
+/// Bytes in a call to polkit-authorityd from anybody but root.
+pub const BUS_CALL_SIZE: usize = 64 * 1024;
+
+/// Checks of one user that polkit-authorityd has not answered yet.
+pub const PENDING_CHECKS: usize = 1024;
+
+/// Password prompts of one user that an agent has not closed yet.
+pub const PENDING_PROMPTS: usize = 32;
+
+/// Authentication agents of one user other than root.
+pub const AGENTS: usize = 256;
+
+/// Lines that the requests of one user add to the log in a minute.
+pub const LOG_LINES: usize = 2000;

@@ -83,7 +83,7 @@ impl Authority {
                 .ok_or_else(|| Diagnostic::error("a question names no subject"))
         };
         let for_rules = |&((_, index), _): &(Cell, usize)| {
-            self.version().has_rules() && subject(index).is_ok_and(|subject| subject.uid != Some(0))
+            self.version().has_rules() && subject(index).is_ok_and(|subject| !subject.is_exempt())
         };
         let mut answers = self
             .ask(
@@ -103,7 +103,7 @@ impl Authority {
             };
             Ok(match for_rules(&cell).then(|| answers.next()).flatten() {
                 Some(answer) => self.read_answer(answer, default),
-                None if subject.uid == Some(0) => Decision::new(Authorization::Yes, Basis::Root),
+                None if subject.is_exempt() => Decision::new(Authorization::Yes, Basis::Root),
                 None => self
                     .local()?
                     .check(self.accounts(), subject, &action.id)
@@ -119,6 +119,23 @@ impl Authority {
             })
         };
         cells.iter().copied().map(decide).collect()
+    }
+
+    /// A decision that `result` is needed, with who may authenticate. Only the admin rules run.
+    pub(crate) fn challenge(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        result: Authorization,
+    ) -> Result<Decision> {
+        let mut decision = Decision::new(result, Basis::Default(action.location.clone()));
+        self.find_authenticators(
+            &[(action, 0)],
+            std::slice::from_ref(subject),
+            Depth::Authenticators,
+            std::slice::from_mut(&mut decision),
+        )?;
+        Ok(decision)
     }
 
     /// Lets every rule and helper that had to be stopped have its whole time again.

@@ -132,7 +132,7 @@ impl Host {
         // A uid with no account goes by its number, which the helper does not accept.
         let is_named = |subject: &&Subject| subject.uid.is_none_or(|uid| user.parse() != Ok(uid));
         let subject = match asking
-            .filter(|subject| subject.user == user)
+            .filter(|subject| subject.user == user && !subject.has_process_groups)
             .filter(is_named)
         {
             Some(subject) if (subject.local, subject.active) == (local, active) => subject,

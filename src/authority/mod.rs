@@ -35,7 +35,7 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    fn settle(&self, root: &Root) -> (Version, VersionSource) {
+    pub fn settle(&self, root: &Root) -> (Version, VersionSource) {
         match self.version {
             Some(version) => (version, VersionSource::Given),
             None => detect::detect(root).map_or(

@@ -56,6 +56,21 @@ impl Version {
         self.0 >= 121
     }
 
+    /// Whether a bus name's groups are its process's, and not those of the account database.
+    pub fn takes_groups_from_the_bus(self) -> bool {
+        self.0 >= 124
+    }
+
+    /// Whether the `Changed` signal has an argument that tells logins from the rest.
+    pub fn tells_what_changed(self) -> bool {
+        self.0 >= 125
+    }
+
+    /// Whether a kept authorization also serves later commands of the same shell.
+    pub fn keeps_for_a_terminal(self) -> bool {
+        self.0 >= 127
+    }
+
     /// `subject.uid`.
     pub fn has_subject_uid(self) -> bool {
         self.0 >= 127

@@ -87,6 +87,10 @@ pub struct Subject {
     pub(crate) system_unit: Option<String>,
     pub(crate) no_new_privileges: bool,
     pub(crate) details: BTreeMap<String, String>,
+    /// Whether `groups` are those of a process, which the pkla helper never sees.
+    pub(crate) has_process_groups: bool,
+    /// Whether even root is put to the rules: polkit's flag `ALWAYS_CHECK`.
+    pub(crate) always_check: bool,
 }
 
 impl Subject {
@@ -114,6 +118,8 @@ impl Subject {
             system_unit: None,
             no_new_privileges: false,
             details: BTreeMap::new(),
+            has_process_groups: false,
+            always_check: false,
         };
         subject.in_session(session)
     }
@@ -181,6 +187,11 @@ impl Subject {
             IdentityKind::Group => self.groups.contains(&identity.name),
             IdentityKind::Netgroup => self.netgroups.contains(&identity.name),
         }
+    }
+
+    /// Whether the subject is authorized for everything, whatever the policy says.
+    pub(crate) fn is_exempt(&self) -> bool {
+        self.uid == Some(0) && !self.always_check
     }
 
     pub(crate) fn field(&self) -> Field {

@@ -4,6 +4,8 @@ use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
+use nix::unistd::geteuid;
+
 use super::accounts::Accounts;
 use super::root::Root;
 use crate::error::{Diagnostic, Location, Result};
@@ -41,10 +43,12 @@ pub fn barrier(root: &Root, path: &Path) -> Result<Option<Barrier>> {
         return Ok(None);
     }
     let accounts = Accounts::load(root)?;
-    Ok(first(match accounts.polkitd()? {
-        Some(polkitd) => Ids::Account(polkitd.uid, accounts.gids_of(&polkitd)?),
-        None => Ids::Unknown,
-    }))
+    Ok(match accounts.polkitd()? {
+        // That user has just read the file, which settles it.
+        Some(polkitd) if root.is_live() && geteuid().as_raw() == polkitd.uid => None,
+        Some(polkitd) => first(Ids::Account(polkitd.uid, accounts.gids_of(&polkitd)?)),
+        None => first(Ids::Unknown),
+    })
 }
 
 impl Ids {

@@ -1,6 +1,7 @@
 //! The authpriv log.
 
 use std::ffi::CString;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::unistd::{Uid, User, getuid};
 
@@ -8,17 +9,24 @@ use crate::text::printable;
 
 /// Logs one line under the program's name. A host without a log daemon loses it.
 pub fn authpriv(message: &str) {
+    authpriv_at(libc::LOG_NOTICE, message);
+}
+
+/// As [`authpriv`], at one of syslog's eight levels.
+pub fn authpriv_at(level: i32, message: &str) {
     let Ok(line) = CString::new(printable(message).as_ref()) else {
         return;
     };
+    let _paused = pause();
     // SAFETY: the format takes one C string, and `line` is one that outlives the call.
-    unsafe {
-        libc::syslog(
-            libc::LOG_AUTHPRIV | libc::LOG_NOTICE,
-            c"%s".as_ptr(),
-            line.as_ptr(),
-        )
-    };
+    unsafe { libc::syslog(libc::LOG_AUTHPRIV | level, c"%s".as_ptr(), line.as_ptr()) };
+}
+
+/// Keeps other threads from logging. syslog(3) takes the C library's lock on the time zone, which
+/// a child that is forked meanwhile would wait for in vain.
+pub(super) fn pause() -> MutexGuard<'static, ()> {
+    static LOGGING: Mutex<()> = Mutex::new(());
+    LOGGING.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 /// Who runs this program, and who logged in if that was somebody else, as after sudo or su.

@@ -125,7 +125,8 @@ impl Root {
         &self.path
     }
 
-    /// The tree as it would be with `content` in the file `path`, or without that file.
+    /// The tree as it would be with `content` in the file `path`, or without that file or
+    /// directory.
     pub(crate) fn with_file(mut self, path: impl Into<PathBuf>, content: Option<&[u8]>) -> Self {
         let path = path.into();
         let file = content.map(|bytes| File {
@@ -293,6 +294,9 @@ impl Root {
         directory: impl AsRef<Path>,
     ) -> Result<Vec<PathBuf>, FileError> {
         let directory = directory.as_ref();
+        if matches!(self.overlay.get(directory), Some(None)) {
+            return Ok(Vec::new());
+        }
         let mut paths = self
             .list_on_disk(directory)
             .map_err(|fault| fault.at(directory))?;

@@ -57,6 +57,7 @@ impl Worker {
     pub fn start(work: impl FnOnce(Channel, &'static Board)) -> io::Result<Self> {
         let board = SharedBoard::new()?;
         let (ours, theirs) = UnixStream::pair()?;
+        let _paused = super::log::pause();
         // SAFETY: the C library keeps its allocator usable across fork, the child takes no other
         // lock, and it leaves through `exit` without running any of the parent's destructors.
         match unsafe { fork() }? {

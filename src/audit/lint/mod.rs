@@ -19,6 +19,7 @@ pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
         Finding::new(code, Severity::Error, fault.diagnostic.clone())
     });
     let actions = authority.actions().faults().iter();
-    let actions = actions.map(|fault| Finding::new(Code::PolicySyntax, fault.severity, fault.clone()));
+    let actions =
+        actions.map(|fault| Finding::new(Code::PolicySyntax, fault.severity, fault.clone()));
     Ok(rules.chain(actions).collect())
 }

@@ -112,7 +112,7 @@ impl Translated {
 }
 
 /// `language_TERRITORY.codeset@modifier` with parts left out, in GLib's order of preference.
-fn variants(locale: &str) -> impl Iterator<Item = String> {
+pub fn variants(locale: &str) -> impl Iterator<Item = String> {
     let split = |text, mark| str::split_at(text, str::find(text, mark).unwrap_or(str::len(text)));
     let (rest, modifier) = split(locale, '@');
     let (rest, codeset) = split(rest, '.');

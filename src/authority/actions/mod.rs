@@ -12,7 +12,7 @@ use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::limits;
 use crate::system::root::Root;
-pub use action::Action;
+pub use action::{Action, variants as locale_variants};
 
 /// The annotation that lists the actions which an action grants along with itself.
 const IMPLY: &str = "org.freedesktop.policykit.imply";

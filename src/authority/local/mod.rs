@@ -4,7 +4,7 @@
 //! identity `default`.
 
 mod entry;
-mod keyfile;
+pub mod keyfile;
 mod read;
 
 use std::collections::BTreeMap;

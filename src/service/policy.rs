@@ -1,0 +1,188 @@
+//! All that is read from files, as it was at one moment.
+
+use std::time::Duration;
+
+use memchr::memmem;
+
+use super::log::{self, Level, Log, brief};
+use super::party::Party;
+use super::sources::{CONFIGURATION, Sources};
+use super::wire::{Answer, Fault};
+use crate::authority::actions::Action;
+use crate::authority::decision::Basis;
+use crate::authority::local::keyfile;
+use crate::authority::version::Version;
+use crate::authority::{Authority, Decision, Options};
+use crate::error::{Diagnostic, Location, Result, Severity};
+use crate::generate::RULES_PATH;
+use crate::generate::status::{State, Status};
+use crate::limits;
+use crate::model::{Identity, IdentityKind, Session, Subject};
+use crate::profile::{self, Overrides};
+use crate::system::root::Root;
+use crate::text::count;
+
+/// The annotation that lists the users who may ask about others.
+const OWNER: &str = "org.freedesktop.policykit.owner";
+
+const KEEP_FOR: Duration = Duration::from_secs(5 * 60);
+
+pub struct Policy {
+    pub authority: Authority,
+    /// How long a `*_keep` lasts.
+    pub keep_for: Duration,
+    /// Whether any rule may look at the subject's unit, which costs two calls to systemd.
+    pub asks_about_units: bool,
+    /// The profiles' lines, if the installed rules come from them.
+    overrides: Option<Overrides>,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Policy {
+    pub fn load(Sources { root, mut skipped }: Sources, version: Version) -> Result<Self> {
+        let options = Options {
+            version: Some(version),
+            allow_spawn: true,
+        };
+        let authority = Authority::load_with(&root, options)?;
+        // Left to their first use, the .pkla files might be read in the middle of a change.
+        authority.local()?;
+        authority.forgive();
+        let mentions = |word: &str| {
+            let mut scripts = authority.engine().scripts().iter();
+            scripts.any(|script| memmem::find(&script.source, word.as_bytes()).is_some())
+        };
+        let is_installed = |profiles: &profile::Policy| {
+            Status::of(&root, profiles).is_ok_and(|status| status.state == State::Current)
+        };
+        let profiles = profile::resolve(&root).ok().filter(is_installed);
+        Ok(Self {
+            keep_for: expiry(&root, &mut skipped).unwrap_or(KEEP_FOR),
+            asks_about_units: version.has_system_unit()
+                && (mentions("system_unit") || mentions("no_new_privileges")),
+            overrides: profiles.map(|profiles| profiles.overrides),
+            warnings: skipped,
+            authority,
+        })
+    }
+
+    /// Logs what was loaded, and all that was passed over.
+    pub fn report(&self, log: &Log) {
+        let authority = &self.authority;
+        for fault in self.warnings.iter().chain(authority.faults()) {
+            let level = match fault.severity {
+                Severity::Note => Level::Info,
+                _ => Level::Warning,
+            };
+            log.say(level, log::line(fault));
+        }
+        for line in log::logged(&authority.engine().loading().remarks) {
+            log.say(Level::Notice, line);
+        }
+        let actions = count(authority.actions().iter().len(), "action", "actions");
+        let rules = count(
+            authority.engine().scripts().len(),
+            "rules file",
+            "rules files",
+        );
+        log.say(Level::Notice, format_args!("loaded {actions} and {rules}"));
+    }
+
+    pub fn action(&self, id: &str) -> Answer<&Action> {
+        let unknown = || Fault::failed(format!("Action {} is not registered", brief(id)));
+        self.authority.actions().get(id).ok_or_else(unknown)
+    }
+
+    /// Whether the user `uid` may ask about others, and pass details, for `action`.
+    pub fn trusts(&self, uid: u32, action: &str) -> Result<bool> {
+        if uid == 0 {
+            return Ok(true);
+        }
+        let action = self.authority.actions().get(action);
+        let owners = action.and_then(|action| action.annotation(OWNER));
+        let owners = owners.unwrap_or_default().split(' ');
+        for Identity { kind, name } in owners.filter_map(Identity::from_polkit) {
+            let owner = match name.parse() {
+                _ if kind != IdentityKind::User => None,
+                Ok(number) => Some(number),
+                Err(_) => self.authority.accounts().user(&name)?.map(|user| user.uid),
+            };
+            if owner == Some(uid) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    /// The name and groups of `party`, in no login. A uid without an account is its own name.
+    pub fn user(&self, party: &Party) -> Result<Subject> {
+        let authority = &self.authority;
+        let mut subject = match authority.accounts().user_by_uid(party.uid)? {
+            Some(user) => authority.subject_of(&user, Session::None)?,
+            None => Subject {
+                uid: Some(party.uid),
+                ..Subject::new(party.uid.to_string(), Session::None)
+            },
+        };
+        if authority.version().takes_groups_from_the_bus() && !party.gids.is_empty() {
+            subject.groups = authority.accounts().group_names(&party.gids)?;
+            subject.has_process_groups = true;
+        }
+        Ok(subject)
+    }
+
+    /// The result, and the file and line that gave it.
+    pub fn reason(&self, action: &str, subject: &Subject, decision: &Decision) -> String {
+        if let Some((implying, decision)) = decision.implied_by.as_deref() {
+            let reason = self.reason(implying, subject, decision);
+            return format!("implied by {implying}, which is {reason}");
+        }
+        let word = decision.word();
+        let place = decision.basis.location();
+        let at = place.map(|at| format!(" at {at}")).unwrap_or_default();
+        match &decision.basis {
+            Basis::Root => format!("{word}, as it is root"),
+            Basis::Default(_) => format!("{word} by the default{at}"),
+            Basis::Local { .. } => format!("{word} by the entry{at}"),
+            Basis::Failure { failure, .. } => format!("{word}, as the rule{at} {failure}"),
+            Basis::Rule { .. } => match self.profile_line(action, subject, place) {
+                Some(line) => format!("{word} by the line {line}, through the rule{at}"),
+                None => format!("{word} by the rule{at}"),
+            },
+        }
+    }
+
+    /// The line of a profile that made the rule at `place` answer.
+    fn profile_line(
+        &self,
+        action: &str,
+        subject: &Subject,
+        place: Option<&Location>,
+    ) -> Option<&Location> {
+        place.filter(|place| &*place.file == RULES_PATH)?;
+        let is = |identity: &Identity| self.authority.accounts().holds(subject, identity);
+        let entry = (self.overrides.as_ref()?).winner(action, subject.field(), is)?;
+        Some(&entry.location)
+    }
+}
+
+/// `ExpirationSeconds` from the first polkitd.conf(5) that has it.
+fn expiry(root: &Root, warnings: &mut Vec<Diagnostic>) -> Option<Duration> {
+    CONFIGURATION.iter().find_map(|path| {
+        let file = root.read(path, limits::FILE_SIZE).ok()??;
+        let groups = keyfile::parse(&file.bytes, &file.location);
+        let groups = groups.map_err(|fault| warnings.push(fault)).ok()?;
+        let group = groups.iter().find(|group| group.name == b"Polkitd")?;
+        let key = group.get("ExpirationSeconds")?;
+        let seconds = key
+            .text()
+            .ok()
+            .and_then(|text| text.trim().parse::<u32>().ok());
+        if seconds.is_none() {
+            let warning = Diagnostic::warning("`ExpirationSeconds` is no number, and is ignored")
+                .help("write a whole number of seconds, such as 300");
+            warnings.push(warning.at(file.location.at(key.line)));
+        }
+        Some(Duration::from_secs(seconds?.into()))
+    })
+}
