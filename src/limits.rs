@@ -49,3 +49,6 @@ pub const AGENTS: usize = 256;
 
 /// Lines that the requests of one user add to the log in a minute.
 pub const LOG_LINES: usize = 2000;
+
+/// Combinations of groups that an expectation about everybody tries, for one action and login.
+pub const COMBINATIONS: usize = 4096;

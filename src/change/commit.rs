@@ -73,14 +73,13 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
     if !plan.changes_anything() {
         return unchanged(plan, undone.into_iter().collect());
     }
-    let overridden = checks.prove(&plan)?;
+    let proof = checks.prove(&plan)?;
     let backup = write_all(root, &plan)?;
     if root.is_live() {
-        let forced = if overridden.is_empty() {
-            ""
-        } else {
-            "; --force overrode failed expectations"
-        };
+        let forced = proof
+            .overridden
+            .map(|places| format!("; --force overrode failed expectations: {places}"))
+            .unwrap_or_default();
         log::authpriv(&format!("{}: {}{forced}", log::operator(), plan.summary()));
     }
     // An existing directory keeps its owner and mode, so it can hide the new file from polkitd.
@@ -90,44 +89,76 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         .filter(|_| plan.wanted.is_some());
     let warnings = undone
         .into_iter()
-        .chain(overridden)
+        .chain(proof.warnings)
         .chain(backup)
         .chain(barrier.as_ref().map(Diagnostic::from))
         .collect();
     Ok(Done { plan, warnings })
 }
 
+/// What proving a plan came to.
+#[derive(Debug)]
+struct Proof {
+    warnings: Vec<Diagnostic>,
+    /// Where the expectations are that `force` overrode, if it did.
+    overridden: Option<String>,
+}
+
 impl Checks {
     /// Fails unless the new rules give the resolved table and meet the host's expectations.
-    /// Returns, as warnings, the failures that `force` overrode.
-    pub fn prove(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+    fn prove(&self, plan: &Plan) -> Result<Proof> {
+        self.prove_saying(
+            plan,
+            "nothing was changed, as the host's expectations would not hold",
+        )
+    }
+
+    /// Fails where carrying out `plan` would, for a dry run. Returns the warnings.
+    pub fn rehearse(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+        let refusal = "this change would be refused, as the host's expectations would not hold";
+        Ok(self.prove_saying(plan, refusal)?.warnings)
+    }
+
+    fn prove_saying(&self, plan: &Plan, refusal: &str) -> Result<Proof> {
         if let Some((policy, rules)) = plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
             verify(&rules.text, &policy.overrides)?;
         }
-        let Err(Error { mut diagnostics }) = self.guard(plan) else {
-            return Ok(Vec::new());
+        let mut diagnostics = match self.guard(plan) {
+            Ok(warnings) => {
+                return Ok(Proof {
+                    warnings,
+                    overridden: None,
+                });
+            }
+            Err(error) => error.diagnostics,
         };
         if !self.force {
-            diagnostics.push(Diagnostic::error("nothing was changed, as the host's expectations would not hold").help("mend the change or the expectations; --force overrides them, and is logged"));
+            let help = "mend the change or the expectations; --force overrides them, and is logged";
+            diagnostics.push(Diagnostic::error(refusal).help(help));
             return Err(Error { diagnostics });
+        }
+        let mut places = Vec::new();
+        for found in &mut diagnostics {
+            if found.severity == Severity::Error {
+                found.severity = Severity::Warning;
+                let place = found.location.as_ref().map(ToString::to_string);
+                places.push(place.unwrap_or_else(|| found.message.clone()));
+            }
         }
         diagnostics.push(Diagnostic::warning(
             "--force overrides the failed expectations",
         ));
-        Ok(diagnostics
-            .into_iter()
-            .map(|found| Diagnostic {
-                severity: Severity::Warning,
-                ..found
-            })
-            .collect())
+        Ok(Proof {
+            warnings: diagnostics,
+            overridden: Some(places.join(", ")),
+        })
     }
 
     /// A change cannot get past an expectation by removing or weakening it in the same step.
-    fn guard(&self, plan: &Plan) -> Result<()> {
-        expectations::guard(&plan.after(), self.authority)?;
+    fn guard(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+        let warnings = expectations::guard(&plan.after(), self.authority)?;
         let Some(root) = plan.under_outgoing_expectations()? else {
-            return Ok(());
+            return Ok(warnings);
         };
         expectations::guard(&root, self.authority).map_err(|mut error| {
             error.diagnostics.push(
@@ -135,7 +166,8 @@ impl Checks {
                     .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
             );
             error
-        })
+        })?;
+        Ok(warnings)
     }
 }
 

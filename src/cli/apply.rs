@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use super::arguments::Context;
-use super::change::{ChangeArgs, warn_of_shortfalls};
+use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
 use super::{Exit, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Location, Result};
@@ -52,6 +52,10 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
             ..*change
         }
         .show(context, &plan)?;
+        match change.checks(context).rehearse(&plan) {
+            Ok(warnings) => output::report(&warnings),
+            Err(error) => report_as_warnings("if this were applied", error.diagnostics),
+        }
         output::report([&Diagnostic::warning(format!(
             "nothing was written: CHECK_POLKIT_PRIVS is \"warn\" in {}",
             sysconfig::PATH
@@ -65,7 +69,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
 fn check_without_comparing(context: &Context) -> Result<Exit> {
     let policy = resolve(&context.root)?;
     let warning = Diagnostic::warning(
-        "you may not read the installed rules, so what would change is not shown",
+        "you may not read the installed rules, so what would change is not shown, and no expectation is checked",
     )
     .at(Location::file(RULES_PATH))
     .help("run as root to see it");

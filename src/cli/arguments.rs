@@ -7,8 +7,12 @@ use clap::{Args, ValueEnum};
 use super::output;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Options};
-use crate::error::{Result, Severity};
+use crate::change::FileChange;
+use crate::error::{Diagnostic, Result, Severity};
+use crate::generate::{RULES_PATH, render};
+use crate::limits;
 use crate::model::{Session, Subject};
+use crate::profile::{layers, resolve};
 use crate::system::root::Root;
 
 /// Which host to work on, and how to play its polkit.
@@ -62,6 +66,45 @@ pub enum Format {
     #[default]
     Text,
     Json,
+}
+
+/// Profiles and files to try before they are installed.
+#[derive(Args)]
+pub struct CandidateArgs {
+    /// Preview a switch to these profiles
+    #[arg(long = "profile", value_name = "NAMES")]
+    profiles: Vec<String>,
+    /// Preview this file: NAME.local as a drop-in, any other as the local file. Repeatable
+    #[arg(long, value_name = "FILE")]
+    local: Vec<PathBuf>,
+}
+
+impl CandidateArgs {
+    pub fn is_empty(&self) -> bool {
+        self.profiles.is_empty() && self.local.is_empty()
+    }
+
+    /// `root` as it would be with these profiles and files applied.
+    pub fn as_applied(&self, context: &Context, mut root: Root) -> Result<Root> {
+        if !self.profiles.is_empty() {
+            let change = FileChange::profiles(&root, &profile_names(&self.profiles))?;
+            root = root.with_file(change.path, change.content.as_deref());
+        }
+        for path in &self.local {
+            let destination = layers::destination(&root, path)?;
+            output::report([&Diagnostic::new(
+                Severity::Note,
+                format!("{} is taken as {}", path.display(), destination.display()),
+            )]);
+            root = root.with_candidate(
+                destination,
+                context.root.read_operand(path, limits::FILE_SIZE)?,
+            );
+        }
+        let policy = resolve(&root)?;
+        output::report(&policy.warnings);
+        Ok(root.with_file(RULES_PATH, Some(render(&policy.overrides)?.text.as_bytes())))
+    }
 }
 
 /// What is supposed of a subject, beyond what its account says.

@@ -95,7 +95,7 @@ impl ChangeArgs {
         );
         self.show(context, &plan)?;
         if plan.changes_anything() {
-            output::report(&self.checks(context).prove(&plan)?);
+            output::report(&self.checks(context).rehearse(&plan)?);
         }
         Ok(plan)
     }

@@ -24,6 +24,7 @@ use crate::system::root::describe;
 use crate::system::worker::{Death, Worker};
 pub use files::Script;
 pub use loading::{LoadFault, LoadFaultKind, Loading};
+pub use natives::MOST_REMARKS;
 use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Remark, Reply, SpawnReply};
 use runaway::{Reads, Runaway, Runaways};

@@ -29,7 +29,7 @@ pub const FUNCTIONS: [(&str, i32); 11] = [
 ];
 
 /// Remarks kept for one question, and bytes kept of any text that is only shown.
-const MOST_REMARKS: usize = 1000;
+pub const MOST_REMARKS: usize = 1000;
 const LONGEST_TEXT: usize = 4096;
 
 /// What the rules did while one question was answered, or one file loaded.

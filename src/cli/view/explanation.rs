@@ -30,7 +30,12 @@ pub fn text(explanation: &Explanation) -> String {
                 .map(|note| format!("    {}\n", paint(FAINT, note))),
         );
     }
-    text.push('\n');
+    text + "\n" + &steps(explanation)
+}
+
+/// The steps alone.
+pub fn steps(explanation: &Explanation) -> String {
+    let mut text = String::new();
     for step in &explanation.steps {
         let (mark, style) = if step.decides {
             ('>', BOLD)
