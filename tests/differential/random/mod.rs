@@ -1,5 +1,6 @@
 //! Seeded random hosts, with broken files among the sound ones.
 
+mod mangled;
 mod pkla;
 mod policy;
 mod rules;
