@@ -24,6 +24,8 @@ pub struct Decision {
     /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
     pub(crate) authenticators: Option<Arc<Authenticators>>,
     pub(crate) remarks: Vec<(Option<Location>, Remark)>,
+    /// Whether a rule asked the local authority, whatever that said.
+    pub(crate) asked_local: bool,
 }
 
 /// What gave an action its own result.
@@ -72,6 +74,16 @@ pub(crate) struct Authenticators {
     pub missing: Option<Helper>,
 }
 
+/// What the admin rules say to one question.
+#[derive(Clone, Debug)]
+pub(crate) struct Nomination {
+    /// Of the rule that answered or failed, if one did.
+    pub position: Option<usize>,
+    /// Not expanded to users.
+    pub named: Authenticators,
+    pub remarks: Vec<(Option<Location>, Remark)>,
+}
+
 impl Decision {
     pub(super) fn new(own: Authorization, basis: Basis) -> Self {
         Self {
@@ -82,6 +94,7 @@ impl Decision {
             missing: None,
             authenticators: None,
             remarks: Vec::new(),
+            asked_local: false,
         }
     }
 

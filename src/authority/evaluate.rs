@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::actions::Action;
-use super::decision::{Authenticators, Basis, Decision};
+use super::decision::{Authenticators, Basis, Decision, Nomination};
 use super::helpers::Spawned;
 use super::rules::{Answer, Chain, Failure, Query, Questions, Reply};
 use super::{Authority, administrators};
@@ -138,6 +138,21 @@ impl Authority {
         Ok(decision)
     }
 
+    /// Whom the admin rules from the given position on would name for each cell, with their trace.
+    pub(crate) fn nominate<'a>(
+        &self,
+        cells: impl Iterator<Item = (Cell<'a>, usize)>,
+        subjects: &[Subject],
+    ) -> Result<Vec<Nomination>> {
+        let answers = self.ask(Chain::Administrators, cells, subjects, Depth::Trace)?;
+        let read = |mut answer: Answer<Spawned>| Nomination {
+            position: answer.rule,
+            remarks: std::mem::take(&mut answer.remarks),
+            named: named_by(answer),
+        };
+        Ok(answers.into_iter().map(read).collect())
+    }
+
     /// Lets every rule and helper that had to be stopped have its whole time again.
     pub(crate) fn forgive(&self) {
         self.engine.forgive();
@@ -184,6 +199,9 @@ impl Authority {
             spawns,
         } = answer;
         let mut missing = self.missing_at_load.clone();
+        let asked_local = spawns
+            .iter()
+            .any(|spawn| matches!(spawn.outcome, Spawned::LocalCheck(_)));
         let mut local = None;
         for spawn in spawns {
             match spawn.outcome {
@@ -219,12 +237,13 @@ impl Authority {
         Decision {
             missing: missing.map(Box::new),
             remarks,
+            asked_local,
             ..decision
         }
     }
 
     /// Grants what an authorized action implies. That goes one level deep, and overrides a `no`.
-    fn follow_imply(
+    pub(crate) fn follow_imply(
         &self,
         cells: &[Cell],
         subjects: &[Subject],

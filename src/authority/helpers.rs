@@ -29,7 +29,7 @@ pub struct Host {
     pub root: Root,
     pub version: Version,
     pub accounts: Accounts,
-    allow_spawn: bool,
+    pub allow_spawn: bool,
     local: OnceLock<Result<LocalAuthority>>,
     /// Commands that ran out of time, so that many questions wait for each once.
     hanging: Mutex<HashSet<Vec<Vec<u8>>>>,

@@ -201,6 +201,14 @@ impl Authority {
         self.host.version
     }
 
+    /// The options that give an authority like this one.
+    pub(crate) fn options(&self) -> Options {
+        Options {
+            version: Some(self.version()),
+            allow_spawn: self.host.allow_spawn,
+        }
+    }
+
     pub(crate) fn version_source(&self) -> &VersionSource {
         &self.version_source
     }

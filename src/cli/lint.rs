@@ -1,12 +1,61 @@
 //! `polkit-privs lint`
 
-use super::Exit;
+use std::io::IsTerminal;
+use std::path::PathBuf;
+
 use super::arguments::Context;
-use crate::error::{Diagnostic, Result};
+use super::{Exit, output, view};
+use crate::audit::lint::{self, Code};
+use crate::error::{Result, Severity};
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// Judge these .local, .rules, .pkla or .policy files as if installed, and not the host
+    #[arg(value_name = "FILE")]
+    files: Vec<PathBuf>,
+    /// Leave out the findings with this code. Repeatable
+    #[arg(long, value_name = "CODE", value_delimiter = ',')]
+    allow: Vec<Code>,
+    /// Exit with 3 for a warning too, and not only for an error
+    #[arg(long)]
+    deny_warnings: bool,
+    /// Print only warnings and errors
+    #[arg(long, short)]
+    quiet: bool,
+    /// How to print the findings
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+}
 
-pub fn run(_: &Context, _: &Args) -> Result<Exit> {
-    Err(Diagnostic::error("this command is not written yet").into())
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Format {
+    #[default]
+    Text,
+    Json,
+    Sarif,
+}
+
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    let mut findings = lint::tree(&context.root, context.options, &args.files)?;
+    findings.retain(|finding| {
+        let is_hushed = args.quiet && finding.diagnostic.severity == Severity::Note;
+        !is_hushed && !args.allow.contains(&finding.code)
+    });
+    match args.format {
+        Format::Text if findings.is_empty() && (args.quiet || !std::io::stdout().is_terminal()) => {
+            Ok(())
+        }
+        Format::Text => output::print(&view::lint::text(&findings)),
+        Format::Json => output::print_json(&view::lint::json(&findings)),
+        Format::Sarif => output::print_json(&view::sarif::log(&findings)),
+    }?;
+    let mildest_denied = if args.deny_warnings {
+        Severity::Warning
+    } else {
+        Severity::Error
+    };
+    let mut severities = findings.iter().map(|finding| finding.diagnostic.severity);
+    Ok(Exit::answer(
+        severities.all(|severity| severity > mildest_denied),
+    ))
 }

@@ -65,6 +65,11 @@ impl Policy {
     }
 
     pub(crate) fn configured(root: &Root, sysconfig: Sysconfig) -> Result<Self> {
+        Self::despite_errors(root, sysconfig).checked()
+    }
+
+    /// The sound lines, with the errors among the warnings. This is for reports, never to install.
+    pub(crate) fn despite_errors(root: &Root, sysconfig: Sysconfig) -> Self {
         let Sysconfig {
             profiles,
             mode,
@@ -73,19 +78,28 @@ impl Policy {
             mut diagnostics,
         } = sysconfig;
         let layers = layers::find(root, &profiles, &mut diagnostics);
-        let mut policy = Self::layered(layers, diagnostics)?;
+        let mut policy = Self::parse(layers, diagnostics);
         policy.exposures.extend(exposure);
         policy.warnings.extend(layers::rivalry(&policy.sources));
-        Ok(Self {
+        Self {
             profiles: profiles.names,
             mode,
             sysconfig: location,
             ..policy
-        })
+        }
     }
 
     /// Parses `layers`, failing with every error in them and in `diagnostics`.
-    pub(crate) fn layered(layers: Vec<Layer>, mut diagnostics: Vec<Diagnostic>) -> Result<Self> {
+    pub(crate) fn layered(layers: Vec<Layer>, diagnostics: Vec<Diagnostic>) -> Result<Self> {
+        Self::parse(layers, diagnostics).checked()
+    }
+
+    fn checked(self) -> Result<Self> {
+        let warnings = Error::check(self.warnings)?;
+        Ok(Self { warnings, ..self })
+    }
+
+    fn parse(layers: Vec<Layer>, mut diagnostics: Vec<Diagnostic>) -> Self {
         let (mut entries, mut sources, mut exposures) = (Vec::new(), Vec::new(), Vec::new());
         for Layer { kind, path, file } in layers {
             let first = entries.len();
@@ -110,16 +124,15 @@ impl Policy {
                 break;
             }
         }
-        let warnings = Error::check(diagnostics)?;
-        Ok(Self {
+        Self {
             profiles: Vec::new(),
             mode: Mode::Set,
             sysconfig: None,
             sources,
             overrides: Overrides::new(entries),
-            warnings,
+            warnings: diagnostics,
             exposures,
-        })
+        }
     }
 
     pub(crate) fn entries_of(&self, source: &Source) -> &[Entry] {

@@ -16,10 +16,18 @@ pub struct Exposure {
 
 /// The first step of a [trail](super::root::Root::trail) that others than root can change.
 pub fn exposure(trail: &[(PathBuf, Metadata)]) -> Option<Exposure> {
+    exposure_trusting(trail, &[])
+}
+
+/// As [`exposure`], with the uids `trusted` counting as root.
+pub fn exposure_trusting(trail: &[(PathBuf, Metadata)], trusted: &[u32]) -> Option<Exposure> {
     let mut in_sticky = false;
     for (step, (path, metadata)) in trail.iter().enumerate() {
+        let owner = Some(metadata.uid())
+            .filter(|uid| !trusted.contains(uid))
+            .unwrap_or(0);
         // A link cannot be changed, only replaced; and in a sticky directory only by its owner.
-        let foreign = metadata.uid() != 0 && (in_sticky || !metadata.is_symlink());
+        let foreign = owner != 0 && (in_sticky || !metadata.is_symlink());
         let writable = metadata.mode() & 0o022 != 0 && !metadata.is_symlink();
         in_sticky = writable
             && metadata.is_dir()
@@ -28,7 +36,7 @@ pub fn exposure(trail: &[(PathBuf, Metadata)]) -> Option<Exposure> {
         if foreign || (writable && !in_sticky) {
             return Some(Exposure {
                 path: path.clone(),
-                owner: metadata.uid(),
+                owner,
                 mode: metadata.mode() & 0o7777,
             });
         }

@@ -1,13 +1,13 @@
 //! Reading files in a tree, as they are or as they would be after a change.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{self, Metadata};
 use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use nix::dir::Dir;
 use nix::fcntl::OFlag;
@@ -25,6 +25,8 @@ pub struct Root {
     path: PathBuf,
     /// Files that are taken to have this content, or to be absent, whatever is on disk.
     overlay: BTreeMap<PathBuf, Option<Arc<File>>>,
+    /// If set, what may not be read is taken to be absent, and is listed here.
+    overlooked: Option<Arc<Mutex<BTreeSet<PathBuf>>>>,
 }
 
 /// A file that was read.
@@ -105,6 +107,7 @@ impl Root {
                 directory,
                 path: path.canonicalize()?,
                 overlay: BTreeMap::new(),
+                overlooked: None,
             })
         };
         open(path.as_ref()).map_err(|error| {
@@ -150,6 +153,31 @@ impl Root {
         self
     }
 
+    /// The part of the tree that this process may read. Nothing may be installed from such a view.
+    pub(crate) fn readable_part(mut self) -> Self {
+        self.overlooked = Some(Arc::default());
+        self
+    }
+
+    /// What a [`Root::readable_part`] and its clones have left out so far, sorted.
+    pub(crate) fn overlooked(&self) -> Vec<PathBuf> {
+        let paths = self.overlooked.iter();
+        paths
+            .flat_map(|paths| paths.lock().unwrap_or_else(PoisonError::into_inner).clone())
+            .collect()
+    }
+
+    fn or_overlook<T: Default>(&self, outcome: Result<T, FileError>) -> Result<T, FileError> {
+        match (outcome, &self.overlooked) {
+            (Err(error), Some(paths)) if error.is_permission_denied() => {
+                let mut paths = paths.lock().unwrap_or_else(PoisonError::into_inner);
+                paths.insert(error.path);
+                Ok(T::default())
+            }
+            (outcome, _) => outcome,
+        }
+    }
+
     /// Whether `path` is taken from memory and not from the disk.
     pub(crate) fn is_overlaid(&self, path: &Path) -> bool {
         self.overlay.contains_key(path)
@@ -167,8 +195,10 @@ impl Root {
         limit: usize,
     ) -> Result<Option<File>, FileError> {
         let path = path.as_ref();
-        self.read_content(path, limit)
-            .map_err(|fault| fault.at(path))
+        self.or_overlook(
+            self.read_content(path, limit)
+                .map_err(|fault| fault.at(path)),
+        )
     }
 
     fn read_content(&self, path: &Path, limit: usize) -> Result<Option<File>, FileFault> {
@@ -256,7 +286,7 @@ impl Root {
         match self.walk(path, follow).map(|walk| walk.found) {
             Ok(Found::Present(metadata)) => Ok(Some(metadata)),
             Ok(_) => Ok(None),
-            Err(error) => Err(FileFault::Read(error).at(path)),
+            Err(error) => self.or_overlook(Err(FileFault::Read(error).at(path))),
         }
     }
 
@@ -275,8 +305,8 @@ impl Root {
         path: impl AsRef<Path>,
     ) -> Result<Vec<(PathBuf, Metadata)>, FileError> {
         let walk = self.walk(path.as_ref(), true);
-        walk.map(|walk| walk.trail)
-            .map_err(|error| FileFault::Read(error).at(path.as_ref()))
+        let trail = walk.map(|walk| walk.trail);
+        self.or_overlook(trail.map_err(|error| FileFault::Read(error).at(path.as_ref())))
     }
 
     /// The paths in a directory, sorted byte-wise by name. A missing directory has none; one that
@@ -297,9 +327,8 @@ impl Root {
         if matches!(self.overlay.get(directory), Some(None)) {
             return Ok(Vec::new());
         }
-        let mut paths = self
-            .list_on_disk(directory)
-            .map_err(|fault| fault.at(directory))?;
+        let on_disk = self.list_on_disk(directory);
+        let mut paths = self.or_overlook(on_disk.map_err(|fault| fault.at(directory)))?;
         paths.retain(|path| !matches!(self.overlay.get(path), Some(None)));
         for path in self.overlaid_below(directory) {
             if !paths.contains(&path) {

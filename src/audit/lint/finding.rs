@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::Code;
 use crate::error::{Diagnostic, Location, Severity};
-use crate::model::{Authorization, Session};
+use crate::model::{Authorization, Identity, IdentityKind, Session};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
@@ -70,6 +70,18 @@ pub struct Persona {
     pub groups: BTreeSet<String>,
     pub netgroups: BTreeSet<String>,
     pub details: BTreeMap<String, String>,
+}
+
+impl Persona {
+    /// The same, but that user, or in that group or netgroup too.
+    pub fn becoming(mut self, Identity { kind, name }: Identity) -> Self {
+        match kind {
+            IdentityKind::User => self.user = Some(name),
+            IdentityKind::Group => _ = self.groups.insert(name),
+            IdentityKind::Netgroup => _ = self.netgroups.insert(name),
+        }
+        self
+    }
 }
 
 impl fmt::Display for Persona {

@@ -1,25 +1,74 @@
-//! Findings about a host.
+//! Findings about a host, or about candidate files as if they were installed on it.
+//!
+//! A [`Scene`] settles what is judged, a [`Survey`] puts questions to every rule in it, and each of
+//! the `checks` reads one kind of fault from the two.
 
+mod candidates;
+mod checks;
 mod code;
 mod finding;
+mod scene;
+mod survey;
+mod variations;
 
-use crate::authority::Authority;
-use crate::authority::rules::LoadFaultKind;
-use crate::error::{Result, Severity};
+use std::path::PathBuf;
+
+use crate::authority::{Authority, Options};
+use crate::error::Result;
+use crate::system::root::Root;
+use candidates::Candidate;
 pub use code::Code;
 pub use finding::{Finding, Witness};
+use scene::{Profiles, Scene};
+use survey::Survey;
 
 /// The findings for the host of `authority`, the gravest first.
 pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
-    let rules = authority.engine().loading().faults.iter().map(|fault| {
-        let code = match fault.kind {
-            LoadFaultKind::Syntax => Code::RulesSyntax,
-            _ => Code::RulesException,
-        };
-        Finding::new(code, Severity::Error, fault.diagnostic.clone())
-    });
-    let actions = authority.actions().faults().iter();
-    let actions =
-        actions.map(|fault| Finding::new(Code::PolicySyntax, fault.severity, fault.clone()));
-    Ok(rules.chain(actions).collect())
+    let profiles = Profiles::read(authority.root())?;
+    match profiles.pending {
+        Some(_) => examine(&profiles, authority.options(), &[]),
+        None => checks::run(&Scene::new(authority, &profiles, &[])?),
+    }
+    .map(in_order)
+}
+
+/// The findings that concern `files`, as if they were installed; without files, the host's.
+pub fn tree(root: &Root, options: Options, files: &[PathBuf]) -> Result<Vec<Finding>> {
+    if files.is_empty() {
+        return examine(&Profiles::read(root)?, options, &[]).map(in_order);
+    }
+    let readable = root.clone().readable_part();
+    let mut findings = Vec::new();
+    for round in candidates::rounds(candidates::read(root, &readable, files)?) {
+        let profiles = Profiles::read(&candidates::install(&readable, &round))?;
+        let found = examine(&profiles, options, &round)?;
+        findings.extend(candidates::concerning(found, &round));
+    }
+    findings.extend(candidates::blind_spots(&readable));
+    Ok(in_order(findings))
+}
+
+fn examine(
+    profiles: &Profiles,
+    options: Options,
+    candidates: &[Candidate],
+) -> Result<Vec<Finding>> {
+    let root = profiles.pending.as_ref().unwrap_or(&profiles.root);
+    let authority = Authority::load_with(root, options)?;
+    checks::run(&Scene::new(&authority, profiles, candidates)?)
+}
+
+fn in_order(mut findings: Vec<Finding>) -> Vec<Finding> {
+    let key = |finding: &Finding| {
+        let found = &finding.diagnostic;
+        (
+            found.severity,
+            found.location.clone(),
+            finding.code,
+            found.message.clone(),
+        )
+    };
+    findings.sort_by_cached_key(key);
+    findings.dedup_by_key(|finding| key(finding));
+    findings
 }

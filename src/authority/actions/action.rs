@@ -20,7 +20,7 @@ pub struct Action {
 }
 
 impl Action {
-    pub(super) fn new(id: &str, location: Location) -> Self {
+    pub fn new(id: &str, location: Location) -> Self {
         Self {
             id: id.to_owned(),
             location,

@@ -26,6 +26,7 @@ pub struct Actions {
     impliers: HashMap<String, Vec<usize>>,
     files: Vec<Location>,
     faults: Vec<Diagnostic>,
+    stops: Vec<Diagnostic>,
 }
 
 impl Actions {
@@ -57,6 +58,8 @@ impl Actions {
                 // A broken file does not hide one of its name in a later directory.
                 if policy.complete {
                     sound_names.insert(name);
+                } else {
+                    loaded.stops.extend(policy.faults.last().cloned());
                 }
                 loaded.faults.extend(policy.faults);
                 let mut repeats = Vec::new();
@@ -121,6 +124,11 @@ impl Actions {
     /// What polkitd rejects, or reads otherwise than it was meant.
     pub fn faults(&self) -> &[Diagnostic] {
         &self.faults
+    }
+
+    /// Those of the faults at which polkitd gives up on a file.
+    pub fn stops(&self) -> &[Diagnostic] {
+        &self.stops
     }
 }
 

@@ -71,6 +71,18 @@ impl Script {
         literals
     }
 
+    /// The first line on which `text` stands between quotes.
+    pub fn place_of(&self, text: &str) -> Location {
+        let find =
+            |quote| memchr::memmem::find(&self.source, format!("{quote}{text}{quote}").as_bytes());
+        match ['"', '\''].into_iter().filter_map(find).min() {
+            Some(at) => self
+                .location
+                .at(self.line_starts().partition_point(|&start| start <= at)),
+            None => self.location.clone(),
+        }
+    }
+
     /// A warning about `line`, which it quotes.
     pub fn warning(&self, line: Option<usize>, message: String) -> Diagnostic {
         let warning = Diagnostic::warning(message)

@@ -11,8 +11,10 @@ use crate::text::count;
 pub enum LoadFaultKind {
     /// None of the file ran.
     Syntax,
-    /// It threw or was stopped; the rules that it had added by then stay.
-    Aborted,
+    /// It threw; the rules that it had added by then stay.
+    Threw,
+    /// It ran out of time or memory, to the same effect.
+    Stopped,
 }
 
 /// A rules file that did not run to its end.
@@ -60,6 +62,7 @@ impl Loading {
                 Some(match thrown {
                     None => syntax_fault(script, &error),
                     Some(place) => aborted(
+                        LoadFaultKind::Threw,
                         script,
                         (place.script == index).then_some(place.line),
                         &format!("threw {error}"),
@@ -69,6 +72,7 @@ impl Loading {
         let stops = scripts.iter().filter_map(|script| {
             let (added, failure) = script.stopped.as_ref()?;
             Some(aborted(
+                LoadFaultKind::Stopped,
                 script,
                 None,
                 &format!(
@@ -118,8 +122,17 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
         );
         help = "save the file as UTF-8: polkitd reads no other encoding, not even in a comment";
     }
+    let mut cause = error.to_owned();
+    if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, ..] | [1..=0x7f, 0, _, 0, ..] =
+        script.source.as_slice()
+    {
+        (cause, line) = (format!("it is UTF-16 ({error})"), None);
+        help = "save the file as UTF-8";
+    } else if str::from_utf8(&script.source).is_err() {
+        cause = format!("this line is not UTF-8 ({error})");
+    }
     let diagnostic = script
-        .warning(line, format!("polkitd skips this whole file: {error}"))
+        .warning(line, format!("polkitd skips this whole file: {cause}"))
         .help(help);
     LoadFault {
         kind: LoadFaultKind::Syntax,
@@ -127,12 +140,9 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
     }
 }
 
-fn aborted(script: &Script, line: Option<usize>, what: &str) -> LoadFault {
+fn aborted(kind: LoadFaultKind, script: &Script, line: Option<usize>, what: &str) -> LoadFault {
     let diagnostic = script
         .warning(line, format!("while loading, this file {what}"))
         .help("mend the code outside its rules; the rules added before that point are in force, the later ones are not");
-    LoadFault {
-        kind: LoadFaultKind::Aborted,
-        diagnostic,
-    }
+    LoadFault { kind, diagnostic }
 }

@@ -132,6 +132,8 @@ impl Natives for State {
             "asked" => self.remark(match &*js.get_string(0) {
                 "group" => Remark::AskedGroup(text(1)),
                 "netgroup" => Remark::AskedNetgroup(text(1)),
+                "subject" => Remark::AskedSubject(text(1)),
+                "result" => Remark::AskedResult(text(1)),
                 _ => Remark::AskedDetail(text(1)),
             }),
             "named" => {

@@ -15,6 +15,8 @@
     var subjects = [];
     var suspects = null;
     var added = [];
+    var defineProperty = Object.defineProperty;
+    var inMembershipTest = false;
 
     // Tells the host the file and line that the innermost rules code has reached.
     function locate() {
@@ -41,6 +43,30 @@
         }
     }
 
+    // Makes a rule's reading of a property known.
+    function expose(subject, key) {
+        var value = subject[key];
+        defineProperty(subject, key, {
+            get: function () {
+                if (!inMembershipTest) observe("subject", key);
+                return value;
+            },
+            set: function (changed) {
+                value = changed;
+            }
+        });
+    }
+
+    // Reads a property on behalf of isInGroup or isInNetGroup, which report more exactly.
+    function unobserved(subject, key) {
+        inMembershipTest = true;
+        try {
+            return subject[key];
+        } finally {
+            inMembershipTest = false;
+        }
+    }
+
     function lookup(key) {
         if (tracing) observe("detail", key);
         return this["_detail_" + key];
@@ -56,7 +82,7 @@
 
     function isInGroup(name) {
         if (tracing) observe("group", name);
-        for (var groups = this.groups, n = groups.length; n-- > 0; ) {
+        for (var groups = tracing ? unobserved(this, "groups") : this.groups, n = groups.length; n-- > 0; ) {
             if (groups[n] == name) return true;
         }
         return false;
@@ -64,7 +90,7 @@
 
     function isInNetGroup(name) {
         if (tracing) observe("netgroup", name);
-        return global.polkit._userIsInNetGroup(this.user, name);
+        return global.polkit._userIsInNetGroup(unobserved(this, "user"), name);
     }
 
     function describeSubject() {
@@ -176,6 +202,15 @@
     });
     polkit.Result.NOT_HANDLED = null;
 
+    // Stands in for polkit.Result while tracing, to notice a name that it lacks.
+    var results = polkit.Result;
+    var watchedResults = new Proxy(results, {
+        get: function (target, key) {
+            if (!(key in target)) observe("result", key);
+            return target[key];
+        }
+    });
+
     Duktape.errThrow = function (error) {
         locate();
         host.thrown();
@@ -199,6 +234,7 @@
             subjects = newSubjects;
             suspects = newSuspects;
             tracing = trace;
+            if (polkit.Result === (trace ? results : watchedResults)) polkit.Result = trace ? watchedResults : results;
         },
 
         // Rules get new objects for every question, so that none can leave a mark on the next.
@@ -222,6 +258,11 @@
             }
             subject.local = who.local;
             subject.active = who.active;
+            if (tracing) {
+                expose(subject, "user");
+                expose(subject, "groups");
+                if (hasUid) expose(subject, "uid");
+            }
             firstRule = from;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
         }

@@ -127,13 +127,17 @@ pub enum Failure {
 }
 
 /// Something that a rule did on the way to its answer.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Remark {
     Logged(String),
-    /// These three are only recorded when tracing.
+    /// These are only recorded when tracing.
     AskedGroup(String),
     AskedNetgroup(String),
     AskedDetail(String),
+    /// `user`, `groups` or `uid`.
+    AskedSubject(String),
+    /// A name that `polkit.Result` does not have.
+    AskedResult(String),
 }
 
 /// How far the worker has come, kept where the parent can read it after a kill.

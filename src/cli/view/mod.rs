@@ -1,5 +1,7 @@
-//! Reports that more than one command shows.
+//! How reports are laid out.
 
 pub mod decision;
 pub mod diff;
 pub mod explanation;
+pub mod lint;
+pub mod sarif;

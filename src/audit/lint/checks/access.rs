@@ -1,0 +1,155 @@
+//! `unsafe-permissions`, `unreadable-by-polkitd` and `file-encoding`: the files as they lie on disk.
+
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+
+use super::reads_pkla;
+use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::authority::local::{CONFIGURATION, TREES, is_pkla};
+use crate::authority::source::{self, Rights};
+use crate::error::{Diagnostic, Result, Severity};
+use crate::limits;
+use crate::profile::{layers, sysconfig};
+use crate::system::daemon;
+use crate::system::permissions::exposure_trusting;
+use crate::system::root::File;
+
+pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+    let (root, version) = (&scene.profiles.root, scene.authority.version());
+    let rules_directories = if version.has_rules() {
+        version.rules_directories()
+    } else {
+        &[]
+    };
+    let (mut directories, mut files) = (Vec::<PathBuf>::new(), Vec::new());
+    for (kind, suffix) in [
+        (rules_directories, ".rules"),
+        (version.action_directories(), ".policy"),
+    ] {
+        for directory in kind {
+            files.extend(root.list_ending(directory, suffix)?);
+            directories.push(directory.into());
+        }
+    }
+    let in_force = files.len();
+    for tree in TREES {
+        for store in root.list(tree)? {
+            files.extend(
+                root.list(&store)
+                    .into_iter()
+                    .flatten()
+                    .filter(|path| is_pkla(path)),
+            );
+            directories.push(store);
+        }
+    }
+    files.extend(root.list_ending(CONFIGURATION, ".conf")?);
+    directories.extend(TREES.into_iter().chain([CONFIGURATION]).map(PathBuf::from));
+
+    let (mut findings, mut closed) = (Vec::new(), Vec::new());
+    let reads_pkla = reads_pkla(scene, survey);
+    for (index, path) in files.iter().enumerate() {
+        let is_read = index < in_force || reads_pkla;
+        let rights = if is_read {
+            Rights::of(version)
+        } else {
+            Rights::Root
+        };
+        let file = source::read(root, path, limits::RULES_SIZE, rights, &mut closed)?;
+        findings.extend(file.and_then(|file| encoding(scene, &file)));
+    }
+    // An empty directory counts too, since the profiles or a package will put a file there.
+    for directory in rules_directories {
+        if root.metadata(directory)?.is_some() {
+            let barrier = daemon::barrier(root, &Path::new(directory).join("any.rules"))?;
+            closed.extend(barrier.as_ref().map(Diagnostic::from));
+        }
+    }
+    let unreadable = |fault| Finding::new(Code::UnreadableByPolkitd, Severity::Error, fault);
+    findings.extend(closed.into_iter().map(unreadable));
+    findings.extend(exposures(scene, directories.into_iter().chain(files))?);
+    Ok(findings)
+}
+
+fn exposures(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<Vec<Finding>> {
+    let (root, policy) = (&scene.profiles.root, scene.policy());
+    // Whoever has unpacked an image without root's rights stands for root in it.
+    let unpacker = root
+        .metadata("/")?
+        .filter(|_| !root.is_live())
+        .map(|top| top.uid());
+    let ours: Vec<_> = unpacker.into_iter().collect();
+    // Distributions give polkit's directories to its own user, who decides everything anyway.
+    let polkitd = scene.authority.accounts().polkitd()?.map(|user| user.uid);
+    let polkits: Vec<_> = unpacker.into_iter().chain(polkitd).collect();
+    let fixed = [
+        sysconfig::PATH,
+        layers::DROP_IN_DIRECTORY,
+        layers::PACKAGES_DIRECTORY,
+    ];
+    let sources = policy
+        .sources
+        .iter()
+        .filter_map(|source| source.path.clone());
+    let of_profiles = sources.chain(fixed.map(PathBuf::from));
+    let mut findings = Vec::new();
+    let paths = of_profiles.map(|path| (path, &ours));
+    for (path, trusted) in paths.chain(of_polkit.map(|path| (path, &polkits))) {
+        if root.is_overlaid(&path) {
+            continue;
+        }
+        // What cannot be reached has a finding of another kind.
+        let exposure = exposure_trusting(&root.trail(&path).unwrap_or_default(), trusted);
+        let finding = |found| Finding::new(Code::UnsafePermissions, Severity::Error, found);
+        findings.extend(exposure.as_ref().map(Diagnostic::from).map(finding));
+    }
+    Ok(findings)
+}
+
+/// A note on an odd encoding that polkit takes. One that it does not take is a syntax fault.
+fn encoding(
+    scene: &Scene,
+    File {
+        bytes, location, ..
+    }: &File,
+) -> Option<Finding> {
+    let invalid = simdutf8::compat::from_utf8(bytes).err();
+    let oddities = [
+        (
+            bytes.starts_with(b"\xef\xbb\xbf").then_some(0),
+            "a byte-order mark",
+        ),
+        (memchr::memmem::find(bytes, b"\r\n"), "CRLF line ends"),
+        (
+            invalid.map(|error| error.valid_up_to()),
+            "text in Latin-1 or another legacy encoding",
+        ),
+    ];
+    let first = oddities.iter().filter_map(|&(offset, _)| offset).min()?;
+    let loading = scene.authority.engine().loading().faults.iter();
+    let mut refusals = (loading.map(|fault| &fault.diagnostic))
+        .chain(scene.authority.actions().stops())
+        .chain(scene.local.faults());
+    if refusals.any(|fault| {
+        fault
+            .location
+            .as_ref()
+            .is_some_and(|at| at.file == location.file)
+    }) {
+        return None;
+    }
+    let found = oddities
+        .iter()
+        .filter_map(|&(offset, name)| offset.and(Some(name)));
+    let message = format!(
+        "this file has {}; polkit reads it all the same",
+        found.collect::<Vec<_>>().join(" and ")
+    );
+    let line = 1 + memchr::memchr_iter(b'\n', bytes)
+        .take_while(|&at| at < first)
+        .count();
+    let note = Diagnostic::warning(message).at(location.at(line)).help(
+        "nothing has to change; plain UTF-8 with Unix line ends is safe in every kind of file",
+    );
+    Some(Finding::new(Code::FileEncoding, Severity::Note, note))
+}

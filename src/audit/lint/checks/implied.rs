@@ -1,0 +1,88 @@
+//! `implied-grant`: a line or a rule restricts an action, and `imply` grants it all the same.
+
+use std::collections::HashMap;
+
+use super::Best;
+use crate::audit::effect::{Cause, shortfalls};
+use crate::audit::lint::survey::is_answer;
+use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::error::{Location, Result, Severity};
+
+pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+    let mut defeats = Best::new();
+    for case in survey.cases().filter(|case| is_answer(&case.decision)) {
+        let Some((by, grant)) = case.decision.implied_by.as_deref() else {
+            continue;
+        };
+        let subject = survey.subject(case);
+        let restricted = scene.source(&case.action.id, subject, &case.decision);
+        let Some((restricted, granted)) = restricted.zip(scene.source(by, subject, grant)) else {
+            continue;
+        };
+        let severity = severity(scene, &restricted, &granted);
+        let rank = (severity, !scene.is_candidate(&granted), survey.rank(case));
+        defeats.offer(restricted, rank, (severity, case, by, granted));
+    }
+    let defeats: Vec<_> = defeats.into_items().collect();
+    let mut mends = mends(scene, defeats.iter().map(|(restricted, _)| restricted))?;
+    let mut findings = Vec::new();
+    for (restricted, (severity, case, by, granted)) in &defeats {
+        let witness = survey.witness(case)?;
+        let message = format!(
+            "this says `{}` on {witness}, but the result is `yes`: {by} implies it, and {granted} allows that",
+            case.decision.own
+        );
+        let impliers = scene.authority.actions().impliers(&case.action.id);
+        let impliers: Vec<_> = impliers.map(|action| action.id.as_str()).collect();
+        let help = (mends.remove(restricted)).unwrap_or_else(|| {
+            format!("restrict what implies it as well: {}", impliers.join(", "))
+        });
+        let annotation = scene
+            .authority
+            .actions()
+            .get(by)
+            .map(|action| &action.location);
+        let finding = Finding::new(
+            Code::ImpliedGrant,
+            *severity,
+            scene.about(restricted, message).help(help),
+        );
+        findings.push(
+            finding
+                .shown_by(witness)
+                .involving([granted])
+                .involving(annotation),
+        );
+    }
+    Ok(findings)
+}
+
+/// A note where the administrator's grant brings along what a profile withholds, which is what
+/// `imply` is for, and where one package undoes another's rule.
+fn severity(scene: &Scene, restricted: &Location, granted: &Location) -> Severity {
+    let is_chosen = scene.layer(restricted).is_some() && !scene.is_own(granted);
+    if scene.is_own(restricted) || is_chosen {
+        Severity::Warning
+    } else {
+        Severity::Note
+    }
+}
+
+/// For those of `places` that are lines of a profile, the lines that would make them hold.
+fn mends<'a>(
+    scene: &Scene,
+    places: impl Iterator<Item = &'a Location>,
+) -> Result<HashMap<Location, String>> {
+    let entries: Vec<_> = places.filter_map(|place| scene.entry_at(place)).collect();
+    if entries.is_empty() {
+        return Ok(HashMap::new());
+    }
+    let found = shortfalls(scene.authority, &scene.policy().overrides, entries)?;
+    let implied = found
+        .iter()
+        .filter(|it| matches!(it.cause, Cause::Implied { .. }));
+    Ok(implied
+        .filter_map(|it| Some((it.entry.location.clone(), it.warning(scene.authority).help?)))
+        .filter(|(_, help)| !help.is_empty())
+        .collect())
+}

@@ -1,0 +1,68 @@
+//! The checks, each for one kind of fault.
+
+mod access;
+mod entries;
+mod failures;
+mod ignored;
+mod implied;
+mod risky;
+mod shadowed;
+mod state;
+mod syntax;
+mod uncovered;
+mod unknown_actions;
+mod unknown_identities;
+
+use std::collections::BTreeMap;
+
+use super::scene::Scene;
+use super::{Finding, Survey};
+use crate::error::Result;
+
+type Check = fn(&Scene, &Survey) -> Result<Vec<Finding>>;
+
+const CHECKS: [Check; 12] = [
+    access::check,
+    entries::check,
+    failures::check,
+    ignored::check,
+    implied::check,
+    risky::check,
+    shadowed::check,
+    state::check,
+    syntax::check,
+    uncovered::check,
+    unknown_actions::check,
+    unknown_identities::check,
+];
+
+pub fn run(scene: &Scene) -> Result<Vec<Finding>> {
+    let survey = Survey::of(scene, scene.authority)?;
+    let found: Result<Vec<_>> = CHECKS.iter().map(|check| check(scene, &survey)).collect();
+    Ok(found?.concat())
+}
+
+/// Whether `.pkla` files have any say.
+fn reads_pkla(scene: &Scene, survey: &Survey) -> bool {
+    let mut opinions = survey.all_cases().iter().flat_map(|case| case.opinions());
+    !scene.authority.version().has_rules() || opinions.any(|opinion| opinion.asked_local)
+}
+
+/// For each key, the first item of the lowest rank.
+struct Best<K, R, T>(BTreeMap<K, (R, T)>);
+
+impl<K: Ord, R: Ord, T> Best<K, R, T> {
+    fn new() -> Self {
+        Self(BTreeMap::new())
+    }
+
+    fn offer(&mut self, key: K, rank: R, item: T) {
+        if self.0.get(&key).is_none_or(|(best, _)| rank < *best) {
+            self.0.insert(key, (rank, item));
+        }
+    }
+
+    fn into_items(self) -> impl Iterator<Item = (K, T)> {
+        self.0.into_iter().map(|(key, (_, item))| (key, item))
+    }
+}

@@ -1,0 +1,81 @@
+//! The `*-syntax` codes, and rules files that fail as they load: what the readers have met.
+
+use std::path::Path;
+
+use super::reads_pkla;
+use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::authority::Authority;
+use crate::authority::rules::{self, LoadFaultKind};
+use crate::error::{Diagnostic, Result, Severity};
+use crate::generate::RULES_PATH;
+use crate::profile::sysconfig;
+
+pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+    let mut findings = load_faults(scene.authority);
+    findings.extend(installed_file(scene)?);
+    for fault in &scene.policy().warnings {
+        let is_sysconfig = fault.location.as_ref().is_none_or(|place| {
+            &*place.file == sysconfig::PATH
+                || (scene.policy().sysconfig.as_ref()).is_some_and(|it| it.file == place.file)
+        });
+        let code = if is_sysconfig {
+            Code::SysconfigSyntax
+        } else {
+            Code::ProfileSyntax
+        };
+        findings.push(Finding::new(code, fault.severity, fault.clone()));
+    }
+    // A fault without a line is about where a file lies, which other checks report.
+    let has_line =
+        |fault: &&Diagnostic| fault.location.as_ref().is_some_and(|it| it.line.is_some());
+    let is_own = |fault: &Diagnostic| fault.location.as_ref().is_some_and(|it| scene.is_own(it));
+    let actions = scene.authority.actions();
+    for fault in actions.faults().iter().filter(has_line) {
+        let severity = match () {
+            () if actions.stops().contains(fault) => Severity::Error,
+            () if is_own(fault) => Severity::Warning,
+            () => fault.severity,
+        };
+        findings.push(Finding::new(Code::PolicySyntax, severity, fault.clone()));
+    }
+    let reads_pkla = reads_pkla(scene, survey);
+    for fault in scene.local.faults().iter().filter(has_line) {
+        let severity = match () {
+            () if is_own(fault) => Severity::Error,
+            () if reads_pkla => Severity::Warning,
+            () => Severity::Note,
+        };
+        findings.push(Finding::new(Code::PklaSyntax, severity, fault.clone()));
+    }
+    Ok(findings)
+}
+
+fn load_faults(authority: &Authority) -> Vec<Finding> {
+    let faults = authority.engine().loading().faults.iter();
+    faults
+        .map(|fault| {
+            let code = match fault.kind {
+                LoadFaultKind::Syntax => Code::RulesSyntax,
+                LoadFaultKind::Threw => Code::RulesException,
+                LoadFaultKind::Stopped => Code::RulesRunaway,
+            };
+            Finding::new(code, Severity::Error, fault.diagnostic.clone())
+        })
+        .collect()
+}
+
+/// The faults of a generated file that is still in force, although the scene has a new one.
+fn installed_file(scene: &Scene) -> Result<Vec<Finding>> {
+    let root = &scene.profiles.root;
+    if scene.profiles.pending.is_none() || !root.exists(RULES_PATH)? {
+        return Ok(Vec::new());
+    }
+    let others = rules::files::paths(root, scene.authority.version())?.into_iter();
+    let others = others.filter(|path| path != Path::new(RULES_PATH));
+    let alone = others.fold(root.clone(), |root, path| root.with_file(path, None));
+    let mut findings = load_faults(&Authority::load_with(&alone, scene.authority.options())?);
+    for finding in &mut findings {
+        finding.diagnostic.help = Some("run `polkit-privs apply` to generate it anew".to_owned());
+    }
+    Ok(findings)
+}

@@ -1,0 +1,247 @@
+//! `unknown-identity`: a line, a rule or a `.pkla` entry is about an account that the host lacks.
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
+
+use super::{Best, reads_pkla};
+use crate::audit::lint::scene::is_generated;
+use crate::audit::lint::survey::Case;
+use crate::audit::lint::variations::Change;
+use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::authority::local::Who;
+use crate::authority::rules::Remark;
+use crate::error::{Location, Result, Severity};
+use crate::model::{Identity, IdentityKind, Subject};
+use crate::system::accounts::User;
+use crate::text::nearest;
+
+/// What distributions call the group of administrators.
+const ADMIN_GROUPS: [&str; 3] = ["sudo", "wheel", "admin"];
+
+/// The identities that one file names for one purpose, so that one of them may be enough.
+type Alternatives<'a> = BTreeMap<Identity, (Location, Option<&'a Case<'a>>)>;
+
+pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+    let accounts = scene.authority.accounts();
+    let is_a_host = match scene.authority.root().is_live() {
+        true => scene.has_polkit,
+        false => !accounts.users().is_empty(),
+    };
+    if !is_a_host {
+        return Ok(Vec::new());
+    }
+    let lines = scene.own_entries().filter_map(|entry| {
+        Some(Alternatives::from([(
+            entry.identity.clone()?,
+            (entry.location.clone(), None),
+        )]))
+    });
+    let all = lines
+        .chain(in_rules(scene, survey))
+        .chain(in_pkla(scene, survey));
+    let (mut known, mut unknown) = (HashMap::new(), Best::new());
+    for alternatives in all {
+        for identity in alternatives.keys() {
+            if !known.contains_key(identity) {
+                known.insert(
+                    identity.clone(),
+                    is_number(identity) || accounts.knows(identity)?,
+                );
+            }
+        }
+        let exists = |identity: &Identity| known.get(identity) == Some(&true);
+        let has_other = alternatives.keys().any(exists);
+        for (identity, (place, case)) in alternatives.into_iter().filter(|(it, _)| !exists(it)) {
+            if let Some(severity) = severity(scene.is_own(&place), &identity, has_other) {
+                unknown.offer((place, identity), severity, (severity, case));
+            }
+        }
+    }
+    let mut findings = Vec::new();
+    let mut helps = HashMap::new();
+    for ((place, identity), (severity, case)) in unknown.into_items() {
+        let message = format!(
+            "this host has no {} `{}`, so this applies to nobody",
+            identity.kind.noun(),
+            identity.name
+        );
+        let help: &String = helps
+            .entry(identity)
+            .or_insert_with_key(|identity| help(scene, identity));
+        let finding = Finding::new(
+            Code::UnknownIdentity,
+            severity,
+            scene.about(&place, message).help(help),
+        );
+        findings.push(finding.shown_by(case.map(|case| survey.witness(case)).transpose()?));
+    }
+    Ok(findings)
+}
+
+/// Packages name the groups of several distributions, and users that exist once a service is set up.
+fn severity(is_own: bool, identity: &Identity, has_other: bool) -> Option<Severity> {
+    let is_synonym =
+        identity.kind == IdentityKind::Group && ADMIN_GROUPS.contains(&identity.name.as_str());
+    match (is_own, has_other) {
+        (true, true) if is_synonym => Some(Severity::Note),
+        (true, _) => Some(Severity::Warning),
+        (false, true) => None,
+        (false, false) if identity.kind == IdentityKind::User => Some(Severity::Note),
+        (false, false) => Some(Severity::Warning),
+    }
+}
+
+/// An id needs no entry in the database.
+fn is_number(identity: &Identity) -> bool {
+    identity.name.parse::<u32>().is_ok()
+}
+
+fn help(scene: &Scene, Identity { kind, name }: &Identity) -> String {
+    let accounts = scene.authority.accounts();
+    let names: Vec<_> = match kind {
+        IdentityKind::User => accounts.users().into_iter().map(|user| user.name).collect(),
+        IdentityKind::Group => accounts
+            .groups()
+            .into_iter()
+            .map(|group| group.name)
+            .collect(),
+        IdentityKind::Netgroup => Vec::new(),
+    };
+    let is_admins = |name: &str| *kind == IdentityKind::Group && ADMIN_GROUPS.contains(&name);
+    let synonym = ADMIN_GROUPS
+        .into_iter()
+        .find(|&other| is_admins(name) && names.iter().any(|it| it == other));
+    match (
+        synonym,
+        nearest(name, names.iter().map(String::as_str)).first(),
+    ) {
+        (Some(group), _) => format!("the administrators' group here is `{group}`; name that one"),
+        (None, Some(meant)) => format!("did you mean `{meant}`?"),
+        (None, None) => format!("check the name, or create the {}", kind.noun()),
+    }
+}
+
+/// By file and action: whom the rules test for, and whom admin rules name.
+fn in_rules<'a>(scene: &Scene, survey: &'a Survey) -> Vec<Alternatives<'a>> {
+    let mut found = BTreeMap::<_, Alternatives>::new();
+    let users = scene.authority.accounts().users();
+    for case in survey.cases() {
+        let mut add = |identity, place: &Location, is_nomination, witness| {
+            let key = (place.file.clone(), &case.action.id, is_nomination);
+            found
+                .entry(key)
+                .or_default()
+                .entry(identity)
+                .or_insert_with(|| (place.clone(), witness));
+        };
+        for (place, remark) in case.remarks().filter(|(place, _)| !is_generated(place)) {
+            match remark {
+                Remark::AskedGroup(name) => {
+                    add(Identity::new(IdentityKind::Group, name), place, false, None)
+                }
+                Remark::AskedNetgroup(name) => add(
+                    Identity::new(IdentityKind::Netgroup, name),
+                    place,
+                    false,
+                    None,
+                ),
+                _ => {}
+            }
+        }
+        for nomination in &case.nominations {
+            let identities = nomination.named.identities.iter();
+            for identity in identities.filter_map(|text| Identity::from_polkit(text)) {
+                // A rule that names the asker, whoever that is, names nobody in particular.
+                let is_echo = survey.subject(case).is(&identity) && case.depth > 0
+                    || identity.name == Subject::STAND_IN_USER;
+                if let Some(place) = nomination.named.location.as_ref().filter(|_| !is_echo) {
+                    add(identity, place, true, None);
+                }
+            }
+        }
+        if let Some((identity, place)) = compared_with(scene, survey, case) {
+            let is_part =
+                |user: &User| user.name != identity.name && user.name.contains(&identity.name);
+            if identity.kind != IdentityKind::User || !users.iter().any(is_part) {
+                add(identity.clone(), &place, false, Some(case));
+            }
+        }
+    }
+    found.into_values().collect()
+}
+
+/// The name that `case` tried on a rule which reads the user or the groups, if it made a difference.
+fn compared_with<'a>(
+    scene: &Scene,
+    survey: &Survey,
+    case: &'a Case,
+) -> Option<(&'a Identity, Location)> {
+    let (_, variation) = case.origin.as_ref()?;
+    let (Change::Becomes(identity), Some(file)) = (&variation.change, &variation.file) else {
+        return None;
+    };
+    let parent = survey.parent(case)?;
+    let is_tested = |(_, remark): (_, &Remark)| matches!(remark, Remark::AskedGroup(name) | Remark::AskedNetgroup(name) if *name == identity.name);
+    let is_detail = survey
+        .persona(case)
+        .details
+        .values()
+        .any(|value| *value == identity.name);
+    if is_detail || parent.remarks().any(is_tested) {
+        return None;
+    }
+    let conduct = |case: &Case| {
+        let answers = case
+            .opinions()
+            .filter_map(|it| Some((it.basis.location()?, Some(it.own))));
+        let questions = case
+            .remarks()
+            .filter(|(_, remark)| matches!(remark, Remark::AskedGroup(_) | Remark::AskedDetail(_)));
+        let acts = answers.chain(questions.map(|(place, _)| (place, None)));
+        acts.filter(|(place, _)| place.file == *file)
+            .map(|(place, result)| (place.line, result))
+            .collect::<BTreeSet<_>>()
+    };
+    if conduct(case) == conduct(parent) {
+        return None;
+    }
+    Some((
+        identity,
+        scene
+            .script(&Location::file(&**file))?
+            .place_of(&identity.name),
+    ))
+}
+
+fn in_pkla<'a>(scene: &Scene, survey: &Survey) -> Vec<Alternatives<'a>> {
+    let is_read = reads_pkla(scene, survey);
+    let named = |who: &Who| match who {
+        Who::Netgroup(name) => Some(Identity::new(IdentityKind::Netgroup, name)),
+        Who::Glob(text) if !text.contains(['*', '?', ',']) && text.trim() == text => {
+            Identity::from_polkit(text)
+        }
+        Who::Glob(_) | Who::Default => None,
+    };
+    let entries = scene.local.entries().iter();
+    let mut found: Vec<Alternatives> = entries
+        .filter(|entry| is_read || scene.is_candidate(&entry.location))
+        .map(|entry| {
+            entry
+                .identities
+                .iter()
+                .filter_map(named)
+                .map(|it| (it, (entry.location.clone(), None)))
+                .collect()
+        })
+        .collect();
+    if let Some((identities, place)) = scene.local.admin_identities().filter(|_| is_read) {
+        let identities = identities
+            .iter()
+            .filter_map(|text| Identity::from_polkit(text));
+        found.push(
+            identities
+                .map(|identity| (identity, (place.clone(), None)))
+                .collect(),
+        );
+    }
+    found
+}

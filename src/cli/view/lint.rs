@@ -1,0 +1,71 @@
+//! Lint's findings as text and as JSON.
+
+use annotate_snippets::Renderer;
+use serde::Serialize;
+
+use crate::audit::lint::{Code, Finding, Witness};
+use crate::error::{Location, Severity};
+use crate::text::count;
+
+pub fn text(findings: &[Finding]) -> String {
+    let mut text = String::new();
+    for Finding {
+        code, diagnostic, ..
+    } in findings
+    {
+        text += &diagnostic.render(Some(&code.to_string()), &Renderer::styled());
+        text += "\n\n";
+    }
+    let tally = |(severity, one, many)| {
+        let found = findings
+            .iter()
+            .filter(|it| it.diagnostic.severity == severity)
+            .count();
+        (found > 0).then(|| count(found, one, many))
+    };
+    let kinds = [
+        (Severity::Error, "error", "errors"),
+        (Severity::Warning, "warning", "warnings"),
+        (Severity::Note, "note", "notes"),
+    ];
+    match kinds.into_iter().filter_map(tally).collect::<Vec<_>>() {
+        none if none.is_empty() => "no findings\n".to_owned(),
+        tallies => text + &tallies.join(", ") + "\n",
+    }
+}
+
+#[derive(Serialize)]
+struct Report<'a> {
+    findings: Vec<Item<'a>>,
+}
+
+#[derive(Serialize)]
+struct Item<'a> {
+    code: Code,
+    severity: Severity,
+    file: Option<&'a str>,
+    line: Option<usize>,
+    message: &'a str,
+    help: Option<&'a str>,
+    witness: Option<&'a Witness>,
+    related: &'a [Location],
+}
+
+pub fn json(findings: &[Finding]) -> impl Serialize {
+    let items = findings.iter().map(|finding| {
+        let found = &finding.diagnostic;
+        Item {
+            code: finding.code,
+            severity: found.severity,
+            file: found.location.as_ref().map(|place| &*place.file),
+            line: found.location.as_ref().and_then(|place| place.line),
+            message: &found.message,
+            help: found.help.as_deref(),
+            witness: finding.witness.as_ref(),
+            related: &finding.related,
+        }
+    });
+    Report {
+        findings: items.collect(),
+    }
+}
