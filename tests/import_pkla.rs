@@ -4,13 +4,13 @@ mod support;
 
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
+use support::pkla::{COMPATIBILITY_RULE, entry};
 use support::polkitd::{Daemon, isolated};
 use support::{Action, GENERATED, LOCAL, PEOPLE, Run, Tree};
 
 const ETC: &str = "/etc/polkit-1/localauthority";
 const VAR: &str = "/var/lib/polkit-1/localauthority";
 const FILE: &str = "/etc/polkit-1/localauthority/50-local.d/site.pkla";
-const COMPATIBILITY_RULE: &str = "/usr/share/polkit-1/rules.d/49-polkit-pkla-compat.rules";
 const ACTIONS: [&str; 4] = ["org.a.one", "org.a.two", "org.b.one", "org.b.two"];
 
 /// A host with no profile.
@@ -19,18 +19,6 @@ fn host() -> Tree {
     tree.declare(&ACTIONS.map(|id| Action::new(id, "auth_admin_keep")));
     tree.select_profiles("local");
     tree
-}
-
-/// `results` is `ANY:INACTIVE:ACTIVE`, in which an empty field is left unset, or one for all.
-fn entry(name: &str, identities: &str, actions: &str, results: &str) -> String {
-    let keys = ["Any", "Inactive", "Active"].into_iter();
-    let set = keys
-        .zip(results.split(':').cycle())
-        .filter(|(_, result)| !result.is_empty());
-    let results: String = set
-        .map(|(key, result)| format!("Result{key}={result}\n"))
-        .collect();
-    format!("[{name}]\nIdentity={identities}\nAction={actions}\n{results}")
 }
 
 /// A host whose one file has these entries.

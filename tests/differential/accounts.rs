@@ -1,7 +1,10 @@
 //! Odd account files, which polkitd reads through the C library.
 
-use crate::compare::{Comparison, PLAIN, admin_rule, rule};
-use crate::support::{Action, Tree};
+use std::process::Command;
+
+use crate::compare::{Comparison, PLAIN, admin_rule, agreed, host, rule};
+use crate::support::polkitd::{Daemon, isolated};
+use crate::support::{Action, Run, Tree, program};
 
 /// Makes the outcome of `test`, and the users that `identity` stands for, show in the answers.
 fn observe(tree: &Tree, test: &str, identity: &str) {
@@ -129,5 +132,30 @@ fn odd_netgroup_files_give_the_same_members() {
     PLAIN.each(&files, |tree, file| {
         tree.write("/etc/netgroup", file);
         observe(tree, "subject.isInNetGroup('crew')", "unix-netgroup:crew");
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn the_name_service_gives_what_the_files_give() {
+    isolated(|| {
+        let tree = host();
+        let crowd: Vec<_> = (0..3000).map(|n| format!("member{n}")).collect();
+        tree.add_group("crowd", 3000, &[&crowd.join(","), "guest"])
+            .add_netgroup("inner", &["netop", "-"])
+            .append("/etc/netgroup", "crew inner (,admin,)\n");
+        let test = "subject.isInGroup('crowd') || subject.isInNetGroup('inner')";
+        observe(&tree, test, "unix-netgroup:crew,unix-group:crowd");
+        assert_eq!(
+            agreed(&tree).who("org.example.administer", "plain"),
+            "admin,guest,netop"
+        );
+        let args = ["matrix", "--format=tsv", "--polkit-version=122"];
+        let from_files = tree.privs(&args).succeeds().stdout;
+        // The daemon's mounts make the tree the running system.
+        let _polkitd = Daemon::polkitd(&tree);
+        Run::of(Command::new(program("polkit-privs")).args(args))
+            .succeeds()
+            .prints(&from_files);
     });
 }

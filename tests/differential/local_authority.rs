@@ -2,6 +2,7 @@
 
 use crate::compare::{ACTION, Bytes, DEFAULTS, PLAIN, admin_rule, agreed, host, rule};
 use crate::support::Tree;
+use crate::support::pkla::entry;
 use crate::support::polkitd::isolated;
 
 pub const ETC: &str = "/etc/polkit-1/localauthority";
@@ -14,17 +15,6 @@ pub fn pkla_host() -> Tree {
     let tree = host();
     tree.install_pkla();
     tree
-}
-
-/// `results` is `ANY:INACTIVE:ACTIVE` or one for all. An empty field leaves its key out.
-pub fn entry(name: &str, identities: &str, actions: &str, results: &str) -> String {
-    let keys = ["ResultAny", "ResultInactive", "ResultActive"].iter();
-    let results: String = keys
-        .zip(results.split(':').cycle())
-        .filter(|(_, word)| !word.is_empty())
-        .map(|(key, word)| format!("{key}={word}\n"))
-        .collect();
-    format!("[{name}]\nIdentity={identities}\nAction={actions}\n{results}")
 }
 
 #[test]

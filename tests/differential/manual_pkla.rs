@@ -2,7 +2,8 @@
 //! Debian keeps that text in pkla-check-authorization(8) and pkla-admin-identities(8).
 
 use crate::compare::{ACTION, DEFAULTS, agreed, rule};
-use crate::local_authority::{ADMINS, ETC, SITE, VAR, entry, pkla_host};
+use crate::local_authority::{ADMINS, ETC, SITE, VAR, pkla_host};
+use crate::support::pkla::entry;
 use crate::support::polkitd::isolated;
 use crate::support::{Action, Tree};
 

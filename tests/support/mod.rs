@@ -14,6 +14,7 @@
 mod action;
 mod dice;
 pub mod example;
+pub mod pkla;
 pub mod polkitd;
 mod run;
 mod saved;

@@ -11,6 +11,7 @@ use std::process::{Command, Stdio};
 use tempfile::TempDir;
 use walkdir::WalkDir;
 
+use super::pkla::COMPATIBILITY_RULE;
 use super::{Action, Run, SYSCONFIG, policy, program};
 
 const PASSWD: &str = "\
@@ -35,8 +36,6 @@ netop:x:2003:
 guest:x:2004:
 backup-admin:x:2005:
 ";
-
-const PKLA_RULES: &str = "/usr/share/polkit-1/rules.d/49-polkit-pkla-compat.rules";
 
 /// A host's files, removed on drop. Methods take paths as that host would name them.
 /// Files get mode 0644 and directories 0755, whatever the umask.
@@ -85,7 +84,7 @@ impl Tree {
     pub fn install_pkla(&self) -> &Self {
         let package = debian_pkla_package();
         self.copy_in(&package.join("usr/sbin"), "/usr/sbin")
-            .copy_in(&package.join(&PKLA_RULES[1..]), PKLA_RULES)
+            .copy_in(&package.join(&COMPATIBILITY_RULE[1..]), COMPATIBILITY_RULE)
     }
 
     pub fn root(&self) -> &Path {

@@ -12,7 +12,7 @@ use crate::authority::version::Version;
 use crate::authority::{Authority, Decision, Depth, Options, rules};
 use crate::error::{Location, Result};
 use crate::generate::{self, RULES_PATH};
-use crate::model::{Field, Identity, IdentityKind, Session, Subject, Triple};
+use crate::model::{Field, Identity, IdentityKind, Session, Triple};
 use crate::profile::{self, Entry, Overrides, Statement, Value};
 
 /// The rules file through which polkit reads `.pkla` files, where it still does.
@@ -34,16 +34,8 @@ impl Expected<'_> {
     }
 
     fn winner<'o>(&self, lines: &'o Overrides, field: Field) -> Option<&'o Entry> {
-        let Subject {
-            user,
-            groups,
-            netgroups,
-            ..
-        } = &self.class.subject;
-        lines.winner(self.action, field, |identity| match identity.kind {
-            IdentityKind::User => *user == identity.name,
-            IdentityKind::Group => groups.contains(&identity.name),
-            IdentityKind::Netgroup => netgroups.contains(&identity.name),
+        lines.winner(self.action, field, |identity| {
+            self.class.subject.is(identity)
         })
     }
 }

@@ -95,6 +95,9 @@ struct Running {
 /// The calls of `polkit.spawn` in one exchange, each with the step at which it was made.
 type Spawns<S> = Vec<(usize, Spawn<S>)>;
 
+/// The worker's last message in one exchange, or how it died.
+type Exchange<S> = Result<(FromWorker, Spawns<S>), Failure>;
+
 impl Engine {
     /// Runs `scripts` in order. Also returns the helpers that they asked for while loading.
     pub fn start<E: Environment>(
@@ -327,7 +330,7 @@ fn converse<E: Environment>(
     scripts: &[Script],
     batch: Option<&Batch>,
     environment: &E,
-) -> Result<Result<(FromWorker, Spawns<E::Spawned>), Failure>> {
+) -> Result<Exchange<E::Spawned>> {
     let mut spawns = Vec::new();
     let mut sent = batch.map_or(Ok(()), |batch| worker.channel.send(batch));
     let mut silent_at = None;

@@ -1,7 +1,8 @@
 //! Random local authorities.
 
 use super::{ACTIONS, identity, slip};
-use crate::local_authority::{ADMINS, ETC, VAR, entry};
+use crate::local_authority::{ADMINS, ETC, VAR};
+use crate::support::pkla::entry;
 use crate::support::{Dice, RESULTS, Tree};
 
 const STRAYS: [char; 8] = ['[', ']', '=', ';', '\\', ' ', '\n', '#'];
