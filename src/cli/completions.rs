@@ -1,11 +1,152 @@
 //! `polkit-privs completions`
+//!
+//! clap writes the scripts. Where an argument is an action or a profile, it is told that the one
+//! possible value is a marker, and the marker is then replaced by a call to `completions --list`.
 
-use super::Exit;
-use crate::error::{Diagnostic, Result};
+use clap::{Arg, Command, CommandFactory, ValueEnum};
+
+use super::arguments::Context;
+use super::{Exit, PolkitPrivs, SetPolkitDefaultPrivs, chkstat, output};
+use crate::authority::actions::Actions;
+use crate::authority::version::Version;
+use crate::error::Result;
+use crate::profile::layers;
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The shell that is to read them
+    #[arg(value_enum, required_unless_present = "list")]
+    shell: Option<Shell>,
+    /// The program to complete
+    #[arg(value_enum, default_value_t)]
+    program: Program,
+    /// Print the host's names of one kind, for the scripts to offer
+    #[arg(long, value_enum, hide = true, conflicts_with = "shell")]
+    list: Option<Names>,
+}
 
-pub fn run(_: &Args) -> Result<Exit> {
-    Err(Diagnostic::error("this command is not written yet").into())
+#[derive(Clone, Copy, ValueEnum)]
+enum Shell {
+    Bash,
+    Zsh,
+    Fish,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Program {
+    #[default]
+    PolkitPrivs,
+    #[value(name = "set_polkit_default_privs")]
+    SetPolkitDefaultPrivs,
+    ChkstatPolkit,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Names {
+    Actions,
+    Profiles,
+}
+
+pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    if let Some(names) = args.list {
+        output::print(&names.list(context)?)?;
+    }
+    if let Some(shell) = args.shell {
+        output::print(&script(shell, args.program))?;
+    }
+    Ok(Exit::Done)
+}
+
+fn script(shell: Shell, program: Program) -> String {
+    let command = match program {
+        Program::PolkitPrivs => PolkitPrivs::command(),
+        Program::SetPolkitDefaultPrivs => SetPolkitDefaultPrivs::command(),
+        Program::ChkstatPolkit => chkstat::Args::command(),
+    };
+    let mut command = command.mut_subcommands(|subcommand| {
+        let name = subcommand.get_name().to_owned();
+        subcommand.mut_args(|arg| match Names::taken_by(&name, &arg) {
+            Some(names) => arg.value_parser([names.marker()]),
+            None => arg,
+        })
+    });
+    let (generator, addition) = match shell {
+        Shell::Bash => (clap_complete::Shell::Bash, String::new()),
+        Shell::Zsh => (clap_complete::Shell::Zsh, String::new()),
+        Shell::Fish => (clap_complete::Shell::Fish, fish_operands(&command)),
+    };
+    let (name, mut bytes) = (command.get_name().to_owned(), Vec::new());
+    clap_complete::generate(generator, &mut command, name, &mut bytes);
+    // For bash, clap spells a hyphenated name in two ways, and so never finds the subcommands.
+    let script = String::from_utf8_lossy(&bytes).replace("polkit__subcmd__privs", "polkit__privs")
+        + &addition;
+    Names::value_variants()
+        .iter()
+        .fold(script, |script, names| {
+            let (marker, call) = (names.marker(), names.call());
+            match shell {
+                Shell::Bash => script.replace(marker, &format!("$({call})")),
+                Shell::Zsh => {
+                    script.replace(&format!("({marker})"), &format!("{{compadd -- $({call})}}"))
+                }
+                Shell::Fish => script.replace(marker, &format!("({call})")),
+            }
+        })
+}
+
+/// clap's script for fish covers only options.
+fn fish_operands(command: &Command) -> String {
+    let line = |subcommand: &Command| {
+        let name = subcommand.get_name();
+        let names = subcommand
+            .get_positionals()
+            .find_map(|arg| Names::taken_by(name, arg))?;
+        Some(format!(
+            "complete -c polkit-privs -n \"__fish_polkit_privs_using_subcommand {name}\" -f -a \"{}\"\n",
+            names.marker()
+        ))
+    };
+    command.get_subcommands().filter_map(line).collect()
+}
+
+impl Names {
+    fn taken_by(subcommand: &str, arg: &Arg) -> Option<Self> {
+        match (subcommand, arg.get_id().as_str()) {
+            (_, "action" | "actions") | ("actions", "glob") | ("set", "words") => {
+                Some(Self::Actions)
+            }
+            (_, "profiles") | ("profile", "names") => Some(Self::Profiles),
+            _ => None,
+        }
+    }
+
+    fn marker(self) -> &'static str {
+        match self {
+            Self::Actions => "@actions@",
+            Self::Profiles => "@profiles@",
+        }
+    }
+
+    fn call(self) -> String {
+        let kind = self.marker().trim_matches('@');
+        format!("polkit-privs completions --list {kind} 2>/dev/null")
+    }
+
+    /// Reads no rules, so it works for every user.
+    fn list(self, context: &Context) -> Result<String> {
+        let names = match self {
+            Self::Actions => Actions::load(&context.root, Version::NEWEST)?
+                .iter()
+                .map(|action| action.id.clone())
+                .collect(),
+            Self::Profiles => layers::available(&context.root),
+        };
+        // bash expands what it is offered, so a name with `$(` in it must not get there.
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-+@".contains(c);
+        Ok(names
+            .into_iter()
+            .filter(|name| name.chars().all(is_plain))
+            .map(|name| name + "\n")
+            .collect())
+    }
 }

@@ -132,7 +132,7 @@ pub fn polkit_privs() -> ExitCode {
         Command::Test(args) => test::run(context, &args),
         Command::ImportPkla(args) => import_pkla::run(context, &args),
         Command::Push(args) => push::run(context, &args),
-        Command::Completions(args) => completions::run(&args),
+        Command::Completions(args) => completions::run(context, &args),
     })
 }
 

@@ -1,0 +1,161 @@
+//! The manual pages are well formed, and name exactly the commands and flags that `--help` does.
+
+mod support;
+
+use std::collections::BTreeSet;
+use std::fs;
+use std::process::Command;
+
+use support::{LOCAL, Run, Tree, program};
+
+const PAGES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/man");
+
+type Words = BTreeSet<String>;
+
+/// A page's source, with plain hyphens.
+fn page(name: &str) -> String {
+    let source = fs::read_to_string(format!("{PAGES}/{name}")).unwrap();
+    source.replace("\\-", "-")
+}
+
+/// The text from `heading` to the next heading.
+#[track_caller]
+fn section<'a>(page: &'a str, heading: &str) -> &'a str {
+    let Some((_, rest)) = page.split_once(&format!("\n{heading}\n")) else {
+        panic!("the page has no {heading}");
+    };
+    let ends = ["\n.SH ", "\n.SS "].map(|next| rest.find(next).unwrap_or(rest.len()));
+    &rest[..ends[0].min(ends[1])]
+}
+
+fn words(text: &str) -> Words {
+    text.split(|c: char| !c.is_ascii_alphanumeric() && !"-_".contains(c))
+        .filter(|word| !word.is_empty())
+        .map(String::from)
+        .collect()
+}
+
+fn flags(text: &str) -> Words {
+    let mut words = words(text);
+    words.retain(|word| word.starts_with('-'));
+    words
+}
+
+/// The flags that have a paragraph of their own.
+fn described(section: &str) -> Words {
+    let tags = section.split(".TP\n").skip(1);
+    tags.flat_map(|item| flags(item.lines().next().unwrap()))
+        .collect()
+}
+
+fn help(name: &str, args: &[&str]) -> String {
+    Run::of(Command::new(program(name)).args(args))
+        .succeeds()
+        .stdout
+}
+
+/// The flags in the first column of a help text.
+fn offered(help: &str) -> Words {
+    let is_flag = |line: &&str| line.starts_with("  -") || line.starts_with("      --");
+    let first_column = |line: &str| flags(line.trim_start().split("  ").next().unwrap());
+    help.lines()
+        .filter(is_flag)
+        .flat_map(first_column)
+        .collect()
+}
+
+fn commands() -> Words {
+    let help = help("polkit-privs", &["--help"]);
+    let (_, list) = help.split_once("Commands:\n").unwrap();
+    list.lines()
+        .map_while(|line| line.split_whitespace().next())
+        .filter(|name| *name != "help")
+        .map(String::from)
+        .collect()
+}
+
+/// The text between the first `open` and the `close` after it.
+fn between<'a>(text: &'a str, open: &str, close: &str) -> Option<&'a str> {
+    Some(text.split_once(open)?.1.split_once(close)?.0)
+}
+
+#[test]
+fn each_program_has_exactly_the_options_of_its_page() {
+    for (name, number, aliases) in [
+        ("polkit-privs", 1, ""),
+        ("set_polkit_default_privs", 8, ""),
+        ("chkstat-polkit", 8, "-set"),
+    ] {
+        let page = page(&format!("{name}.{number}"));
+        assert_eq!(
+            described(section(&page, ".SH OPTIONS")),
+            &offered(&help(name, &["--help"])) | &flags(aliases),
+            "{name}: the page is on the left"
+        );
+    }
+}
+
+#[test]
+fn each_command_has_a_section_and_each_section_a_command() {
+    let page = page("polkit-privs.1");
+    let headings = page.lines().filter_map(|line| line.strip_prefix(".SS "));
+    assert_eq!(headings.map(String::from).collect::<Words>(), commands());
+}
+
+#[test]
+fn each_command_has_exactly_the_flags_of_its_synopsis_and_each_is_described() {
+    let page = page("polkit-privs.1");
+    let global = described(section(&page, ".SH OPTIONS"));
+    let shared = described(section(&page, ".SH SHARED OPTIONS"));
+    let mut used = Words::new();
+    for command in commands() {
+        let own = &offered(&help("polkit-privs", &[&command, "--help"])) - &global;
+        let text = section(&page, &format!(".SS {command}"));
+        let (synopsis, _) = text.split_once(".PP").unwrap();
+        assert_eq!(flags(synopsis), own, "{command}: the page is on the left");
+        assert_eq!(
+            described(text),
+            &own - &shared,
+            "{command}: described flags"
+        );
+        used.extend(own);
+    }
+    assert_eq!(&shared - &used, Words::new(), "no command takes these");
+}
+
+#[test]
+fn each_synopsis_lists_exactly_the_formats_of_its_command() {
+    let page = page("polkit-privs.1");
+    for command in commands() {
+        let Some(listed) = between(section(&page, &format!(".SS {command}")), "[--format ", "]")
+        else {
+            continue;
+        };
+        let run = Tree::empty().privs(&[&command, "--format=?"]).exits(2);
+        let taken = between(&run.stderr, "[possible values: ", "]").unwrap();
+        assert_eq!(words(listed), words(taken), "{command}");
+    }
+}
+
+#[test]
+fn the_example_profile_applies() {
+    let page = page("polkit-default-privs.5");
+    let example = between(section(&page, ".SH EXAMPLES"), ".EX\n", ".EE").unwrap();
+    let tree = Tree::new();
+    tree.write(LOCAL, example);
+    tree.privs(&["apply"]).succeeds();
+    tree.privs(&["status"])
+        .stdout_has(&format!("{LOCAL} (6 entries)"));
+}
+
+#[test]
+#[ignore = "needs mandoc"]
+fn mandoc_finds_no_fault() {
+    let pages = fs::read_dir(PAGES)
+        .unwrap()
+        .map(|page| page.unwrap().path());
+    Run::of(Command::new("mandoc").arg("-Tlint").args(pages))
+        .succeeds()
+        .prints("")
+        .stderr_is_empty();
+}
