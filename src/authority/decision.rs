@@ -26,6 +26,8 @@ pub struct Decision {
     pub(crate) remarks: Vec<(Option<Location>, Remark)>,
     /// Whether a rule asked the local authority, whatever that said.
     pub(crate) asked_local: bool,
+    /// Those made on the actions that imply this one, at [`Depth::Trace`](super::Depth).
+    pub(crate) side_remarks: Vec<(Option<Location>, Remark)>,
 }
 
 /// What gave an action its own result.
@@ -95,6 +97,7 @@ impl Decision {
             authenticators: None,
             remarks: Vec::new(),
             asked_local: false,
+            side_remarks: Vec::new(),
         }
     }
 

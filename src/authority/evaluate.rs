@@ -29,14 +29,8 @@ type Cell<'a> = (&'a Action, usize);
 
 impl Authority {
     pub(crate) fn decide(&self, action: &str, subject: &Subject, depth: Depth) -> Result<Decision> {
-        let decided = self
-            .decide_cells(
-                &[(self.action(action)?, 0)],
-                std::slice::from_ref(subject),
-                depth,
-            )?
-            .pop();
-        decided.ok_or_else(|| Diagnostic::error("the rules engine gave no answer").into())
+        let cell = (self.action(action)?, 0);
+        only(self.decide_cells(&[cell], std::slice::from_ref(subject), depth)?)
     }
 
     /// The decision for each action and subject: all subjects for the first action come first.
@@ -119,6 +113,14 @@ impl Authority {
             })
         };
         cells.iter().copied().map(decide).collect()
+    }
+
+    /// The traced decision without who may authenticate, so that no admin rule runs.
+    pub(crate) fn decide_result(&self, action: &Action, subject: &Subject) -> Result<Decision> {
+        let (cell, subjects) = ((action, 0), std::slice::from_ref(subject));
+        let mut decisions = self.decide_alone([(cell, 0)], subjects, Depth::Trace)?;
+        self.follow_imply(&[cell], subjects, Depth::Trace, &mut decisions)?;
+        only(decisions)
     }
 
     /// A decision that `result` is needed, with who may authenticate. Only the admin rules run.
@@ -295,6 +297,9 @@ impl Authority {
             else {
                 continue;
             };
+            if depth == Depth::Trace {
+                decision.side_remarks.extend_from_slice(&implying.remarks);
+            }
             match implying.result() {
                 Some(Authorization::Yes) => {
                     decision.implied_by = Some(Box::new((action.id.clone(), implying.clone())));
@@ -391,6 +396,12 @@ impl Authority {
             ..Authenticators::default()
         })
     }
+}
+
+fn only(mut decisions: Vec<Decision>) -> Result<Decision> {
+    decisions
+        .pop()
+        .ok_or_else(|| Diagnostic::error("the rules engine gave no answer").into())
 }
 
 /// The administrators that the admin rules named, not yet expanded to users.

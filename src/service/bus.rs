@@ -9,6 +9,9 @@ use zbus::connection::Builder;
 use zbus::message::Flags;
 use zbus::{Connection, DynamicType, Fd, Message, MessageStream, OwnedObjectPath};
 
+use zruntime::SharedRuntime;
+
+use super::transport::Stream;
 use super::wire::{self, Answer, Fault, Field, Fields};
 use crate::error::{Diagnostic, Error, Result};
 
@@ -56,10 +59,11 @@ impl Debt {
 
 impl Bus {
     /// Also returns all messages for the service, in their order.
-    pub async fn connect() -> Result<(Self, MessageStream)> {
+    pub async fn connect(runtime: &SharedRuntime) -> Result<(Self, MessageStream)> {
         let connect = async {
-            let side = Builder::system().method_timeout(Duration::from_secs(25));
-            let main = Builder::system().max_queued(NonZeroUsize::MIN.saturating_add(15));
+            let builder = || Stream::to_system_bus(runtime).map(Builder::socket);
+            let side = builder()?.method_timeout(Duration::from_secs(25));
+            let main = builder()?.max_queued(NonZeroUsize::MIN.saturating_add(15));
             let (side, main) = (side.build().await?, main.build().await?);
             let gone = format!(
                 "type='signal',sender='{DRIVER}',interface='{DRIVER}',member='NameOwnerChanged',arg2=''"

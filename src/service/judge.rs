@@ -11,8 +11,8 @@ use super::prompt::Challenge;
 use super::wire::{Answer, Fault};
 use super::{Service, lock, wording};
 use crate::authority::actions::Action;
+use crate::authority::decision::{Basis, Decision};
 use crate::authority::rules::Failure;
-use crate::authority::{Decision, Depth};
 use crate::model::{Authorization, Session, Subject};
 use crate::system::accounts::User;
 
@@ -95,10 +95,19 @@ impl Case<'_> {
     fn verdict(&self) -> Answer<(Verdict, String)> {
         let authority = &self.policy.authority;
         let action = self.policy.action(&self.check.action)?;
-        let decision = authority.decide(&action.id, &self.subject, Depth::Trace)?;
+        let mut decision = authority.decide_result(action, &self.subject)?;
         self.pass_on(&decision);
+        // After a crash, neither what was kept nor what implies the action counts.
+        let has_crashed = matches!(
+            decision.basis,
+            Basis::Failure {
+                failure: Failure::Crashed,
+                ..
+            }
+        );
+        decision.implied_by.take_if(|_| has_crashed);
         let result = decision.result().unwrap_or(Authorization::No);
-        if result != Authorization::Yes {
+        if result != Authorization::Yes && !has_crashed {
             for holder in std::iter::once(action).chain(authority.actions().impliers(&action.id)) {
                 if let Some(id) = self.kept(holder)? {
                     let reason = format!("yes, kept as {id} for {}", holder.id);
@@ -172,11 +181,8 @@ impl Case<'_> {
 
     /// Logs what the rules gave to `polkit.log`.
     fn pass_on(&self, decision: &Decision) {
-        let implying = decision.implied_by.as_deref().map(|(_, decision)| decision);
-        for decision in std::iter::once(decision).chain(implying) {
-            for line in log::logged(&decision.remarks) {
-                (self.service.log).about(self.check.payer(), Level::Notice, line);
-            }
+        for line in log::logged(&decision.remarks).chain(log::logged(&decision.side_remarks)) {
+            (self.service.log).about(self.check.payer(), Level::Notice, line);
         }
     }
 }

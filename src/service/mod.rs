@@ -18,6 +18,7 @@ mod policy;
 mod prompt;
 mod quota;
 mod sources;
+mod transport;
 mod watch;
 mod wire;
 mod wording;
@@ -102,7 +103,7 @@ pub fn run(settings: Settings) -> Result<()> {
     zbus::block_on(async {
         let runtime = SharedRuntime::current().map_err(cannot("wait for events"))?;
         let stop = AsyncIo::new(&runtime, stop).map_err(cannot("catch signals"))?;
-        let (bus, incoming) = Bus::connect().await?;
+        let (bus, incoming) = Bus::connect(&runtime).await?;
         let (changes, changed) = mpsc::unbounded();
         let service = Arc::new(Service {
             version,

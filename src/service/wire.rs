@@ -5,7 +5,7 @@ use std::fmt;
 use std::os::fd::{AsFd, OwnedFd};
 
 use serde::de::{self, Deserialize, Deserializer, IgnoredAny, SeqAccess};
-use zbus::{Message, Signature, Type, Variant};
+use zbus::{DBusError, Message, Signature, Type, Variant};
 
 use super::log::brief;
 use crate::authority::actions::Action;
@@ -57,6 +57,10 @@ impl From<zbus::Error> for Fault {
             zbus::Error::MethodError(name, message, _) => Self {
                 name: name.to_string(),
                 message: message.unwrap_or_default(),
+            },
+            zbus::Error::FDO(standard) => Self {
+                name: standard.name().to_string(),
+                message: standard.description().unwrap_or_default().to_owned(),
             },
             other => Self::failed(other.to_string()),
         }

@@ -1,4 +1,4 @@
-//! The private system bus.
+//! The private system bus. Others than root may do on it what they may on a real one.
 
 use std::collections::HashMap;
 use std::fs;
@@ -29,10 +29,18 @@ pub(super) fn start() -> Process {
   <limit name="max_replies_per_connection">4096</limit>
   <policy context="default">
     <allow user="*"/>
+    <allow receive_sender="*"/>
+    <allow send_type="signal"/>
+    <allow send_requested_reply="true" send_type="method_return"/>
+    <allow send_requested_reply="true" send_type="error"/>
+    <allow send_destination="org.freedesktop.DBus"/>
+    <allow send_destination="org.freedesktop.systemd1"/>
+  </policy>
+  <policy user="root">
     <allow own="*"/>
     <allow send_destination="*"/>
-    <allow receive_sender="*"/>
   </policy>
+  <include>/usr/share/dbus-1/system.d/{NAME}.conf</include>
 </busconfig>
 "#
     );

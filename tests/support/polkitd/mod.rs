@@ -66,6 +66,13 @@ impl Daemon {
         Self::start(tree, Command::new(POLKITD))
     }
 
+    /// polkit-authorityd.
+    pub fn ours(tree: &Tree, arguments: &[&str]) -> Self {
+        let mut command = Command::new(super::program("polkit-authorityd"));
+        command.args(arguments);
+        Self::start(tree, command)
+    }
+
     /// Runs `command` as root, and waits until it owns polkit's bus name.
     pub fn start(tree: &Tree, mut command: Command) -> Self {
         let stage = Stage::new(tree);
@@ -101,6 +108,38 @@ impl Daemon {
 
     pub fn pid(&self) -> u32 {
         self.authority.0.id()
+    }
+
+    /// Waits for the authority to end, and returns its exit code.
+    pub fn exit_code(&mut self) -> Option<i32> {
+        let authority = &mut self.authority.0;
+        wait_until("the authority to end", || {
+            authority.try_wait().unwrap().is_some()
+        });
+        authority.wait().unwrap().code()
+    }
+
+    /// The processes that the authority has started and not yet waited for.
+    pub fn children(&self) -> Vec<u32> {
+        let parent = format!("\nPPid:\t{}\n", self.pid());
+        let is_child = |pid: &u32| {
+            fs::read_to_string(format!("/proc/{pid}/status"))
+                .is_ok_and(|text| text.contains(&parent))
+        };
+        let entries = fs::read_dir("/proc").unwrap().flatten();
+        let pids = entries.filter_map(|entry| entry.file_name().to_str()?.parse().ok());
+        pids.filter(is_child).collect()
+    }
+
+    /// Waits for a line of the log that has all of `parts`, and returns it.
+    #[track_caller]
+    pub fn logs(&self, parts: &[&str]) -> String {
+        let find = || {
+            let has_all = |line: &&str| parts.iter().all(|part| line.contains(part));
+            read_log().lines().find(has_all).map(str::to_owned)
+        };
+        wait_until(&format!("a log line with {parts:?}"), || find().is_some());
+        find().unwrap()
     }
 
     /// All that the authority has written to its standard output and error.
