@@ -45,6 +45,14 @@ fn main() {
     });
 }
 
+/// Under `cargo test`, a fiftieth is enough to show that the benchmark runs.
+fn scaled(count: usize) -> usize {
+    match env::args().any(|argument| argument == "--bench") {
+        true => count,
+        false => count / 50,
+    }
+}
+
 /// Returns the memory of polkitd.
 fn compare(tree: &Tree) -> Memory {
     let mut times = [Vec::new(), Vec::new()];
@@ -55,7 +63,7 @@ fn compare(tree: &Tree) -> Memory {
             _ => Daemon::ours(tree, &[]),
         };
         let login = daemon.login("plain", Session::Active);
-        times[side].extend(check(&login.subject(), TIMED_CHECKS));
+        times[side].extend(check(&login.subject(), scaled(TIMED_CHECKS)));
         memories[side] = Memory::of(&daemon);
     }
     let medians = times.map(|mut times| {
@@ -91,7 +99,7 @@ fn soak(tree: &Tree, theirs: Memory) {
     let mut samples = Vec::new();
     for round in 1..=ROUNDS {
         thread::scope(|scope| {
-            let ask = || check(&login.subject(), CHECKS_IN_A_ROUND / CLIENTS);
+            let ask = || check(&login.subject(), scaled(CHECKS_IN_A_ROUND) / CLIENTS);
             let clients: Vec<_> = (0..CLIENTS).map(|_| scope.spawn(ask)).collect();
             while !clients.iter().all(|client| client.is_finished()) {
                 tree.rules("10-changing.rules", format!("// {:?}\n", Instant::now()));
@@ -101,7 +109,7 @@ fn soak(tree: &Tree, theirs: Memory) {
         daemon.changed_signals();
         let memory = Memory::of(&daemon);
         let reloads = daemon.log().matches("\nloaded ").count() - 1;
-        let checks = round * CHECKS_IN_A_ROUND;
+        let checks = round * scaled(CHECKS_IN_A_ROUND);
         println!(
             "{checks:8}{reloads:9}{:10.1}{:14.1}",
             memory.resident, memory.proportional
