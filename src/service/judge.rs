@@ -67,7 +67,7 @@ impl Service {
             no_new_privileges: no_new_privileges.unwrap_or(false),
             details: check.details.clone(),
             always_check: check.always,
-            ..policy.user(&check.party)?
+            ..lock(&self.users).subject(&policy.authority, &check.party)?
         };
         let case = Case {
             service: self,

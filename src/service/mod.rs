@@ -19,6 +19,7 @@ mod prompt;
 mod quota;
 mod sources;
 mod transport;
+mod users;
 mod watch;
 mod wire;
 mod wording;
@@ -72,6 +73,7 @@ struct Service {
     logins: Option<Logins>,
     policy: Mutex<Arc<Policy>>,
     decider: decider::Decider,
+    users: Mutex<users::Users>,
     checks: Mutex<check::Pending>,
     agents: Mutex<agents::Agents>,
     /// By cookie.
@@ -94,7 +96,7 @@ pub fn run(settings: Settings) -> Result<()> {
     let (version, _) = options.settle(&root);
     let log = Log::new(settings.log_level, settings.echo);
     let mut watcher = watch::Watcher::new(root, version).map_err(cannot("watch the policy"))?;
-    let policy = watcher.load(&log)?;
+    let policy = Policy::load(watcher.survey(&log)?, version)?;
     policy.report(&log);
     serving::release_memory();
     let stop =
@@ -113,6 +115,7 @@ pub fn run(settings: Settings) -> Result<()> {
             logins: Logins::load(),
             policy: Mutex::new(Arc::new(policy)),
             decider: decider::Decider::default(),
+            users: Mutex::default(),
             checks: Mutex::default(),
             agents: Mutex::default(),
             prompts: Mutex::default(),
@@ -120,8 +123,8 @@ pub fn run(settings: Settings) -> Result<()> {
             kept: Mutex::default(),
             changes,
         });
-        service.start_thread("decider", |service| service.decider.serve())?;
-        service.start_thread("watcher", |service| watcher.serve(service))?;
+        service.start_thread(|service| service.decider.serve())?;
+        service.start_thread(|service| watcher.serve(service))?;
         service.spawn(service.clone().send_changes(changed));
         service
             .follow_logins()
@@ -181,14 +184,10 @@ impl Service {
         self.runtime.spawn("service", task).detach();
     }
 
-    fn start_thread(
-        self: &Arc<Self>,
-        name: &str,
-        work: impl FnOnce(&Self) + Send + 'static,
-    ) -> Result<()> {
+    /// It gets no name, which a rules worker that it forks would show in place of the program's.
+    fn start_thread(self: &Arc<Self>, work: impl FnOnce(&Self) + Send + 'static) -> Result<()> {
         let service = self.clone();
-        let thread = std::thread::Builder::new().name(name.to_owned());
-        let started = thread.spawn(move || work(&service));
+        let started = std::thread::Builder::new().spawn(move || work(&service));
         started.map(drop).map_err(cannot("start a thread"))
     }
 

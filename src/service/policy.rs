@@ -5,7 +5,6 @@ use std::time::Duration;
 use memchr::memmem;
 
 use super::log::{self, Level, Log, brief};
-use super::party::Party;
 use super::sources::{CONFIGURATION, Sources};
 use super::wire::{Answer, Fault};
 use crate::authority::actions::Action;
@@ -17,7 +16,7 @@ use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
 use crate::limits;
-use crate::model::{Identity, IdentityKind, Session, Subject};
+use crate::model::{Identity, IdentityKind, Subject};
 use crate::profile::{self, Overrides};
 use crate::system::root::Root;
 use crate::text::count;
@@ -39,7 +38,12 @@ pub struct Policy {
 }
 
 impl Policy {
-    pub fn load(Sources { root, mut skipped }: Sources, version: Version) -> Result<Self> {
+    pub fn load(
+        Sources {
+            root, mut skipped, ..
+        }: Sources,
+        version: Version,
+    ) -> Result<Self> {
         let options = Options {
             version: Some(version),
             allow_spawn: true,
@@ -112,23 +116,6 @@ impl Policy {
             }
         }
         Ok(false)
-    }
-
-    /// The name and groups of `party`, in no login. A uid without an account is its own name.
-    pub fn user(&self, party: &Party) -> Result<Subject> {
-        let authority = &self.authority;
-        let mut subject = match authority.accounts().user_by_uid(party.uid)? {
-            Some(user) => authority.subject_of(&user, Session::None)?,
-            None => Subject {
-                uid: Some(party.uid),
-                ..Subject::new(party.uid.to_string(), Session::None)
-            },
-        };
-        if authority.version().takes_groups_from_the_bus() && !party.gids.is_empty() {
-            subject.groups = authority.accounts().group_names(&party.gids)?;
-            subject.has_process_groups = true;
-        }
-        Ok(subject)
     }
 
     /// The result, and the file and line that gave it.

@@ -1,7 +1,8 @@
 //! The files that make up the policy: which of them can be read, and where they may change.
 
-use std::ffi::OsStr;
-use std::path::Path;
+use std::collections::HashSet;
+use std::ffi::{OsStr, OsString};
+use std::path::{Path, PathBuf};
 
 use crate::authority::local;
 use crate::authority::version::Version;
@@ -20,10 +21,12 @@ pub const CONFIGURATION: [&str; 3] = [
 const MOST_LINKS: usize = 40;
 
 pub struct Sources {
-    /// The host, without the files that cannot be read.
+    /// The host, with copies in place of its small files, and without those that cannot be read.
     pub root: Root,
-    /// A warning for each of those.
+    /// A warning for each file that cannot be read.
     pub skipped: Vec<Diagnostic>,
+    /// The names of the files that were copied, and that may change without harm from then on.
+    pub copied: HashSet<OsString>,
 }
 
 /// Is told of each directory that matters before it is read, and of how the names that matter in
@@ -43,6 +46,7 @@ impl Sources {
         let found = Self {
             root: host.clone(),
             skipped: Vec::new(),
+            copied: HashSet::new(),
         };
         let mut survey = Survey {
             host,
@@ -50,49 +54,72 @@ impl Sources {
             found,
         };
         for directory in version.action_directories() {
-            survey.files(directory.as_ref(), ".policy")?;
+            survey.files(directory.as_ref(), ".policy", Survey::try_opening)?;
         }
         for directory in version.rules_directories() {
-            survey.files(directory.as_ref(), ".rules")?;
+            survey.files(directory.as_ref(), ".rules", Survey::copy)?;
         }
         for tree in local::TREES {
             for store in survey.list(tree.as_ref(), "")? {
                 survey.way_to(&store);
                 let metadata = survey.unless_unusable(host.metadata(&store))?;
                 if metadata.is_some_and(|metadata| metadata.is_dir()) {
-                    survey.files(&store, ".pkla")?;
+                    survey.files(&store, ".pkla", Survey::copy)?;
                 }
             }
         }
-        survey.files(local::CONFIGURATION.as_ref(), ".conf")?;
+        survey.files(local::CONFIGURATION.as_ref(), ".conf", Survey::copy)?;
         for path in CONFIGURATION {
             survey.way_to(path.as_ref());
-            survey.try_reading(path.as_ref())?;
+            survey.copy(path.as_ref())?;
         }
         Ok(survey.found)
     }
 }
 
 impl Survey<'_> {
-    fn files(&mut self, directory: &Path, suffix: &str) -> Result<()> {
+    fn files(
+        &mut self,
+        directory: &Path,
+        suffix: &str,
+        take: fn(&mut Self, &Path) -> Result<()>,
+    ) -> Result<()> {
         for path in self.list(directory, suffix)? {
             if path.is_symlink() {
                 self.way_to(&path);
             }
-            self.try_reading(&path)?;
+            take(self, &path)?;
         }
         Ok(())
     }
 
-    fn list(&mut self, directory: &Path, suffix: &str) -> Result<Vec<std::path::PathBuf>> {
+    fn list(&mut self, directory: &Path, suffix: &str) -> Result<Vec<PathBuf>> {
         self.way_to(directory);
         (self.notice)(directory, suffix.as_ref());
         self.unless_unusable(self.host.list_ending(directory, suffix))
     }
 
-    fn try_reading(&mut self, path: &Path) -> Result<()> {
-        let read = self.host.read(path, limits::RULES_SIZE);
-        self.unless_unusable(read).map(drop)
+    /// For the `.policy` files, whose copies would take more memory than all the rest.
+    fn try_opening(&mut self, path: &Path) -> Result<()> {
+        match self.host.read(path, 0) {
+            Err(error) if matches!(error.fault, FileFault::TooLarge(_)) => Ok(()),
+            opened => self.unless_unusable(opened).map(drop),
+        }
+    }
+
+    fn copy(&mut self, path: &Path) -> Result<()> {
+        if let Some(file) = self.unless_unusable(self.host.read(path, limits::RULES_SIZE))? {
+            self.overlay(path, Some(&file.bytes));
+            self.found
+                .copied
+                .extend(path.file_name().map(OsStr::to_owned));
+        }
+        Ok(())
+    }
+
+    fn overlay(&mut self, path: &Path, content: Option<&[u8]>) {
+        let root = std::mem::replace(&mut self.found.root, self.host.clone());
+        self.found.root = root.with_file(path, content);
     }
 
     /// Gives notice of each name on the way to `path`, whether it exists or not, through links.
@@ -127,7 +154,7 @@ impl Survey<'_> {
         if !is_lasting {
             return Err(error.into());
         }
-        self.found.root = self.found.root.clone().with_file(&error.path, None);
+        self.overlay(&error.path, None);
         let is_denied = error.is_permission_denied();
         let mut warning = Diagnostic::from(error);
         warning.message.push_str("; it is skipped");

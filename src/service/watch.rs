@@ -60,8 +60,8 @@ impl Watcher {
         })
     }
 
-    /// Reads the policy, and watches all that it comes from.
-    pub fn load(&mut self, log: &Log) -> Result<Policy> {
+    /// Finds the policy's files, and watches all that they come from.
+    pub fn survey(&mut self, log: &Log) -> Result<Sources> {
         let events = Flags::IN_CREATE
             | Flags::IN_DELETE
             | Flags::IN_MOVE
@@ -92,7 +92,7 @@ impl Watcher {
                 let _ = self.inotify.rm_watch(old);
             }
         }
-        Policy::load(sources?, self.version)
+        sources
     }
 
     pub fn serve(mut self, service: &Service) {
@@ -119,8 +119,16 @@ impl Watcher {
     fn reload(&mut self, service: &Service) -> bool {
         self.due = None;
         self.unsettled.clear();
-        let loaded = self.load(&service.log);
-        if self.take_events() {
+        let mut sources = self.survey(&service.log);
+        if !self.take_events().is_empty() {
+            return false;
+        }
+        let copied = sources
+            .as_mut()
+            .map(|sources| std::mem::take(&mut sources.copied));
+        let copied = copied.unwrap_or_default();
+        let loaded = sources.and_then(|sources| Policy::load(sources, self.version));
+        if !self.take_events().is_subset(&copied) {
             return false;
         }
         match loaded {
@@ -162,9 +170,9 @@ impl Watcher {
         self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
     }
 
-    /// Notes what has happened, and tells whether any file was incomplete or absent on the way.
-    fn take_events(&mut self) -> bool {
-        let mut is_torn = false;
+    /// Notes what has happened, and names the files that were incomplete or absent on the way.
+    fn take_events(&mut self) -> HashSet<OsString> {
+        let mut torn = HashSet::new();
         while let Ok(events) = self.inotify.read_events() {
             for event in events {
                 let name = event.name.unwrap_or_default();
@@ -188,10 +196,10 @@ impl Watcher {
                     }
                     continue;
                 };
+                torn.insert(file.1.clone());
                 self.unsettled.insert(file, Instant::now() + patience);
-                is_torn = true;
             }
         }
-        is_torn
+        torn
     }
 }

@@ -14,6 +14,7 @@ on_both!(
     actions_are_picked_up_when_added_and_removed,
     an_applied_profile_is_picked_up,
     pkla_files_are_picked_up,
+    a_change_of_groups_counts_at_once,
     broken_and_unreadable_rules_leave_the_others_in_force,
 );
 on_ours!(
@@ -23,6 +24,7 @@ on_ours!(
     what_cannot_be_read_is_logged_and_picked_up_once_it_can,
     a_load_that_fails_leaves_the_policy_in_force,
     a_slow_load_holds_up_no_check,
+    a_file_that_changes_during_every_load_holds_back_no_other,
 );
 
 const CLOSED: &str = "/etc/polkit-1/rules.d/10-closed.rules";
@@ -209,4 +211,29 @@ fn a_slow_load_holds_up_no_check() {
     fs::remove_file("/run/gate").unwrap();
     drop(reached);
     becomes(&desk, YES, "challenge");
+}
+
+fn a_file_that_changes_during_every_load_holds_back_no_other() {
+    const RESTLESS: &str = "/etc/polkit-1/rules.d/20-restless.rules";
+    let tree = host();
+    let daemon = Daemon::ours(&tree, &[]);
+    let desk = Desk::new(&daemon);
+    let rewrite = format!("polkit.spawn(['/bin/sh', '-c', 'echo >> {RESTLESS}']);");
+    tree.write(RESTLESS, "")
+        .chmod(RESTLESS, 0o666)
+        .write(RESTLESS, rewrite);
+    tree.write(CLOSED, giving("no"));
+    becomes(&desk, YES, "no");
+}
+
+fn a_change_of_groups_counts_at_once(authority: Authority) {
+    let tree = host();
+    tree.write(CLOSED, rule("if (subject.isInGroup('late')) return 'yes';"));
+    let daemon = authority.start(&tree);
+    let desk = Desk::new(&daemon);
+    let groups = fs::read_to_string("/etc/group").unwrap();
+    for (line, word) in [("", "no"), ("late:x:3000:plain\n", "yes"), ("", "no")] {
+        fs::write("/etc/group", groups.clone() + line).unwrap();
+        assert_eq!(desk.word(NO), word);
+    }
 }

@@ -1,0 +1,66 @@
+//! The names and groups of subjects, remembered for a moment.
+//!
+//! Checks come in bursts, and asking the name service takes longer than all the rest of one.
+
+use std::collections::HashMap;
+use std::os::unix::fs::MetadataExt;
+use std::time::{Duration, Instant};
+
+use super::party::Party;
+use crate::authority::Authority;
+use crate::error::Result;
+use crate::model::{Session, Subject};
+
+/// How late a change can count that is not made in one of the [`FILES`].
+const MEMORY: Duration = Duration::from_millis(250);
+
+const FILES: [&str; 3] = ["/etc/passwd", "/etc/group", "/etc/nsswitch.conf"];
+
+/// The inode, size and time of the last change of each of the [`FILES`].
+type Stamps = [Option<(u64, u64, i64, i64)>; 3];
+
+#[derive(Default)]
+pub struct Users {
+    /// When the first of `known` was looked up, and how the files were before that.
+    since: Option<(Instant, Stamps)>,
+    /// By uid, and the groups that the bus knows.
+    known: HashMap<(u32, Vec<u32>), Subject>,
+}
+
+impl Users {
+    /// `party` in no login.
+    pub fn subject(&mut self, authority: &Authority, party: &Party) -> Result<Subject> {
+        let stamps = FILES.map(|path| {
+            let file = std::fs::metadata(path).ok()?;
+            Some((file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
+        });
+        let is_fresh = |(since, old): (Instant, Stamps)| since.elapsed() < MEMORY && old == stamps;
+        if !self.since.is_some_and(is_fresh) {
+            self.since = Some((Instant::now(), stamps));
+            self.known.clear();
+        }
+        let key = (party.uid, party.gids.clone());
+        if let Some(subject) = self.known.get(&key) {
+            return Ok(subject.clone());
+        }
+        let subject = look_up(authority, party)?;
+        self.known.insert(key, subject.clone());
+        Ok(subject)
+    }
+}
+
+/// A uid without an account is its own name.
+fn look_up(authority: &Authority, party: &Party) -> Result<Subject> {
+    let mut subject = match authority.accounts().user_by_uid(party.uid)? {
+        Some(user) => authority.subject_of(&user, Session::None)?,
+        None => Subject {
+            uid: Some(party.uid),
+            ..Subject::new(party.uid.to_string(), Session::None)
+        },
+    };
+    if authority.version().takes_groups_from_the_bus() && !party.gids.is_empty() {
+        subject.groups = authority.accounts().group_names(&party.gids)?;
+        subject.has_process_groups = true;
+    }
+    Ok(subject)
+}
