@@ -69,12 +69,16 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         .iter()
         .for_each(|directory| write::sweep(root, directory));
     let undone = journal::undo(root)?;
-    let plan = make()?;
+    let with_undone = |mut error: Error| {
+        error.diagnostics.extend(undone.clone());
+        error
+    };
+    let plan = make().map_err(with_undone)?;
     if !plan.changes_anything() {
         return unchanged(plan, undone.into_iter().collect());
     }
-    let proof = checks.prove(&plan)?;
-    let backup = write_all(root, &plan)?;
+    let proof = checks.prove(&plan).map_err(with_undone)?;
+    let backup = write_all(root, &plan).map_err(with_undone)?;
     if root.is_live() {
         let forced = proof
             .overridden

@@ -1,5 +1,6 @@
 //! `polkit-privs push`
 
+use std::cell::Cell;
 use std::path::{Path, PathBuf};
 
 use serde_json::{Value, json};
@@ -32,8 +33,11 @@ pub struct Args {
     #[arg(long)]
     adopt: bool,
     /// Do not hold the new policy to the expectations that this push changes or removes
-    #[arg(long, requires = "expectations")]
+    #[arg(long)]
     retire_expectations: bool,
+    /// With --dry-run, exit 3 if anything would change
+    #[arg(long, requires = "dry_run")]
+    exit_code: bool,
     /// How to print what changed
     #[arg(long, value_enum, default_value_t, conflicts_with = "quiet")]
     format: Format,
@@ -55,24 +59,29 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
             .collect::<Result<_>>()?,
         owner: args.owner.clone(),
         adopt: args.adopt,
+        retires_expectations: args.retire_expectations,
     };
+    // Undoing an interrupted push is a change that no plan shows.
+    let was_interrupted = journal::is_present(root);
+    let changed = Cell::new(false);
     let make = || {
-        let mut plan = push.plan(root)?;
-        plan.retires_expectations = args.retire_expectations;
+        let plan = push.plan(root)?;
+        changed.set(plan.changes_anything() || was_interrupted);
         Ok(plan)
     };
     match args.format {
-        Format::Text => args.change.edit(context, make, |_| true),
-        Format::Json => run_for_json(context, args.change, make),
+        Format::Text => _ = args.change.edit(context, make, |_| true)?,
+        Format::Json => run_for_json(context, args.change, make, was_interrupted)?,
     }
+    Ok(Exit::answer(!(args.exit_code && changed.get())))
 }
 
 fn run_for_json(
     context: &Context,
     change: ChangeArgs,
     make: impl Fn() -> Result<Plan>,
-) -> Result<Exit> {
-    let was_interrupted = journal::is_present(&context.root);
+    was_interrupted: bool,
+) -> Result<()> {
     let silent = ChangeArgs {
         quiet: true,
         ..change
@@ -100,7 +109,7 @@ fn run_for_json(
         }
         printed => printed?,
     }
-    Ok(Exit::Done)
+    Ok(())
 }
 
 fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {

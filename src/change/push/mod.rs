@@ -6,6 +6,7 @@ mod record;
 use std::path::{Path, PathBuf};
 
 use super::{FileChange, Plan};
+use crate::audit::expectations::{self, Suite};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::profile::sysconfig::{self, Mode};
 use crate::system::journal;
@@ -22,6 +23,8 @@ pub struct Push {
     pub owner: Owner,
     /// Whether to take over files that are in the way.
     pub adopt: bool,
+    /// See [`Plan::retires_expectations`].
+    pub retires_expectations: bool,
 }
 
 impl Push {
@@ -34,7 +37,14 @@ impl Push {
         if !self.parcels.is_empty() {
             changes.extend(self.file_changes(root)?);
         }
-        let plan = Plan::apply(root, changes)?;
+        let mut plan = Plan::apply(root, changes)?;
+        plan.retires_expectations = self.retires_expectations;
+        // `--force` gets past the guard, but must not install a file that would fail it for ever.
+        if plan.edits.iter().any(|(change, _)| {
+            change.content.is_some() && change.path.starts_with(expectations::DIRECTORY)
+        }) {
+            Suite::installed(&plan.after())?;
+        }
         if plan.mode() != Mode::Set && plan.rules_differ() {
             return Err(Diagnostic::error(
                 "nothing was changed, as CHECK_POLKIT_PRIVS would keep the push from taking effect",
