@@ -1,0 +1,44 @@
+"""The controller's part of the push module: reading the files that `src` names."""
+
+from __future__ import annotations
+
+import base64
+import os
+from typing import Any
+
+from ansible.errors import AnsibleActionFail, AnsibleError
+from ansible.plugins.action import ActionBase
+
+
+class ActionModule(ActionBase):
+    def run(self, tmp: None = None, task_vars: dict[str, Any] | None = None) -> dict[str, Any]:
+        result: dict[str, Any] = super().run(tmp, task_vars)
+        arguments = dict(self._task.args)
+        for option in ("drop_ins", "expectations"):
+            if isinstance(arguments.get(option), list):
+                arguments[option] = [self._with_content(file) for file in arguments[option]]
+        try:
+            result.update(self._execute_module(module_args=arguments, task_vars=task_vars))
+        finally:
+            self._remove_tmp_path(self._connection._shell.tmpdir)
+        return result
+
+    def _with_content(self, file: object) -> object:
+        """`file` with its bytes in place of `src`. Whatever else is wrong with it, the module reports."""
+        if not isinstance(file, dict) or not isinstance(file.get("src"), str):
+            return file
+        if file.get("content_base64") is not None:
+            return file
+        source = file["src"]
+        try:
+            # This decrypts a file that is in a vault.
+            path = self._loader.get_real_file(self._find_needle("files", source))
+            try:
+                with open(path, "rb") as opened:
+                    content = base64.b64encode(opened.read()).decode()
+            finally:
+                self._loader.cleanup_tmp_file(path)
+        except (AnsibleError, OSError) as error:
+            raise AnsibleActionFail(f"cannot read {source}: {error}") from None
+        name = file.get("name") or os.path.basename(source)
+        return {**file, "name": name, "src": None, "content_base64": content}

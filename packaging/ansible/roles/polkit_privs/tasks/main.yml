@@ -1,0 +1,22 @@
+---
+- name: Push the polkit policy
+  polkit_default_privs.fleet.push:
+    # `default(omit)` would also omit a variable that is set but refers to an undefined one, and the
+    # host would keep its old policy in silence. Asking for the name makes that an error.
+    profile: "{{ polkit_privs_profile if query('ansible.builtin.varnames', '^polkit_privs_profile$') else omit }}"
+    drop_ins: "{{ polkit_privs_drop_ins if query('ansible.builtin.varnames', '^polkit_privs_drop_ins$') else omit }}"
+    expectations: "{{ polkit_privs_expectations if query('ansible.builtin.varnames', '^polkit_privs_expectations$') else omit }}"
+    owner: "{{ polkit_privs_owner }}"
+    adopt: "{{ polkit_privs_adopt }}"
+    retire_expectations: "{{ polkit_privs_retire_expectations }}"
+    force: "{{ polkit_privs_force }}"
+    allow_spawn: "{{ polkit_privs_allow_spawn }}"
+    root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
+    executable: "{{ polkit_privs_executable }}"
+  register: polkit_privs_result
+  changed_when: polkit_privs_result is changed and polkit_privs_report_changes | bool
+
+- name: Gather the state of the polkit policy
+  polkit_default_privs.fleet.status_facts:
+    root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
+    executable: "{{ polkit_privs_executable }}"
