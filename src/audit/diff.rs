@@ -12,6 +12,7 @@ use crate::generate::RULES_PATH;
 use crate::generate::verify::Isolated;
 use crate::model::{Authorization, Session, Triple};
 use crate::profile::{ActionPattern, Value};
+use crate::system::parallel;
 use crate::system::root::Root;
 
 /// Up to this many people, each is tried.
@@ -212,20 +213,13 @@ impl Diff {
 }
 
 /// Does `work` for two inputs at once, each side having a rules worker of its own.
-fn both<I: Send + Sync + Copy, O: Send>(
+fn both<I: Sync + Copy, O: Send>(
     work: impl Fn(I) -> Result<O> + Sync,
     first: I,
     second: I,
 ) -> Result<(O, O)> {
-    std::thread::scope(|scope| {
-        let thread = std::thread::Builder::new().spawn_scoped(scope, || work(second));
-        let first = work(first);
-        let second = thread
-            .ok()
-            .and_then(|thread| thread.join().ok())
-            .unwrap_or_else(|| work(second));
-        Ok((first?, second?))
-    })
+    let (first, second) = parallel::both(|| work(first), || work(second));
+    Ok((first?, second?))
 }
 
 /// The changes in one action, given its decisions for each actor in [`Session::ALL`].
@@ -295,9 +289,10 @@ fn dormant(old: &Authority, new: &Authority) -> Result<Vec<Dormant>> {
     if ids.is_empty() || generated(old) == generated(new) {
         return Ok(Vec::new());
     }
-    let probes: Vec<_> = ids.iter().map(|id| (id.as_str(), None)).collect();
+    let probes: Vec<_> = ids.iter().map(String::as_str).collect();
     let table = |authority| -> Result<BTreeMap<&str, Triple<Value>>> {
-        let replies = Isolated::load(generated(authority).unwrap_or_default())?.ask(&probes)?;
+        let replies =
+            Isolated::load(generated(authority).unwrap_or_default())?.survey(&probes, None)?;
         let value = |reply: Option<&Reply>| match reply {
             Some(Reply::Result(result)) => Value::Result(*result),
             Some(Reply::Failed(_)) => Value::Result(Authorization::No),

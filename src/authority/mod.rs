@@ -14,6 +14,7 @@ pub(crate) mod version;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::{Session, Subject};
 use crate::system::accounts::{Accounts, User};
+use crate::system::parallel;
 use crate::system::root::Root;
 use crate::text::nearest;
 use actions::{Action, Actions};
@@ -79,29 +80,31 @@ impl Authority {
 
     pub(crate) fn load_with(root: &Root, options: Options) -> Result<Self> {
         let (version, version_source) = options.settle(root);
-        Self::with_actions(
-            root,
-            options,
-            (version, version_source),
-            Actions::load(root, version)?,
-        )
+        let (started, actions) = parallel::both(
+            || Self::without_actions(root, options, version, version_source),
+            || Actions::load(root, version),
+        );
+        let actions = actions?;
+        Ok(Self {
+            actions,
+            ..started?
+        })
     }
 
     /// `None` for a tree in which nothing can be asked, which saves starting its rules.
     pub(crate) fn load_if_any_action(root: &Root, options: Options) -> Result<Option<Self>> {
-        let (version, version_source) = options.settle(root);
-        let actions =
-            Some(Actions::load(root, version)?).filter(|actions| actions.iter().next().is_some());
-        actions
-            .map(|actions| Self::with_actions(root, options, (version, version_source), actions))
-            .transpose()
+        let mut has_any = false;
+        for directory in Version::NEWEST.action_directories() {
+            has_any |= !root.list_ending(directory, ".policy")?.is_empty();
+        }
+        has_any.then(|| Self::load_with(root, options)).transpose()
     }
 
-    fn with_actions(
+    fn without_actions(
         root: &Root,
         options: Options,
-        (version, version_source): (Version, VersionSource),
-        actions: Actions,
+        version: Version,
+        version_source: VersionSource,
     ) -> Result<Self> {
         let host = Host::new(root, version, options.allow_spawn)?;
         let (scripts, skipped) = if version.has_rules() {
@@ -116,7 +119,7 @@ impl Authority {
         Ok(Self {
             host,
             version_source,
-            actions,
+            actions: Actions::default(),
             engine,
             skipped,
             missing_at_load,

@@ -2,12 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use super::Plan;
+use super::proof::verify_rules;
+use super::{Checks, Plan};
 use crate::audit::expectations;
-use crate::authority::Options;
 use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::generate::installed::Author;
-use crate::generate::verify::verify;
 use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
 use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
@@ -15,7 +14,8 @@ use crate::system::daemon;
 use crate::system::journal;
 use crate::system::lock::Lock;
 use crate::system::log;
-use crate::system::root::Root;
+use crate::system::parallel;
+use crate::system::root::{FileError, Root};
 use crate::system::write::{self, Ownership, Staged};
 
 /// Every directory in which a killed run can have left something.
@@ -29,14 +29,6 @@ const WRITTEN_DIRECTORIES: [&str; 8] = [
     DROP_IN_DIRECTORY,
     expectations::DIRECTORY,
 ];
-
-/// How a plan is proved.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Checks {
-    /// Whether to go ahead even if the host's expectations fail.
-    pub force: bool,
-    pub authority: Options,
-}
 
 /// A plan that was carried out.
 #[derive(Debug)]
@@ -64,21 +56,33 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         }
         lock => lock?,
     };
-    drop(first);
-    WRITTEN_DIRECTORIES
-        .iter()
-        .for_each(|directory| write::sweep(root, directory));
-    let undone = journal::undo(root)?;
+    let mut undone = None;
+    let prepare = || {
+        sweep(root);
+        undone = journal::undo(root)?;
+        let plan = make()?;
+        let staged = match plan.changes_anything() {
+            true => Some((checks.prove(&plan)?, stage_all(root, &plan)?)),
+            false => None,
+        };
+        Ok((plan, staged))
+    };
+    // The plan is nearly always the first one again, so that is verified while this waits for the disk.
+    let first = first.ok().filter(Plan::changes_rules);
+    let verify_first = || first.as_ref().filter(|first| verify_rules(first).is_ok());
+    let (prepared, verified) = parallel::both(prepare, verify_first);
     let with_undone = |mut error: Error| {
         error.diagnostics.extend(undone.clone());
         error
     };
-    let plan = make().map_err(with_undone)?;
-    if !plan.changes_anything() {
+    let (plan, staged) = prepared.map_err(with_undone)?;
+    let Some((proof, (steps, backup))) = staged else {
         return unchanged(plan, undone.into_iter().collect());
+    };
+    if !verified.is_some_and(|first| first.wants_the_same_as(&plan)) {
+        verify_rules(&plan).map_err(with_undone)?;
     }
-    let proof = checks.prove(&plan).map_err(with_undone)?;
-    let backup = write_all(root, &plan).map_err(with_undone)?;
+    finish_all(root, steps).map_err(with_undone)?;
     if root.is_live() {
         let forced = proof
             .overridden
@@ -100,158 +104,121 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
     Ok(Done { plan, warnings })
 }
 
-/// What proving a plan came to.
-#[derive(Debug)]
-struct Proof {
-    warnings: Vec<Diagnostic>,
-    /// Where the expectations are that `force` overrode, if it did.
-    overridden: Option<String>,
+/// Fails where [`commit`] could not even begin. Like it, this clears up after a killed run.
+pub fn require_write_access(root: &Root) -> Result<()> {
+    let _lock = Lock::acquire(root)?;
+    sweep(root);
+    Ok(())
 }
 
-impl Checks {
-    /// Fails unless the new rules give the resolved table and meet the host's expectations.
-    fn prove(&self, plan: &Plan) -> Result<Proof> {
-        self.prove_saying(
-            plan,
-            "nothing was changed, as the host's expectations would not hold",
-        )
+fn sweep(root: &Root) {
+    for directory in WRITTEN_DIRECTORIES {
+        write::sweep(root, directory);
     }
+}
 
-    /// Fails where carrying out `plan` would, for a dry run. Returns the warnings.
-    pub fn rehearse(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
-        let refusal = "this change would be refused, as the host's expectations would not hold";
-        Ok(self.prove_saying(plan, refusal)?.warnings)
-    }
+/// One file to replace or remove.
+struct Step {
+    path: PathBuf,
+    /// `None` to remove the file.
+    staged: Option<Staged>,
+    /// What to put back if a later step fails.
+    previous: Option<Vec<u8>>,
+}
 
-    fn prove_saying(&self, plan: &Plan, refusal: &str) -> Result<Proof> {
-        if let Some((policy, rules)) = plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
-            verify(&rules.text, &policy.overrides)?;
-        }
-        let mut diagnostics = match self.guard(plan) {
-            Ok(warnings) => {
-                return Ok(Proof {
-                    warnings,
-                    overridden: None,
-                });
-            }
-            Err(error) => error.diagnostics,
-        };
-        if !self.force {
-            let help = "mend the change or the expectations; --force overrides them, and is logged";
-            diagnostics.push(Diagnostic::error(refusal).help(help));
-            return Err(Error { diagnostics });
-        }
-        let mut places = Vec::new();
-        for found in &mut diagnostics {
-            if found.severity == Severity::Error {
-                found.severity = Severity::Warning;
-                let place = found.location.as_ref().map(ToString::to_string);
-                places.push(place.unwrap_or_else(|| found.message.clone()));
-            }
-        }
-        diagnostics.push(Diagnostic::warning(
-            "--force overrides the failed expectations",
-        ));
-        Ok(Proof {
-            warnings: diagnostics,
-            overridden: Some(places.join(", ")),
+impl Step {
+    fn new(
+        root: &Root,
+        path: impl Into<PathBuf>,
+        [previous, content]: [Option<&[u8]>; 2],
+        ownership: Ownership,
+    ) -> Result<Self, FileError> {
+        let path = path.into();
+        let staged = content.map(|content| Staged::new(root, &path, content, ownership));
+        Ok(Self {
+            staged: staged.transpose()?,
+            previous: previous.map(<[u8]>::to_vec),
+            path,
         })
     }
 
-    /// A change cannot get past an expectation by removing or weakening it in the same step.
-    fn guard(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
-        let warnings = expectations::guard(&plan.after(), self.authority)?;
-        let Some(root) = plan.under_outgoing_expectations()? else {
-            return Ok(warnings);
-        };
-        expectations::guard(&root, self.authority).map_err(|mut error| {
-            error.diagnostics.push(
-                Diagnostic::error("the push breaks expectations that it also changes or removes")
-                    .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
-            );
-            error
-        })?;
-        Ok(warnings)
+    fn finish(&mut self, root: &Root) -> Result<(), FileError> {
+        match self.staged.take() {
+            Some(staged) => staged.commit(),
+            None => write::remove(root, &self.path),
+        }
     }
 }
 
-/// Writes everything beside its place first, which is where a full or read-only disk shows, and
-/// then renames. The rules come last: a kill in between leaves them stale, and says so in `status`.
-/// Several edits move under a journal, so that those stale rules are never followed by half of them.
-fn write_all(root: &Root, plan: &Plan) -> Result<Option<Diagnostic>> {
-    let stage = |path: &Path, content: Option<&[u8]>, ownership| {
-        content
-            .map(|content| Staged::new(root, path, content, ownership))
-            .transpose()
+/// Writes everything beside its place, which is where a full or read-only disk shows. Also returns
+/// what to say of a backup.
+///
+/// The rules come last: a kill before that step leaves them stale, and says so in `status`. Several
+/// edits move under a journal, so that those stale rules are never followed by half of them.
+fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Option<Diagnostic>)> {
+    let mut steps = Vec::new();
+    let mut add = |path: &Path, contents: [Option<&[u8]>; 2], ownership| {
+        Step::new(root, path, contents, ownership).map(|step| steps.push(step))
     };
     let backup = backup(root, plan)?;
-    let mut steps = Vec::new();
-    if let Some((path, content, _)) = &backup {
-        steps.push((
-            path.as_path(),
-            stage(path, Some(content), Ownership::Generated)?,
-            Some(*content),
-        ));
+    if let Some((path, content, _)) = &backup
+        && !root.exists(path)?
+    {
+        add(path, [None, Some(content)], Ownership::Generated)?;
     }
-    let (journal_path, journal) = (Path::new(journal::PATH), journal_of(plan)?);
-    let journal = journal.as_deref();
+    let journal = journal_of(plan)?;
     if journal.is_some() {
-        let staged = stage(journal_path, journal, Ownership::Private)?;
-        steps.push((journal_path, staged, None));
+        add(
+            journal::PATH.as_ref(),
+            [None, journal.as_deref()],
+            Ownership::Private,
+        )?;
     }
     for (change, previous) in &plan.edits {
-        steps.push((
-            &change.path,
-            stage(
-                &change.path,
-                change.content.as_deref(),
-                Ownership::Administrator,
-            )?,
-            previous.as_deref(),
-        ));
+        let contents = [previous.as_deref(), change.content.as_deref()];
+        add(&change.path, contents, Ownership::Administrator)?;
     }
     if journal.is_some() {
-        steps.push((journal_path, None, journal));
+        add(
+            journal::PATH.as_ref(),
+            [journal.as_deref(), None],
+            Ownership::Private,
+        )?;
     }
     if plan.changes_rules() {
-        let path = Path::new(RULES_PATH);
-        steps.push((
-            path,
-            stage(
-                path,
-                plan.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes()),
-                Ownership::Generated,
-            )?,
-            None,
-        ));
+        let rules = plan.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes());
+        add(RULES_PATH.as_ref(), [None, rules], Ownership::Generated)?;
     }
-    let finish = |path: &Path, staged: Option<Staged>| {
-        staged.map_or_else(|| write::remove(root, path), Staged::commit)
+    Ok((steps, backup.map(|(.., notice)| notice)))
+}
+
+/// Moves each file into its place. If one fails, the earlier ones are put back.
+fn finish_all(root: &Root, mut steps: Vec<Step>) -> Result<()> {
+    let attempt = |(done, step): (usize, &mut Step)| Some((done, step.finish(root).err()?));
+    let Some((done, error)) = steps.iter_mut().enumerate().find_map(attempt) else {
+        return Ok(());
     };
-    let mut finished: Vec<(&Path, Option<&[u8]>)> = Vec::new();
-    for (path, staged, previous) in steps {
-        if let Err(error) = finish(path, staged) {
-            let mut diagnostics = vec![Diagnostic::from(error)];
-            for (path, previous) in finished.into_iter().rev() {
-                let ownership = match path == journal_path {
-                    // The journal stays for as long as there is something to put back.
-                    true if diagnostics.len() > 1 => continue,
-                    true => Ownership::Private,
-                    false => Ownership::Administrator,
-                };
-                let undone =
-                    stage(path, previous, ownership).and_then(|staged| finish(path, staged));
-                diagnostics.extend(undone.err().map(|error| {
+    steps.truncate(done);
+    let mut diagnostics = vec![Diagnostic::from(error)];
+    for Step { path, previous, .. } in steps.into_iter().rev() {
+        let ownership = match path == Path::new(journal::PATH) {
+            // The journal stays for as long as there is something to put back.
+            true if diagnostics.len() > 1 => continue,
+            true => Ownership::Private,
+            false => Ownership::Administrator,
+        };
+        let undo = Step::new(root, path, [None, previous.as_deref()], ownership);
+        diagnostics.extend(
+            undo.and_then(|mut undo| undo.finish(root))
+                .err()
+                .map(|error| {
                     Diagnostic::from(error).help(
                         "this file keeps its new content; restore it, or run the command again",
                     )
-                }));
-            }
-            return Err(Error { diagnostics });
-        }
-        finished.push((path, previous));
+                }),
+        );
     }
-    Ok(backup.map(|(.., notice)| notice))
+    Err(Error { diagnostics })
 }
 
 /// The content of the journal, if there are several edits.

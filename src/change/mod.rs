@@ -2,12 +2,14 @@
 
 mod commit;
 mod plan;
+mod proof;
 pub(crate) mod push;
 
 use crate::error::Result;
 use crate::system::root::Root;
-pub(crate) use commit::{Checks, Done, commit};
+pub(crate) use commit::{Done, commit, require_write_access};
 pub(crate) use plan::{FileChange, Plan};
+pub(crate) use proof::Checks;
 
 /// Resolves the profiles and installs the rules file, as `set_polkit_default_privs` does. Tells
 /// whether the file changed.

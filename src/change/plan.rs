@@ -156,6 +156,15 @@ impl Plan {
         self.mode() == Mode::Set && self.rules_differ()
     }
 
+    /// Whether both would install the same rules for the same entries.
+    pub fn wants_the_same_as(&self, other: &Self) -> bool {
+        let [ours, theirs] = [self, other].map(|plan| {
+            let (policy, rules) = plan.wanted.as_ref()?;
+            Some((policy.overrides.entries(), &rules.text))
+        });
+        ours == theirs
+    }
+
     pub fn changes_anything(&self) -> bool {
         self.changes_rules() || !self.edits.is_empty()
     }

@@ -8,11 +8,10 @@ use std::process::Command;
 use super::arguments::Context;
 use super::change::{ChangeArgs, warn_if_withheld, warn_of_shortfalls};
 use super::{Exit, output};
-use crate::change::{FileChange, Plan};
+use crate::change::{FileChange, Plan, require_write_access};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::profile::layers;
-use crate::system::lock::Lock;
 use crate::system::root::describe;
 
 const TEMPLATE: &[u8] = include_bytes!("../../profiles/local.template");
@@ -31,7 +30,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     let original = read()?;
     if !change.dry_run {
         // Somebody who cannot save should hear of it before they type.
-        drop(Lock::acquire(root)?);
+        require_write_access(root)?;
     }
     let scratch = tempfile::Builder::new()
         .prefix("polkit-privs.")
@@ -88,7 +87,14 @@ fn edit_until_sound(
         run_editor(copy)?;
         let content = std::fs::read(copy).map_err(copy_error)?;
         if content == initial {
-            return output::print("nothing to change\n").map(|()| Exit::Done);
+            let is_stale =
+                Plan::apply(&context.root, Vec::new()).is_ok_and(|plan| plan.changes_rules());
+            let advice = if is_stale {
+                "; the rules are not current, and set_polkit_default_privs installs them"
+            } else {
+                ""
+            };
+            return output::print(&format!("the file is unchanged{advice}\n")).map(|()| Exit::Done);
         }
         let choice = match save(&content).and_then(|plan| change.preview(context, plan)) {
             Ok(plan) => {

@@ -7,7 +7,8 @@
     var lines = [];
     // The positions of the lines: under their action id, or the dotted prefix of their glob.
     var index = Object.create(null);
-    var has = Object.prototype.hasOwnProperty;
+    // What every object has, such as `constructor`, is no row.
+    var blank = {};
 
     // Duktape keeps a name from the system in whole code points, but a literal in surrogate pairs.
     function asFromSystem(pair) {
@@ -75,8 +76,8 @@
         var id = action.id;
         var field = !subject.local ? 0 : subject.active ? 2 : 1;
         var result = "upstream";
-        if (has.call(table, id)) {
-            var row = table[id];
+        var row = table[id];
+        if (row !== blank[id]) {
             result = row.length > 3 ? scan(id, subject, field, row[3][field], row[field]) : row[field];
         } else if (lines.length > 0) {
             result = scan(id, subject, field, 0, result);

@@ -1,11 +1,9 @@
 //! Running a rules file by itself in polkitd's engine, to confirm that it gives the resolved table.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::RULES_PATH;
-use crate::authority::rules::{
-    Chain, Engine, Environment, Query, Questions, Reply, Script, SpawnReply,
-};
+use crate::authority::rules::{Engine, Environment, Reply, Script, SpawnReply};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::{Field, Identity, Session, Subject};
@@ -44,38 +42,11 @@ impl Isolated {
         ))
     }
 
-    /// What the file answers in each of [`Session::LOGINS`], for each action and somebody with
-    /// that identity.
-    pub fn ask(&self, probes: &[(&str, Option<&Identity>)]) -> Result<Vec<Reply>> {
-        let (mut subjects, mut first_subjects) = (Vec::new(), HashMap::new());
-        let mut queries = Vec::with_capacity(3 * probes.len());
-        for (action, &(_, identity)) in probes.iter().enumerate() {
-            let first = *first_subjects.entry(identity).or_insert_with(|| {
-                subjects.extend(
-                    Session::LOGINS.map(|session| Subject::standing_for(identity, session)),
-                );
-                subjects.len() - 3
-            });
-            queries.extend((first..first + 3).map(|subject| Query {
-                action,
-                subject,
-                from: 0,
-            }));
-        }
-        let actions: Vec<_> = probes.iter().map(|&(action, _)| action).collect();
-        let questions = Questions {
-            chain: Chain::Results,
-            trace: false,
-            actions: &actions,
-            subjects: &subjects,
-            queries: &queries,
-        };
-        Ok(self
-            .0
-            .ask(&questions, &Alone)?
-            .into_iter()
-            .map(|answer| answer.reply)
-            .collect())
+    /// What the file answers somebody with that identity, for each action in each of
+    /// [`Session::LOGINS`].
+    pub fn survey(&self, actions: &[&str], identity: Option<&Identity>) -> Result<Vec<Reply>> {
+        let subjects = Session::LOGINS.map(|session| Subject::standing_for(identity, session));
+        self.0.survey(actions, &subjects, &Alone)
     }
 }
 
@@ -86,10 +57,10 @@ pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
     if let Some(fault) = file.0.loading().faults.first() {
         return Err(refusal(&fault.diagnostic.message));
     }
-    let mut probes: Vec<(&str, Option<&Identity>)> = Vec::new();
-    let mut expected = Vec::new();
+    let mut probes = BTreeMap::<Option<&Identity>, (Vec<&str>, Vec<Reply>)>::new();
     let mut add = |action, identity, matching: &[(usize, &Entry)]| {
-        probes.push((action, identity));
+        let (actions, expected) = probes.entry(identity).or_default();
+        actions.push(action);
         expected.extend(Field::ALL.map(|field| {
             let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
             winner
@@ -126,19 +97,21 @@ pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
     for (action, identity) in &samples {
         add(action, *identity, &overrides.matching(action));
     }
-    let given = file.ask(&probes)?;
-    let cells = probes
-        .iter()
-        .flat_map(|&(action, _)| Field::ALL.map(|field| (action, field.as_str())));
-    match cells
-        .zip(given.iter().zip(&expected))
-        .find(|(_, (given, expected))| given != expected)
-    {
-        None => Ok(()),
-        Some(((action, field), (given, expected))) => Err(refusal(&format!(
-            "for `{action}` ({field}) they give {given:?} in place of {expected:?}"
-        ))),
+    for (identity, (actions, expected)) in probes {
+        let given = file.survey(&actions, identity)?;
+        let cells = actions
+            .iter()
+            .flat_map(|action| Field::ALL.map(|field| (action, field.as_str())));
+        let mut compared = cells.zip(given.iter().zip(&expected));
+        if let Some(((action, field), (given, expected))) =
+            compared.find(|(_, (given, expected))| given != expected)
+        {
+            return Err(refusal(&format!(
+                "for `{action}` ({field}) they give {given:?} in place of {expected:?}"
+            )));
+        }
     }
+    Ok(())
 }
 
 fn refusal(cause: &str) -> Error {

@@ -54,9 +54,18 @@ pub(crate) struct ActionPattern(Box<str>);
 impl ActionPattern {
     /// Fails with the offset of the first character that cannot be part of one.
     pub fn new(text: &str) -> Result<Self, usize> {
-        let allowed = |byte: u8| {
-            byte.is_ascii_alphanumeric() || matches!(byte, b'.' | b'-' | b'_' | b'*' | b'+' | b'@')
+        const ALLOWED: [bool; 256] = {
+            let (mut allowed, mut byte) = ([false; 256], 0u8);
+            while byte < 128 {
+                #[expect(clippy::indexing_slicing, reason = "checked while compiling")]
+                let slot = &mut allowed[byte as usize];
+                *slot = byte.is_ascii_alphanumeric()
+                    || matches!(byte, b'.' | b'-' | b'_' | b'*' | b'+' | b'@');
+                byte += 1;
+            }
+            allowed
         };
+        let allowed = |byte: u8| ALLOWED.get(usize::from(byte)) == Some(&true);
         match text.bytes().position(|byte| !allowed(byte)) {
             Some(offset) => Err(offset),
             // Some JavaScript engines cannot hold this one name as a key.

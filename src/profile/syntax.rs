@@ -201,12 +201,12 @@ impl<'a> Cursor<'a> {
 
     /// Moves to the next word, and tells whether there is one before the comment or the end.
     fn has_word(&mut self) -> bool {
-        self.at = self.line.len()
-            - self
-                .rest()
-                .trim_ascii_start()
-                .trim_start_matches(is_blank)
-                .len();
+        // Profiles pad their columns with long runs of spaces.
+        let mut rest = self.rest();
+        while let Some(after) = rest.strip_prefix("        ") {
+            rest = after;
+        }
+        self.at = self.line.len() - rest.trim_ascii_start().trim_start_matches(is_blank).len();
         !self.rest().is_empty() && !self.rest().starts_with('#')
     }
 
@@ -315,12 +315,11 @@ impl<'a> Cursor<'a> {
                 format!("add one, as in `{action} auth_admin:auth_admin:yes`"),
             ));
         }
-        let text = self
-            .rest()
-            .split('#')
-            .next()
-            .unwrap_or_default()
-            .trim_end_matches(is_blank);
+        let comment = memchr::memchr(b'#', self.rest().as_bytes());
+        let text = comment
+            .and_then(|at| self.rest().get(..at))
+            .unwrap_or(self.rest());
+        let text = text.trim_end_matches(is_blank);
         let span = self.at..self.at + text.len();
         let values = values_from(text, self.at)
             .map_err(|fault| misplaced_columns(action, text, span.clone()).unwrap_or(fault))?;
@@ -413,13 +412,19 @@ fn action_from(word: &str, start: usize) -> Result<ActionPattern, Fault> {
 /// `text` stands at `start` in its line.
 fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
     let is_padding = |c| is_blank(c) || closing_quotes(c).is_some();
-    let mut offset = start;
-    let mut fields = text.split(':').map(|field| {
-        let word = field.trim_matches(is_padding);
-        let at = offset + field.len() - field.trim_start_matches(is_padding).len();
-        offset += field.len() + 1;
-        value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
-    });
+    let mut next = 0;
+    let mut fields = memchr::memchr_iter(b':', text.as_bytes())
+        .chain([text.len()])
+        .map(|end| {
+            let begin = std::mem::replace(&mut next, end + 1);
+            let field = text.get(begin..end).unwrap_or_default();
+            if let Some(value) = value_from(field) {
+                return Ok(value);
+            }
+            let word = field.trim_matches(is_padding);
+            let at = start + end - field.trim_start_matches(is_padding).len();
+            value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
+        });
     match [fields.next(), fields.next(), fields.next(), fields.next()] {
         [Some(all), None, ..] => Ok(Triple::all(all?)),
         [Some(any), Some(inactive), Some(active), None] => Ok(Triple {

@@ -10,6 +10,7 @@ pub mod journal;
 pub mod lock;
 pub mod log;
 pub mod logins;
+pub mod parallel;
 pub mod permissions;
 pub mod process;
 pub mod root;

@@ -9,7 +9,8 @@ use kg_js::{DukContext, DukType};
 use super::Script;
 use super::natives::{FUNCTIONS, State, exact, shown};
 use super::protocol::{
-    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, TIME_LIMIT,
+    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, Request,
+    TIME_LIMIT,
 };
 use super::runaway::Runaways;
 use crate::authority::version::Version;
@@ -54,8 +55,11 @@ pub fn serve(
         worker::set_deadline(Clock::Wall, Duration::ZERO);
         interpreter.deadline_set = None;
         state.channel.borrow_mut().send(&message)?;
-        let batch = state.channel.borrow_mut().receive()?;
-        message = FromWorker::Answers(interpreter.answer(batch)?);
+        let request = state.channel.borrow_mut().receive()?;
+        message = match request {
+            Request::Ask(batch) => FromWorker::Answers(interpreter.answer(batch)?),
+            Request::Survey(batch) => FromWorker::Surveyed(interpreter.survey(&batch)?),
+        };
     }
 }
 
@@ -142,7 +146,7 @@ impl Interpreter<'_> {
         origins
     }
 
-    fn answer(&mut self, batch: Batch<'static>) -> io::Result<Vec<RawAnswer>> {
+    fn begin_batch(&mut self, batch: &Batch) -> io::Result<()> {
         let js = self.js;
         self.begin_step(0);
         js.get_prop_string(ENTRY_POINTS, "begin");
@@ -152,6 +156,25 @@ impl Interpreter<'_> {
         js.push_boolean(batch.trace);
         js.pcall(4).map_err(|_| io::ErrorKind::InvalidData)?;
         js.pop();
+        Ok(())
+    }
+
+    fn survey(&mut self, batch: &Batch) -> io::Result<Vec<Reply>> {
+        let js = self.js;
+        self.begin_batch(batch)?;
+        js.get_prop_string(ENTRY_POINTS, "survey");
+        js.pcall(0).map_err(|_| io::ErrorKind::InvalidData)?;
+        let reply = |index| {
+            js.get_prop_index(-1, index as u32);
+            self.take_reply(Chain::Results)
+        };
+        let replies = (0..js.get_length(-1)).map(reply).collect();
+        js.pop();
+        Ok(replies)
+    }
+
+    fn answer(&mut self, batch: Batch<'static>) -> io::Result<Vec<RawAnswer>> {
+        self.begin_batch(&batch)?;
         let (chain, queries) = (batch.chain, batch.queries.clone());
         self.state.batch.replace(Some(batch));
         let answer = |(step, query)| {
@@ -208,14 +231,22 @@ impl Interpreter<'_> {
         js.push_u32(query.subject as u32);
         js.push_boolean(chain == Chain::Administrators);
         js.push_u32(query.from as u32);
+        if js.pcall(4).is_ok() {
+            return self.take_reply(chain);
+        }
+        let error = shown(duktape::to_bytes(js, -1));
+        js.pop();
+        Reply::Failed(Failure::Threw(error))
+    }
+
+    /// Pops what the rules of `chain` returned.
+    fn take_reply(&self, chain: Chain) -> Reply {
+        let js = self.js;
         let text = || shown(duktape::to_bytes(js, -1));
-        let reply = match (js.pcall(4), js.get_type(-1), chain) {
-            (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
-            (_, DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
-            (_, DukType::DUK_TYPE_STRING, Chain::Administrators) => {
-                Reply::Identities(exact(js, -1))
-            }
-            (_, DukType::DUK_TYPE_STRING, Chain::Results) => {
+        let reply = match (js.get_type(-1), chain) {
+            (DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
+            (DukType::DUK_TYPE_STRING, Chain::Administrators) => Reply::Identities(exact(js, -1)),
+            (DukType::DUK_TYPE_STRING, Chain::Results) => {
                 let result = Authorization::from_word(&js.get_string(-1))
                     .or_else(|| Authorization::from_word(&exact(js, -1)));
                 result.map_or_else(

@@ -217,6 +217,23 @@
         return error;
     };
 
+    function newSubject(who) {
+        var subject = new global.Subject();
+        if (hasUid) subject.uid = who.uid;
+        subject.pid = who.pid;
+        subject.user = who.user;
+        subject.groups = who.groups.slice();
+        subject.seat = who.seat;
+        subject.session = who.session;
+        if (hasUnit) {
+            subject.system_unit = who.unit;
+            if (who.unit !== null) subject.no_new_privileges = who.noNewPrivileges;
+        }
+        subject.local = who.local;
+        subject.active = who.active;
+        return subject;
+    }
+
     return {
         // For each rule in force, which call of addRule or addAdminRule made it; -1 for none.
         origins: function (admin) {
@@ -245,19 +262,7 @@
             for (var details = who.details, n = 0; n < details.length; n += 2) {
                 action["_detail_" + details[n]] = details[n + 1];
             }
-            var subject = new global.Subject();
-            if (hasUid) subject.uid = who.uid;
-            subject.pid = who.pid;
-            subject.user = who.user;
-            subject.groups = who.groups.slice();
-            subject.seat = who.seat;
-            subject.session = who.session;
-            if (hasUnit) {
-                subject.system_unit = who.unit;
-                if (who.unit !== null) subject.no_new_privileges = who.noNewPrivileges;
-            }
-            subject.local = who.local;
-            subject.active = who.active;
+            var subject = newSubject(who);
             if (tracing) {
                 expose(subject, "user");
                 expose(subject, "groups");
@@ -265,6 +270,25 @@
             }
             firstRule = from;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
+        },
+
+        // The first answer for each action and subject, from objects that are made once.
+        survey: function () {
+            var rules = polkit._ruleFuncs, ids = actions, people = subjects.map(newSubject);
+            var action = new global.Action(), answers = [], count = 0;
+            for (var i = 0, ruleCount = rules.length, peopleCount = people.length; i < ids.length; i++) {
+                action.id = ids[i];
+                for (var j = 0; j < peopleCount; j++) {
+                    var answer = null;
+                    try {
+                        for (var n = 0; !answer && n < ruleCount; n++) answer = rules[n](action, people[j]);
+                    } catch (error) {
+                        answer = "threw " + error;
+                    }
+                    answers[count++] = answer || null;
+                }
+            }
+            return answers;
         }
     };
 });

@@ -1,0 +1,96 @@
+//! What a plan has to pass before it is carried out.
+
+use super::Plan;
+use crate::audit::expectations;
+use crate::authority::Options;
+use crate::error::{Diagnostic, Error, Result, Severity};
+use crate::generate::verify::verify;
+
+/// How a plan is proved.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Checks {
+    /// Whether to go ahead even if the host's expectations fail.
+    pub force: bool,
+    pub authority: Options,
+}
+
+/// What proving a plan came to.
+#[derive(Debug)]
+pub struct Proof {
+    pub warnings: Vec<Diagnostic>,
+    /// Where the expectations are that `force` overrode, if it did.
+    pub overridden: Option<String>,
+}
+
+/// Fails unless the rules that `plan` installs give the resolved table.
+pub(super) fn verify_rules(plan: &Plan) -> Result<()> {
+    match plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
+        Some((policy, rules)) => verify(&rules.text, &policy.overrides),
+        None => Ok(()),
+    }
+}
+
+impl Checks {
+    /// Fails unless `plan` meets the host's expectations.
+    pub(super) fn prove(&self, plan: &Plan) -> Result<Proof> {
+        self.prove_saying(
+            plan,
+            "nothing was changed, as the host's expectations would not hold",
+        )
+    }
+
+    /// Fails where carrying out `plan` would, for a dry run. Returns the warnings.
+    pub fn rehearse(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+        verify_rules(plan)?;
+        let refusal = "this change would be refused, as the host's expectations would not hold";
+        Ok(self.prove_saying(plan, refusal)?.warnings)
+    }
+
+    fn prove_saying(&self, plan: &Plan, refusal: &str) -> Result<Proof> {
+        let mut diagnostics = match self.guard(plan) {
+            Ok(warnings) => {
+                return Ok(Proof {
+                    warnings,
+                    overridden: None,
+                });
+            }
+            Err(error) => error.diagnostics,
+        };
+        if !self.force {
+            let help = "mend the change or the expectations; --force overrides them, and is logged";
+            diagnostics.push(Diagnostic::error(refusal).help(help));
+            return Err(Error { diagnostics });
+        }
+        let mut places = Vec::new();
+        for found in &mut diagnostics {
+            if found.severity == Severity::Error {
+                found.severity = Severity::Warning;
+                let place = found.location.as_ref().map(ToString::to_string);
+                places.push(place.unwrap_or_else(|| found.message.clone()));
+            }
+        }
+        diagnostics.push(Diagnostic::warning(
+            "--force overrides the failed expectations",
+        ));
+        Ok(Proof {
+            warnings: diagnostics,
+            overridden: Some(places.join(", ")),
+        })
+    }
+
+    /// A change cannot get past an expectation by removing or weakening it in the same step.
+    fn guard(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
+        let warnings = expectations::guard(&plan.after(), self.authority)?;
+        let Some(root) = plan.under_outgoing_expectations()? else {
+            return Ok(warnings);
+        };
+        expectations::guard(&root, self.authority).map_err(|mut error| {
+            error.diagnostics.push(
+                Diagnostic::error("the push breaks expectations that it also changes or removes")
+                    .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
+            );
+            error
+        })?;
+        Ok(warnings)
+    }
+}
