@@ -1,0 +1,12 @@
+//! The programs on a host that misbehaves.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod concurrency;
+mod disk;
+mod injected;
+mod limits;
+mod output;
+mod paths;
+mod writers;
