@@ -34,10 +34,10 @@ pub use ask::{Answer, Reply};
 pub use bus::{ADDRESS, INTERFACE, NAME, PATH, Subject, connect};
 pub use login::{Login, Session, process_subject};
 pub use namespace::isolated;
+pub use stage::Stage;
 
 use super::Tree;
 use signals::Signals;
-use stage::Stage;
 
 /// Debian's polkitd.
 pub const POLKITD: &str = "/usr/lib/polkit-1/polkitd";

@@ -1,0 +1,30 @@
+//! The speed of the commands and of the generated rule, as ratios within one run.
+//! `scripts/bench` runs it, and `docs/benchmarks.md` explains it.
+
+#[path = "../../tests/support/mod.rs"]
+mod support;
+
+mod hosts;
+mod in_polkitd;
+mod main_job;
+mod questions;
+mod scaling;
+mod timing;
+
+fn main() {
+    support::polkitd::isolated(|| {
+        let only = std::env::var("BENCH_ONLY").unwrap_or_default();
+        let parts: [(&str, fn()); 4] = [
+            ("main-job", main_job::run),
+            ("rule", in_polkitd::run),
+            ("questions", questions::run),
+            ("scaling", scaling::run),
+        ];
+        for (name, run) in parts {
+            if only.is_empty() || only == name {
+                println!("\n## {name}");
+                run();
+            }
+        }
+    });
+}
