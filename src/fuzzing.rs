@@ -34,12 +34,17 @@ fn host(path: &str, data: &[u8]) -> Root {
 
 fn are_safe_to_show<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) {
     for shown in diagnostics.into_iter().map(Diagnostic::to_string) {
-        assert!(!shown.contains(|c| c != '\n' && is_unprintable(c)), "{shown:?}");
+        assert!(
+            !shown.contains(|c| c != '\n' && is_unprintable(c)),
+            "{shown:?}"
+        );
     }
 }
 
 fn accepted<T>(outcome: Result<T>) -> Option<T> {
-    outcome.inspect_err(|error| are_safe_to_show(&error.diagnostics)).ok()
+    outcome
+        .inspect_err(|error| are_safe_to_show(&error.diagnostics))
+        .ok()
 }
 
 fn as_local_file(data: &[u8]) -> Option<Policy> {
@@ -48,9 +53,15 @@ fn as_local_file(data: &[u8]) -> Option<Policy> {
 
 /// Each entry of an accepted profile displays as a line that reads back the same.
 pub fn profile(data: &[u8]) {
-    for entry in as_local_file(data).iter().flat_map(|policy| policy.overrides.entries()) {
+    for entry in as_local_file(data)
+        .iter()
+        .flat_map(|policy| policy.overrides.entries())
+    {
         let line = entry.statement.to_string();
-        assert_eq!(syntax::parse_line(&line).unwrap().unwrap().statement, entry.statement);
+        assert_eq!(
+            syntax::parse_line(&line).unwrap().unwrap().statement,
+            entry.statement
+        );
     }
 }
 
@@ -64,7 +75,9 @@ pub fn generated(data: &[u8]) {
     verify(&text, &overrides).unwrap();
     let entries = || overrides.entries().iter().take(12);
     let ids: Vec<_> = entries()
-        .flat_map(|entry| ["", "a", ".", "a.b"].map(|filler| entry.action.as_str().replace('*', filler)))
+        .flat_map(|entry| {
+            ["", "a", ".", "a.b"].map(|filler| entry.action.as_str().replace('*', filler))
+        })
         .flat_map(|id| [format!("{id}.x"), format!("x{id}"), id])
         .collect();
     let ids: Vec<_> = ids.iter().map(String::as_str).collect();
@@ -77,9 +90,13 @@ pub fn generated(data: &[u8]) {
                     && (entry.identity.is_none() || entry.identity.as_ref() == identity)
             };
             let last = overrides.entries().iter().rfind(applies);
-            last.and_then(|entry| entry.values.get(field).result()).map_or(Reply::Nothing, Reply::Result)
+            last.and_then(|entry| entry.values.get(field).result())
+                .map_or(Reply::Nothing, Reply::Result)
         };
-        let wanted: Vec<_> = ids.iter().flat_map(|id| Field::ALL.map(|field| reply(id, field))).collect();
+        let wanted: Vec<_> = ids
+            .iter()
+            .flat_map(|id| Field::ALL.map(|field| reply(id, field)))
+            .collect();
         assert_eq!(file.survey(&ids, identity).unwrap(), wanted);
     }
 }
@@ -89,7 +106,9 @@ pub fn generated(data: &[u8]) {
 pub fn edit(data: &[u8]) {
     let mut halves = data.splitn(2, |&byte| byte == b'\n');
     let (line, file) = (halves.next().unwrap(), halves.next().unwrap_or_default());
-    let Ok(Some(syntax::Parsed { statement, .. })) = syntax::parse_line(&String::from_utf8_lossy(line)) else {
+    let Ok(Some(syntax::Parsed { statement, .. })) =
+        syntax::parse_line(&String::from_utf8_lossy(line))
+    else {
         return;
     };
     if as_local_file(file).is_none() {
@@ -102,7 +121,13 @@ pub fn edit(data: &[u8]) {
     };
     let once = set(file);
     let policy = as_local_file(&once).unwrap();
-    assert!(policy.overrides.entries().iter().any(|entry| entry.statement == statement));
+    assert!(
+        policy
+            .overrides
+            .entries()
+            .iter()
+            .any(|entry| entry.statement == statement)
+    );
     assert_eq!(set(&once), once);
 }
 
@@ -125,14 +150,20 @@ pub fn policy(data: &[u8]) {
     let actions = Actions::load(&root, Version::NEWEST).unwrap();
     are_safe_to_show(actions.faults());
     for action in actions.iter() {
-        assert_eq!(actions.get(&action.id).unwrap().description("de"), action.description("de"));
+        assert_eq!(
+            actions.get(&action.id).unwrap().description("de"),
+            action.description("de")
+        );
     }
 }
 
 /// What a `.pkla` file is imported to is a sound profile.
 pub fn pkla(data: &[u8]) {
     let root = host("/etc/polkit-1/localauthority/50-local.d/a.pkla", data)
-        .with_file("/etc/passwd", Some(b"a:x:1000:1000::/:/bin/sh\nb:x:1001:1001::/:/bin/sh\n"))
+        .with_file(
+            "/etc/passwd",
+            Some(b"a:x:1000:1000::/:/bin/sh\nb:x:1001:1001::/:/bin/sh\n"),
+        )
         .with_file("/etc/group", Some(b"a:x:1000:\ng:x:1001:a\n"));
     if let Some(imported) = accepted(import(&Authority::load(&root).unwrap(), &[])) {
         let policy = resolve(&host(LOCAL, imported.text.as_bytes())).unwrap();
@@ -142,7 +173,10 @@ pub fn pkla(data: &[u8]) {
 
 /// An expectation file is read or refused.
 pub fn expectations(data: &[u8]) {
-    accepted(Suite::installed(&host(&format!("{}/a.toml", expectations::DIRECTORY), data)));
+    accepted(Suite::installed(&host(
+        &format!("{}/a.toml", expectations::DIRECTORY),
+        data,
+    )));
 }
 
 /// Whoever an account file lists can be looked up.
@@ -151,7 +185,9 @@ pub fn accounts(data: &[u8]) {
     let accounts = Accounts::load(&root.with_file("/etc/netgroup", Some(data))).unwrap();
     for user in accounts.users() {
         assert!(accounts.user_by_uid(user.uid).unwrap().is_some());
-        accounts.group_names(&accounts.gids_of(&user).unwrap()).unwrap();
+        accounts
+            .group_names(&accounts.gids_of(&user).unwrap())
+            .unwrap();
     }
     for word in String::from_utf8_lossy(data).split_whitespace().take(8) {
         for user in accounts.netgroup_users(word).into_iter().flatten() {

@@ -34,6 +34,9 @@ mod change;
 #[doc(hidden)]
 pub mod cli;
 mod error;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod fuzzing;
 mod generate;
 mod limits;
 mod model;
