@@ -44,6 +44,8 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
         change.commit(context, make)?
     };
     if !plan.rules_differ() {
+        // The process is about to end, and freeing each entry would be a twentieth of its work.
+        std::mem::forget(plan);
         return Ok(Exit::Done);
     }
     if plan.mode() == Mode::Warn && !change.dry_run {

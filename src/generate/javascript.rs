@@ -21,8 +21,9 @@ const ADVICE: &str = "\
 
 ";
 
-/// Items in one function. Duktape allows a function 65,536 constants, and an item has at most 8.
-const PART_SIZE: usize = 8000;
+/// Items in one function. Duktape compares each literal with up to 256 earlier ones of its
+/// function, so small functions compile fastest.
+const PART_SIZE: usize = 48;
 
 /// The content of the rules file.
 #[derive(Debug)]

@@ -27,10 +27,8 @@
     }
 
     tableParts.slice(1).forEach(function (part) {
-        var rows = part();
-        Object.keys(rows).forEach(function (id) {
-            table[id] = rows[id];
-        });
+        var all = table, rows = part();
+        for (var ids = Object.keys(rows), n = ids.length; n-- > 0; ) all[ids[n]] = rows[ids[n]];
     });
     lineParts.forEach(function (part) {
         part().forEach(addLine);

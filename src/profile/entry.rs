@@ -49,55 +49,70 @@ impl Serialize for Value {
 /// An action id in which `*` stands for any run of characters. It holds nothing that needs
 /// escaping in JavaScript or on a terminal.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct ActionPattern(Box<str>);
+pub(crate) struct ActionPattern {
+    text: Box<str>,
+    is_glob: bool,
+}
 
 impl ActionPattern {
     /// Fails with the offset of the first character that cannot be part of one.
     pub fn new(text: &str) -> Result<Self, usize> {
-        const ALLOWED: [bool; 256] = {
-            let (mut allowed, mut byte) = ([false; 256], 0u8);
+        const KINDS: [u8; 256] = {
+            let (mut kinds, mut byte) = ([FOREIGN; 256], 0u8);
             while byte < 128 {
                 #[expect(clippy::indexing_slicing, reason = "checked while compiling")]
-                let slot = &mut allowed[byte as usize];
-                *slot = byte.is_ascii_alphanumeric()
-                    || matches!(byte, b'.' | b'-' | b'_' | b'*' | b'+' | b'@');
+                let kind = &mut kinds[byte as usize];
+                *kind = match byte {
+                    b'*' => STAR,
+                    b'.' | b'-' | b'_' | b'+' | b'@' => 0,
+                    _ if byte.is_ascii_alphanumeric() => 0,
+                    _ => FOREIGN,
+                };
                 byte += 1;
             }
-            allowed
+            kinds
         };
-        let allowed = |byte: u8| ALLOWED.get(usize::from(byte)) == Some(&true);
-        match text.bytes().position(|byte| !allowed(byte)) {
-            Some(offset) => Err(offset),
-            // Some JavaScript engines cannot hold this one name as a key.
-            None if text.is_empty() || text == "__proto__" => Err(0),
-            None => Ok(Self(text.into())),
+        const STAR: u8 = 1;
+        const FOREIGN: u8 = 2;
+        let kind = |byte: u8| KINDS.get(usize::from(byte)).map_or(FOREIGN, |&kind| kind);
+        let kinds = text.bytes().fold(0, |kinds, byte| kinds | kind(byte));
+        // Some JavaScript engines cannot hold `__proto__` as a key.
+        if kinds & FOREIGN != 0 || text.is_empty() || text == "__proto__" {
+            return Err(text
+                .bytes()
+                .position(|byte| kind(byte) == FOREIGN)
+                .unwrap_or(0));
         }
+        Ok(Self {
+            text: text.into(),
+            is_glob: kinds == STAR,
+        })
     }
 
     pub fn as_str(&self) -> &str {
-        &self.0
+        &self.text
     }
 
     pub fn is_glob(&self) -> bool {
-        memchr::memchr(b'*', self.0.as_bytes()).is_some()
+        self.is_glob
     }
 
     pub fn matches(&self, action: &str) -> bool {
-        glob::matches(&self.0, action)
+        glob::matches(&self.text, action)
     }
 
     /// Whether it matches every action that `other` matches.
     pub fn covers(&self, other: &Self) -> bool {
         // A `*` in `other`, taken as a letter, can only be matched by one of ours.
-        self.matches(&other.0)
+        self.matches(&other.text)
     }
 
     /// Whether some action matches both.
     pub fn overlaps(&self, other: &Self) -> bool {
         let ends = |pattern: &Self| {
             Some((
-                pattern.0.split_once('*')?.0.to_owned(),
-                pattern.0.rsplit_once('*')?.1.to_owned(),
+                pattern.text.split_once('*')?.0.to_owned(),
+                pattern.text.rsplit_once('*')?.1.to_owned(),
             ))
         };
         match (ends(self), ends(other)) {
@@ -112,7 +127,7 @@ impl ActionPattern {
 
 impl fmt::Display for ActionPattern {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(&self.0)
+        f.pad(&self.text)
     }
 }
 

@@ -23,7 +23,12 @@ impl Overrides {
         );
         for (position, entry) in entries.iter().enumerate() {
             let action = entry.action.as_str();
-            match action.split_once('*') {
+            match entry
+                .action
+                .is_glob()
+                .then(|| action.split_once('*'))
+                .flatten()
+            {
                 None => exact.push((action, position)),
                 Some((literal, _)) => globs
                     .entry(literal.trim_end_matches(|c| c != '.').to_owned())
@@ -31,7 +36,7 @@ impl Overrides {
                     .push(position),
             }
         }
-        exact.sort();
+        exact.sort_unstable();
         let exact = exact.into_iter().map(|(_, position)| position).collect();
         Self {
             entries,

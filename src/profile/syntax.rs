@@ -51,6 +51,8 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
         Err(diagnostic) => return diagnostics.push(diagnostic),
     };
     let earlier = diagnostics.len();
+    // A guess from the usual length of a line, which spares copying the entries as they grow.
+    entries.reserve((narrow.len() / 64).min(limits::ENTRIES));
     for (line, number) in text::lines(&narrow).zip(1..) {
         let text = line.text();
         let location = || file.location.at(number);
@@ -219,10 +221,17 @@ impl<'a> Cursor<'a> {
             .next()
             .and_then(|(_, c)| Some((c, closing_quotes(c)?)))
         else {
-            let graphic = rest
-                .bytes()
-                .position(|byte| !byte.is_ascii_graphic())
-                .unwrap_or(rest.len());
+            // Most words are plain ASCII up to a space, which is checked many bytes at a time.
+            let space = memchr::memchr2(b' ', b'\t', rest.as_bytes()).unwrap_or(rest.len());
+            let is_plain = |all, byte: u8| all & byte.is_ascii_graphic();
+            let graphic = if rest
+                .get(..space)
+                .is_some_and(|word| word.bytes().fold(true, is_plain))
+            {
+                space
+            } else {
+                0
+            };
             let length = rest
                 .get(graphic..)
                 .and_then(|after| after.find(is_blank))
