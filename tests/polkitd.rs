@@ -108,6 +108,44 @@ fn without_root_flag_the_programs_change_the_running_system() {
 
 #[test]
 #[ignore = "needs root and polkitd"]
+fn on_the_running_system_a_change_is_logged_and_a_new_directory_gets_a_warning() {
+    use std::os::unix::net::UnixDatagram;
+    use std::process::Command;
+    use support::polkitd::Stage;
+    use support::{Run, program};
+    isolated(|| {
+        let tree = host();
+        let _stage = Stage::new(tree.select_profiles("standard"));
+        Run::of(Command::new("mount").args(["-t", "tmpfs", "tmpfs", "/dev"])).succeeds();
+        let log = UnixDatagram::bind("/dev/log").unwrap();
+        log.set_nonblocking(true).unwrap();
+        let mut apply = Command::new(program("set_polkit_default_privs"));
+        let apply = apply.stdin(std::process::Stdio::piped());
+        Run::of(apply).succeeds().stderr_has("try-restart polkit");
+        Run::of(apply).succeeds().stderr_is_empty();
+
+        let mut line = [0; 1024];
+        let length = log.recv(&mut line).unwrap();
+        let line = String::from_utf8_lossy(&line[..length]);
+        // authpriv.notice
+        assert!(line.starts_with("<85>"), "{line}");
+        assert!(
+            line.contains("root (uid 0): installed /etc/polkit-1/"),
+            "{line}"
+        );
+        assert!(log.recv(&mut [0]).is_err(), "only the change is logged");
+        drop(log);
+        Run::of(
+            Command::new("umount")
+                .arg("/dev")
+                .stdin(std::process::Stdio::piped()),
+        )
+        .succeeds();
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
 fn a_service_takes_the_any_field() {
     isolated(|| {
         let tree = host();

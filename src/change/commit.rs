@@ -56,6 +56,7 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         }
         lock => lock?,
     };
+    let is_unwatched = root.is_live() && !root.exists(RULES_DIRECTORY)?;
     let mut undone = None;
     let prepare = || {
         sweep(root);
@@ -100,6 +101,7 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         .chain(proof.warnings)
         .chain(backup)
         .chain(barrier.as_ref().map(Diagnostic::from))
+        .chain((is_unwatched && plan.changes_rules()).then(unwatched))
         .collect();
     Ok(Done { plan, warnings })
 }
@@ -109,6 +111,13 @@ pub fn require_write_access(root: &Root) -> Result<()> {
     let _lock = Lock::acquire(root)?;
     sweep(root);
     Ok(())
+}
+
+fn unwatched() -> Diagnostic {
+    Diagnostic::warning(format!(
+        "{RULES_DIRECTORY} is new, and a polkitd that is already running does not notice that"
+    ))
+    .help("restart it once: systemctl try-restart polkit")
 }
 
 fn sweep(root: &Root) {
