@@ -85,6 +85,7 @@ fn each_program_has_exactly_the_options_of_its_page() {
         ("polkit-privs", 1, ""),
         ("set_polkit_default_privs", 8, ""),
         ("chkstat-polkit", 8, "-set"),
+        ("polkit-authorityd", 8, ""),
     ] {
         let page = page(&format!("{name}.{number}"));
         assert_eq!(
