@@ -11,10 +11,13 @@ use std::collections::HashMap;
 use std::time::{Duration, Instant};
 use std::{env, fs, thread};
 
-use support::polkitd::{ADDRESS, Daemon, INTERFACE, NAME, PATH, Session, Subject, isolated};
-use support::{GENERATED, Tree};
+use support::polkitd::{
+    ADDRESS, Daemon, INTERFACE, NAME, PATH, Session, Subject, isolated, wait_until,
+};
+use support::{Action, GENERATED, Tree, policy};
 
 const ACTION: &str = "org.freedesktop.hostname1.set-hostname";
+const CHANGING_ACTIONS: &str = "/usr/share/polkit-1/actions/changing.policy";
 /// The two daemons take turns, so that both see the machine's ups and downs.
 const TURNS: usize = 3;
 const TIMED_CHECKS: usize = 500;
@@ -105,6 +108,14 @@ fn soak(tree: &Tree, theirs: Memory) {
                 tree.rules("10-changing.rules", format!("// {:?}\n", Instant::now()));
                 thread::sleep(BETWEEN_CHANGES);
             }
+            // Actions are read again only when they have changed.
+            tree.write(
+                CHANGING_ACTIONS,
+                policy(&[Action::new(&format!("org.example.{round}"), "no")]),
+            );
+        });
+        wait_until("the last reload", || {
+            daemon.actions().contains(&format!("org.example.{round}"))
         });
         daemon.changed_signals();
         let memory = Memory::of(&daemon);

@@ -11,6 +11,8 @@ pub(crate) mod rules;
 pub(crate) mod source;
 pub(crate) mod version;
 
+use std::sync::Arc;
+
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::{Session, Subject};
 use crate::system::accounts::{Accounts, User};
@@ -63,7 +65,7 @@ pub(crate) enum VersionSource {
 pub struct Authority {
     host: Host,
     version_source: VersionSource,
-    actions: Actions,
+    actions: Arc<Actions>,
     engine: Engine,
     /// Rules files that polkitd cannot open.
     skipped: Vec<Diagnostic>,
@@ -84,10 +86,19 @@ impl Authority {
             || Self::without_actions(root, options, version, version_source),
             || Actions::load(root, version),
         );
-        let actions = actions?;
+        let actions = Arc::new(actions?);
         Ok(Self {
             actions,
             ..started?
+        })
+    }
+
+    /// Reads all but the actions again, from `root`.
+    pub(crate) fn with_new_rules(&self, root: &Root, options: Options) -> Result<Self> {
+        let source = self.version_source.clone();
+        Ok(Self {
+            actions: self.actions.clone(),
+            ..Self::without_actions(root, options, self.version(), source)?
         })
     }
 
@@ -119,7 +130,7 @@ impl Authority {
         Ok(Self {
             host,
             version_source,
-            actions: Actions::default(),
+            actions: Arc::default(),
             engine,
             skipped,
             missing_at_load,

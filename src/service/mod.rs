@@ -96,7 +96,7 @@ pub fn run(settings: Settings) -> Result<()> {
     let (version, _) = options.settle(&root);
     let log = Log::new(settings.log_level, settings.echo);
     let mut watcher = watch::Watcher::new(root, version).map_err(cannot("watch the policy"))?;
-    let policy = Policy::load(watcher.survey(&log)?, version)?;
+    let policy = Policy::load(watcher.survey(&log)?, version, None)?;
     policy.report(&log);
     serving::release_memory();
     let stop =

@@ -38,17 +38,22 @@ pub struct Policy {
 }
 
 impl Policy {
+    /// `same_actions` is a policy since whose loading no action has changed, if there is one.
     pub fn load(
         Sources {
             root, mut skipped, ..
         }: Sources,
         version: Version,
+        same_actions: Option<&Self>,
     ) -> Result<Self> {
         let options = Options {
             version: Some(version),
             allow_spawn: true,
         };
-        let authority = Authority::load_with(&root, options)?;
+        let authority = match same_actions {
+            Some(old) => old.authority.with_new_rules(&root, options)?,
+            None => Authority::load_with(&root, options)?,
+        };
         // Left to their first use, the .pkla files might be read in the middle of a change.
         authority.local()?;
         authority.forgive();

@@ -12,6 +12,10 @@ pub struct Quota(HashMap<u32, Weak<()>>);
 #[derive(Clone)]
 pub struct Permit {
     pub uid: u32,
+    #[expect(
+        clippy::redundant_allocation,
+        reason = "clones must not count as shares"
+    )]
     _share: Arc<Arc<()>>,
 }
 

@@ -43,6 +43,8 @@ pub struct Watcher {
     endings: HashMap<WatchDescriptor, HashSet<OsString>>,
     /// When to load next, if anything has changed.
     due: Option<Instant>,
+    /// Whether anything has changed that may bear on the actions, which are most of the memory.
+    actions_are_stale: bool,
     /// The files in the middle of a change, and when to stop waiting for each.
     unsettled: HashMap<(WatchDescriptor, OsString), Instant>,
 }
@@ -56,6 +58,7 @@ impl Watcher {
             hang_ups: serving::catch(&[Signal::SIGHUP])?,
             endings: HashMap::new(),
             due: None,
+            actions_are_stale: false,
             unsettled: HashMap::new(),
         })
     }
@@ -127,8 +130,14 @@ impl Watcher {
             .as_mut()
             .map(|sources| std::mem::take(&mut sources.copied));
         let copied = copied.unwrap_or_default();
-        let loaded = sources.and_then(|sources| Policy::load(sources, self.version));
-        if !self.take_events().is_subset(&copied) {
+        let were_stale = std::mem::take(&mut self.actions_are_stale);
+        let same_actions = (!were_stale).then(|| service.policy());
+        let loaded = sources
+            .and_then(|sources| Policy::load(sources, self.version, same_actions.as_deref()));
+        drop(same_actions);
+        let is_whole = self.take_events().is_subset(&copied);
+        self.actions_are_stale |= were_stale && !(is_whole && loaded.is_ok());
+        if !is_whole {
             return false;
         }
         match loaded {
@@ -160,12 +169,14 @@ impl Watcher {
         let mut sources = sources.map(|source| PollFd::new(source, PollFlags::POLLIN));
         let _ = poll(&mut sources, timeout);
         if self.hang_ups.read(&mut [0; 64]).is_ok() {
-            self.note_change();
+            self.note_change(b"");
         }
         self.take_events();
     }
 
-    fn note_change(&mut self) {
+    /// `name` is that of the file, if one is known.
+    fn note_change(&mut self, name: &[u8]) {
+        self.actions_are_stale |= !name.ends_with(b".rules") && !name.ends_with(b".pkla");
         let soon = Instant::now() + GATHER;
         self.due = Some(self.due.map_or(soon, |due| due.min(soon)));
     }
@@ -184,7 +195,7 @@ impl Watcher {
                 if !matters && !is_overflow {
                     continue;
                 }
-                self.note_change();
+                self.note_change(name.as_bytes());
                 let (file, mask) = ((event.wd, name), event.mask);
                 let patience = if mask.contains(Flags::IN_MODIFY) {
                     BE_CLOSED

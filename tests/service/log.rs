@@ -133,7 +133,8 @@ fn a_user_cannot_flood_the_log_or_hide_an_authentication() {
         calls.into_iter().for_each(|call| drop(call.wait()));
         daemon.log().contains("uid 2001 has caused 2000 lines")
     });
-    assert!(daemon.log().matches("the call Flood").count() % 700 != 0);
+    let logged = daemon.log().matches("the call Flood").count();
+    assert!(!logged.is_multiple_of(700), "nothing was left out");
     daemon.ask(NO, "guest", Session::Active);
     daemon.logs(&["refused", "user guest"]);
     desk.authenticate(&desk.login.subject(), SELF, PLAIN_UID);
