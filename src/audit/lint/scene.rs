@@ -43,8 +43,13 @@ impl Profiles {
         let installed = Installed::read(root)?;
         let mut sources = policy.sources.iter();
         let is_written = sources.any(|it| it.kind != LayerKind::BuiltIn && !it.entries.is_empty());
+        let mut paths = policy
+            .sources
+            .iter()
+            .filter_map(|source| source.path.as_ref());
+        let has_candidate = paths.any(|path| root.is_overlaid(path));
         let in_use = (is_chosen || is_written || installed.is_some())
-            && policy.mode != Mode::No
+            && (policy.mode != Mode::No || has_candidate)
             && !root.is_overlaid(Path::new(RULES_PATH));
         let rules = in_use.then(|| render(&policy.overrides)).transpose()?;
         let pending = rules

@@ -3,12 +3,12 @@
 //! It starts with an ordinary user for each action and login. Wherever a rule asks something about
 //! that user, it asks again as somebody for whom the answer is different, and so on.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::Witness;
 use super::finding::Persona;
 use super::scene::Scene;
-use super::variations::{Variation, Variations};
+use super::variations::{Spared, Variation, Variations};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Basis, Nomination};
 use crate::authority::rules::{Chain, Remark};
@@ -60,6 +60,21 @@ impl Case<'_> {
         let administrators = self.nominations.iter().flat_map(|it| &it.remarks);
         (results.chain(administrators))
             .filter_map(|(place, remark)| Some((place.as_ref()?, remark)))
+    }
+
+    /// The lines on which `file` answered, and with what, or went on to ask for a group or a detail.
+    pub fn conduct(&self, file: &str) -> BTreeSet<(Option<usize>, Option<Authorization>)> {
+        let answers = self
+            .opinions()
+            .filter_map(|it| Some((it.basis.location()?, Some(it.own))));
+        let questions = self.remarks().filter_map(|(place, remark)| {
+            matches!(remark, Remark::AskedGroup(_) | Remark::AskedDetail(_))
+                .then_some((place, None))
+        });
+        let acts = answers
+            .chain(questions)
+            .filter(|(place, _)| &*place.file == file);
+        acts.map(|(place, result)| (place.line, result)).collect()
     }
 
     /// Whether every rule says the same to `other`.
@@ -124,7 +139,7 @@ impl<'a> Survey<'a> {
         for action in authority.actions().iter().chain(&scene.stand_ins) {
             for session in SESSIONS {
                 let who = survey.enrol(Persona::default(), session)?;
-                questions.extend(survey.question(action, who, None));
+                questions.extend(survey.question(action, who, 0, None));
             }
         }
         let mut allowances = [MOST_FOLLOW_UPS, MOST_COMBINATIONS];
@@ -134,6 +149,10 @@ impl<'a> Survey<'a> {
             survey.cases.extend(cases);
             questions = survey.follow_up(first, &mut variations, &mut allowances)?;
         }
+        let questions = survey.spared_questions(scene, &variations.spared, allowances[0]);
+        survey
+            .cases
+            .extend(ask(authority, questions, &survey.subjects)?);
         let questions = survey.implied_questions();
         survey
             .cases
@@ -180,8 +199,54 @@ impl<'a> Survey<'a> {
         let (action, depth) = (case.action, case.depth + 1);
         let persona = variation.applied_to(self.persona(case).clone());
         let who = self.enrol(persona, self.subject(case).session())?;
-        let question = self.question(action, who, Some((index, variation)));
-        Ok(question.map(|question| Question { depth, ..question }))
+        Ok(self.question(action, who, depth, Some((index, variation))))
+    }
+
+    /// For each action that was spared a file's guesses, those that mattered on its model.
+    fn spared_questions(
+        &mut self,
+        scene: &'a Scene,
+        spared: &BTreeSet<Spared>,
+        allowance: usize,
+    ) -> Vec<Question<'a>> {
+        let mut mattered = HashMap::<_, Vec<_>>::new();
+        for case in &self.cases {
+            let file = case
+                .origin
+                .as_ref()
+                .and_then(|(_, made)| made.file.as_ref());
+            if let Some((file, parent)) = file.zip(self.parent(case))
+                && case.conduct(file) != parent.conduct(file)
+            {
+                let key = (case.action.id.as_str(), file.clone());
+                mattered
+                    .entry(key)
+                    .or_default()
+                    .push((case.who, case.depth));
+            }
+        }
+        let actions = self.authority.actions().iter().chain(&scene.stand_ins);
+        let actions: HashMap<_, _> = actions.map(|action| (&action.id, action)).collect();
+        let mut questions = Vec::new();
+        for Spared {
+            action,
+            model,
+            file,
+        } in spared
+        {
+            let guesses = mattered.get(&(model.as_str(), file.clone()));
+            let Some((action, guesses)) = actions.get(action).zip(guesses) else {
+                continue;
+            };
+            if questions.len() > allowance {
+                self.is_cut_short = true;
+                break;
+            }
+            for &(who, depth) in guesses {
+                questions.extend(self.question(action, who, depth, None));
+            }
+        }
+        questions
     }
 
     /// For each implied action, whoever is allowed an action that implies it.
@@ -201,8 +266,7 @@ impl<'a> Survey<'a> {
         for action in actions.iter() {
             let impliers = actions.impliers(&action.id);
             for &(who, depth) in impliers.filter_map(|by| allowed.get(&by.id)).flatten() {
-                let question = self.question(action, who, None);
-                questions.extend(question.map(|question| Question { depth, ..question }));
+                questions.extend(self.question(action, who, depth, None));
             }
         }
         questions
@@ -213,6 +277,7 @@ impl<'a> Survey<'a> {
         &mut self,
         action: &'a Action,
         who: usize,
+        depth: usize,
         origin: Option<(usize, Variation)>,
     ) -> Option<Question<'a>> {
         let is_new = self.subjects.get(who)?.uid != Some(0) && self.asked.insert((&action.id, who));
@@ -220,7 +285,7 @@ impl<'a> Survey<'a> {
             action,
             who,
             origin,
-            depth: 0,
+            depth,
         })
     }
 

@@ -1,9 +1,11 @@
 //! Who else to ask about, going by what the rules wanted to know in one case.
 //!
 //! A rule names the group that it tests. For a user or a detail it only reads a value, so the strings
-//! of its file are tried; whether one of them matters shows in the answers.
+//! of its file are tried; whether one of them matters shows in the answers. Such guesses are
+//! many, so they are made for one action of each kind that the file seems to tell apart, and only
+//! those that matter are then tried on the rest.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::finding::Persona;
@@ -51,6 +53,8 @@ impl Variation {
 /// The strings of one rules file, by what they could be.
 struct Words {
     ids: Vec<String>,
+    /// Every run of letters and digits, which takes in those of regular expressions.
+    labels: HashSet<String>,
     names: Vec<String>,
     values: Vec<String>,
 }
@@ -58,10 +62,13 @@ struct Words {
 impl Words {
     fn of(script: &Script, authority: &Authority) -> Self {
         let (mut values, mut seen) = (script.literals(), HashSet::new());
+        let is_of_an_action = |text: &str| {
+            text.starts_with("org.freedesktop.") || authority.actions().get(text).is_some()
+        };
         values.retain(|text| {
             !text.is_empty()
                 && !text.contains('\0')
-                && authority.actions().get(text).is_none()
+                && !is_of_an_action(text)
                 && seen.insert(text.clone())
         });
         let is_name = |text: &&String| {
@@ -71,12 +78,40 @@ impl Words {
                 && Authorization::from_word(text).is_none()
                 && !matches!(text.as_str(), "true" | "false")
         };
+        let source = String::from_utf8_lossy(&script.source);
         Self {
             ids: ids_in(script),
+            labels: labels(&source).map(str::to_owned).collect(),
             names: values.iter().filter(is_name).cloned().collect(),
             values,
         }
     }
+
+    /// What the file has in common with `action`. It probably treats actions of one kind alike.
+    fn kind_of(&self, action: &str) -> Vec<String> {
+        let parts = self.ids.iter().filter(|id| action.contains(id.as_str()));
+        let mut kind: Vec<_> = parts.map(|id| format!("{id}{}", id == action)).collect();
+        let owner = action.rsplit_once('.').map_or("", |(owner, _)| owner);
+        kind.extend(
+            labels(owner)
+                .filter(|&it| self.labels.contains(it))
+                .map(str::to_owned),
+        );
+        kind
+    }
+}
+
+fn labels(text: &str) -> impl Iterator<Item = &str> {
+    text.split(|c: char| !c.is_ascii_alphanumeric())
+        .filter(|label| !label.is_empty())
+}
+
+/// An action on which a file's guesses were not made, since they were on the action `model`.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+pub struct Spared {
+    pub action: String,
+    pub model: String,
+    pub file: Arc<str>,
 }
 
 pub struct Variations<'a> {
@@ -84,6 +119,9 @@ pub struct Variations<'a> {
     authority: &'a Authority,
     people: Vec<String>,
     words: HashMap<Arc<str>, Words>,
+    /// For a file, its question and a kind of action, the action on which guesses are made.
+    models: HashMap<(Arc<str>, Remark, Vec<String>), String>,
+    pub spared: BTreeSet<Spared>,
 }
 
 impl<'a> Variations<'a> {
@@ -100,12 +138,15 @@ impl<'a> Variations<'a> {
                 .map(|it| it.user.clone())
                 .collect(),
             words: HashMap::new(),
+            models: HashMap::new(),
+            spared: BTreeSet::new(),
         }
     }
 
     /// The variations for the questions that are new in `case`. With `combines`, those for the
     /// questions that its parent had too, in case a rule asks them all before it looks at any.
     pub fn of(&mut self, survey: &Survey, case: &Case, combines: bool) -> Vec<Variation> {
+        let (persona, subject) = (survey.persona(case), survey.subject(case));
         let old = survey.parent(case).map(questions).unwrap_or_default();
         let mut asked = questions(case);
         asked.retain(|question| old.contains(question) == combines);
@@ -114,12 +155,15 @@ impl<'a> Variations<'a> {
                 .origin
                 .as_ref()
                 .and_then(|(_, made)| made.file.as_ref());
-            asked.retain(|&(asker, _)| case.depth < MOST_COMBINED && Some(asker) == file);
-            asked.retain(|&(asker, _)| self.is_named(&case.action.id, asker));
+            let is_worth_it = case.depth < MOST_COMBINED && subject.active;
+            asked.retain(|&(asker, _)| is_worth_it && Some(asker) == file);
         } else if case.depth >= MOST_FOLLOWED {
             asked.clear();
         }
-        let (persona, subject) = (survey.persona(case), survey.subject(case));
+        asked.retain(|&(file, remark)| {
+            let is_exact = matches!(remark, Remark::AskedGroup(_) | Remark::AskedNetgroup(_));
+            (is_exact && !combines) || self.is_model(&case.action.id, file, remark)
+        });
         let mut variations = Vec::new();
         if case.depth == 0 && !combines {
             let change = |identity| Variation {
@@ -192,7 +236,11 @@ impl<'a> Variations<'a> {
                     Change::Passes(vec![pair(key, ANY_VALUE)]),
                     Change::Passes(keys.map(|key| pair(key, ANY_VALUE)).collect()),
                 ];
-                let values = words.values.iter().filter(|&value| value != key);
+                let is_asked = |text: &String| {
+                    all.iter()
+                        .any(|(_, remark)| matches!(remark, Remark::AskedDetail(it) if it == text))
+                };
+                let values = words.values.iter().filter(|value| !is_asked(value));
                 changes.extend(values.map(|value| Change::Passes(vec![pair(key, value)])));
                 changes
             }
@@ -200,10 +248,22 @@ impl<'a> Variations<'a> {
         }
     }
 
-    /// Whether a string of `file` is the id `action`, or a part of it.
-    fn is_named(&mut self, action: &str, file: &Arc<str>) -> bool {
-        let words = self.words(file);
-        words.is_some_and(|words| words.ids.iter().any(|id| action.contains(id.as_str())))
+    /// Whether `action` is the first of its kind on which `file` asks this.
+    fn is_model(&mut self, action: &str, file: &Arc<str>, remark: &Remark) -> bool {
+        let kind = self
+            .words(file)
+            .map(|words| words.kind_of(action))
+            .unwrap_or_default();
+        let key = (file.clone(), remark.clone(), kind);
+        let model = self.models.entry(key).or_insert_with(|| action.to_owned());
+        if model != action {
+            self.spared.insert(Spared {
+                action: action.to_owned(),
+                model: model.clone(),
+                file: file.clone(),
+            });
+        }
+        model == action
     }
 
     fn words(&mut self, file: &Arc<str>) -> Option<&Words> {

@@ -23,7 +23,7 @@ use crate::model::Subject;
 use crate::system::root::describe;
 use crate::system::worker::{Death, Worker};
 pub use files::Script;
-pub use loading::{LoadFault, LoadFaultKind, Loading};
+pub use loading::{LoadFaultKind, Loading};
 pub use natives::MOST_REMARKS;
 use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, Request, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Remark, Reply, SpawnReply};

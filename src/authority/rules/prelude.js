@@ -18,7 +18,8 @@
     var defineProperty = Object.defineProperty;
     var inMembershipTest = false;
 
-    // Tells the host the file and line that the innermost rules code has reached.
+    // Tells the host the file and line that the innermost rules code has reached. A tail call would
+    // drop that frame, so what rules call forbids it with "use duk notail".
     function locate() {
         for (var depth = -3, frame; (frame = frameAt(depth)); depth--) {
             var name = frame["function"].fileName;
@@ -68,6 +69,7 @@
     }
 
     function lookup(key) {
+        "use duk notail";
         if (tracing) observe("detail", key);
         return this["_detail_" + key];
     }
@@ -81,6 +83,7 @@
     }
 
     function isInGroup(name) {
+        "use duk notail";
         if (tracing) observe("group", name);
         for (var groups = tracing ? unobserved(this, "groups") : this.groups, n = groups.length; n-- > 0; ) {
             if (groups[n] == name) return true;
@@ -89,6 +92,7 @@
     }
 
     function isInNetGroup(name) {
+        "use duk notail";
         if (tracing) observe("netgroup", name);
         return global.polkit._userIsInNetGroup(unobserved(this, "user"), name);
     }
@@ -150,11 +154,13 @@
 
     var polkit = (global.polkit = {
         log: function (message) {
+            "use duk notail";
             requireString(message);
             locate();
             host.log(message);
         },
         spawn: function (argv) {
+            "use duk notail";
             if (!isArray(argv)) throw new Error("polkit.spawn needs an array");
             for (var words = [], n = 0; n < argv.length; n++) words.push(String(argv[n]));
             locate();

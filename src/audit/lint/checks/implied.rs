@@ -7,6 +7,7 @@ use crate::audit::effect::{Cause, shortfalls};
 use crate::audit::lint::survey::is_answer;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Location, Result, Severity};
+use crate::model::Authorization;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut defeats = Best::new();
@@ -19,7 +20,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         let Some((restricted, granted)) = restricted.zip(scene.source(by, subject, grant)) else {
             continue;
         };
-        let severity = severity(scene, &restricted, &granted);
+        let severity = severity(scene, case.decision.own, &restricted, &granted);
         let rank = (severity, !scene.is_candidate(&granted), survey.rank(case));
         defeats.offer(restricted, rank, (severity, case, by, granted));
     }
@@ -57,11 +58,18 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// A note where the administrator's grant brings along what a profile withholds, which is what
-/// `imply` is for, and where one package undoes another's rule.
-fn severity(scene: &Scene, restricted: &Location, granted: &Location) -> Severity {
-    let is_chosen = scene.layer(restricted).is_some() && !scene.is_own(granted);
-    if scene.is_own(restricted) || is_chosen {
+/// A grant that brings along what a profile only asks a password for is what `imply` is for. It is
+/// more than a note if it comes from a package, which the profile's authors may not have known.
+fn severity(
+    scene: &Scene,
+    stated: Authorization,
+    restricted: &Location,
+    granted: &Location,
+) -> Severity {
+    let is_of_a_package = scene.layer(granted).is_none() && !scene.is_own(granted);
+    let undoes_profile =
+        scene.layer(restricted).is_some() && (is_of_a_package || stated == Authorization::No);
+    if scene.is_own(restricted) || undoes_profile {
         Severity::Warning
     } else {
         Severity::Note

@@ -13,7 +13,7 @@ mod uncovered;
 mod unknown_actions;
 mod unknown_identities;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::scene::Scene;
 use super::{Finding, Survey};
@@ -46,6 +46,17 @@ pub fn run(scene: &Scene) -> Result<Vec<Finding>> {
 fn reads_pkla(scene: &Scene, survey: &Survey) -> bool {
     let mut opinions = survey.all_cases().iter().flat_map(|case| case.opinions());
     !scene.authority.version().has_rules() || opinions.any(|opinion| opinion.asked_local)
+}
+
+/// The end of a message about the action `told`, for the other `actions` that it is true of.
+fn likewise<'a>(actions: impl Iterator<Item = &'a str>, told: &str) -> String {
+    const MOST_NAMED: usize = 3;
+    let others = Vec::from_iter(actions.filter(|&id| id != told).collect::<BTreeSet<_>>());
+    match others.len() {
+        0 => String::new(),
+        1..=MOST_NAMED => format!("; likewise on {}", others.join(", ")),
+        many => format!("; likewise on {many} more actions"),
+    }
 }
 
 /// For each key, the first item of the lowest rank.

@@ -2,12 +2,11 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::Best;
+use super::{Best, likewise};
 use crate::audit::lint::survey::is_answer;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Result, Severity};
 use crate::model::{Authorization, glob};
-use crate::text::count;
 
 /// Actions that lead straight to root, and how. The classification is model-labelled.
 const WAYS_TO_ROOT: [(&str, &[&str]); 7] = [
@@ -104,7 +103,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             actions
                 .entry(source.clone())
                 .or_default()
-                .insert(&case.action.id);
+                .insert(case.action.id.as_str());
             let rank = (survey.rank(case), *granted != case.action.id, order);
             grants.offer(source, rank, (case, result, granted, way));
         }
@@ -116,13 +115,10 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             true => String::new(),
             false => format!(" through {granted}, which implies it,"),
         };
-        let others = match actions.get(&source).map_or(0, |all| all.len() - 1) {
-            0 => String::new(),
-            more => format!(
-                "; it grants {} of the kind",
-                count(more, "more action", "more actions")
-            ),
-        };
+        let others = likewise(
+            actions.remove(&source).into_iter().flatten(),
+            &case.action.id,
+        );
         let message =
             format!("this gives `{result}`{through} on {witness}, and that action {way}{others}");
         let diagnostic = scene.about(&source, message).help(

@@ -2,7 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
-use super::Best;
+use super::{Best, likewise};
 use crate::audit::lint::survey::{Case, is_answer};
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::Decision;
@@ -12,7 +12,6 @@ use crate::error::{Location, Result, Severity};
 use crate::model::{Identity, IdentityKind, Triple};
 use crate::profile::layers::LayerKind;
 use crate::profile::{ActionPattern, Entry, Statement, Value};
-use crate::text::count;
 
 /// Lines of a mend that are spelt out.
 const MOST_LINES: usize = 12;
@@ -118,14 +117,8 @@ fn overruled_by_profiles(
     };
     judged.retain(|&(other, ..)| other == severity);
     let witness = survey.witness(case)?;
-    let actions: BTreeSet<_> = judged.iter().map(|(_, case, ..)| &case.action.id).collect();
-    let others = match actions.len() - 1 {
-        0 => String::new(),
-        more => format!(
-            "; so it is with {}",
-            count(more, "more action", "more actions")
-        ),
-    };
+    let actions = judged.iter().map(|(_, case, ..)| case.action.id.as_str());
+    let others = likewise(actions, &case.action.id);
     let message = format!(
         "this rule would give `{}` on {witness}, but {} gives `{}` first{others}",
         opinion.own, entry.location, case.decision.own

@@ -1,6 +1,6 @@
 //! `unknown-identity`: a line, a rule or a `.pkla` entry is about an account that the host lacks.
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 
 use super::{Best, reads_pkla};
 use crate::audit::lint::scene::is_generated;
@@ -189,19 +189,7 @@ fn compared_with<'a>(
     if is_detail || parent.remarks().any(is_tested) {
         return None;
     }
-    let conduct = |case: &Case| {
-        let answers = case
-            .opinions()
-            .filter_map(|it| Some((it.basis.location()?, Some(it.own))));
-        let questions = case
-            .remarks()
-            .filter(|(_, remark)| matches!(remark, Remark::AskedGroup(_) | Remark::AskedDetail(_)));
-        let acts = answers.chain(questions.map(|(place, _)| (place, None)));
-        acts.filter(|(place, _)| place.file == *file)
-            .map(|(place, result)| (place.line, result))
-            .collect::<BTreeSet<_>>()
-    };
-    if conduct(case) == conduct(parent) {
+    if case.conduct(file) == parent.conduct(file) {
         return None;
     }
     Some((
