@@ -1,0 +1,137 @@
+//! Flags, exit codes, the three formats, and the manual.
+
+use std::collections::BTreeSet;
+
+use serde_json::json;
+
+use crate::candidates::run;
+use crate::report::{answer, host, lint_with, rule};
+use crate::support::example::{FORMAT, REBOOT};
+use crate::support::{LOCAL, Tree};
+
+/// A host with an error, a warning and a note.
+fn faulty() -> Tree {
+    let tree = host(&format!("{REBOOT} no\n{FORMAT} no\n{FORMAT} no\n"));
+    tree.rules("10-site.rules", rule("let x;"));
+    tree
+}
+
+#[test]
+fn text_shows_code_place_line_and_mend_with_the_gravest_first() {
+    insta::assert_snapshot!(faulty().privs(&["lint"]).exits(3).stderr_is_empty().stdout);
+}
+
+#[test]
+fn json_has_the_documented_keys() {
+    insta::assert_snapshot!(
+        faulty()
+            .privs(&["lint", "--format", "json"])
+            .exits(3)
+            .stdout
+    );
+}
+
+#[test]
+fn allow_silences_a_code_and_deny_warnings_fails_on_a_warning_but_not_a_note() {
+    let tree = faulty();
+    lint_with(&tree, &["--allow", "rules-syntax"]).lacks("rules-syntax");
+    tree.privs(&["lint", "--allow", "rules-syntax", "--deny-warnings"])
+        .exits(3);
+    let both = [
+        "lint",
+        "--deny-warnings",
+        "--allow",
+        "rules-syntax,implied-grant",
+    ];
+    tree.privs(&both).succeeds().stdout_has("1 note");
+    tree.privs(&[&both[..], &["--quiet"]].concat())
+        .succeeds()
+        .prints("");
+    tree.privs(&["lint", "--allow", "rule-syntax"])
+        .exits(2)
+        .stderr_has("rules-syntax");
+}
+
+#[test]
+fn text_from_files_cannot_steer_the_terminal() {
+    let tree = host("");
+    tree.rules(
+        "10-\x1b[2J.rules",
+        answer(FORMAT, "subject.isInGroup('\\x1b[1m\\n\u{202e}')", "NO"),
+    );
+    for format in ["text", "json", "sarif"] {
+        let run = tree
+            .privs(&["lint", "--format", format])
+            .stdout_has("has no group");
+        run.stdout_lacks("\x1b").stdout_lacks("\u{202e}");
+    }
+}
+
+#[test]
+fn sarif_has_a_result_for_each_finding_with_a_path_in_the_repository() {
+    let files = [("./rules/my site.rules", "\nlet x;\n")];
+    let log = run(&Tree::empty(), &files, &["--format", "sarif"])
+        .exits(3)
+        .json();
+    assert_eq!(log["version"], "2.1.0");
+    let run = &log["runs"][0];
+    let [result] = &run["results"].as_array().unwrap()[..] else {
+        panic!("{log:#}");
+    };
+    let rule = &run["tool"]["driver"]["rules"][result["ruleIndex"].as_u64().unwrap() as usize];
+    assert_eq!(
+        [&result["ruleId"], &rule["id"], &result["level"]],
+        ["rules-syntax", "rules-syntax", "error"]
+    );
+    assert!(
+        result["message"]["text"]
+            .as_str()
+            .unwrap()
+            .contains("ECMAScript 5")
+    );
+    assert_eq!(
+        result["locations"][0]["physicalLocation"],
+        json!({"artifactLocation": {"uri": "rules/my%20site.rules"}, "region": {"startLine": 2}})
+    );
+    let notice = &run["invocations"][0]["toolExecutionNotifications"][0];
+    assert_eq!(notice["associatedRule"]["id"], "not-checked");
+}
+
+#[test]
+fn sarif_names_a_hosts_files_by_uri() {
+    let log = faulty().privs(&["lint", "--format", "sarif"]).json();
+    let implied = &log["runs"][0]["results"][1];
+    let place = &implied["locations"][0]["physicalLocation"]["artifactLocation"];
+    assert_eq!(place["uri"], format!("file://{LOCAL}"));
+    assert_eq!(implied["properties"]["witness"]["action"], REBOOT);
+}
+
+#[test]
+fn the_manual_has_a_section_for_each_code_and_no_other() {
+    let log = Tree::empty().privs(&["lint", "--format", "sarif"]).json();
+    let rules = log["runs"][0]["tool"]["driver"]["rules"]
+        .as_array()
+        .unwrap();
+    let codes: BTreeSet<_> = rules
+        .iter()
+        .map(|rule| rule["id"].as_str().unwrap())
+        .collect();
+    let manual = include_str!("../../docs/lint.md").lines();
+    let sections: BTreeSet<_> = manual
+        .filter_map(|line| line.strip_prefix("### "))
+        .collect();
+    assert_eq!(sections, codes);
+}
+
+#[test]
+fn the_manuals_example_is_what_lint_prints() {
+    let manual = include_str!("../../docs/lint.md");
+    let (_, rest) = manual
+        .split_once("$ polkit-privs lint 10-disks.rules\n")
+        .unwrap();
+    let (shown, _) = rest.split_once("```").unwrap();
+    let test = "if (action.id == \"org.example.disks.mount\" && subject.groups.includes(\"staff\"))\n    return polkit.Result.YES;";
+    run(&host(""), &[("10-disks.rules", &rule(test))], &[])
+        .exits(3)
+        .prints(shown);
+}

@@ -1,0 +1,15 @@
+//! `polkit-privs lint`. Each code has a test in which it fires, and a near miss in which it does not.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod candidates;
+mod debian;
+mod encodings;
+mod entries;
+mod files;
+mod formats;
+mod names;
+mod report;
+mod rules;
+mod witnesses;

@@ -1,0 +1,138 @@
+//! Actions and accounts that the host does not have.
+
+use crate::report::{PACKAGE_RULES, PKLA, answer, host, lint, read_pkla, rule};
+use crate::support::example::{FORMAT, MOUNT};
+use crate::support::pkla::entry;
+use crate::support::{Action, Tree};
+
+#[test]
+fn unknown_action_fires_for_a_local_line_and_suggests_the_nearest() {
+    for (pattern, meant) in [
+        ("org.example.disks.fromat", FORMAT),
+        ("org.example.disks.Format", FORMAT),
+        ("org.example.disk.*", "org.example.disks.*"),
+        ("com.unrelated.thing", "polkit-privs actions"),
+    ] {
+        let found = lint(&host(&format!("{pattern} no\n"))).one("unknown-action", "warning");
+        found.at(".local:1").advises(meant);
+    }
+    lint(&host("org.example.d*.f* no\n")).is_clean();
+}
+
+#[test]
+fn distribution_and_built_in_profiles_may_name_what_is_not_there() {
+    let tree = host("");
+    tree.append(
+        "/etc/polkit-default-privs.standard",
+        "unix-group:absent org.absent.run no\n",
+    );
+    tree.privs(&["apply"]).succeeds();
+    lint(&tree).is_clean();
+
+    let tree = Tree::new();
+    tree.declare(&[Action::new("org.freedesktop.login1.halt", "no")]);
+    tree.privs(&["apply"]).succeeds();
+    lint(&tree).is_clean();
+}
+
+#[test]
+fn unknown_action_fires_for_an_id_that_a_rule_answers_on_but_not_for_other_strings() {
+    let tree = host("");
+    tree.rules(
+        "10-site.rules",
+        answer("org.example.disks.mont", "true", "NO"),
+    );
+    lint(&tree)
+        .one("unknown-action", "warning")
+        .at("10-site.rules:2")
+        .advises(MOUNT);
+    let others = "// 'org.example.disks.mont'\n\
+                  if (action.id.indexOf('org.example.disks.') == 0 && action.lookup('unit') == 'a.b.service') return 'no';";
+    lint(tree.rules("10-site.rules", rule(others))).is_clean();
+
+    read_pkla(&tree).write(
+        PKLA,
+        entry("x", "unix-group:staff", "org.example.disks.mont", "yes"),
+    );
+    lint(&tree)
+        .one("unknown-action", "warning")
+        .at("site.pkla:1");
+}
+
+/// A host whose administrators are in `sudo`, and that has no `wheel`.
+fn without_wheel(local: &str) -> Tree {
+    let tree = host(local);
+    tree.write(
+        "/etc/group",
+        tree.read("/etc/group").replace("wheel", "other"),
+    );
+    tree.remove("/usr/share/polkit-1/rules.d/50-default.rules");
+    tree
+}
+
+#[test]
+fn unknown_identity_fires_for_a_local_line() {
+    for (identity, advice) in [
+        ("unix-group:wheel", "`sudo`"),
+        ("unix-user:gust", "`guest`"),
+        ("unix-netgroup:lab", "create the netgroup"),
+    ] {
+        let report = lint(&without_wheel(&format!("{identity} {FORMAT} no\n")));
+        report
+            .one("unknown-identity", "warning")
+            .at(".local:1")
+            .advises(advice);
+    }
+    let tree = without_wheel(&format!(
+        "unix-group:empty {FORMAT} no\nunix-netgroup:lab {MOUNT} no\n"
+    ));
+    lint(
+        tree.add_group("empty", 3000, &[])
+            .add_netgroup("lab", &["guest"]),
+    )
+    .is_clean();
+}
+
+#[test]
+fn unknown_identity_fires_for_a_packages_group_unless_it_has_an_alternative() {
+    let tree = without_wheel("");
+    let asking = |test: &str| lint(tree.write(PACKAGE_RULES, answer(FORMAT, test, "YES")));
+    let found = asking("subject.isInGroup('wheel')").one("unknown-identity", "warning");
+    found.at("package.rules:2").advises("`sudo`");
+    asking("subject.groups.indexOf('wheel') >= 0").one("unknown-identity", "warning");
+    asking("subject.user == 'daemon-to-be'").one("unknown-identity", "note");
+    asking("(subject.isInGroup('wheel') || subject.isInGroup('sudo'))").is_clean();
+    asking("subject.isInGroup('sudo') /* not 'wheel' */").is_clean();
+}
+
+#[test]
+fn unknown_identity_fires_for_a_user_whom_a_rule_compares_with() {
+    let tree = host("");
+    let asking = |test: &str| lint(tree.rules("10-site.rules", answer(FORMAT, test, "NO")));
+    asking("subject.user == 'gust'")
+        .one("unknown-identity", "warning")
+        .at("10-site.rules:2");
+    asking("subject.user == 'guest'").is_clean();
+    asking("subject.user.startsWith('backup')").is_clean();
+    asking("action.lookup('owner') == subject.user && action.lookup('mode') == 'wipe'").is_clean();
+}
+
+#[test]
+fn unknown_identity_fires_for_administrators_and_pkla_entries() {
+    let tree = without_wheel("");
+    let naming = |list: &str| {
+        let source =
+            format!("polkit.addAdminRule(function (action, subject) {{ return [{list}]; }});");
+        lint(tree.rules("10-admins.rules", source))
+    };
+    naming("'unix-group:wheel'")
+        .one("unknown-identity", "warning")
+        .at("10-admins.rules:1");
+    naming("'unix-user:0', 'unix-group:sudo', 'unix-user:' + subject.user").is_clean();
+
+    read_pkla(&tree).write(PKLA, entry("x", "unix-group:wheel", FORMAT, "yes"));
+    lint(&tree)
+        .one("unknown-identity", "warning")
+        .at("site.pkla:1");
+    lint(tree.write(PKLA, entry("x", "unix-group:wh*", FORMAT, "yes"))).is_clean();
+}
