@@ -76,7 +76,8 @@ fn shadowed_entry_fires_when_later_lines_cover_a_line() {
         ),
     ] {
         let found = lint(&host(&format!("{first}\n{later}\n"))).one("shadowed-entry", "warning");
-        found.at(".local:1").says(".local:2");
+        let witness = found.at(".local:1").says(".local:2").witness();
+        assert_eq!(witness.result.unwrap(), "no");
     }
     lint(&host(&format!("{FORMAT} no\n{FORMAT} no\n"))).one("shadowed-entry", "note");
     lint(&host(&format!("unix-user:root {FORMAT} no\n")))

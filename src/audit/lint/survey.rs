@@ -340,10 +340,15 @@ impl<'a> Survey<'a> {
     }
 
     /// Lower for a case that makes a better witness: simple, and in a login that fits the user.
-    pub fn rank(&self, case: &Case) -> (bool, usize, bool) {
+    pub fn rank(&self, case: &Case) -> (bool, usize, bool, bool) {
         let is_installed = self.authority.actions().get(&case.action.id).is_some();
         let is_misplaced = self.is_service(case) && self.subject(case).session() != Session::None;
-        (!is_installed, case.depth, is_misplaced)
+        (
+            !is_installed,
+            case.depth,
+            self.persona(case).user.is_some(),
+            is_misplaced,
+        )
     }
 
     pub fn witness(&self, case: &Case) -> Result<Witness> {

@@ -24,7 +24,6 @@ pub struct Actions {
     actions: Vec<Action>,
     /// For an id, the places in `actions` of those that imply it.
     impliers: HashMap<String, Vec<usize>>,
-    files: Vec<Location>,
     faults: Vec<Diagnostic>,
     stops: Vec<Diagnostic>,
 }
@@ -72,12 +71,10 @@ impl Actions {
                     }
                 }
                 loaded.faults.extend(repeats);
-                loaded.files.push(file.location);
             }
         }
         loaded.actions = by_id.into_values().collect();
         loaded.index_impliers();
-        loaded.files.sort();
         loaded.faults.sort_by(|a, b| a.location.cmp(&b.location));
         Ok(loaded)
     }
@@ -114,11 +111,6 @@ impl Actions {
     pub fn impliers<'a>(&'a self, id: &str) -> impl Iterator<Item = &'a Action> + use<'a> {
         let places = self.impliers.get(id).into_iter().flatten();
         places.filter_map(|&place| self.actions.get(place))
-    }
-
-    /// The files that were read, sorted.
-    pub fn files(&self) -> &[Location] {
-        &self.files
     }
 
     /// What polkitd rejects, or reads otherwise than it was meant.

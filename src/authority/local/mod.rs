@@ -37,7 +37,6 @@ pub struct LocalAuthority {
     version: Version,
     entries: Vec<Entry>,
     administrators: Option<(Vec<String>, Location)>,
-    files: Vec<Location>,
     faults: Vec<Diagnostic>,
 }
 
@@ -59,7 +58,6 @@ impl LocalAuthority {
             version,
             entries: Vec::new(),
             administrators: None,
-            files: Vec::new(),
             faults: Vec::new(),
         }
     }
@@ -141,7 +139,6 @@ impl LocalAuthority {
         let mut reader = Reader::new(file, self.version);
         self.entries.extend(reader.entries(store));
         self.faults.extend(reader.into_faults());
-        self.files.push(file.location.clone());
     }
 
     /// Reads a `.conf` file, which overrides those before it.
@@ -149,12 +146,6 @@ impl LocalAuthority {
         let mut reader = Reader::new(file, self.version);
         self.administrators = reader.administrators().or(self.administrators.take());
         self.faults.extend(reader.into_faults());
-        self.files.push(file.location.clone());
-    }
-
-    /// The `.pkla` files that were read, in order, and then the `.conf` files.
-    pub fn files(&self) -> &[Location] {
-        &self.files
     }
 
     /// What polkit rejects or passes over.

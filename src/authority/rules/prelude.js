@@ -15,7 +15,7 @@
     var subjects = [];
     var suspects = null;
     var added = [];
-    var defineProperty = Object.defineProperty;
+    var defineProperties = Object.defineProperties;
     var inMembershipTest = false;
 
     // Tells the host the file and line that the innermost rules code has reached. A tail call would
@@ -44,19 +44,21 @@
         }
     }
 
-    // Makes a rule's reading of a property known.
-    function expose(subject, key) {
-        var value = subject[key];
-        defineProperty(subject, key, {
+    // A property that makes its reading known. Its value is kept in the subject's `_observed`.
+    function observed(key) {
+        return {
             get: function () {
                 if (!inMembershipTest) observe("subject", key);
-                return value;
+                return this._observed[key];
             },
-            set: function (changed) {
-                value = changed;
+            set: function (value) {
+                this._observed[key] = value;
             }
-        });
+        };
     }
+
+    var observers = { _observed: { value: null }, user: observed("user"), groups: observed("groups") };
+    if (hasUid) observers.uid = observed("uid");
 
     // Reads a property on behalf of isInGroup or isInNetGroup, which report more exactly.
     function unobserved(subject, key) {
@@ -270,9 +272,8 @@
             }
             var subject = newSubject(who);
             if (tracing) {
-                expose(subject, "user");
-                expose(subject, "groups");
-                if (hasUid) expose(subject, "uid");
+                observers._observed.value = { user: subject.user, groups: subject.groups, uid: subject.uid };
+                defineProperties(subject, observers);
             }
             firstRule = from;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);

@@ -1,13 +1,13 @@
 //! `shadowed-entry` and `bypassed-entry`: the administrator's lines that something else overrules.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Best;
 use crate::audit::cast::Actor;
 use crate::audit::effect::{Cause, Shortfall};
 use crate::audit::lint::survey::is_answer;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
-use crate::error::{Result, Severity};
+use crate::error::{Location, Result, Severity};
 use crate::model::{Field, Session, Subject};
 use crate::profile::layers::LayerKind;
 use crate::profile::{Entry, Overrides};
@@ -15,6 +15,7 @@ use crate::profile::{Entry, Overrides};
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut findings = by_earlier_rules(scene, survey)?;
     let (mut matching, mut subjects) = (HashMap::new(), HashMap::new());
+    let mut dead = BTreeMap::new();
     for entry in scene.own_entries() {
         let identity = entry.identity.as_ref();
         if !subjects.contains_key(&identity) {
@@ -41,9 +42,47 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         let action = entry.action.as_str();
         let rivals =
             (matching.entry(action)).or_insert_with(|| scene.policy().overrides.matching(action));
-        findings.extend(by_later_lines(scene, entry, subject, rivals));
+        dead.extend(
+            by_later_lines(scene, entry, subject, rivals).map(|finding| (&entry.location, finding)),
+        );
     }
+    add_witnesses(scene, survey, &mut dead)?;
+    findings.extend(dead.into_values());
     Ok(findings)
+}
+
+/// Gives the finding about each `dead` line a question that the line was meant for.
+fn add_witnesses(
+    scene: &Scene,
+    survey: &Survey,
+    dead: &mut BTreeMap<&Location, Finding>,
+) -> Result<()> {
+    let mut meant = Best::new();
+    for case in survey
+        .cases()
+        .filter(|_| !dead.is_empty() && scene.profiles.in_use)
+    {
+        let subject = survey.subject(case);
+        let holds = |identity| scene.authority.accounts().holds(subject, identity);
+        for (_, entry) in scene.policy().overrides.matching(&case.action.id) {
+            let stated = entry.values.get(subject.field()).result();
+            if dead.contains_key(&entry.location)
+                && stated.is_some_and(|stated| Some(stated) != case.decision.result())
+                && entry.identity.as_ref().is_none_or(holds)
+            {
+                meant.offer(&entry.location, survey.rank(case), case);
+            }
+        }
+    }
+    for (place, case) in meant.into_items() {
+        if let Some(finding) = dead.get_mut(place) {
+            let witness = survey.witness(case)?;
+            finding.diagnostic.message +=
+                &format!("; the result is `{}` on {witness}", case.decision.word());
+            finding.witness = Some(witness);
+        }
+    }
+    Ok(())
 }
 
 fn by_later_lines(

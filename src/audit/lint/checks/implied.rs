@@ -6,6 +6,7 @@ use super::Best;
 use crate::audit::effect::{Cause, shortfalls};
 use crate::audit::lint::survey::is_answer;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::authority::Decision;
 use crate::error::{Location, Result, Severity};
 use crate::model::Authorization;
 
@@ -20,7 +21,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         let Some((restricted, granted)) = restricted.zip(scene.source(by, subject, grant)) else {
             continue;
         };
-        let severity = severity(scene, case.decision.own, &restricted, &granted);
+        let severity = severity(scene, (&restricted, case.decision.own), (&granted, grant));
         let rank = (severity, !scene.is_candidate(&granted), survey.rank(case));
         defeats.offer(restricted, rank, (severity, case, by, granted));
     }
@@ -59,14 +60,15 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
 }
 
 /// A grant that brings along what a profile only asks a password for is what `imply` is for. It is
-/// more than a note if it comes from a package, which the profile's authors may not have known.
+/// more than a note if a package makes it where the profile could have prevented that.
 fn severity(
     scene: &Scene,
-    stated: Authorization,
-    restricted: &Location,
-    granted: &Location,
+    (restricted, stated): (&Location, Authorization),
+    (granted, grant): (&Location, &Decision),
 ) -> Severity {
-    let is_of_a_package = scene.layer(granted).is_none() && !scene.is_own(granted);
+    let is_of_a_package = scene.layer(granted).is_none()
+        && !scene.is_own(granted)
+        && !scene.is_before_profiles(grant);
     let undoes_profile =
         scene.layer(restricted).is_some() && (is_of_a_package || stated == Authorization::No);
     if scene.is_own(restricted) || undoes_profile {

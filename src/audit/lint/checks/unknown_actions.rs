@@ -139,8 +139,17 @@ fn in_rules(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
                 })
             })
         };
-        for id in ids_in(script) {
-            if !known.iter().any(|other| other.contains(&id)) && is_special(&id) {
+        let ids = ids_in(script).into_iter();
+        let (parts, unknown): (Vec<_>, Vec<_>) =
+            ids.partition(|id| known.iter().any(|other| other.contains(id)));
+        // Below a prefix that the file tests, any string is answered, be it in a comment.
+        let is_below_a_prefix = |id: &str| {
+            parts
+                .iter()
+                .any(|part| !known.contains(part) && id.contains(part))
+        };
+        for id in unknown {
+            if !is_below_a_prefix(&id) && is_special(&id) {
                 mentions.push((script.place_of(&id), id));
             }
         }
