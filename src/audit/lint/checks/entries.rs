@@ -18,11 +18,10 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut dead = BTreeMap::new();
     for entry in scene.own_entries() {
         let identity = entry.identity.as_ref();
-        if !subjects.contains_key(&identity) {
-            let mut found = Actor::of(identity).subjects(scene.authority, &[Session::None])?;
-            subjects.insert(identity, found.pop());
-        }
-        let Some(Some(subject)) = subjects.get(&identity) else {
+        let found = subjects
+            .entry(identity)
+            .or_insert_with(|| Actor::of(identity).subjects(scene.authority, &[Session::None]));
+        let Some(subject) = found.as_ref().map_err(Clone::clone)?.first() else {
             continue;
         };
         if subject.uid == Some(0) {
