@@ -13,7 +13,7 @@ use crate::model::{Field, Triple};
 use crate::profile::{Entry, Overrides, Value};
 
 const TEMPLATE: &str = include_str!("rule.js");
-const PLACEHOLDER: &str = "/* entries */";
+const PLACEHOLDER: &str = "TABLE, LINES";
 
 const ADVICE: &str = "\
 // To change the policy, run `polkit-privs set`, or edit the local file and run
@@ -42,7 +42,10 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         .collect();
     let (code, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
     let mut text = String::with_capacity(TEMPLATE.len() + 128 * overrides.entries().len() + 1024);
-    text.extend([ADVICE, code]);
+    text.push_str(ADVICE);
+    // The types are for the checker, each on a line of its own.
+    let lines = code.split_inclusive('\n');
+    text.extend(lines.filter(|line| !line.trim_start().starts_with("/**")));
 
     let rows = overrides.named().filter_map(|(action, matching)| {
         let winners = Triple::from_fn(|field| Overrides::last_say(&matching, field, |_| false));

@@ -4,19 +4,24 @@
     // for each field the position of the first line that may.
     var table = tableParts[0]();
     // [identity, action or glob, any, inactive, active], in the order of the profiles.
+    /** @type {Line[]} */
     var lines = [];
     // The positions of the lines: under their action id, or the dotted prefix of their glob.
+    /** @type {Record<string, number[]>} */
     var index = Object.create(null);
     // What every object has, such as `constructor`, is no row.
+    /** @type {Table} */
     var blank = {};
 
     // Duktape keeps a name from the system in whole code points, but a literal in surrogate pairs.
+    /** @param {string} pair */
     function asFromSystem(pair) {
         var point = 0x10000 + ((pair.charCodeAt(0) - 0xd800) << 10) + pair.charCodeAt(1) - 0xdc00;
         var whole = String.fromCharCode(point);
         return whole.charCodeAt(0) === point ? whole : pair;
     }
 
+    /** @param {LineData} line */
     function addLine(line) {
         var kind = line[0].slice(0, line[0].indexOf(":") + 1);
         var name = line[0].slice(kind.length).replace(/[\ud800-\udbff][\udc00-\udfff]/g, asFromSystem);
@@ -35,6 +40,7 @@
     });
 
     // Takes each piece between two stars at its first place, so it never has to go back.
+    /** @param {string[]} pieces @param {string} id */
     function matches(pieces, id) {
         var last = pieces.length - 1;
         if (last === 0) return id === pieces[0];
@@ -48,6 +54,7 @@
         return at <= end;
     }
 
+    /** @param {Line} line @param {Subject} subject */
     function isFor(line, subject) {
         if (line.kind === "unix-user:") return subject.user === line.name;
         if (line.kind === "unix-group:") return subject.isInGroup(line.name);
@@ -56,6 +63,7 @@
     }
 
     // The result of the last line from `first` on that applies, or else `result`.
+    /** @param {string} id @param {Subject} subject @param {number} field @param {number} first @param {string} result */
     function scan(id, subject, field, first, result) {
         for (var end = 0; ; end = id.indexOf(".", end) + 1 || id.length) {
             var positions = index[id.slice(0, end)];
@@ -74,6 +82,7 @@
         var id = action.id;
         var field = !subject.local ? 0 : subject.active ? 2 : 1;
         var result = "upstream";
+        /** @type {any[]} */
         var row = table[id];
         if (row !== blank[id]) {
             result = row.length > 3 ? scan(id, subject, field, row[3][field], row[field]) : row[field];
@@ -82,4 +91,4 @@
         }
         return result === "upstream" ? null : result;
     });
-})(/* entries */);
+})(TABLE, LINES);

@@ -4,6 +4,7 @@
 // position of the running rule if this process is stopped. Rules files are named "#0", "#1", ...
 // The underscored members are not documented, but rules files can see and change them in polkitd,
 // so they can here.
+/** @type {(global: Global, host: Host, cell: Uint8Array, hasUid: boolean, hasUnit: boolean) => object} */
 (function (global, host, cell, hasUid, hasUnit) {
     var frameAt = Duktape.act;
     var isArray = Array.isArray;
@@ -11,9 +12,13 @@
     var STOP = {};
     var tracing = false;
     var firstRule = 0;
+    /** @type {string[]} */
     var actions = [];
+    /** @type {Who[]} */
     var subjects = [];
+    /** @type {Suspects} */
     var suspects = null;
+    /** @type {Rule[]} */
     var added = [];
     var defineProperties = Object.defineProperties;
     var inMembershipTest = false;
@@ -30,6 +35,7 @@
         return host.locate();
     }
 
+    /** @param {unknown} value */
     function requireString(value) {
         if (typeof value !== "string") {
             throw new TypeError("string required, found " + typeof value);
@@ -37,6 +43,7 @@
         return value;
     }
 
+    /** @param {string} kind @param {unknown} name */
     function observe(kind, name) {
         if (typeof name === "string") {
             locate();
@@ -45,6 +52,7 @@
     }
 
     // A property that makes its reading known. Its value is kept in the subject's `_observed`.
+    /** @param {string} key @returns {PropertyDescriptor & ThisType<Subject>} */
     function observed(key) {
         return {
             get: function () {
@@ -57,10 +65,12 @@
         };
     }
 
+    /** @type {PropertyDescriptorMap} */
     var observers = { _observed: { value: null }, user: observed("user"), groups: observed("groups") };
     if (hasUid) observers.uid = observed("uid");
 
     // Reads a property on behalf of isInGroup or isInNetGroup, which report more exactly.
+    /** @param {Subject} subject @param {string} key */
     function unobserved(subject, key) {
         inMembershipTest = true;
         try {
@@ -70,12 +80,14 @@
         }
     }
 
+    /** @this {Action} @param {string} key */
     function lookup(key) {
         "use duk notail";
         if (tracing) observe("detail", key);
         return this["_detail_" + key];
     }
 
+    /** @this {Action} */
     function describeAction() {
         var text = "[Action id='" + this.id + "'";
         for (var key in this) {
@@ -84,21 +96,25 @@
         return text + "]";
     }
 
+    /** @this {Subject} @param {string} name */
     function isInGroup(name) {
         "use duk notail";
         if (tracing) observe("group", name);
         for (var groups = tracing ? unobserved(this, "groups") : this.groups, n = groups.length; n-- > 0; ) {
+            // eslint-disable-next-line eqeqeq -- polkitd compares loosely, so a number finds a group too.
             if (groups[n] == name) return true;
         }
         return false;
     }
 
+    /** @this {Subject} @param {string} name */
     function isInNetGroup(name) {
         "use duk notail";
         if (tracing) observe("netgroup", name);
         return global.polkit._userIsInNetGroup(unobserved(this, "user"), name);
     }
 
+    /** @this {Subject} */
     function describeSubject() {
         var text = "[Subject";
         for (var key in this) {
@@ -120,7 +136,9 @@
     };
 
     // Runs a rule that has been stopped before, telling the host what it reads.
+    /** @param {Rule} rule @param {Action} action @param {Subject} subject */
     function watch(rule, action, subject) {
+        /** @type {ProxyHandler<any>} */
         var handler = {
             get: function (target, key) {
                 if (typeof target[key] !== "function") host.reads(String(key));
@@ -135,6 +153,7 @@
         }
     }
 
+    /** @param {Rule[]} rules @param {boolean[] | null} suspected @param {Action} action @param {Subject} subject */
     function firstAnswer(rules, suspected, action, subject) {
         for (var cursor = running, n = firstRule; n < rules.length; n++) {
             var rule = rules[n];
@@ -145,6 +164,7 @@
         return null;
     }
 
+    /** @param {RuleList} list @returns {(this: Polkit, rule: Rule) => void} */
     function adder(list) {
         return function (rule) {
             this[list].push(rule);
@@ -154,6 +174,7 @@
         };
     }
 
+    /** @type {Polkit} */
     var polkit = (global.polkit = {
         log: function (message) {
             "use duk notail";
@@ -213,6 +234,7 @@
     // Stands in for polkit.Result while tracing, to notice a name that it lacks.
     var results = polkit.Result;
     var watchedResults = new Proxy(results, {
+        /** @param {string} key */
         get: function (target, key) {
             if (!(key in target)) observe("result", key);
             return target[key];
@@ -244,6 +266,7 @@
 
     return {
         // For each rule in force, which call of addRule or addAdminRule made it; -1 for none.
+        /** @param {boolean} admin */
         origins: function (admin) {
             var rules = polkit[admin ? "_adminRuleFuncs" : "_ruleFuncs"];
             for (var origins = [], from = 0, n = 0; rules && n < rules.length; n++) {
@@ -254,6 +277,7 @@
             return origins;
         },
 
+        /** @param {string[]} newActions @param {Who[]} newSubjects @param {Suspects} newSuspects @param {boolean} trace */
         begin: function (newActions, newSubjects, newSuspects, trace) {
             actions = newActions;
             subjects = newSubjects;
@@ -263,6 +287,7 @@
         },
 
         // Rules get new objects for every question, so that none can leave a mark on the next.
+        /** @param {number} actionIndex @param {number} subjectIndex @param {boolean} admin @param {number} from */
         ask: function (actionIndex, subjectIndex, admin, from) {
             var who = subjects[subjectIndex];
             var action = new global.Action();
