@@ -367,12 +367,14 @@ mod whom {
     }
 
     #[test]
-    fn a_grant_cannot_hide_behind_other_lines() {
+    fn a_grant_cannot_hide_behind_a_full_trace() {
         let grant = "org.* no\nunix-group:future org.example.mount yes\n";
-        let many: String = (0..1100)
-            .map(|n| format!("unix-group:g{n} org.example.mount no\n"))
-            .collect();
-        expect(&host_with_lines(&format!("{grant}{many}")), NOBODY_MOUNTS)
+        let tree = host_with_lines(grant);
+        tree.rules(
+            "10-noise.rules",
+            "polkit.addRule(function () { for (var n = 0; n < 1000; n++) polkit.log('' + n); });",
+        );
+        expect(&tree, NOBODY_MOUNTS)
             .exits(3)
             .stdout_has("a user in group future");
 
@@ -381,6 +383,15 @@ mod whom {
         tree.write(FILE, file(NOBODY_MOUNTS))
             .write(LOCAL, format!("{grant}unix-user:\"(anybody)\" org.* no\n"));
         tree.privs(&["apply"]).exits(1);
+    }
+
+    #[test]
+    fn a_rule_that_asks_the_same_many_times_hides_no_later_question() {
+        let tree = host_granting_if("subject.isInGroup('fu' + 'ture')");
+        tree.rules("10-loop.rules", "polkit.addRule(function (action, subject) { for (var n = 0; n < 1000; n++) subject.user; });");
+        expect(&tree, NOBODY_MOUNTS)
+            .exits(3)
+            .stdout_has("a user in group future");
     }
 
     #[test]
@@ -448,6 +459,9 @@ mod whom {
         asking("groups = 'whel'")
             .succeeds()
             .stdout_has("this host has no group `whel`");
+        tree.privs(&["set", "org.example.all", "no"])
+            .succeeds()
+            .stderr_has("warning: this host has no group `whel`");
     }
 
     /// The oracle asks about every user in every set of groups.

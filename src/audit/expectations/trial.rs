@@ -56,7 +56,7 @@ impl<'a> Trial<'a> {
         for group in expectation.whom.groups.iter().flatten() {
             if self.authority.accounts().group(group)?.is_none() {
                 verdict.remark(
-                    Severity::Note,
+                    Severity::Warning,
                     format!("this host has no group `{group}`"),
                     "check the name; a member is supposed all the same",
                 );

@@ -76,8 +76,11 @@ impl State {
 
     fn remark(&self, remark: Remark) {
         let remarks = &mut self.record.borrow_mut().remarks;
-        if remarks.len() < MOST_REMARKS {
-            remarks.push((self.place.get(), remark));
+        let remark = (self.place.get(), remark);
+        // A loop that asks the same many times would crowd out what later rules ask.
+        let repeats = !matches!(remark.1, Remark::Logged(_)) && remarks.last() == Some(&remark);
+        if !repeats && remarks.len() < MOST_REMARKS {
+            remarks.push(remark);
         }
     }
 
