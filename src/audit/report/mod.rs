@@ -1,9 +1,85 @@
-//! The page for an auditor.
+//! The page for an auditor: one file that can be read without its script, and loads nothing.
 
+mod findings;
+mod html;
+mod summary;
+mod tables;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use sha2::{Digest, Sha256};
+
+use super::explanation::Explainer;
+use super::lint;
 use super::matrix::Matrix;
 use crate::authority::Authority;
-use crate::error::{Diagnostic, Result};
+use crate::error::Result;
+use crate::model::{Authorization, Session};
+use html::{Text, each};
+use tables::{Table, Tables, badge};
 
-pub fn page(_: &Authority, _: &Matrix, _locale: &str) -> Result<String> {
-    Err(Diagnostic::error("this format is not written yet").into())
+const STYLE: &str = include_str!("page.css");
+const SCRIPT: &str = include_str!("page.js");
+
+/// `matrix` must have been decided with traces. Descriptions are in `locale`.
+pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<String> {
+    let explainer = Explainer::new(authority);
+    let Tables {
+        tables,
+        explanations,
+    } = Tables::new(authority, &explainer, matrix, locale)?;
+    let sessions = &matrix.sessions;
+    let options = |(position, table): (usize, &Table)| {
+        each(&table.users, |user| {
+            format!(
+                r#"<option value="table-{position}">{}</option>"#,
+                Text(&user.user)
+            )
+        })
+    };
+    Ok(format!(
+        include_str!("page.html"),
+        style = STYLE,
+        style_digest = digest(STYLE),
+        script = SCRIPT,
+        script_digest = digest(SCRIPT),
+        version = env!("CARGO_PKG_VERSION"),
+        host = Text(summary::host_name(authority.root())),
+        facts = summary::facts(authority, matrix),
+        caveats = each(&explainer.caveats, |caveat| {
+            format!("<p class=\"caveat\">{}</p>\n", Text(caveat))
+        }),
+        figures = summary::figures(&tables, sessions),
+        legend = legend(sessions),
+        findings = findings::markup(&lint::host(authority)?),
+        users = each(tables.iter().enumerate(), options),
+        remote_state = if sessions.contains(&Session::Remote) {
+            ""
+        } else {
+            " disabled"
+        },
+        tables = each(tables.iter().enumerate(), |(position, table)| table
+            .markup(position, sessions)),
+        explanations = explanations.join("\n"),
+    ))
+}
+
+/// The form in which a Content-Security-Policy allows one inline script or style, and no other.
+fn digest(source: &str) -> String {
+    format!("sha256-{}", BASE64_STANDARD.encode(Sha256::digest(source)))
+}
+
+fn legend(sessions: &[Session]) -> String {
+    let entry = |term: String, meaning| format!("<dt>{term}</dt><dd>{meaning}</dd>\n");
+    let results = each(Authorization::ALL.into_iter().rev(), |result| {
+        entry(badge(result.as_str()), result.meaning())
+    });
+    let open = entry(
+        badge("undetermined"),
+        "depends on a helper program that was not run",
+    );
+    results
+        + &open
+        + &each(sessions, |session| {
+            entry(session.to_string(), session.meaning())
+        })
 }
