@@ -217,7 +217,8 @@ fn warn_mode_tells_of_the_refusal_and_still_exits_0() {
 #[test]
 fn a_broken_expectation_file_blocks_until_forced() {
     let other = format!("{TESTS}/other.toml");
-    let breakages: [(&dyn Fn(&Tree) -> &Tree, &str); 6] = [
+    type Breakage<'a> = &'a dyn Fn(&Tree) -> &Tree;
+    let breakages: [(Breakage, &str); 6] = [
         (
             &|tree| tree.write(&other, "version = 1\n[[expect"),
             "not TOML",

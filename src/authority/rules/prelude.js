@@ -124,11 +124,13 @@
         return text + "]";
     }
 
+    /** @this {Action} */
     global.Action = function Action() {
         this.lookup = lookup;
         this.toString = describeAction;
     };
 
+    /** @this {Subject} */
     global.Subject = function Subject() {
         this.isInGroup = isInGroup;
         this.isInNetGroup = isInNetGroup;
