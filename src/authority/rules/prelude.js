@@ -249,6 +249,7 @@
         return error;
     };
 
+    /** @param {Who} who */
     function newSubject(who) {
         var subject = new global.Subject();
         if (hasUid) subject.uid = who.uid;
