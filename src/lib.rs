@@ -33,6 +33,7 @@ mod authority;
 mod change;
 #[doc(hidden)]
 pub mod cli;
+mod encoding;
 mod error;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

@@ -7,19 +7,10 @@ use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use support::{Action, GENERATED, LOCAL, SYSCONFIG, Tree};
+use support::{Action, GENERATED, LOCAL, RESULTS, SYSCONFIG, Tree};
 
 /// Strictest first.
 const PROFILES: [&str; 3] = ["restrictive", "standard", "easy"];
-/// Strictest first.
-const RESULTS: [&str; 6] = [
-    "no",
-    "auth_admin",
-    "auth_admin_keep",
-    "auth_self",
-    "auth_self_keep",
-    "yes",
-];
 const SESSIONS: [&str; 4] = ["remote", "inactive", "active", "none"];
 const SERVICES: [&str; 2] = ["systemd-network", "geoclue"];
 /// One account for each set of groups that the profiles and the packages' rules tell apart.

@@ -1,5 +1,6 @@
 //! Questions about a whole host, all answered by asking its authority.
 
+pub mod advice;
 pub mod cast;
 pub mod diff;
 pub mod effect;

@@ -6,7 +6,8 @@ use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::model::Authorization;
 use crate::system::daemon;
-use crate::system::root::{File, FileError, FileFault, Root};
+use crate::system::fault::{FileError, FileFault};
+use crate::system::root::{File, Root};
 use crate::text::nearest;
 
 /// Whose rights a file is read with.

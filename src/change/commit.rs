@@ -11,11 +11,12 @@ use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
 use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
 use crate::system::daemon;
+use crate::system::fault::FileError;
 use crate::system::journal;
 use crate::system::lock::Lock;
 use crate::system::log;
 use crate::system::parallel;
-use crate::system::root::{FileError, Root};
+use crate::system::root::Root;
 use crate::system::write::{self, Ownership, Staged};
 
 /// Every directory in which a killed run can have left something.

@@ -12,7 +12,7 @@ use crate::change::{FileChange, Plan, require_write_access};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::profile::layers;
-use crate::system::root::describe;
+use crate::system::fault::describe;
 
 const TEMPLATE: &[u8] = include_bytes!("../../profiles/local.template");
 

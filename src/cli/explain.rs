@@ -6,7 +6,8 @@ use serde_json::json;
 use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
 use super::output::{self, BOLD, PLAIN, YELLOW, paint};
 use super::{Exit, view};
-use crate::audit::explanation::{Advice, Explainer, Explanation};
+use crate::audit::advice::{Advice, advise};
+use crate::audit::explanation::{Explainer, Explanation};
 use crate::authority::{Authority, Depth};
 use crate::error::Result;
 use crate::model::Session;
@@ -60,7 +61,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
     {
         answers.push(Answer {
             explanation,
-            advice: explainer.advise(action, subject, decision)?,
+            advice: advise(authority, action, subject, decision)?,
         });
     }
     let description = action.description(&locale()).trim();

@@ -10,7 +10,7 @@ use serde::Serialize;
 use unicode_width::UnicodeWidthStr;
 
 use crate::error::{Diagnostic, Result};
-use crate::system::root::describe;
+use crate::system::fault::describe;
 use crate::text::printable;
 
 pub const BOLD: Style = Style::new().bold();

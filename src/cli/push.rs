@@ -11,9 +11,9 @@ use super::{Exit, output, view};
 use crate::audit::diff::Diff;
 use crate::change::Plan;
 use crate::change::push::{Kind, Owner, Parcel, Push};
+use crate::encoding;
 use crate::error::{Location, Result};
 use crate::system::journal;
-use crate::text;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -134,6 +134,6 @@ fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
 
 /// The text of a file, which may be a broken one that the push replaces.
 fn readable(path: &Path, content: &[u8]) -> String {
-    text::decode(content, &Location::file(path))
+    encoding::decode(content, &Location::file(path))
         .unwrap_or_else(|_| String::from_utf8_lossy(content).into_owned())
 }

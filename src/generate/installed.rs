@@ -5,8 +5,9 @@ use std::os::unix::fs::MetadataExt;
 use super::{RULES_PATH, Rules, header};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
+use crate::system::fault::FileFault;
 use crate::system::permissions::is_root;
-use crate::system::root::{FileFault, Root};
+use crate::system::root::Root;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Author {

@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use crate::encoding::{self, Encoding, Line};
 use crate::error::{Diagnostic, Location};
 use crate::system::root::File;
-use crate::text::{self, Encoding, Line};
 
 pub struct Document {
     encoding: Encoding,
@@ -22,7 +22,7 @@ impl Document {
         };
         Ok(Self {
             encoding,
-            lines: text::lines(&narrow)
+            lines: encoding::lines(&narrow)
                 .map(|line| (line.bytes.to_vec(), line.end.to_vec()))
                 .collect(),
         })
@@ -52,7 +52,7 @@ impl Document {
         }
     }
 
-    /// Replaces a span of the text that [`text::decode`] gives, which may cover several lines.
+    /// Replaces a span of the text that [`encoding::decode`] gives, which may cover several lines.
     pub fn replace_span(&mut self, span: Range<usize>, text: &str) {
         let position = |mut offset: usize| {
             let mut index = 0;

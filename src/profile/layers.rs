@@ -6,7 +6,8 @@ use std::path::{Path, PathBuf};
 use super::Source;
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::limits;
-use crate::system::root::{File, FileError, Root};
+use crate::system::fault::FileError;
+use crate::system::root::{File, Root};
 use crate::text::nearest;
 
 /// The directory layout's profiles. That it exists is what marks the layout.

@@ -6,7 +6,6 @@ mod entry;
 pub(crate) mod layers;
 mod layout;
 mod overrides;
-mod shell;
 pub(crate) mod syntax;
 pub(crate) mod sysconfig;
 

@@ -10,8 +10,8 @@ use zbus::names::UniqueName;
 use super::Service;
 use super::log::brief;
 use super::wire::{Answer, Described, Fault, Field, Fields, Tagged, missing};
+use crate::system::fault::describe;
 use crate::system::process::Process;
-use crate::system::root::describe;
 
 /// The sender of a call.
 #[derive(Clone)]

@@ -8,7 +8,8 @@ use crate::authority::local;
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
-use crate::system::root::{FileError, FileFault, Root};
+use crate::system::fault::{FileError, FileFault};
+use crate::system::root::Root;
 
 /// The places of polkitd.conf(5), the first winning.
 pub const CONFIGURATION: [&str; 3] = [

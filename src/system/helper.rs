@@ -14,8 +14,9 @@ use nix::poll::{PollFd, PollFlags, poll};
 use nix::sys::signal::{Signal, killpg};
 use nix::unistd::{Pid, User};
 
+use super::fault::describe;
 use super::permissions::is_root;
-use super::root::{Root, describe};
+use super::root::Root;
 use super::walk::Found;
 use super::worker::NOBODY;
 use crate::limits;

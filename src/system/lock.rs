@@ -11,7 +11,8 @@ use std::path::Path;
 use nix::fcntl::OFlag;
 use nix::unistd::{UnlinkatFlags, unlinkat};
 
-use super::root::{FileError, FileFault, Root, require_regular};
+use super::fault::{FileError, FileFault};
+use super::root::{Root, require_regular};
 use super::walk::{Found, Walk};
 use super::write::make_way;
 

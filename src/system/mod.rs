@@ -5,6 +5,7 @@
 pub mod accounts;
 pub mod daemon;
 pub mod duktape;
+pub mod fault;
 pub mod helper;
 pub mod journal;
 pub mod lock;

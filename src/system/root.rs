@@ -12,9 +12,10 @@ use std::sync::{Arc, Mutex, PoisonError};
 use nix::dir::Dir;
 use nix::fcntl::OFlag;
 
+use super::fault::{FileError, FileFault, describe};
 use super::permissions::{Exposure, exposure, is_root};
 use super::walk::{Found, Walk};
-use crate::error::{Diagnostic, Error, Location, Result};
+use crate::error::{Diagnostic, Location, Result};
 
 /// The file tree to work in: this machine's, or one below a directory.
 ///
@@ -45,45 +46,6 @@ impl File {
             Some(exposure) if is_root() => Err(exposure.into()),
             _ => Ok(()),
         }
-    }
-}
-
-/// Why a file could not be read or written.
-#[derive(Debug)]
-pub(crate) struct FileError {
-    pub path: PathBuf,
-    pub fault: FileFault,
-}
-
-#[derive(Debug)]
-pub(crate) enum FileFault {
-    Read(io::Error),
-    Write(io::Error),
-    Dangling,
-    /// Holds what it is instead: "a directory", "a FIFO".
-    NotAFile(&'static str),
-    /// Holds the limit in bytes.
-    TooLarge(usize),
-}
-
-impl FileError {
-    pub fn is_permission_denied(&self) -> bool {
-        matches!(&self.fault, FileFault::Read(error) | FileFault::Write(error) if error.kind() == io::ErrorKind::PermissionDenied)
-    }
-}
-
-impl FileFault {
-    pub fn at(self, path: &Path) -> FileError {
-        FileError {
-            path: path.to_owned(),
-            fault: self,
-        }
-    }
-}
-
-impl From<io::Error> for FileFault {
-    fn from(error: io::Error) -> Self {
-        Self::Read(error)
     }
 }
 
@@ -408,64 +370,4 @@ fn read_bounded(file: fs::File, size: u64, limit: usize) -> Result<Vec<u8>, File
         return Err(FileFault::TooLarge(limit));
     }
     Ok(bytes)
-}
-
-/// The system's words for an error, without its number.
-pub(crate) fn describe(error: &io::Error) -> String {
-    match error.raw_os_error() {
-        Some(number) => nix::errno::Errno::from_raw(number).desc().to_owned(),
-        None => error.to_string(),
-    }
-}
-
-impl From<FileError> for Diagnostic {
-    fn from(FileError { path, fault }: FileError) -> Self {
-        use io::ErrorKind::{
-            NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
-        };
-        let (message, help) = match fault {
-            FileFault::Read(error) => (
-                format!("cannot read this: {}", describe(&error)),
-                match error.kind() {
-                    PermissionDenied => "run as root",
-                    NotFound => "check the name",
-                    _ => "check each directory and link on the way to it",
-                },
-            ),
-            FileFault::Write(error) => (
-                format!("cannot write here: {}", describe(&error)),
-                match error.kind() {
-                    PermissionDenied => "run as root, or use --dry-run to see what would change",
-                    ReadOnlyFilesystem => {
-                        "mount the file system read-write, or use --dry-run to see what would change"
-                    }
-                    StorageFull | QuotaExceeded => "free some space and run the command again",
-                    _ => {
-                        "check the file system and each directory on the way, and run the command again"
-                    }
-                },
-            ),
-            FileFault::Dangling => (
-                "this link leads nowhere".to_owned(),
-                "restore its target, or remove the link",
-            ),
-            FileFault::NotAFile(kind) => (
-                format!("this is {kind}, not a regular file"),
-                "remove it, or put a regular file in its place",
-            ),
-            FileFault::TooLarge(limit) => (
-                format!("this file is larger than the limit of {} MiB", limit >> 20),
-                "check that it is the right file; if so, make it smaller",
-            ),
-        };
-        Diagnostic::error(message)
-            .at(Location::file(path))
-            .help(help)
-    }
-}
-
-impl From<FileError> for Error {
-    fn from(error: FileError) -> Self {
-        Diagnostic::from(error).into()
-    }
 }

@@ -11,7 +11,8 @@ use nix::sys::stat::{Mode, mkdirat};
 use nix::unistd::{UnlinkatFlags, unlinkat};
 use xattr::FileExt;
 
-use super::root::{FileError, FileFault, Root, require_regular};
+use super::fault::{FileError, FileFault};
+use super::root::{Root, require_regular};
 use super::selinux;
 use super::walk::{Found, Walk};
 

@@ -36,7 +36,7 @@ pub const LOCAL: &str = "/etc/polkit-default-privs.local";
 pub const GENERATED: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
 /// The people who have an account in [`Tree::new`] and [`Tree::debian`].
 pub const PEOPLE: [&str; 5] = ["plain", "admin", "netop", "guest", "backup-admin"];
-/// The six results that polkit knows.
+/// The six results that polkit knows, strictest first.
 pub const RESULTS: [&str; 6] = [
     "no",
     "auth_admin",

@@ -6,8 +6,9 @@ use std::path::{Path, PathBuf};
 use super::{DIRECTORY, Expectation, format};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
+use crate::system::fault::{FileError, FileFault};
 use crate::system::permissions::{Exposure, exposure};
-use crate::system::root::{File, FileError, FileFault, Root};
+use crate::system::root::{File, Root};
 
 /// The expectations of some files.
 #[derive(Debug, Default)]

@@ -8,11 +8,12 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
 use super::{Demand, Expectation, Whom};
+use crate::encoding::decode;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::model::{Authorization, Identity, Session};
 use crate::system::root::File;
-use crate::text::{decode, is_blank, nearest};
+use crate::text::{is_blank, nearest};
 
 const VERSION: i64 = 1;
 

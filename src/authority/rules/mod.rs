@@ -20,7 +20,7 @@ use std::time::Duration;
 use super::version::Version;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::Subject;
-use crate::system::root::describe;
+use crate::system::fault::describe;
 use crate::system::worker::{Death, Worker};
 pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};

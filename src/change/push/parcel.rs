@@ -8,8 +8,9 @@ use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::profile::layers::DROP_IN_DIRECTORY;
+use crate::system::fault::FileFault;
 use crate::system::permissions::{exposure, is_root};
-use crate::system::root::{File, FileFault, Root};
+use crate::system::root::{File, Root};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {

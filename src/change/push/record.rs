@@ -7,10 +7,10 @@ use std::str::FromStr;
 
 use super::parcel::{Kind, is_plain_name, plain_name_help};
 use crate::change::FileChange;
+use crate::encoding;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::system::root::Root;
-use crate::text;
 
 /// Hidden, so that it is not taken for a profile.
 const PATH: &str = "/etc/polkit-default-privs/.pushed";
@@ -48,7 +48,7 @@ impl Record {
             return Ok(record);
         };
         file.require_trusted()?;
-        let text = text::decode(&file.bytes, &file.location)?;
+        let text = encoding::decode(&file.bytes, &file.location)?;
         for (index, line) in text.lines().enumerate() {
             let words: Vec<_> = line.split_whitespace().collect();
             let entry = match words[..] {

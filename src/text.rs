@@ -1,10 +1,6 @@
-//! Text that comes from people: decoding it, showing it safely, and guessing what was meant.
-
-mod encoding;
+//! Text that comes from people: showing it safely, and guessing what was meant.
 
 use std::borrow::Cow;
-
-pub use encoding::{Encoding, Line, decode, lines};
 
 /// `text` with every character that could steer a terminal or forge a log line spelt out.
 pub fn printable(text: &str) -> Cow<'_, str> {

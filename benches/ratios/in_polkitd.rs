@@ -1,9 +1,9 @@
 //! What the generated rule adds to a check in the real polkitd.
 
 use crate::hosts::{self, STANDARD};
-use crate::main_job::peer;
-use crate::support::polkitd::{Daemon, Session, Stage};
-use crate::support::{Action, GENERATED, Run, Tree};
+use crate::main_job::peers_rules;
+use crate::support::polkitd::{Daemon, Session};
+use crate::support::{Action, GENERATED, Tree};
 use crate::timing::{median, seconds};
 
 /// The median time of a check that asks for no password.
@@ -28,11 +28,7 @@ pub fn run() {
         ("no rule", String::new()),
         ("our rule", tree.read(GENERATED)),
     ];
-    if let Some((mut command, tree)) = peer() {
-        let _stage = Stage::new(&tree);
-        Run::of(&mut command).succeeds();
-        files.push(("the peer's rule", tree.read(GENERATED)));
-    }
+    files.extend(peers_rules().map(|rules| ("the peer's rule", rules)));
 
     let polkitd = Daemon::polkitd(&tree);
     let mut times = vec![Vec::new(); files.len()];

@@ -1,14 +1,20 @@
 //! Reading profile lines, in all the ways in which people type them.
 
+mod identity;
+mod values;
+
 use std::borrow::Cow;
 use std::ops::Range;
 
 use super::{ActionPattern, Entry, Statement, Value};
+use crate::encoding::{self, Encoding};
 use crate::error::Diagnostic;
 use crate::limits;
-use crate::model::{Authorization, Identity, IdentityKind, Triple};
+use crate::model::{Identity, Triple};
 use crate::system::root::File;
-use crate::text::{self, Encoding, closing_quotes, is_blank, is_unprintable, nearest};
+use crate::text::{closing_quotes, is_blank};
+use identity::{checked, identity_help, identity_kind};
+use values::{misplaced_columns, values_from};
 
 const FORM: &str =
     "a line is `[IDENTITY] ACTION ANY:INACTIVE:ACTIVE`, or has one value for all three";
@@ -53,7 +59,7 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
     let earlier = diagnostics.len();
     // A guess from the usual length of a line, which spares copying the entries as they grow.
     entries.reserve((narrow.len() / 64).min(limits::ENTRIES));
-    for (line, number) in text::lines(&narrow).zip(1..) {
+    for (line, number) in encoding::lines(&narrow).zip(1..) {
         let text = line.text();
         let location = || file.location.at(number);
         if diagnostics.len() - earlier == limits::FAULTS_PER_FILE {
@@ -336,63 +342,6 @@ impl<'a> Cursor<'a> {
     }
 }
 
-fn identity_kind(text: &str) -> Option<IdentityKind> {
-    let starts = |kind: &IdentityKind| {
-        text.get(..kind.prefix().len())
-            .is_some_and(|start| start.eq_ignore_ascii_case(kind.prefix()))
-    };
-    IdentityKind::ALL.into_iter().find(starts)
-}
-
-/// Refuses names that look as if they would match and never could.
-fn checked(identity: Identity, span: Range<usize>, quoted: bool) -> Result<Identity, Fault> {
-    let (name, noun) = (&identity.name, identity.kind.noun());
-    let literal = format!("If that really is the name, quote it: {identity}");
-    let (message, help) = match () {
-        () if name.is_empty() => (
-            format!("the {noun} has no name"),
-            format!("write the name right after `{}`", identity.kind.prefix()),
-        ),
-        () if name.contains(is_unprintable) => (
-            format!("the {noun}'s name holds a control character"),
-            "type the name again".to_owned(),
-        ),
-        () if quoted => return Ok(identity),
-        () if name.contains(['*', '?']) => (
-            "an identity takes no wildcard".to_owned(),
-            format!("name one {noun}, or leave the identity out to mean everyone. {literal}"),
-        ),
-        () if name.contains([',', ';', ':']) => (
-            format!("a line is for one {noun}"),
-            format!("write a line for each. {literal}"),
-        ),
-        () if name.bytes().all(|byte| byte.is_ascii_digit()) => (
-            format!("rules see a {noun}'s name, not a number"),
-            format!("write the name. {literal}"),
-        ),
-        () => return Ok(identity),
-    };
-    Err(Fault::new(span, message, help))
-}
-
-fn identity_help(word: &str) -> String {
-    let (prefix, name) = word
-        .split_once(':')
-        .map_or((String::new(), word), |(prefix, name)| {
-            (prefix.to_lowercase(), name)
-        });
-    let kind = match () {
-        () if prefix.contains("net") || name.starts_with('+') => IdentityKind::Netgroup,
-        () if prefix.contains('g') || name.starts_with(['%', '@']) => IdentityKind::Group,
-        () => IdentityKind::User,
-    };
-    format!(
-        "an identity starts with unix-user:, unix-group: or unix-netgroup:, as in `{}{}`",
-        kind.prefix(),
-        name.trim_start_matches(['%', '@', '+'])
-    )
-}
-
 /// `word` stands at `start` in its line.
 fn action_from(word: &str, start: usize) -> Result<ActionPattern, Fault> {
     ActionPattern::new(word).map_err(|offset| {
@@ -416,137 +365,4 @@ fn action_from(word: &str, start: usize) -> Result<ActionPattern, Fault> {
         };
         Fault::new(start + offset..start + offset + c.len_utf8(), message, help)
     })
-}
-
-/// `text` stands at `start` in its line.
-fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
-    let is_padding = |c| is_blank(c) || closing_quotes(c).is_some();
-    let mut next = 0;
-    let mut fields = memchr::memchr_iter(b':', text.as_bytes())
-        .chain([text.len()])
-        .map(|end| {
-            let begin = std::mem::replace(&mut next, end + 1);
-            let field = text.get(begin..end).unwrap_or_default();
-            if let Some(value) = value_from(field) {
-                return Ok(value);
-            }
-            let word = field.trim_matches(is_padding);
-            let at = start + end - field.trim_start_matches(is_padding).len();
-            value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
-        });
-    match [fields.next(), fields.next(), fields.next(), fields.next()] {
-        [Some(all), None, ..] => Ok(Triple::all(all?)),
-        [Some(any), Some(inactive), Some(active), None] => Ok(Triple {
-            any: any?,
-            inactive: inactive?,
-            active: active?,
-        }),
-        _ => Err(Fault::new(
-            start..start + text.len(),
-            format!(
-                "{} fields, where there must be one or three",
-                text.split(':').count()
-            ),
-            "write ANY:INACTIVE:ACTIVE, as in auth_admin:auth_admin:yes, or one value for all three",
-        )),
-    }
-}
-
-fn value_from(word: &str) -> Option<Value> {
-    Some(Value::Result(match word {
-        "inherit" => return Some(Value::Inherit),
-        "upstream" => return Some(Value::Upstream),
-        "auth_admin_keep_session" | "auth_admin_keep_always" => Authorization::AuthAdminKeep,
-        "auth_self_keep_session" | "auth_self_keep_always" => Authorization::AuthSelfKeep,
-        "auth_admin_one_shot" => Authorization::AuthAdmin,
-        "auth_self_one_shot" => Authorization::AuthSelf,
-        _ => match Authorization::from_word(word) {
-            Some(result) => result,
-            None if word.contains(|c: char| c.is_ascii_uppercase()) => {
-                return value_from(&word.to_ascii_lowercase());
-            }
-            None => return None,
-        },
-    }))
-}
-
-fn unknown_value(word: &str, span: Range<usize>) -> Fault {
-    if word.is_empty() {
-        return Fault::new(
-            span,
-            "a field is empty",
-            "write a value, or `inherit` to leave the field as earlier lines set it",
-        );
-    }
-    let words = Authorization::ALL
-        .map(Authorization::as_str)
-        .into_iter()
-        .chain(["inherit", "upstream"]);
-    let guess = match word.to_ascii_lowercase().as_str() {
-        "true" | "allow" | "on" | "y" => Some("yes"),
-        "false" | "deny" | "off" | "n" => Some("no"),
-        "default" => Some("upstream"),
-        _ => nearest(word, words.clone()).first().copied(),
-    };
-    let guess = guess
-        .map(|guess| format!("did you mean `{guess}`? "))
-        .unwrap_or_default();
-    Fault::new(
-        span,
-        format!("`{word}` is not a value"),
-        format!(
-            "{guess}The values are {}",
-            words.collect::<Vec<_>>().join(", ")
-        ),
-    )
-}
-
-/// A better account of bad values, where they are really further columns.
-fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>) -> Option<Fault> {
-    let words: Vec<_> = text
-        .split(is_blank)
-        .filter(|word| !word.is_empty())
-        .collect();
-    let is_values = |word: &str| values_from(word, 0).is_ok();
-    let (message, help) = match words[..] {
-        _ if words.iter().any(|word| identity_kind(word).is_some()) => {
-            let (identity, rest): (Vec<_>, Vec<_>) = words
-                .iter()
-                .copied()
-                .partition(|word| identity_kind(word).is_some());
-            let why =
-                "openSUSE's tool ignores a third column, and would give the value to everyone";
-            (
-                format!("an identity must come first: {why}"),
-                format!("write `{} {action} {}`", identity.join(" "), rest.join(" ")),
-            )
-        }
-        [any, inactive, active] if words.iter().all(|word| value_from(word).is_some()) => (
-            "the three values are separated by colons".to_owned(),
-            format!("write `{action} {any}:{inactive}:{active}`"),
-        ),
-        [first, next, ..] if is_values(first) && !next.starts_with(':') => (
-            format!("`{next}` follows the value"),
-            "put # before a comment, and each entry on a line of its own".to_owned(),
-        ),
-        [real_action, values]
-            if is_values(values)
-                && !real_action.ends_with(':')
-                && !action.as_str().contains('.') =>
-        {
-            let real_action = if real_action == "ALL" {
-                "*"
-            } else {
-                real_action
-            };
-            (
-                format!("`{action}` is not an identity"),
-                format!(
-                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for a group. Quote a name that holds spaces"
-                ),
-            )
-        }
-        _ => return None,
-    };
-    Some(Fault::new(span, message, help))
 }

@@ -1,4 +1,4 @@
-//! The speed of the commands and of the generated rule, as ratios within one run.
+//! The speed of the commands, the generated rule and the service, as ratios within one run.
 //! `scripts/bench` runs it, and `docs/benchmarks.md` explains it.
 
 #[path = "../../tests/support/mod.rs"]
@@ -9,16 +9,18 @@ mod in_polkitd;
 mod main_job;
 mod questions;
 mod scaling;
+mod service;
 mod timing;
 
 fn main() {
     support::polkitd::isolated(|| {
         let only = std::env::var("BENCH_ONLY").unwrap_or_default();
-        let parts: [(&str, fn()); 4] = [
+        let parts: [(&str, fn()); 5] = [
             ("main-job", main_job::run),
             ("rule", in_polkitd::run),
             ("questions", questions::run),
             ("scaling", scaling::run),
+            ("service", service::run),
         ];
         for (name, run) in parts {
             if only.is_empty() || only == name {

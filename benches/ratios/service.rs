@@ -1,20 +1,16 @@
-//! polkit-authorityd beside polkitd, in one run: the time of a check, memory, and whether that
-//! stays flat under load and reloads. Needs root, polkitd and the Debian tree.
-//!
-//! The standard profile is installed. `POLKIT_BENCH_RULES` names a file to put in its place, such as
-//! one that openSUSE's tool generated.
-
-#[path = "../tests/support/mod.rs"]
-mod support;
+//! polkit-authorityd beside polkitd: the time of a check, memory, and whether that stays flat under
+//! load and reloads.
 
 use std::collections::HashMap;
 use std::time::{Duration, Instant};
-use std::{env, fs, thread};
+use std::{fs, thread};
 
-use support::polkitd::{
-    ADDRESS, Daemon, INTERFACE, NAME, PATH, Session, Subject, isolated, wait_until,
+use crate::hosts::{self, STANDARD};
+use crate::main_job::peers_rules;
+use crate::support::polkitd::{
+    ADDRESS, Daemon, INTERFACE, NAME, PATH, Session, Subject, wait_until,
 };
-use support::{Action, GENERATED, Tree, policy};
+use crate::support::{Action, GENERATED, Tree, policy};
 
 const ACTION: &str = "org.freedesktop.hostname1.set-hostname";
 const CHANGING_ACTIONS: &str = "/usr/share/polkit-1/actions/changing.policy";
@@ -35,25 +31,18 @@ struct Memory {
     proportional: f64,
 }
 
-fn main() {
-    isolated(|| {
-        let tree = Tree::debian();
-        tree.select_profiles("standard");
-        tree.privs(&["apply"]).succeeds();
-        if let Some(path) = env::var_os("POLKIT_BENCH_RULES") {
-            tree.write(GENERATED, fs::read(path).unwrap());
-        }
-        let theirs = compare(&tree);
-        soak(&tree, theirs);
-    });
-}
-
-/// Under `cargo test`, a fiftieth is enough to show that the benchmark runs.
-fn scaled(count: usize) -> usize {
-    match env::args().any(|argument| argument == "--bench") {
-        true => count,
-        false => count / 50,
+pub fn run() {
+    let tree = Tree::debian();
+    if let Some(rules) = peers_rules() {
+        println!("with the peer's rules");
+        compare(tree.write(GENERATED, rules));
     }
+    println!("with our rules");
+    tree.write(STANDARD, hosts::profile())
+        .privs(&["apply"])
+        .succeeds();
+    let theirs = compare(&tree);
+    soak(&tree, theirs);
 }
 
 /// Returns the memory of polkitd.
@@ -66,7 +55,7 @@ fn compare(tree: &Tree) -> Memory {
             _ => Daemon::ours(tree, &[]),
         };
         let login = daemon.login("plain", Session::Active);
-        times[side].extend(check(&login.subject(), scaled(TIMED_CHECKS)));
+        times[side].extend(check(&login.subject(), TIMED_CHECKS));
         memories[side] = Memory::of(&daemon);
     }
     let medians = times.map(|mut times| {
@@ -102,7 +91,7 @@ fn soak(tree: &Tree, theirs: Memory) {
     let mut samples = Vec::new();
     for round in 1..=ROUNDS {
         thread::scope(|scope| {
-            let ask = || check(&login.subject(), scaled(CHECKS_IN_A_ROUND) / CLIENTS);
+            let ask = || check(&login.subject(), CHECKS_IN_A_ROUND / CLIENTS);
             let clients: Vec<_> = (0..CLIENTS).map(|_| scope.spawn(ask)).collect();
             while !clients.iter().all(|client| client.is_finished()) {
                 tree.rules("10-changing.rules", format!("// {:?}\n", Instant::now()));
@@ -120,7 +109,7 @@ fn soak(tree: &Tree, theirs: Memory) {
         daemon.changed_signals();
         let memory = Memory::of(&daemon);
         let reloads = daemon.log().matches("\nloaded ").count() - 1;
-        let checks = round * scaled(CHECKS_IN_A_ROUND);
+        let checks = round * CHECKS_IN_A_ROUND;
         println!(
             "{checks:8}{reloads:9}{:10.1}{:14.1}",
             memory.resident, memory.proportional

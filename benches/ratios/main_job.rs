@@ -4,7 +4,7 @@ use std::process::Command;
 
 use crate::hosts::{self, STANDARD};
 use crate::support::polkitd::Stage;
-use crate::support::{GENERATED, LOCAL, Tree};
+use crate::support::{GENERATED, LOCAL, Run, Tree};
 use crate::timing::{Cost, peak_memory};
 
 /// Returns a function that gives an action in `path` another value each time.
@@ -20,7 +20,7 @@ fn toggle<'a>(tree: &'a Tree, path: &'a str, before: String) -> impl FnMut() + '
 }
 
 /// The command that `--peer` names, and a tree in which the profile is its local file.
-pub fn peer() -> Option<(Command, Tree)> {
+fn peer() -> Option<(Command, Tree)> {
     let words = std::env::var("BENCH_PEER").ok()?;
     let mut words = words.split_whitespace();
     let mut command = Command::new(words.next()?);
@@ -30,6 +30,14 @@ pub fn peer() -> Option<(Command, Tree)> {
         .write("/etc/polkit-default-privs/local", hosts::profile())
         .mkdir("/etc/polkit-1/rules.d");
     Some((command, tree))
+}
+
+/// The rules file that the peer generates.
+pub fn peers_rules() -> Option<String> {
+    let (mut command, tree) = peer()?;
+    let _stage = Stage::new(&tree);
+    Run::of(&mut command).succeeds();
+    Some(tree.read(GENERATED))
 }
 
 pub fn run() {

@@ -1,0 +1,142 @@
+//! The values of a line, and what to say of bad ones.
+
+use std::ops::Range;
+
+use super::Fault;
+use super::identity::identity_kind;
+use crate::model::{Authorization, Triple};
+use crate::profile::{ActionPattern, Value};
+use crate::text::{closing_quotes, is_blank, nearest};
+
+/// `text` stands at `start` in its line.
+pub fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
+    let is_padding = |c| is_blank(c) || closing_quotes(c).is_some();
+    let mut next = 0;
+    let mut fields = memchr::memchr_iter(b':', text.as_bytes())
+        .chain([text.len()])
+        .map(|end| {
+            let begin = std::mem::replace(&mut next, end + 1);
+            let field = text.get(begin..end).unwrap_or_default();
+            if let Some(value) = value_from(field) {
+                return Ok(value);
+            }
+            let word = field.trim_matches(is_padding);
+            let at = start + end - field.trim_start_matches(is_padding).len();
+            value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
+        });
+    match [fields.next(), fields.next(), fields.next(), fields.next()] {
+        [Some(all), None, ..] => Ok(Triple::all(all?)),
+        [Some(any), Some(inactive), Some(active), None] => Ok(Triple {
+            any: any?,
+            inactive: inactive?,
+            active: active?,
+        }),
+        _ => Err(Fault::new(
+            start..start + text.len(),
+            format!(
+                "{} fields, where there must be one or three",
+                text.split(':').count()
+            ),
+            "write ANY:INACTIVE:ACTIVE, as in auth_admin:auth_admin:yes, or one value for all three",
+        )),
+    }
+}
+
+fn value_from(word: &str) -> Option<Value> {
+    Some(Value::Result(match word {
+        "inherit" => return Some(Value::Inherit),
+        "upstream" => return Some(Value::Upstream),
+        "auth_admin_keep_session" | "auth_admin_keep_always" => Authorization::AuthAdminKeep,
+        "auth_self_keep_session" | "auth_self_keep_always" => Authorization::AuthSelfKeep,
+        "auth_admin_one_shot" => Authorization::AuthAdmin,
+        "auth_self_one_shot" => Authorization::AuthSelf,
+        _ => match Authorization::from_word(word) {
+            Some(result) => result,
+            None if word.contains(|c: char| c.is_ascii_uppercase()) => {
+                return value_from(&word.to_ascii_lowercase());
+            }
+            None => return None,
+        },
+    }))
+}
+
+fn unknown_value(word: &str, span: Range<usize>) -> Fault {
+    if word.is_empty() {
+        return Fault::new(
+            span,
+            "a field is empty",
+            "write a value, or `inherit` to leave the field as earlier lines set it",
+        );
+    }
+    let words = Authorization::ALL
+        .map(Authorization::as_str)
+        .into_iter()
+        .chain(["inherit", "upstream"]);
+    let guess = match word.to_ascii_lowercase().as_str() {
+        "true" | "allow" | "on" | "y" => Some("yes"),
+        "false" | "deny" | "off" | "n" => Some("no"),
+        "default" => Some("upstream"),
+        _ => nearest(word, words.clone()).first().copied(),
+    };
+    let guess = guess
+        .map(|guess| format!("did you mean `{guess}`? "))
+        .unwrap_or_default();
+    Fault::new(
+        span,
+        format!("`{word}` is not a value"),
+        format!(
+            "{guess}The values are {}",
+            words.collect::<Vec<_>>().join(", ")
+        ),
+    )
+}
+
+/// A better account of bad values, where they are really further columns.
+pub fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>) -> Option<Fault> {
+    let words: Vec<_> = text
+        .split(is_blank)
+        .filter(|word| !word.is_empty())
+        .collect();
+    let is_values = |word: &str| values_from(word, 0).is_ok();
+    let (message, help) = match words[..] {
+        _ if words.iter().any(|word| identity_kind(word).is_some()) => {
+            let (identity, rest): (Vec<_>, Vec<_>) = words
+                .iter()
+                .copied()
+                .partition(|word| identity_kind(word).is_some());
+            let why =
+                "openSUSE's tool ignores a third column, and would give the value to everyone";
+            (
+                format!("an identity must come first: {why}"),
+                format!("write `{} {action} {}`", identity.join(" "), rest.join(" ")),
+            )
+        }
+        [any, inactive, active] if words.iter().all(|word| value_from(word).is_some()) => (
+            "the three values are separated by colons".to_owned(),
+            format!("write `{action} {any}:{inactive}:{active}`"),
+        ),
+        [first, next, ..] if is_values(first) && !next.starts_with(':') => (
+            format!("`{next}` follows the value"),
+            "put # before a comment, and each entry on a line of its own".to_owned(),
+        ),
+        [real_action, values]
+            if is_values(values)
+                && !real_action.ends_with(':')
+                && !action.as_str().contains('.') =>
+        {
+            let real_action = if real_action == "ALL" {
+                "*"
+            } else {
+                real_action
+            };
+            (
+                format!("`{action}` is not an identity"),
+                format!(
+                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for a group. Quote a name that holds spaces"
+                ),
+            )
+        }
+        _ => return None,
+    };
+    Some(Fault::new(span, message, help))
+}

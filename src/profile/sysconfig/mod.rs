@@ -1,0 +1,171 @@
+//! `/etc/sysconfig/security`: the three variables that choose the profiles.
+
+mod script;
+mod shell;
+
+use super::document::Document;
+use super::layers::Profiles;
+use crate::encoding;
+use crate::error::{Diagnostic, Error, Location, Result, Severity};
+use crate::limits;
+use crate::system::permissions::Exposure;
+use crate::system::root::{File, Root};
+use crate::text::is_blank;
+use script::{Script, Variable};
+
+pub const PATH: &str = "/etc/sysconfig/security";
+
+const PROFILES: &str = "POLKIT_DEFAULT_PRIVS";
+const MODE: &str = "CHECK_POLKIT_PRIVS";
+const PERMISSIONS: &str = "PERMISSION_SECURITY";
+const VARIABLES: [&str; 3] = [PROFILES, MODE, PERMISSIONS];
+
+/// `CHECK_POLKIT_PRIVS`
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Mode {
+    /// Install.
+    Set,
+    /// Only say what would change.
+    Warn,
+    /// Do nothing.
+    No,
+}
+
+/// What the file says. Where it has errors the defaults stand in, so that the errors of the other
+/// files can be shown with them.
+#[derive(Debug)]
+pub struct Sysconfig {
+    pub profiles: Profiles,
+    pub mode: Mode,
+    /// `None` if there is no such file.
+    pub location: Option<Location>,
+    pub exposure: Option<Exposure>,
+    pub diagnostics: Vec<Diagnostic>,
+}
+
+impl Sysconfig {
+    pub fn load(root: &Root) -> Self {
+        let file = root.read(PATH, limits::FILE_SIZE).map_err(Diagnostic::from);
+        let text = file
+            .as_ref()
+            .map_err(Clone::clone)
+            .and_then(|file| decode(file.as_ref()));
+        let mut script = Script::read(text.as_deref().unwrap_or_default());
+        script.diagnostics.extend(text.as_ref().err().cloned());
+        let (profiles, mode) = (script.profiles(), script.mode());
+        let (location, exposure) = file
+            .ok()
+            .flatten()
+            .map(|file| (file.location, file.exposure))
+            .unzip();
+        Self {
+            profiles,
+            mode,
+            location,
+            exposure: exposure.flatten(),
+            diagnostics: script.diagnostics,
+        }
+    }
+}
+
+/// The file's content with `names` as the profiles, and all else as it is.
+pub fn with_profiles(root: &Root, names: &[String]) -> Result<Vec<u8>> {
+    let plain = |c: char| c.is_alphanumeric() || "._-+@".contains(c);
+    if let Some(odd) = names
+        .iter()
+        .find(|name| name.is_empty() || !name.chars().all(plain))
+    {
+        return Err(
+            Diagnostic::error(format!("`{odd}` cannot be the name of a profile"))
+                .help("use letters, digits, dots, hyphens and underscores")
+                .into(),
+        );
+    }
+    let file = root.read(PATH, limits::FILE_SIZE)?;
+    let text = decode(file.as_ref())?;
+    let script = Script::read(&text);
+    let mut document = Document::new(file.as_ref())?;
+    let assignment = |quote: &str| format!("{PROFILES}={quote}{}{quote}", names.join(" "));
+    match script.variables.get(PROFILES) {
+        Some(Variable {
+            value: Some(value), ..
+        }) if value.split_whitespace().eq(names) => {}
+        Some(Variable { span, .. }) => {
+            let single = text
+                .get(span.clone())
+                .is_some_and(|old| old.ends_with('\''));
+            document.replace_span(span.clone(), &assignment(if single { "'" } else { "\"" }));
+        }
+        None => document.insert(document.len(), &assignment("\"")),
+    }
+    let content = document.to_bytes();
+    // An open quote or compound command before the end could swallow a new line.
+    let result = Sysconfig::load(&root.clone().with_file(PATH, Some(&content)));
+    Error::check(result.diagnostics)?;
+    if !result.profiles.names.iter().eq(names) {
+        return Err(
+            Diagnostic::error(format!("cannot set {PROFILES} in this file"))
+                .at(Location::file(PATH))
+                .help("edit the file by hand")
+                .into(),
+        );
+    }
+    Ok(content)
+}
+
+fn decode(file: Option<&File>) -> Result<String, Diagnostic> {
+    file.map_or(Ok(String::new()), |file| {
+        encoding::decode(&file.bytes, &file.location)
+    })
+}
+
+impl Script<'_> {
+    fn profiles(&self) -> Profiles {
+        let mut names: Vec<_> = self
+            .value(PROFILES)
+            .split(is_blank)
+            .filter(|name| !name.is_empty())
+            .map(str::to_owned)
+            .collect();
+        if names.is_empty() {
+            let level = self.value(PERMISSIONS).to_lowercase();
+            names.push(
+                if level.contains("secure") || level.contains("paranoid") {
+                    "restrictive"
+                } else {
+                    "standard"
+                }
+                .to_owned(),
+            );
+        }
+        let origin = self
+            .variables
+            .get(PROFILES)
+            .map(|variable| self.point_at(variable.span.clone(), Diagnostic::error("")));
+        Profiles { names, origin }
+    }
+
+    fn mode(&mut self) -> Mode {
+        match (
+            self.value(MODE).trim_matches(is_blank),
+            self.variables.get(MODE),
+        ) {
+            ("warn", _) => return Mode::Warn,
+            ("no", _) => return Mode::No,
+            ("" | "set", _) | (_, None) => {}
+            (other, Some(variable)) => {
+                let message = format!(
+                    "`{other}` is not a value of {MODE}; the rules are installed, as with `set`"
+                );
+                self.report(
+                    Severity::Warning,
+                    variable.span.clone(),
+                    message,
+                    "write set, warn or no",
+                );
+            }
+        }
+        Mode::Set
+    }
+}
