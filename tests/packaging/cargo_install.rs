@@ -116,7 +116,7 @@ fn a_git_url_installs_programs_that_work() {
     git(&["commit", "--message", "Everything"]);
 
     let (prefix, url) = (Tree::empty(), format!("file://{}", repository.display()));
-    Run::of(install(&prefix).args(["--git", &url, env!("CARGO_PKG_NAME")])).succeeds();
+    Run::of(install(&prefix).args(["--git", &url])).succeeds();
     fs::remove_dir_all(repository).unwrap();
     assert_does_the_main_job(&prefix);
 }
