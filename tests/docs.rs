@@ -4,7 +4,7 @@ mod support;
 
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::process::{Command, Stdio};
 
 use support::{Run, Tree, program};
 
@@ -20,27 +20,84 @@ fn pages() -> Vec<PathBuf> {
     pages
 }
 
-/// The content of each fenced block that is marked as `language`.
-fn blocks<'a>(page: &'a str, language: &str) -> Vec<&'a str> {
-    let fenced = page.split("```").skip(1).step_by(2);
-    fenced
-        .filter_map(|block| block.strip_prefix(language)?.strip_prefix('\n'))
-        .collect()
+fn read(path: &str) -> String {
+    fs::read_to_string(project().join(path)).unwrap()
 }
 
-/// Runs a shell line as on the host that `tree` stands for. Its two outputs are joined.
-fn run_on(tree: &Tree, line: &str) -> Run {
-    let functions = r#"exec 2>&1
-        polkit-privs() { "$BIN/polkit-privs" --root "$ROOT" "$@"; }
-        set_polkit_default_privs() { "$BIN/set_polkit_default_privs" --root "$ROOT" "$@"; }"#;
-    let line = line.replace("/etc/", "\"$ROOT\"/etc/");
-    let mut shell = Command::new("bash");
-    shell.arg("-c").arg(format!("{functions}\n{line}"));
-    shell
-        .env_clear()
-        .env("PATH", "/usr/bin:/bin")
-        .env("ROOT", tree.root());
-    Run::of(shell.env("BIN", program("polkit-privs").parent().unwrap()))
+/// A fenced block of a page.
+struct Block<'a> {
+    language: &'a str,
+    content: &'a str,
+    /// The name that the text before the block ends in, as in "Take `a.rules`:".
+    file: Option<&'a str>,
+}
+
+fn blocks(page: &str) -> Vec<Block<'_>> {
+    let parts: Vec<_> = page.split("```").collect();
+    let blocks = parts.chunks_exact(2).map(|pair| {
+        let (language, content) = pair[1].split_once('\n').unwrap();
+        let before = pair[0].trim_end().strip_suffix("`:");
+        let name = before.and_then(|text| text.rsplit('`').next());
+        Block {
+            language,
+            content,
+            file: name.filter(|name| name.contains('.')),
+        }
+    });
+    blocks.collect()
+}
+
+/// Somebody who types examples on a Debian host.
+struct Reader {
+    host: Tree,
+    /// The working directory.
+    desk: Tree,
+    last_exit: i32,
+}
+
+impl Reader {
+    fn new() -> Self {
+        Self {
+            host: Tree::debian(),
+            desk: Tree::empty(),
+            last_exit: 0,
+        }
+    }
+
+    fn save(&self, file: &str, content: &str) {
+        match file.starts_with('/') {
+            true => self.host.write(file, content),
+            false => self.desk.write(file, content),
+        };
+    }
+
+    /// Runs a shell line, with the host as the root unless it names one. Its outputs are joined.
+    fn run(&mut self, line: &str) -> Run {
+        let functions = r#"exec 2>&1
+            rooted() { [[ $2 == --root ]] || set -- "$1" --root "$ROOT" "${@:2}"; "$BIN/$1" "${@:2}"; }
+            polkit-privs() { rooted polkit-privs "$@"; }
+            chkstat-polkit() { rooted chkstat-polkit "$@"; }
+            set_polkit_default_privs() { rooted set_polkit_default_privs "$@"; }"#;
+        let line = line.replace("/etc/", "\"$ROOT\"/etc/");
+        let script = format!("{functions}\numask 022\n(exit {})\n{line}", self.last_exit);
+        let run = Run::of(
+            Command::new("bash")
+                .args(["-c", &script])
+                .current_dir(self.desk.root())
+                .stdin(Stdio::null())
+                .env_clear()
+                .env("PATH", "/usr/bin:/bin")
+                .env("ROOT", self.host.root())
+                .env("BIN", program("polkit-privs").parent().unwrap()),
+        );
+        self.last_exit = run.code.unwrap();
+        run
+    }
+
+    /// Whether the last line ran to its answer, be that "no".
+    fn had_no_error(&self) -> bool {
+        [0, 3].contains(&self.last_exit)
+    }
 }
 
 /// Whether `text` is `shown`, in which `...` stands for anything.
@@ -54,29 +111,96 @@ fn is_as_shown(text: &str, shown: &str) -> bool {
     (0..=text.len()).any(|at| text.get(at..).is_some_and(|text| is_as_shown(text, rest)))
 }
 
-#[test]
-#[ignore = "needs the Debian tree"]
-fn the_tasks_print_what_the_page_shows() {
-    let (tree, mut commands) = (Tree::debian(), 0);
-    let page = fs::read_to_string(project().join("docs/tasks.md")).unwrap();
-    for block in blocks(&page, "console") {
-        for step in format!("\n{block}").split("\n$ ").skip(1) {
+/// Does what `page` shows, and returns the number of commands and a word on each that differs.
+fn follow(page: &str) -> (usize, Vec<String>) {
+    let (mut reader, mut commands, mut faults) = (Reader::new(), 0, Vec::new());
+    for image in ["old", "new"] {
+        if page.contains(&format!("--root {image} ")) {
+            reader.desk.copy_in(reader.host.root(), image);
+        }
+    }
+    for block in blocks(page) {
+        if block.language != "console" {
+            if let Some(file) = block.file {
+                reader.save(file, block.content);
+            }
+            continue;
+        }
+        for step in format!("\n{}", block.content).split("\n$ ").skip(1) {
             let (line, shown) = step.split_once('\n').unwrap_or((step, ""));
-            let run = run_on(&tree, line);
-            let matches = is_as_shown(run.stdout.trim_end(), shown.trim_end());
-            assert!(matches, "the page shows:\n{shown}\n{run}");
+            let run = reader.run(line);
+            let ends_as_shown = reader.had_no_error() || shown.starts_with("error");
+            if !ends_as_shown || !is_as_shown(run.stdout.trim_end(), shown.trim_end()) {
+                faults.push(format!("the page shows:\n$ {step}\n{run}"));
+            }
             commands += 1;
         }
     }
-    assert_eq!(commands, page.matches("\n$ ").count());
+    (commands, faults)
+}
+
+#[test]
+#[ignore = "needs the Debian tree"]
+fn each_command_prints_what_its_page_shows() {
+    let mut faults = Vec::new();
+    for path in pages() {
+        let page = fs::read_to_string(&path).unwrap();
+        let prompts = page.matches("\n$ ").count();
+        if prompts > 0 {
+            let (commands, found) = follow(&page);
+            assert_eq!(commands, prompts, "commands run in {}", path.display());
+            faults.extend(found);
+        }
+    }
+    assert!(faults.is_empty(), "{}", faults.join("\n\n"));
+}
+
+/// The lines of the examples in one section of a manual page.
+fn manual_examples(name: &str, heading: &str) -> Vec<String> {
+    let page = read(&format!("man/{name}"));
+    let page = page.replace("\\-", "-").replace("\\(aq", "'");
+    let mut sections = page.split("\n.SH ");
+    let section = sections.find(|text| text.starts_with(heading)).unwrap();
+    let lines: Vec<_> = (section.split(".EX\n").skip(1))
+        .flat_map(|rest| rest.lines().take_while(|line| *line != ".EE"))
+        .map(String::from)
+        .collect();
+    assert!(!lines.is_empty(), "{name} has no example in {heading}");
+    lines
+}
+
+#[test]
+#[ignore = "needs the Debian tree"]
+fn the_examples_in_the_manual_pages_run() {
+    let mut reader = Reader::new();
+    let profile = "/usr/share/polkit-default-privs/profiles/restrictive";
+    reader.save(profile, &read("profiles/restrictive"));
+    reader.save("kiosk", "org.freedesktop.udisks2.* no\n");
+    let expectation = manual_examples("polkit-privs.1", "EXPECTATIONS").join("\n");
+    reader.save("/etc/polkit-default-privs/tests.d/a.toml", &expectation);
+    for name in [
+        "set_polkit_default_privs.8",
+        "polkit-privs.1",
+        "chkstat-polkit.8",
+    ] {
+        for line in manual_examples(name, "EXAMPLES") {
+            // The units have their own tests, under a systemd of their own.
+            if !line.starts_with("systemctl ") {
+                let run = reader.run(&line);
+                assert!(reader.had_no_error(), "{name}: {run}");
+            }
+        }
+    }
+    reader.run("polkit-privs test").succeeds();
 }
 
 #[test]
 #[ignore = "needs the Debian tree"]
 fn the_profile_lines_in_the_readme_apply_without_a_warning() {
     let tree = Tree::debian();
-    let readme = fs::read_to_string(project().join("README.md")).unwrap();
-    tree.write("/etc/polkit-default-privs/local", blocks(&readme, "")[0]);
+    let readme = read("README.md");
+    let lines = blocks(&readme).into_iter().find(|b| b.language.is_empty());
+    tree.write("/etc/polkit-default-privs/local", lines.unwrap().content);
     tree.set_default_privs(&[]).succeeds().stderr_is_empty();
     let zone = tree.triple("org.freedesktop.timedate1.set-timezone", "netop");
     assert_eq!(zone, "auth_admin_keep:auth_admin_keep:yes");
@@ -118,7 +242,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
 
 #[test]
 fn the_readme_lists_every_page() {
-    let readme = fs::read_to_string(project().join("README.md")).unwrap();
+    let readme = read("README.md");
     for page in pages().iter().filter(|page| !page.ends_with("README.md")) {
         let link = format!("({})", page.strip_prefix(project()).unwrap().display());
         assert!(readme.contains(&link), "{link}");

@@ -373,23 +373,6 @@ fn a_directory_that_only_root_may_enter_is_imported() {
 }
 
 #[test]
-fn the_example_in_the_manual_gives_the_lines_shown_there() {
-    let page = include_str!("../docs/migrating-from-pkla.md");
-    let block = |kind: &str| {
-        page.split("```")
-            .find_map(|block| block.strip_prefix(kind))
-            .unwrap()
-    };
-    let tree = host();
-    let run = tree
-        .write(FILE, block("ini\n"))
-        .privs(&["import-pkla"])
-        .succeeds();
-    let printed = run.stdout.lines().filter(|line| line.starts_with("unix-"));
-    assert!(printed.eq(block("text\n").lines()), "{run}");
-}
-
-#[test]
 fn a_missing_path_is_an_error() {
     host()
         .privs(&["import-pkla", "missing.pkla"])

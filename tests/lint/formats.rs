@@ -122,16 +122,3 @@ fn the_manual_has_a_section_for_each_code_and_no_other() {
         .collect();
     assert_eq!(sections, codes);
 }
-
-#[test]
-fn the_manuals_example_is_what_lint_prints() {
-    let manual = include_str!("../../docs/lint.md");
-    let (_, rest) = manual
-        .split_once("$ polkit-privs lint 10-disks.rules\n")
-        .unwrap();
-    let (shown, _) = rest.split_once("```").unwrap();
-    let test = "if (action.id == \"org.example.disks.mount\" && subject.groups.includes(\"staff\"))\n    return polkit.Result.YES;";
-    run(&host(""), &[("10-disks.rules", &rule(test))], &[])
-        .exits(3)
-        .prints(shown);
-}
