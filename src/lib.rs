@@ -28,8 +28,11 @@
     clippy::indexing_slicing
 )]
 
+#[forbid(unsafe_code)]
 mod audit;
+#[forbid(unsafe_code)]
 mod authority;
+#[forbid(unsafe_code)]
 mod change;
 #[doc(hidden)]
 pub mod cli;
@@ -38,10 +41,13 @@ mod error;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
+#[forbid(unsafe_code)]
 mod generate;
 mod limits;
 mod model;
+#[forbid(unsafe_code)]
 mod profile;
+#[forbid(unsafe_code)]
 mod service;
 mod system;
 mod text;

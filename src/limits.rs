@@ -20,6 +20,9 @@ pub const ENTRIES: usize = 200_000;
 /// Faults reported for one file, past which it is taken to be no such file at all.
 pub const FAULTS_PER_FILE: usize = 100;
 
+/// Links followed in one path, as in Linux.
+pub const LINKS: usize = 40;
+
 /// Files in one directory of a push. Each holds a descriptor until all are in place.
 pub const PUSHED_FILES: usize = 400;
 

@@ -115,6 +115,16 @@ impl Authority {
         cells.iter().copied().map(decide).collect()
     }
 
+    /// What `subject` would get on a host with no rules and no `.pkla` files.
+    pub(crate) fn upstream(&self, action: &Action, subject: &Subject) -> Authorization {
+        let default = |action: &Action| action.defaults.get(subject.field());
+        let mut impliers = self.actions.impliers(&action.id);
+        match subject.is_exempt() || impliers.any(|other| default(other) == Authorization::Yes) {
+            true => Authorization::Yes,
+            false => default(action),
+        }
+    }
+
     /// The traced decision without who may authenticate, so that no admin rule runs.
     pub(crate) fn decide_result(&self, action: &Action, subject: &Subject) -> Result<Decision> {
         let (cell, subjects) = ((action, 0), std::slice::from_ref(subject));

@@ -24,9 +24,11 @@ mod test;
 mod unset;
 mod view;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::error::ErrorKind;
+use clap::{CommandFactory, Parser, Subcommand};
 
 use crate::error::Result;
 use arguments::{Context, HostArgs};
@@ -115,6 +117,16 @@ struct SetPolkitDefaultPrivs {
 /// The main function of `polkit-privs`.
 pub fn polkit_privs() -> ExitCode {
     let PolkitPrivs { host, command } = PolkitPrivs::parse();
+    // clap lets a flag after the command replace the same one before it.
+    let words = std::env::args_os().take_while(|word| word != "--");
+    let is_root =
+        |word: &OsString| word == "--root" || word.as_encoded_bytes().starts_with(b"--root=");
+    if words.filter(is_root).count() > 1 {
+        let message = "the argument '--root <DIR>' cannot be used multiple times";
+        PolkitPrivs::command()
+            .error(ErrorKind::ArgumentConflict, message)
+            .exit();
+    }
     run(&host, |context| match command {
         Command::Apply(args) => apply::run(context, &args),
         Command::Reset(args) => reset::run(context, &args),

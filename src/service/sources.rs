@@ -18,9 +18,6 @@ pub const CONFIGURATION: [&str; 3] = [
     "/usr/share/polkit-1/polkitd.conf",
 ];
 
-/// As in Linux.
-const MOST_LINKS: usize = 40;
-
 pub struct Sources {
     /// The host, with copies in place of its small files, and without those that cannot be read.
     pub root: Root,
@@ -126,7 +123,7 @@ impl Survey<'_> {
     /// Gives notice of each name on the way to `path`, whether it exists or not, through links.
     fn way_to(&mut self, path: &Path) {
         let mut ways = vec![path.to_owned()];
-        for _ in 0..MOST_LINKS {
+        for _ in 0..limits::LINKS {
             let Some(way) = ways.pop() else { return };
             let steps: Vec<_> = way.ancestors().collect();
             for step in steps.into_iter().rev() {

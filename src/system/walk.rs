@@ -14,8 +14,7 @@ use nix::errno::Errno;
 use nix::fcntl::{OFlag, openat, readlinkat};
 use nix::sys::stat::Mode;
 
-/// As in Linux.
-const MOST_LINKS: usize = 40;
+use crate::limits;
 
 /// What stands at the end of a path.
 pub enum Found {
@@ -81,7 +80,7 @@ impl<'a> Walk<'a> {
                     return Ok(walk);
                 }
                 links += 1;
-                if links > MOST_LINKS {
+                if links > limits::LINKS {
                     return Err(Errno::ELOOP.into());
                 }
                 end_is_link |= walk.complete;

@@ -287,3 +287,38 @@ impl Write for Channel {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_worker_is_not_root_and_can_neither_open_nor_start_anything() {
+        let inherited = std::fs::File::open("/dev/null").unwrap();
+        let mut worker = Worker::start(|mut channel, _| {
+            let powers = [
+                ("root", Uid::effective().is_root()),
+                ("an inherited file", inherited.metadata().is_ok()),
+                ("open", std::fs::File::open("/dev/null").is_ok()),
+                ("socket", UnixStream::pair().is_ok()),
+                // SAFETY: a child, if there is one, ends at once.
+                (
+                    "fork",
+                    unsafe { fork() }.is_ok_and(|side| side.is_parent() || exit(0)),
+                ),
+                (
+                    "new privileges",
+                    nix::sys::prctl::get_no_new_privs() != Ok(true),
+                ),
+            ];
+            let held: Vec<_> = powers
+                .iter()
+                .filter(|(_, has)| *has)
+                .map(|(name, _)| *name)
+                .collect();
+            channel.send(&held).unwrap();
+        })
+        .unwrap();
+        assert_eq!(worker.channel.receive::<Vec<String>>().unwrap(), [""; 0]);
+    }
+}

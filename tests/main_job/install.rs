@@ -182,9 +182,11 @@ fn the_file_leaves_no_global_variable() {
 }
 
 #[test]
-fn root_may_come_before_or_after_the_subcommand() {
+fn root_may_come_before_or_after_the_subcommand_but_not_twice() {
     let tree = Tree::example();
     let mut command = Command::new(program("polkit-privs"));
     Run::of(command.args(["apply", "--root"]).arg(tree.root())).succeeds();
+    tree.privs(&["reset", "--root", tree.root().to_str().unwrap()])
+        .exits(2);
     assert_eq!(tree.state(), "current");
 }

@@ -141,7 +141,7 @@ impl Writer<'_> {
         for (((subject, decision), explanation), without_password) in
             answers.zip(&mut tally.without_password)
         {
-            let upstream = self.upstream(action, subject);
+            let upstream = self.authority.upstream(action, subject);
             let drift = decision.result().map(|result| result.cmp(&upstream));
             *without_password += usize::from(decision.result() == Some(Authorization::Yes));
             match drift {
@@ -162,16 +162,6 @@ impl Writer<'_> {
             Text(description.collect::<Vec<_>>().join(" ")),
             each(sources, |source| format!("<code>{}</code> ", Text(source)))
         )
-    }
-
-    /// What `subject` would get from the `.policy` files alone.
-    fn upstream(&self, action: &Action, subject: &Subject) -> Authorization {
-        let default = |action: &Action| action.defaults.get(subject.field());
-        let mut impliers = self.authority.actions().impliers(&action.id);
-        match subject.uid == Some(0) || impliers.any(|other| default(other) == Authorization::Yes) {
-            true => Authorization::Yes,
-            false => default(action),
-        }
     }
 
     fn cell(
