@@ -64,7 +64,8 @@ impl Installed {
             Some(digest) => Author::Us(digest),
             None if header::is_marked(&self.content) => Author::UsThenEdited,
             None if mentions("DO NOT EDIT")
-                && mentions("automatically generated")
+                // Up to SLE 12 the header is in capitals, and spelt so.
+                && (mentions("automatically generated") || mentions("AUTOMATICALY GENERATED"))
                 && (mentions("polkit-default-privs") || mentions("polkit_default_privs")) =>
             {
                 Author::OpenSuse
