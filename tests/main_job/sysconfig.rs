@@ -18,6 +18,11 @@ fn assignments_read_as_a_shell_reads_them() {
         "VAR='restrictive' # was: easy",
         "  export VAR=\"restrictive\";",
         "VAR=easy\n#VAR=standard\nVAR=restrictive",
+        "export \"VAR=restrictive\"",
+        "export 'VAR'=restrictive",
+        "VAR=restrictive\nunset -f VAR",
+        "VAR=easy\nunset \"VAR\"\nPERMISSION_SECURITY=secure",
+        "VAR=restrictive\necho \"VAR=$VAR\"",
         "A=1; VAR=restrictive B=2",
         "LEVEL=restrictive\nVAR=\"$LEVEL\"",
         "A=restr\nVAR=${A}ict'ive'",
@@ -72,6 +77,12 @@ fn a_value_that_needs_a_shell_is_refused_and_nothing_is_run() {
         "test -e /x && VAR=easy",
         "if true; then VAR=easy; fi",
         "VAR=(easy)",
+        "eval \"export VAR=easy\"",
+        "\"VAR=easy\"",
+        "\"VAR\"=\"easy\"",
+        "$VAR=easy",
+        "# note\rVAR=easy",
+        "<<<<<<< ours\nVAR=easy\n=======\nVAR=\n>>>>>>> theirs",
     ] {
         for name in [
             "POLKIT_DEFAULT_PRIVS",
@@ -109,6 +120,23 @@ fn a_misspelt_variable_gets_a_warning() {
         .privs(&["apply"])
         .succeeds()
         .stderr_has("did you mean POLKIT_DEFAULT_PRIVS?");
+}
+
+#[test]
+fn an_assignment_that_may_not_do_what_it_seems_to_gets_a_warning() {
+    for (text, warning) in [
+        ("POLKIT-DEFAULT-PRIVS=restrictive", "did you mean"),
+        ("polkit_default_privs = restrictive", "did you mean"),
+        ("PERMISSIONS_SECURITY=secure", "did you mean"),
+        ("A=\"b\"POLKIT_DEFAULT_PRIVS=restrictive", "sets nothing"),
+        ("return\nPOLKIT_DEFAULT_PRIVS=easy", "may stop before"),
+    ] {
+        Tree::example()
+            .write(SYSCONFIG, text)
+            .privs(&["apply"])
+            .succeeds()
+            .stderr_has(warning);
+    }
 }
 
 #[test]

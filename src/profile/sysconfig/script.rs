@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use super::shell::{self, Command, Part, Word, name_length};
-use super::{MODE, PATH, PROFILES, VARIABLES};
+use super::{PATH, PROFILES, VARIABLES};
 use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
-use crate::text::is_blank;
+use crate::text::closing_quotes;
 
 pub struct Variable {
     /// `None` if it would take a shell to know.
@@ -22,6 +22,8 @@ pub struct Script<'a> {
     pub variables: HashMap<&'a str, Variable>,
     /// The bytes in all values so far, which `$NAME` could otherwise double with each line.
     expanded: usize,
+    /// Whether an `exit` or a `return` has been passed over.
+    may_have_ended: bool,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -31,8 +33,10 @@ impl<'a> Script<'a> {
             text,
             variables: HashMap::new(),
             expanded: 0,
+            may_have_ended: false,
             diagnostics: Vec::new(),
         };
+        script.check_lines();
         for command in shell::commands(text) {
             script.run(&command);
             if script.diagnostics.len() >= limits::FAULTS_PER_FILE {
@@ -51,9 +55,13 @@ impl<'a> Script<'a> {
         self.text.get(word.span.clone()).unwrap_or_default()
     }
 
-    /// The name that `word` assigns to, and whether it appends.
-    fn target(&self, word: &Word) -> Option<(&'a str, bool)> {
-        let (name, rest) = self.source(word).split_at(name_length(self.source(word)));
+    /// The name that `word` assigns to, and whether it appends. After a command that `declares`,
+    /// the name may stand in quotes.
+    fn target(&self, word: &Word, declares: bool) -> Option<(&'a str, bool)> {
+        let unquoted = |text: &'a str| text.trim_start_matches(|c| declares && is_quote(c));
+        let source = unquoted(self.source(word));
+        let (name, rest) = source.split_at(name_length(source));
+        let rest = unquoted(rest);
         (!name.is_empty() && (rest.starts_with('=') || rest.starts_with("+=")))
             .then_some((name, rest.starts_with('+')))
     }
@@ -63,12 +71,20 @@ impl<'a> Script<'a> {
             return;
         };
         let declares = ["export", "readonly", "declare", "typeset"].contains(&self.source(first));
-        let only_assigns = declares || command.words.iter().all(|word| self.target(word).is_some());
+        let only_assigns = declares
+            || command
+                .words
+                .iter()
+                .all(|word| self.target(word, false).is_some());
         let certain = !command.conditional && !command.broken;
         match self.source(first) {
-            "unset" if certain => others
-                .iter()
-                .for_each(|word| _ = self.variables.remove(self.source(word))),
+            // With -f it is about functions.
+            "unset" if others.iter().any(|word| self.source(word) == "-f") => {}
+            "unset" if certain => others.iter().for_each(|word| {
+                self.variables
+                    .remove(self.source(word).trim_matches(is_quote));
+            }),
+            "exit" | "return" => self.may_have_ended = true,
             "." | "source" => self.report(
                 Severity::Warning,
                 first.span.clone(),
@@ -78,12 +94,12 @@ impl<'a> Script<'a> {
             _ if certain && !only_assigns && self.assign_spaced(command) => {}
             _ => {
                 for word in &command.words {
-                    match self.target(word) {
+                    match self.target(word, declares) {
                         Some((name, appends)) => {
                             self.assign(name, appends, word, command, only_assigns)
                         }
                         None if declares && certain => {}
-                        None => self.check_mention(word),
+                        None => self.check_mention(word, first),
                     }
                     self.check_swallowed(word, only_assigns && !command.broken);
                 }
@@ -136,17 +152,13 @@ impl<'a> Script<'a> {
                 }
                 None
             });
-        let is_slip_for = |ours: &&&str| {
-            name != **ours
-                && name.len().abs_diff(ours.len()) <= 2
-                && strsim::osa_distance(&name.to_uppercase(), ours) <= 2
-        };
-        if let Some(meant) = [PROFILES, MODE].iter().find(is_slip_for) {
+        self.check_spelling(name, word);
+        if self.may_have_ended && VARIABLES.contains(&name) {
             self.report(
                 Severity::Warning,
                 word.span.clone(),
-                format!("nothing reads {name}"),
-                format!("did you mean {meant}?"),
+                format!("a shell may stop before this line; {name} is set all the same"),
+                "remove this line, or the `exit` or `return` before it",
             );
         }
         self.expanded += value.as_ref().map_or(0, String::len);
@@ -237,39 +249,61 @@ impl<'a> Script<'a> {
         Ok(text)
     }
 
-    /// Refuses a word that would set one of our variables by other means than an assignment.
-    fn check_mention(&mut self, word: &Word) {
-        let source = self.source(word);
-        let (leading, _) = source.split_at(name_length(source));
-        let sets = |name: &&str| {
-            let in_subshell = source.starts_with('(') && source.contains(&format!("{name}="));
-            leading == *name
-                || in_subshell
-                || source.contains(&format!("${{{name}:="))
-                || source.contains(&format!("${{{name}="))
+    /// Warns of a `name` that is nearly one of ours.
+    fn check_spelling(&mut self, name: &str, word: &Word) {
+        let is_slip_for = |ours: &&str| {
+            name != *ours
+                && name.len().abs_diff(ours.len()) <= 2
+                && strsim::osa_distance(&name.to_uppercase(), ours) <= 2
         };
-        if let Some(name) = VARIABLES.into_iter().find(sets) {
+        if let Some(meant) = VARIABLES.into_iter().find(is_slip_for) {
             self.report(
-                Severity::Error,
+                Severity::Warning,
                 word.span.clone(),
-                format!("this is not a plain assignment to {name}"),
-                format!("write {name}=\"...\" on a line of its own"),
+                format!("nothing reads {name}"),
+                format!("did you mean {meant}?"),
             );
         }
     }
 
-    /// Reports an assignment of ours that stands inside a quote of several lines. As part of
-    /// another variable's value that may be meant; anywhere else a stray quote has eaten it.
+    /// Refuses a word of the command `first` that would set one of our variables by other means
+    /// than an assignment, or that is meant to.
+    fn check_mention(&mut self, word: &Word, first: &Word) {
+        let (source, program) = (self.source(word), self.source(first));
+        let is_first = word.span == first.span;
+        let bare = match is_first || ["unset", "read"].contains(&program) {
+            true => source.trim_start_matches(|c| is_quote(c) || c == '$'),
+            false => source,
+        };
+        let (leading, _) = bare.split_at(name_length(bare));
+        let is_code = source.starts_with('(') || program == "eval";
+        let sets = |name: &&str| {
+            leading == *name
+                || (is_code && source.contains(&format!("{name}=")))
+                || source.contains(&format!("${{{name}:="))
+                || source.contains(&format!("${{{name}="))
+        };
+        match VARIABLES.into_iter().find(sets) {
+            Some(name) => self.report(
+                Severity::Error,
+                word.span.clone(),
+                format!("this is not a plain assignment to {name}"),
+                format!("write {name}=\"...\" on a line of its own"),
+            ),
+            None if is_first => {
+                self.check_spelling(source.split('=').next().unwrap_or_default(), word)
+            }
+            None => {}
+        }
+    }
+
+    /// Reports an assignment of ours that stands inside a quote of several lines, or inside the
+    /// value of another. In a sound value that may be meant; anywhere else a stray quote has eaten it.
     fn check_swallowed(&mut self, word: &Word, is_value: bool) {
-        let lines = self.source(word).lines().skip(1).map(|line| {
-            line.trim_start_matches(is_blank)
-                .trim_start_matches("export ")
-        });
-        if let Some(name) = lines
-            .filter_map(|line| line.split_once('='))
-            .map(|(name, _)| name)
-            .find(|name| VARIABLES.contains(name))
-        {
+        let source = self.source(word);
+        let (line, others) = source.split_once('\n').unwrap_or((source, ""));
+        let value = line.split_once('=').map_or("", |(_, value)| value);
+        if let Some(name) = assigned_in(others) {
             let severity = if is_value {
                 Severity::Warning
             } else {
@@ -281,6 +315,40 @@ impl<'a> Script<'a> {
                 format!("a quote that opens here runs on over the line that sets {name}"),
                 "close the quote on this line",
             );
+        } else if let Some(name) = assigned_in(value).filter(|_| is_value) {
+            self.report(
+                Severity::Warning,
+                word.span.clone(),
+                format!("`{name}=` is part of another value here, so it sets nothing"),
+                "start a new line before it",
+            );
+        }
+    }
+
+    /// Refuses lines on whose meaning a reader and a shell would not agree.
+    fn check_lines(&mut self) {
+        let mut start = 0;
+        for line in self.text.split_inclusive('\n') {
+            let after_comment = line.split_once('#').map_or("", |(_, comment)| comment);
+            let mut hidden = after_comment.split('\r').skip(1);
+            let fault = if line.starts_with("<<<<<<< ") {
+                Some((
+                    "a merge has left its conflict in this file",
+                    "keep one side, and remove the marks",
+                ))
+            } else if hidden.any(|text| assigned_in(text).is_some()) {
+                Some((
+                    "a carriage return does not end this comment, so the assignment after it is lost",
+                    "save the file with one kind of line end",
+                ))
+            } else {
+                None
+            };
+            if let Some((message, help)) = fault {
+                let span = start..start + line.trim_end().len();
+                return self.report(Severity::Error, span, message, help);
+            }
+            start += line.len();
         }
     }
 
@@ -315,4 +383,15 @@ impl<'a> Script<'a> {
             .and_then(|variable| variable.value.as_deref())
             .unwrap_or_default()
     }
+}
+
+fn is_quote(c: char) -> bool {
+    closing_quotes(c).is_some()
+}
+
+/// One of our variables that has a `=` after it in `text`.
+fn assigned_in(text: &str) -> Option<&'static str> {
+    VARIABLES
+        .into_iter()
+        .find(|name| text.split(name).skip(1).any(|rest| rest.starts_with('=')))
 }
