@@ -7,7 +7,7 @@ use super::syntax::{Parsed, parse_line};
 use super::{ActionPattern, Entry, Policy, Statement, Value, layers, layout, resolve};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
-use crate::model::{Field, Identity, Triple};
+use crate::model::{Field, Identity, IdentityKind, Triple};
 use crate::system::root::Root;
 use crate::text::printable;
 
@@ -55,23 +55,34 @@ impl LocalFile {
 
     /// Makes `statement` what the profiles give. A line for everyone leaves identity lines their
     /// effect: it goes before them, and those that it has to follow are repeated after it.
-    /// Returns the repeated ones.
+    /// Returns the repeated ones. A line for a user goes after those for groups.
     pub fn set(&mut self, statement: &Statement) -> Result<Vec<Entry>> {
         let is_plain = |line: &Statement| line.identity.is_none();
-        let exceptions = |file: &Self| match is_plain(statement) {
-            true => file
-                .policy()
-                .map(|policy| exceptions(&policy, &statement.action)),
-            false => Ok(Vec::new()),
+        let is_for_user = |line: &Statement| {
+            line.identity
+                .as_ref()
+                .is_some_and(|identity| identity.kind == IdentityKind::User)
         };
-        let before = exceptions(self)?;
+        if !is_plain(statement) {
+            let rival = |line: &Statement| {
+                is_plain(line)
+                    || line.identity == statement.identity
+                    || (is_for_user(statement) && !is_for_user(line))
+            };
+            self.put(statement, rival, &[]);
+            return self
+                .require_last_word(statement, is_plain)
+                .map(|()| Vec::new());
+        }
+        let old = self.policy()?;
+        let before = exceptions(&old, &statement.action);
         let own: Vec<_> = before
             .iter()
             .filter(|entry| self.holds(entry))
             .filter_map(|entry| Some(entry.location.line? - 1))
             .collect();
         let index = self.put(statement, is_plain, &own);
-        let after = exceptions(self)?;
+        let after = exceptions(&self.policy()?, &statement.action);
         let mut kept = Vec::new();
         for mut entry in before {
             let survives = |field| {
@@ -87,6 +98,7 @@ impl LocalFile {
                 }
             });
             if entry.values != Triple::all(Value::Inherit) {
+                require_repeatable(&old, &entry, &statement.action)?;
                 let index = index + 1 + kept.len();
                 let line = format!(
                     "{}  {KEPT}{}",
@@ -129,10 +141,19 @@ impl LocalFile {
         };
         let found = self.remove_where(|line, _| line.is_about(&key));
         if found && identity.is_none() {
-            // What was repeated from another file is in force again without its copy.
+            // What was repeated from another file is in force again without its copy, unless
+            // another of our lines for everyone would then win over it.
             let own = format!("{KEPT}{}", self.path.display());
+            let plain: Vec<_> = self
+                .statements()
+                .map(|(_, line)| line.statement)
+                .filter(|line| line.identity.is_none())
+                .collect();
             self.remove_where(|line, comment| {
-                line.action == *action && comment.starts_with(KEPT) && comment != own
+                comment.starts_with(KEPT)
+                    && comment != own
+                    && line.action.overlaps(action)
+                    && !plain.iter().any(|other| other.competes_with(line))
             });
         }
         found
@@ -275,6 +296,32 @@ impl LocalFile {
     }
 }
 
+/// Fails if `exception`, repeated after a new line for `action`, would win over a line of `policy`
+/// that now wins over it. Only a glob can: it may be overruled in part.
+fn require_repeatable(policy: &Policy, exception: &Entry, action: &ActionPattern) -> Result<()> {
+    let mut later = policy
+        .overrides
+        .entries()
+        .iter()
+        .rev()
+        .take_while(|entry| entry.location != exception.location);
+    // Identity lines for `action` keep their order.
+    let passed = later.find(|entry| {
+        (entry.identity.is_none() || !entry.action.overlaps(action))
+            && entry.competes_with(exception)
+    });
+    match passed {
+        None => Ok(()),
+        Some(entry) => Err(Diagnostic::error(format!(
+            "to keep its effect, `{}` would have to follow the new line, and would then win over `{}` at {}",
+            exception.statement, entry.statement, entry.location
+        ))
+        .at(exception.location.clone())
+        .help("put the lines in the order that you mean with `polkit-privs edit`")
+        .into()),
+    }
+}
+
 /// The identity lines that have an effect on `action`, each narrowed to that effect.
 fn exceptions(policy: &Policy, action: &ActionPattern) -> Vec<Entry> {
     let relevant: Vec<_> = policy
@@ -293,7 +340,8 @@ fn exceptions(policy: &Policy, action: &ActionPattern) -> Vec<Entry> {
         let later = relevant
             .iter()
             .skip(position + 1)
-            .filter(|later| later.identity.is_none() && later.action.covers(shared));
+            .filter(|later| later.identity.is_none())
+            .filter(|later| later.action.covers(shared) || later.action.covers(action));
         let values = Triple::from_fn(|field: Field| {
             if later.clone().any(|later| later.has_say(field)) {
                 Value::Inherit

@@ -5,6 +5,8 @@ use std::os::unix::fs::{MetadataExt, chown};
 use crate::support::example::{FORMAT, MOUNT, REBOOT, UPSTREAM};
 use crate::support::{GENERATED, LOCAL, SYSCONFIG, Tree, saved_forms};
 
+const DROP_IN: &str = "/etc/polkit-default-privs/local.d/fleet.local";
+
 #[test]
 fn set_writes_applies_and_shows_the_decisions_that_changed() {
     let tree = Tree::applied("");
@@ -148,10 +150,7 @@ fn set_wins_over_a_later_glob_and_leaves_identity_lines_their_effect() {
 #[test]
 fn an_identity_line_in_an_earlier_file_keeps_its_effect_too() {
     let tree = Tree::example();
-    tree.write(
-        "/etc/polkit-default-privs/local.d/fleet.local",
-        "unix-user:guest org.example.* no\n",
-    );
+    tree.write(DROP_IN, "unix-user:guest org.example.* no\n");
     tree.privs(&["set", MOUNT, "yes"])
         .succeeds()
         .stderr_has("keeps its effect");
@@ -159,6 +158,47 @@ fn an_identity_line_in_an_earlier_file_keeps_its_effect_too() {
     assert_eq!(tree.triple(MOUNT, "guest"), "no");
     tree.privs(&["unset", MOUNT]).succeeds();
     assert_eq!(tree.read(LOCAL), "");
+}
+
+#[test]
+fn a_users_line_wins_over_later_ones_for_that_user_and_for_groups() {
+    for later in ["unix-user:guest org.example.*", "unix-group:staff org.*"] {
+        let tree = Tree::applied(&format!("unix-user:guest {MOUNT} auth_self\n{later} yes\n"));
+        tree.privs(&["set", "unix-user:guest", MOUNT, "no"])
+            .succeeds();
+        assert_eq!(tree.triple(MOUNT, "guest"), "no");
+        assert_eq!(tree.triple(FORMAT, "guest"), "yes");
+    }
+}
+
+#[test]
+fn a_glob_that_only_overlaps_an_identity_line_leaves_it_its_effect() {
+    let tree = Tree::example();
+    tree.write(DROP_IN, "unix-user:guest *.mount no\n");
+    let command = ["set", "org.example.disks.*", "yes"];
+    tree.privs(&command).succeeds();
+    assert_eq!(tree.triple(MOUNT, "guest"), "no");
+    assert_eq!(tree.triple(MOUNT, "netop"), "yes");
+    tree.privs(&command).succeeds().prints("");
+    tree.privs(&["unset", "org.example.disks.*"]).succeeds();
+    assert_eq!(tree.read(LOCAL), "");
+}
+
+#[test]
+fn keeping_an_identity_line_never_widens_it() {
+    Tree::applied(&format!("unix-user:guest org.example.* yes\n{FORMAT} no\n"))
+        .refuses(&["set", "org.example.disks.*", "no"])
+        .stderr_has(&format!("would then win over `{FORMAT} no`"));
+}
+
+#[test]
+fn unset_leaves_a_repeated_line_that_another_line_needs() {
+    let tree = Tree::example();
+    tree.write(DROP_IN, format!("unix-user:guest {MOUNT} no\n"));
+    tree.privs(&["set", "org.example.*", "yes"]).succeeds();
+    tree.privs(&["set", MOUNT, "auth_self"]).succeeds();
+    tree.privs(&["unset", MOUNT]).succeeds();
+    assert_eq!(tree.triple(MOUNT, "guest"), "no");
 }
 
 #[test]
