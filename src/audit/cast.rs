@@ -122,13 +122,14 @@ impl Cast {
                     .filter(|user| words.contains(&user.name))
                     .map(|user| Actor::User(user.name)),
             );
+            let named_gids: HashSet<_> = named_groups.iter().map(|group| group.gid).collect();
             let (host_people, mut kinds) = (accounts.people(), HashSet::new());
             let takes_all = host_people.len() <= most_people;
             for person in host_people {
                 let kind = || {
                     accounts.gids_of(&person).map(|gids| {
                         gids.into_iter()
-                            .filter(|gid| named_groups.iter().any(|group| group.gid == *gid))
+                            .filter(|gid| named_gids.contains(gid))
                             .collect::<BTreeSet<_>>()
                     })
                 };

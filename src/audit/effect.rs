@@ -7,7 +7,7 @@ use super::remedy::{self, Remedy};
 use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Location, Result};
-use crate::model::{Authorization, Session, Subject};
+use crate::model::{Authorization, Field, Identity, Session, Subject};
 use crate::profile::{Entry, Overrides};
 
 /// A question on which a line falls short.
@@ -65,6 +65,7 @@ pub fn shortfalls<'a>(
         cast: &cast,
         subjects: &subjects,
         found: BTreeMap::new(),
+        strictest: HashMap::new(),
     };
     let mut matched = HashSet::<usize>::new();
     let (mut cells, mut claims) = (Vec::new(), Vec::new());
@@ -130,6 +131,8 @@ struct Trial<'a, 'b> {
     subjects: &'b [Subject],
     /// By the entry's rank, and the earlier rule that is to blame if one is.
     found: BTreeMap<(usize, Option<Location>), Shortfall<'a>>,
+    /// The answers of [`Trial::strictest`], each of which costs a decision for every subject.
+    strictest: HashMap<(String, Option<Identity>, Field), Authorization>,
 }
 
 impl<'a> Trial<'a, '_> {
@@ -185,7 +188,7 @@ impl<'a> Trial<'a, '_> {
 
     /// Adds the lines that take the implying actions from `subject`, and loosen nothing for anyone.
     fn extend(
-        &self,
+        &mut self,
         remedy: &mut Remedy,
         entry: &Entry,
         action: &Action,
@@ -209,30 +212,40 @@ impl<'a> Trial<'a, '_> {
                 .identity
                 .as_ref()
                 .or(granting.and_then(|line| line.identity.as_ref()));
-            let is_affected = |other: &Subject| {
-                other.field() == field
-                    && identity.is_none_or(|identity| accounts.holds(other, identity))
-            };
-            let affected = self
-                .subjects
-                .iter()
-                .enumerate()
-                .filter(|(_, other)| is_affected(other))
-                .map(|(index, _)| ((implying, index), 0));
-            let present = self
-                .authority
-                .decide_alone(affected, self.subjects, Depth::Result)?;
-            remedy.limit(
-                identity,
-                &implying.id,
-                field,
-                present
-                    .iter()
-                    .map(|decision| decision.own)
-                    .fold(stated, Ord::min),
-            );
+            let strictest = self.strictest(implying, identity, field)?;
+            remedy.limit(identity, &implying.id, field, strictest.min(stated));
         }
         Ok(())
+    }
+
+    /// The strictest own result that anybody who is `identity` now has in `field` of `action`.
+    fn strictest(
+        &mut self,
+        action: &Action,
+        identity: Option<&Identity>,
+        field: Field,
+    ) -> Result<Authorization> {
+        let key = (action.id.clone(), identity.cloned(), field);
+        if let Some(&known) = self.strictest.get(&key) {
+            return Ok(known);
+        }
+        let is_affected = |other: &Subject| {
+            other.field() == field
+                && identity.is_none_or(|identity| self.authority.accounts().holds(other, identity))
+        };
+        let affected = self
+            .subjects
+            .iter()
+            .enumerate()
+            .filter(|(_, other)| is_affected(other))
+            .map(|(index, _)| ((action, index), 0));
+        let present = self
+            .authority
+            .decide_alone(affected, self.subjects, Depth::Result)?;
+        let results = present.iter().map(|decision| decision.own);
+        let strictest = results.fold(Authorization::Yes, Ord::min);
+        self.strictest.insert(key, strictest);
+        Ok(strictest)
     }
 }
 

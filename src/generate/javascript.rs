@@ -32,6 +32,15 @@ pub struct Rules {
     pub digest: String,
 }
 
+/// What stands between the header and the data, in pieces, and what follows the data.
+pub(super) fn frame() -> (impl Iterator<Item = &'static str>, &'static str) {
+    let (code, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
+    // The types are for the checker, each on a line of its own.
+    let lines = code.split_inclusive('\n');
+    let lines = lines.filter(|line| !line.trim_start().starts_with("/**"));
+    (std::iter::once(ADVICE).chain(lines), end)
+}
+
 pub fn render(overrides: &Overrides) -> Result<Rules> {
     let is_listed = |entry: &Entry| entry.identity.is_some() || entry.action.is_glob();
     let listed: Vec<_> = overrides
@@ -40,12 +49,9 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         .enumerate()
         .filter(|(_, entry)| is_listed(entry))
         .collect();
-    let (code, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
     let mut text = String::with_capacity(TEMPLATE.len() + 128 * overrides.entries().len() + 1024);
-    text.push_str(ADVICE);
-    // The types are for the checker, each on a line of its own.
-    let lines = code.split_inclusive('\n');
-    text.extend(lines.filter(|line| !line.trim_start().starts_with("/**")));
+    let (code, end) = frame();
+    text.extend(code);
 
     let rows = overrides.named().filter_map(|(action, matching)| {
         let winners = Triple::from_fn(|field| Overrides::last_say(&matching, field, |_| false));

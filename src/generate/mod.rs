@@ -3,6 +3,7 @@
 pub(crate) mod header;
 pub(crate) mod installed;
 mod javascript;
+pub(crate) mod listing;
 pub(crate) mod status;
 pub(crate) mod verify;
 
