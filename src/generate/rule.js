@@ -6,9 +6,12 @@
     // [identity, action or glob, any, inactive, active], in the order of the profiles.
     /** @type {Line[]} */
     var lines = [];
-    // The positions of the lines: under their action id, or the dotted prefix of their glob.
+    // The positions of the lines: under their action id, or the dotted prefix of their glob. For a
+    // user's line a space and the name follow, so that nobody is tried on the lines of other users.
     /** @type {Record<string, number[]>} */
     var index = Object.create(null);
+    /** @type {Record<string, boolean>} */
+    var namesUsers = Object.create(null);
     // What every object has, such as `constructor`, is no row.
     /** @type {Table} */
     var blank = {};
@@ -27,6 +30,10 @@
         var name = line[0].slice(kind.length).replace(/[\ud800-\udbff][\udc00-\udfff]/g, asFromSystem);
         var pieces = line[1].split("*");
         var key = pieces.length > 1 ? pieces[0].slice(0, pieces[0].lastIndexOf(".") + 1) : line[1];
+        if (kind === "unix-user:") {
+            namesUsers[key] = true;
+            key += " " + name;
+        }
         (index[key] || (index[key] = [])).push(lines.length);
         lines.push({ kind: kind, name: name, pieces: pieces, results: line.slice(2) });
     }
@@ -66,12 +73,15 @@
     /** @param {string} id @param {Subject} subject @param {number} field @param {number} first @param {string} result */
     function scan(id, subject, field, first, result) {
         for (var end = 0; ; end = id.indexOf(".", end) + 1 || id.length) {
-            var positions = index[id.slice(0, end)];
-            for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
-                var line = lines[positions[n]];
-                if (line.results[field] !== "inherit" && matches(line.pieces, id) && isFor(line, subject)) {
-                    result = line.results[field];
-                    first = positions[n] + 1;
+            var key = id.slice(0, end);
+            for (var own = namesUsers[key] ? 1 : 0; own >= 0; own--) {
+                var positions = index[own ? key + " " + subject.user : key];
+                for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
+                    var line = lines[positions[n]];
+                    if (line.results[field] !== "inherit" && matches(line.pieces, id) && isFor(line, subject)) {
+                        result = line.results[field];
+                        first = positions[n] + 1;
+                    }
                 }
             }
             if (end === id.length) return result;

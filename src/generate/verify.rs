@@ -84,18 +84,22 @@ pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
             add(action, Some(identity), &matching);
         }
     }
-    let mut samples = BTreeSet::from([("unnamed.action".to_owned(), None)]);
+    let mut samples = BTreeMap::from([("unnamed.action".to_owned(), BTreeSet::from([None]))]);
     for entry in overrides
         .entries()
         .iter()
         .filter(|entry| entry.action.is_glob())
     {
         for action in ["", "some.thing"].map(|filler| entry.action.as_str().replace('*', filler)) {
-            samples.extend([(action.clone(), None), (action, entry.identity.as_ref())]);
+            let identities = samples.entry(action).or_default();
+            identities.extend([None, entry.identity.as_ref()]);
         }
     }
-    for (action, identity) in &samples {
-        add(action, *identity, &overrides.matching(action));
+    for (action, identities) in &samples {
+        let matching = overrides.matching(action);
+        for identity in identities {
+            add(action, *identity, &matching);
+        }
     }
     for (identity, (actions, expected)) in probes {
         let given = file.survey(&actions, identity)?;
