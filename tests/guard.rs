@@ -356,3 +356,31 @@ fn push_is_guarded() {
     );
     assert_privs_guarded(&tree, &["push", "--drop-ins", "/srv/drop-ins"]);
 }
+
+#[test]
+fn naming_another_version_of_polkit_is_no_way_past() {
+    let tree = guarded();
+    // Without any rules, as on 0.105, the expectation holds.
+    tree.declare(&[Action::new("org.example.eject", "no")])
+        .write(DISKS, NOBODY_MOUNTS.replace("mount*", "eject"));
+    let set = |value| {
+        let version = "--polkit-version=0.105";
+        tree.privs(&[version, "set", "org.example.eject", value])
+    };
+    let before = tree.snapshot();
+    set("yes").exits(1).stderr_has("hold for polkit 0.105");
+    tree.assert_unchanged(&before);
+    set("no:no:yes").succeeds();
+}
+
+#[test]
+fn expectations_in_a_subdirectory_are_not_passed_over_in_silence() {
+    let tree = guarded();
+    tree.write(&format!("{TESTS}/notes/README"), "");
+    tree.privs(&["test"]).succeeds().stderr_is_empty();
+    tree.write(&format!("{TESTS}/site/more.toml"), NOBODY_MOUNTS);
+    tree.privs(&["set", "org.example.other", "auth_admin"])
+        .succeeds()
+        .stderr_has("in a subdirectory")
+        .stderr_has("tests.d/site");
+}

@@ -2,9 +2,10 @@
 
 use super::Plan;
 use crate::audit::expectations;
-use crate::authority::Options;
+use crate::authority::{Options, VersionSource};
 use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::generate::verify::verify;
+use crate::system::root::Root;
 
 /// How a plan is proved.
 #[derive(Clone, Copy, Debug, Default)]
@@ -80,17 +81,42 @@ impl Checks {
 
     /// A change cannot get past an expectation by removing or weakening it in the same step.
     fn guard(&self, plan: &Plan) -> Result<Vec<Diagnostic>> {
-        let warnings = expectations::guard(&plan.after(), self.authority)?;
+        let warnings = self.guard_tree(&plan.after())?;
         let Some(root) = plan.under_outgoing_expectations()? else {
             return Ok(warnings);
         };
-        expectations::guard(&root, self.authority).map_err(|mut error| {
+        self.guard_tree(&root).map_err(|mut error| {
             error.diagnostics.push(
                 Diagnostic::error("the push breaks expectations that it also changes or removes")
                     .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
             );
             error
         })?;
+        Ok(warnings)
+    }
+
+    /// Nor by naming another polkit than the host's, such as one that reads no rules.
+    fn guard_tree(&self, root: &Root) -> Result<Vec<Diagnostic>> {
+        let warnings = expectations::guard(root, self.authority)?;
+        let Some(given) = self.authority.version else {
+            return Ok(warnings);
+        };
+        let unnamed = Options {
+            version: None,
+            ..self.authority
+        };
+        let (own, source) = unnamed.settle(root);
+        if own != given && (source != VersionSource::Assumed || !given.has_rules()) {
+            expectations::guard(root, unnamed).map_err(|mut error| {
+                error.diagnostics.push(
+                    Diagnostic::error(format!(
+                        "the expectations hold for polkit {given}, but not for {own}, which this host is taken to have"
+                    ))
+                    .help("--polkit-version does not free a change from them"),
+                );
+                error
+            })?;
+        }
         Ok(warnings)
     }
 }

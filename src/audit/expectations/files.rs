@@ -27,7 +27,19 @@ impl Suite {
             return Ok(suite);
         }
         suite.exposures.extend(exposure(&root.trail(DIRECTORY)?));
-        let paths = suite.choose(root.list(DIRECTORY)?);
+        let listed = root.list(DIRECTORY)?;
+        let is_visible = |path: &&PathBuf| {
+            let name = path.file_name().unwrap_or_default();
+            !name.as_bytes().starts_with(b".")
+        };
+        for path in listed.iter().filter(is_visible) {
+            if (root.list_ending(path, ".toml")).is_ok_and(|below| !below.is_empty()) {
+                let warning = Diagnostic::warning("expectations in a subdirectory are not read")
+                    .help(format!("move them to {DIRECTORY}"));
+                suite.warnings.push(warning.at(Location::file(path)));
+            }
+        }
+        let paths = suite.choose(listed);
         let read = |path| root.read(path, limits::FILE_SIZE).transpose();
         suite.read(paths.iter().filter_map(read))
     }
