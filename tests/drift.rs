@@ -185,3 +185,14 @@ fn the_node_exporter_serves_the_metrics() {
         }
     });
 }
+
+#[test]
+fn a_current_file_that_polkitd_cannot_read_is_warned_of() {
+    let tree = Tree::new();
+    tree.write(LOCAL, LINES).privs(&["apply"]).succeeds();
+    tree.privs(&["status"]).succeeds().stderr_is_empty();
+    tree.chmod("/etc/polkit-1/rules.d", 0o700)
+        .privs(&["status"])
+        .succeeds()
+        .stderr_has("chgrp polkitd");
+}

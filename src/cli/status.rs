@@ -1,17 +1,19 @@
 //! `polkit-privs status`
 
 use std::fmt::Write;
+use std::path::Path;
 
 use serde_json::json;
 
 use super::Exit;
 use super::arguments::Context;
 use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, Table};
-use crate::error::Result;
+use crate::error::{Diagnostic, Result};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
 use crate::profile::sysconfig::Mode;
 use crate::profile::{Policy, resolve};
+use crate::system::daemon;
 use crate::text::{count, printable};
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -38,6 +40,12 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     }
     let (status, policy) = found?;
     output::report(&policy.warnings);
+    // A file that is current is still not in force if polkitd cannot read it.
+    if status.state == State::Current
+        && let Ok(Some(barrier)) = daemon::barrier(&context.root, Path::new(RULES_PATH))
+    {
+        output::report(&[Diagnostic::from(&barrier)]);
+    }
     match args.format {
         Format::Text => output::print(&text(&status, &policy))?,
         Format::Json => output::print_json(&to_json(&status, &policy))?,
