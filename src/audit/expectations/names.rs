@@ -7,7 +7,7 @@
 use std::collections::BTreeSet;
 
 use crate::authority::Authority;
-use crate::authority::local::{Entry, Who, names};
+use crate::authority::local::{Who, names};
 use crate::authority::rules::Script;
 use crate::error::Result;
 use crate::generate::RULES_PATH;
@@ -94,9 +94,8 @@ impl<'a> Names<'a> {
     pub fn in_pkla(&self, actions: &[&str]) -> BTreeSet<Identity> {
         // Where these files matter, a failure to read them fails the question itself.
         let local = self.authority.local().into_iter();
-        let covers = |entry: &&Entry| actions.iter().any(|id| entry.covers(id));
         local
-            .flat_map(|local| local.entries().iter().filter(covers))
+            .flat_map(|local| actions.iter().flat_map(|id| local.covering(id)))
             .flat_map(|entry| &entry.identities)
             .flat_map(examples)
             .collect()

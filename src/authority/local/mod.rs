@@ -7,7 +7,7 @@ mod entry;
 pub mod keyfile;
 mod read;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashMap};
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
@@ -36,6 +36,9 @@ pub const CONFIGURATION: &str = "/etc/polkit-1/localauthority.conf.d";
 pub struct LocalAuthority {
     version: Version,
     entries: Vec<Entry>,
+    /// Positions in `entries`: by each id that they name, and of those that have a glob.
+    by_id: HashMap<String, Vec<usize>>,
+    with_globs: Vec<usize>,
     administrators: Option<(Vec<String>, Location)>,
     faults: Vec<Diagnostic>,
 }
@@ -57,6 +60,8 @@ impl LocalAuthority {
         Self {
             version,
             entries: Vec::new(),
+            by_id: HashMap::new(),
+            with_globs: Vec::new(),
             administrators: None,
             faults: Vec::new(),
         }
@@ -137,7 +142,16 @@ impl LocalAuthority {
     /// Reads a `.pkla` file. Files of one directory share a `store` and are added in a row.
     pub fn add_entries(&mut self, file: &File, store: usize) {
         let mut reader = Reader::new(file, self.version);
-        self.entries.extend(reader.entries(store));
+        for entry in reader.entries(store) {
+            let position = self.entries.len();
+            for pattern in &entry.actions {
+                match pattern.contains(['*', '?']) {
+                    true => self.with_globs.push(position),
+                    false => (self.by_id.entry(pattern.clone()).or_default()).push(position),
+                }
+            }
+            self.entries.push(entry);
+        }
         self.faults.extend(reader.into_faults());
     }
 
@@ -175,10 +189,12 @@ impl LocalAuthority {
 
     /// The entries for `action`, in order.
     pub fn covering(&self, action: &str) -> Vec<&Entry> {
-        self.entries
-            .iter()
-            .filter(|entry| entry.covers(action))
-            .collect()
+        let named = self.by_id.get(action).into_iter().flatten();
+        let mut positions: Vec<_> = named.chain(&self.with_globs).copied().collect();
+        positions.sort();
+        positions.dedup();
+        let entries = positions.into_iter().filter_map(|at| self.entries.get(at));
+        entries.filter(|entry| entry.covers(action)).collect()
     }
 
     /// What the entries for one action say.
