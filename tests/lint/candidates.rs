@@ -228,3 +228,28 @@ fn a_file_that_cannot_be_judged_is_an_error() {
     let missing = tree.privs(&["lint", "one.rules", "two.local"]).exits(1);
     missing.stderr_has("one.rules").stderr_has("two.local");
 }
+
+#[test]
+fn a_directory_is_refused_with_what_to_name_in_its_place() {
+    let run = run(&host(""), &[], &["."]);
+    run.exits(1).stderr_has("name the files in it");
+}
+
+#[test]
+fn a_slip_is_found_after_any_number_of_actions_that_are_not_well_known() {
+    let own = (0..300).map(|n| format!("com.example.own{n} no\n"));
+    let text = own.collect::<String>() + "org.freedesktop.login1.rebot no\n";
+    lint_files(&Tree::empty(), &[("a.local", &text)])
+        .one("unknown-action", "warning")
+        .at("a.local:301");
+}
+
+#[test]
+fn a_pkla_file_that_gives_away_root_is_found_where_no_polkit_is_installed() {
+    let judging = |text: String| lint_files(&Tree::empty(), &[("a.pkla", &text)]);
+    let found = judging(entry("x", "unix-group:ops", "*", "::yes")).one("risky-grant", "warning");
+    assert_eq!(found.at("a.pkla:1").witness().groups, ["ops"]);
+    judging(entry("x", "unix-group:ops", "*", "auth_admin")).lacks("risky-grant");
+    judging(entry("x", "unix-user:root", "*", "yes")).lacks("risky-grant");
+    judging(entry("x", "unix-group:ops", HALT, "yes")).lacks("risky-grant");
+}

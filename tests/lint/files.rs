@@ -165,3 +165,30 @@ fn a_host_that_cannot_be_read_is_an_error_and_never_clean() {
     tree.chmod(RULES_DIRECTORY, 0o755);
     run.exits(1).stderr_has("run as root");
 }
+
+#[test]
+fn unsafe_permissions_fires_for_the_guards_expectations() {
+    let file = "/etc/polkit-default-privs/tests.d/site.toml";
+    for (path, mode) in [(file, 0o666), ("/etc/polkit-default-privs/tests.d", 0o777)] {
+        let tree = host("");
+        lint(tree.write(file, "version = 1\n")).is_clean();
+        let found = lint(tree.chmod(path, mode)).one("unsafe-permissions", "error");
+        found.at(path);
+    }
+}
+
+#[test]
+fn a_pkla_file_in_a_sites_directory_below_var_is_the_administrators() {
+    let misspelt = entry("x", "unix-group:staff", FORMAT, "yes") + "ResultsAny=yes\n";
+    let site = VENDOR.replace("10-vendor.d", "50-local.d");
+    lint(read_pkla(&host("")).write(&site, &misspelt)).one("pkla-syntax", "error");
+    lint(read_pkla(&host("")).write(VENDOR, &misspelt)).one("pkla-syntax", "warning");
+}
+
+#[test]
+fn pkla_ignored_does_not_advise_removing_a_file_that_only_a_slip_makes_idle() {
+    let tree = host("");
+    lint(tree.write(PKLA, entry("x", "staff", FORMAT, "no")))
+        .one("pkla-ignored", "warning")
+        .advises("mend its faults");
+}

@@ -136,3 +136,25 @@ fn unknown_identity_fires_for_administrators_and_pkla_entries() {
         .at("site.pkla:1");
     lint(tree.write(PKLA, entry("x", "unix-group:wh*", FORMAT, "yes"))).is_clean();
 }
+
+#[test]
+fn unknown_action_explains_that_a_rule_has_no_wildcards() {
+    let tree = host("");
+    lint(tree.rules("10-site.rules", answer("org.example.disks.*", "true", "NO")))
+        .one("unknown-action", "warning")
+        .at("10-site.rules:2")
+        .advises("indexOf(\"org.example.disks.\")");
+    let pattern = rule("if (action.id.match('org.example.disks.*')) return 'no';");
+    lint(tree.rules("10-site.rules", pattern)).lacks("unknown-action");
+}
+
+#[test]
+fn unknown_identity_fires_for_an_administrator_without_a_prefix() {
+    let tree = host("");
+    let source = "polkit.addAdminRule(function () { return ['unix-user:0', 'wheel']; });";
+    lint(tree.rules("10-admins.rules", source))
+        .one("unknown-identity", "warning")
+        .at("10-admins.rules:1")
+        .says("`wheel`")
+        .advises("unix-group:");
+}

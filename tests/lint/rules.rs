@@ -383,3 +383,46 @@ fn rules_ignored_fires_for_a_wrong_name_or_directory_but_not_for_a_backup() {
         .one("rules-ignored", "warning")
         .at("10-site.rule");
 }
+
+#[test]
+fn rules_syntax_names_the_mend_for_a_shell_comment() {
+    let tree = host("");
+    lint(tree.rules("10-site.rules", rule("  # staff may")))
+        .one("rules-syntax", "error")
+        .at("10-site.rules:2")
+        .advises("`//`");
+}
+
+#[test]
+fn not_checked_tells_when_the_search_was_cut_short() {
+    let asking = |groups: usize, operator: &str, end: &str| {
+        let tree = host("");
+        tree.declare(&[Action::new("org.example.alone", "no")]);
+        let tests: Vec<_> = (0..groups)
+            .map(|n| format!("subject.isInGroup('g{n}')"))
+            .collect();
+        let condition = format!("({}{end})", tests.join(operator));
+        lint(tree.rules(
+            "10-site.rules",
+            answer("org.example.alone", &condition, "YES"),
+        ))
+    };
+    // Nested, and then all asked at once.
+    asking(8, " && ", "").lacks("not-checked");
+    asking(9, " && ", "").one("not-checked", "note");
+    asking(5, " + ", " > 99").lacks("not-checked");
+    asking(36, " + ", " > 99")
+        .one("not-checked", "note")
+        .says("only some were tried");
+}
+
+#[test]
+fn not_checked_tells_of_a_file_with_more_ids_than_are_tried() {
+    let tree = host("");
+    let listing =
+        |ids: Vec<String>| lint(tree.rules("10-site.rules", format!("var ids = {ids:?};")));
+    listing((0..1001).map(|n| format!("org.example.a{n}")).collect())
+        .one("not-checked", "note")
+        .at("10-site.rules");
+    listing(vec![MOUNT.to_owned(); 1001]).is_clean();
+}

@@ -26,6 +26,12 @@ pub struct Candidate {
 pub fn read(root: &Root, readable: &Root, paths: &[PathBuf]) -> Result<Vec<Candidate>> {
     let policy = Policy::despite_errors(readable, Sysconfig::load(readable));
     let read_one = |path: &Path| -> Result<Candidate> {
+        if path.is_dir() {
+            return Err(Diagnostic::error("this is a directory")
+                .at(Location::file(path))
+                .help("name the files in it; for a host's whole tree, use --root")
+                .into());
+        }
         let file = File {
             location: Location::file(path),
             ..root.read_operand(path, limits::RULES_SIZE)?

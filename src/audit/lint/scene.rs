@@ -21,8 +21,8 @@ use crate::system::root::Root;
 /// An id that no rule singles out.
 pub const ANY_ACTION: &str = "org.example.any-other-action";
 
-/// Ids taken from one rules file, of those that are not installed.
-const MOST_IDS_OF_A_FILE: usize = 1000;
+/// Ids taken from one rules file.
+pub const MOST_IDS_OF_A_FILE: usize = 1000;
 
 /// A tree's profiles, and whether they count.
 pub struct Profiles {
@@ -125,7 +125,10 @@ impl<'a> Scene<'a> {
         }
         let scripts = self.authority.engine().scripts().iter();
         let own: Vec<_> = scripts.filter(|it| self.is_own(&it.location)).collect();
-        ids.extend(own.iter().flat_map(|script| ids_in(script)));
+        for id in own.iter().flat_map(|script| ids_in(script)) {
+            let filled = filled_in(&id);
+            ids.extend([id].into_iter().chain(filled));
+        }
         ids.extend((!own.is_empty()).then(|| ANY_ACTION.to_owned()));
         let mut seen = BTreeSet::new();
         ids.retain(|id| !self.is_installed(id) && seen.insert(id.clone()));
@@ -156,7 +159,12 @@ impl<'a> Scene<'a> {
     /// Whether the administrator wrote the file, and not a package, a distribution or we.
     pub fn is_own(&self, place: &Location) -> bool {
         const OF_PACKAGES: [&str; 2] = ["/usr/share/", "/var/lib/"];
-        let is_packaged = || OF_PACKAGES.iter().any(|top| place.file.starts_with(top));
+        // Many guides have administrators write here, and not in the same directories below /etc.
+        const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
+        let is_packaged = || match place.file.strip_prefix("/var/lib/polkit-1/localauthority/") {
+            Some(below) => !OF_SITES.iter().any(|store| below.starts_with(store)),
+            None => OF_PACKAGES.iter().any(|top| place.file.starts_with(top)),
+        };
         match self.layer(place) {
             _ if self.is_candidate(place) => true,
             Some(kind) => kind.is_administrators(),
@@ -254,10 +262,25 @@ pub fn well_known_ids() -> Vec<String> {
         .collect()
 }
 
-/// The strings of a rules file that could be action ids, or the start of some.
-pub fn ids_in(script: &Script) -> Vec<String> {
-    let mut literals = script.literals();
-    literals.retain(|text| text.matches('.').count() >= 2 && ActionPattern::new(text).is_ok());
-    literals.truncate(MOST_IDS_OF_A_FILE);
+/// The strings of a rules file that could be action ids, or the start of some; each once.
+pub fn all_ids_in(script: &Script) -> Vec<String> {
+    let (mut literals, mut seen) = (script.literals(), BTreeSet::new());
+    literals.retain(|text| {
+        text.matches('.').count() >= 2
+            && ActionPattern::new(text).is_ok()
+            && seen.insert(text.clone())
+    });
     literals
+}
+
+/// For a string with `*`, an id that it matches if a rule takes it as a glob or a regular expression.
+pub fn filled_in(id: &str) -> Option<String> {
+    id.contains('*').then(|| id.replace('*', "other"))
+}
+
+/// Those of [`all_ids_in`] that are tried.
+pub fn ids_in(script: &Script) -> Vec<String> {
+    let mut ids = all_ids_in(script);
+    ids.truncate(MOST_IDS_OF_A_FILE);
+    ids
 }

@@ -11,7 +11,7 @@ use super::scene::Scene;
 use super::variations::{Spared, Variation, Variations};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Basis, Nomination};
-use crate::authority::rules::{Chain, Remark};
+use crate::authority::rules::{Chain, MOST_REMARKS, Remark};
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Location, Result};
 use crate::model::{Authorization, Session, Subject};
@@ -109,6 +109,8 @@ pub struct Survey<'a> {
     asked: HashSet<(&'a str, usize)>,
     /// The first accounts of people, those in few groups first.
     people: Vec<Subject>,
+    /// The names of all people.
+    names: HashSet<String>,
     takes_stand_ins: bool,
     /// Whether questions of the rules had to be left without a follow-up.
     pub is_cut_short: bool,
@@ -132,6 +134,7 @@ impl<'a> Survey<'a> {
             places: HashMap::new(),
             asked: HashSet::new(),
             people,
+            names: accounts.into_iter().map(|user| user.name).collect(),
             takes_stand_ins: scene.takes_stand_ins(),
             is_cut_short: false,
         };
@@ -149,6 +152,12 @@ impl<'a> Survey<'a> {
             survey.cases.extend(cases);
             questions = survey.follow_up(first, &mut variations, &mut allowances)?;
         }
+        let is_full = |case: &Case| {
+            let of_results = case.opinions().map(|it| it.remarks.len());
+            let of_administrators = case.nominations.iter().map(|it| it.remarks.len());
+            (of_results.chain(of_administrators)).any(|remarks| remarks >= MOST_REMARKS)
+        };
+        survey.is_cut_short |= variations.is_cut_short || survey.cases.iter().any(is_full);
         let questions = survey.spared_questions(scene, &variations.spared, allowances[0]);
         survey
             .cases
@@ -181,7 +190,7 @@ impl<'a> Survey<'a> {
             open.sort_unstable();
             for (served, &(wanted, index)) in open.iter().enumerate() {
                 let share = wanted.min(*allowance / (open.len() - served));
-                self.is_cut_short |= share < wanted && !combines;
+                self.is_cut_short |= share < wanted;
                 *allowance -= share;
                 for variation in of(self, index).into_iter().take(share) {
                     questions.extend(self.vary(index, variation)?);
@@ -336,7 +345,7 @@ impl<'a> Survey<'a> {
     /// Whether the case is about an account that is no person's.
     pub fn is_service(&self, case: &Case) -> bool {
         let user = self.persona(case).user.as_ref();
-        user.is_some_and(|user| self.people.iter().all(|person| person.user != *user))
+        user.is_some_and(|user| !self.names.contains(user))
     }
 
     /// Lower for a case that makes a better witness: simple, and in a login that fits the user.

@@ -122,6 +122,8 @@ pub struct Variations<'a> {
     /// For a file, its question and a kind of action, the action on which guesses are made.
     models: HashMap<(Arc<str>, Remark, Vec<String>), String>,
     pub spared: BTreeSet<Spared>,
+    /// Whether a question lay behind too many others to be followed up.
+    pub is_cut_short: bool,
 }
 
 impl<'a> Variations<'a> {
@@ -140,6 +142,7 @@ impl<'a> Variations<'a> {
             words: HashMap::new(),
             models: HashMap::new(),
             spared: BTreeSet::new(),
+            is_cut_short: false,
         }
     }
 
@@ -158,6 +161,7 @@ impl<'a> Variations<'a> {
             let is_worth_it = case.depth < MOST_COMBINED && subject.active;
             asked.retain(|&(asker, _)| is_worth_it && Some(asker) == file);
         } else if case.depth >= MOST_FOLLOWED {
+            self.is_cut_short |= !asked.is_empty();
             asked.clear();
         }
         asked.retain(|&(file, remark)| {

@@ -113,6 +113,11 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
         .rsplit_once("(line ")
         .and_then(|(_, rest)| number(rest));
     let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, `...` or template strings";
+    let mut lines = script.source.split(|&byte| byte == b'\n');
+    let text = line.and_then(|line: usize| lines.nth(line.checked_sub(1)?));
+    if text.is_some_and(|text| text.trim_ascii_start().starts_with(b"#")) {
+        help = "in a rules file, a comment starts with `//`";
+    }
     if let Err(invalid) = str::from_utf8(&script.source) {
         line = Some(
             memchr::memchr_iter(b'\n', &script.source)

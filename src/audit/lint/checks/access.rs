@@ -4,6 +4,7 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::reads_pkla;
+use crate::audit::expectations;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::local::{CONFIGURATION, TREES, is_pkla};
 use crate::authority::source::{self, Rights};
@@ -86,12 +87,16 @@ fn exposures(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<
         sysconfig::PATH,
         layers::DROP_IN_DIRECTORY,
         layers::PACKAGES_DIRECTORY,
+        expectations::DIRECTORY,
     ];
     let sources = policy
         .sources
         .iter()
         .filter_map(|source| source.path.clone());
-    let of_profiles = sources.chain(fixed.map(PathBuf::from));
+    let guards = root.list_ending(expectations::DIRECTORY, ".toml");
+    let of_profiles = sources
+        .chain(guards.into_iter().flatten())
+        .chain(fixed.map(PathBuf::from));
     let mut findings = Vec::new();
     let paths = of_profiles.map(|path| (path, &ours));
     for (path, trusted) in paths.chain(of_polkit.map(|path| (path, &polkits))) {

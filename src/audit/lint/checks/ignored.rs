@@ -1,6 +1,6 @@
 //! `rules-ignored`, `pkla-ignored` and `policy-ignored`: sound files that this polkit never reads.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::path::Path;
 
 use super::{Best, reads_pkla};
@@ -9,6 +9,7 @@ use crate::audit::lint::scene::is_generated;
 use crate::audit::lint::survey::{is_answer, subject_for};
 use crate::audit::lint::variations::one_of;
 use crate::audit::lint::{Code, Finding, Scene, Survey, Witness};
+use crate::authority::actions::Action;
 use crate::authority::local::{self, Entry};
 use crate::authority::version::Version;
 use crate::authority::{Authority, Depth, Options};
@@ -183,6 +184,14 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             ported.insert(case.action.id.as_str());
         }
     }
+    let mut covered = HashMap::<_, Vec<_>>::new();
+    for action in scene.authority.actions().iter() {
+        // A package's file is a leftover if a rule has taken over its actions.
+        let counts = |it: &&Entry| scene.is_own(&it.location) || !ported.contains(&*action.id);
+        for entry in scene.local.covering(&action.id).into_iter().filter(counts) {
+            covered.entry(&entry.location).or_default().push(action);
+        }
+    }
     let mut findings = Vec::new();
     for entries in scene
         .local
@@ -195,12 +204,10 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         else {
             continue;
         };
-        // A package's file is a leftover if a rule has taken over its actions.
-        let is_own = scene.is_own(&first.location);
-        let counts = |action: &str| is_own || !ported.contains(action);
-        let losses = entries
-            .iter()
-            .map(|entry| pkla_loss(scene, entry, counts).map(|it| it.map(|it| (entry, it))));
+        let losses = entries.iter().filter_map(|entry| {
+            let loss = pkla_loss(scene, entry, covered.get(&entry.location)?);
+            Some(loss.map(|it| it.map(|it| (entry, it))))
+        });
         let (warning, witness) = match losses.filter_map(Result::transpose).next().transpose()? {
             Some((entry, (witness, meant))) => {
                 let warning = Diagnostic::warning(format!("{NO_COMPATIBILITY}: {}", loss(&witness, meant)))
@@ -208,14 +215,16 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
                     .help("convert it with `polkit-privs import-pkla`, or install polkitd-pkla (polkit-pkla-compat)");
                 (warning, Some(witness))
             }
-            None if is_own => {
+            None if scene.is_own(&first.location) => {
                 let warning = Diagnostic::warning(NO_COMPATIBILITY).at(first.location.clone());
-                (
-                    warning.help(
-                        "it would change no decision on the installed actions either; remove it",
-                    ),
-                    None,
-                )
+                let mut faults = scene.local.faults().iter().flat_map(|it| &it.location);
+                let help = match faults.any(|place| place.file == first.location.file) {
+                    true => "mend its faults, then convert it with `polkit-privs import-pkla`",
+                    false => {
+                        "it would change no decision on the installed actions either; remove it"
+                    }
+                };
+                (warning.help(help), None)
             }
             None => continue,
         };
@@ -229,14 +238,9 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
 fn pkla_loss(
     scene: &Scene,
     entry: &Entry,
-    counts: impl Fn(&str) -> bool,
+    actions: &[&Action],
 ) -> Result<Option<(Witness, Authorization)>> {
     let authority = scene.authority;
-    let actions = authority
-        .actions()
-        .iter()
-        .filter(|it| entry.covers(&it.id) && counts(&it.id));
-    let actions: Vec<_> = actions.collect();
     for who in &entry.identities {
         let persona = one_of(who)
             .into_iter()
@@ -244,7 +248,7 @@ fn pkla_loss(
         for session in [Session::Active, Session::Remote, Session::Inactive] {
             let subject = subject_for(authority, &persona, session)?;
             let decisions =
-                authority.decide_all(&actions, std::slice::from_ref(&subject), Depth::Result)?;
+                authority.decide_all(actions, std::slice::from_ref(&subject), Depth::Result)?;
             for (action, decision) in actions
                 .iter()
                 .zip(decisions)

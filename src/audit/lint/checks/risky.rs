@@ -2,11 +2,13 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Best, likewise};
-use crate::audit::lint::survey::is_answer;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
-use crate::error::{Result, Severity};
-use crate::model::{Authorization, glob};
+use super::{Best, likewise, reads_pkla};
+use crate::audit::lint::finding::Persona;
+use crate::audit::lint::survey::{is_answer, subject_for};
+use crate::audit::lint::variations::one_of;
+use crate::audit::lint::{Code, Finding, Scene, Survey, Witness};
+use crate::error::{Location, Result, Severity};
+use crate::model::{Authorization, Session, glob};
 
 /// Actions that lead straight to root, and how. The classification is model-labelled.
 const WAYS_TO_ROOT: [(&str, &[&str]); 7] = [
@@ -121,13 +123,57 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         );
         let message =
             format!("this gives `{result}`{through} on {witness}, and that action {way}{others}");
-        let diagnostic = scene.about(&source, message).help(
-            "ask for `auth_admin`, or grant only certain units or programs in a rule that tests `action.lookup`; if these users are meant to be root, use --allow risky-grant",
-        );
-        findings
-            .push(Finding::new(Code::RiskyGrant, Severity::Warning, diagnostic).shown_by(witness));
+        findings.push(finding(scene, &source, message).shown_by(witness));
+    }
+    if !scene.has_polkit && !reads_pkla(scene, survey) {
+        findings.extend(in_pkla_candidates(scene)?);
     }
     Ok(findings)
+}
+
+fn finding(scene: &Scene, source: &Location, message: String) -> Finding {
+    let diagnostic = scene.about(source, message).help(
+        "ask for `auth_admin`, or grant only certain units or programs in a rule that tests `action.lookup`; if these users are meant to be root, use --allow risky-grant",
+    );
+    Finding::new(Code::RiskyGrant, Severity::Warning, diagnostic)
+}
+
+/// With no polkit here, no rule asks the local authority; on the hosts that they are for, one will.
+fn in_pkla_candidates(scene: &Scene) -> Result<Vec<Finding>> {
+    let mut grants = Best::new();
+    for action in scene.authority.actions().iter().chain(&scene.stand_ins) {
+        let Some((order, way)) = way_to_root(&action.id) else {
+            continue;
+        };
+        let covering = scene.local.covering(&action.id);
+        for who in covering.iter().flat_map(|entry| &entry.identities) {
+            let persona = (one_of(who).into_iter()).fold(Persona::default(), Persona::becoming);
+            for session in [Session::Active, Session::Remote, Session::Inactive] {
+                let subject = subject_for(scene.authority, &persona, session)?;
+                let answer = (scene.local).decide(&covering, scene.authority.accounts(), &subject);
+                let Some(answer) = answer.filter(|it| {
+                    it.result >= Authorization::AuthSelf
+                        && subject.uid != Some(0)
+                        && scene.is_candidate(&it.location)
+                }) else {
+                    continue;
+                };
+                let witness = Witness {
+                    action: action.id.clone(),
+                    persona: persona.clone(),
+                    session,
+                    result: Some(answer.result),
+                    account: None,
+                };
+                grants.offer(answer.location, order, (answer.result, witness, way));
+            }
+        }
+    }
+    let describe = |(source, (result, witness, way))| {
+        let message = format!("this gives `{result}` on {witness}, and that action {way}");
+        finding(scene, &source, message).shown_by(Some(witness))
+    };
+    Ok(grants.into_items().map(describe).collect())
 }
 
 /// How `action` leads to root, and the place of that way in the list.

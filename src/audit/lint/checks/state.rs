@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use crate::audit::lint::scene::{MOST_IDS_OF_A_FILE, all_ids_in};
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
@@ -22,6 +23,15 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             Diagnostic::warning("the rules tell apart so many users, groups and details that only some were tried")
                 .help("test `action.id` first in each rule, and state what matters with `polkit-privs test`"),
         );
+    }
+    for script in scene.authority.engine().scripts() {
+        if scene.is_own(&script.location) && all_ids_in(script).len() > MOST_IDS_OF_A_FILE {
+            let message = format!(
+                "this file names more than {MOST_IDS_OF_A_FILE} actions; of the rest, only installed ones were tried"
+            );
+            let note = Diagnostic::warning(message).at(script.location.clone());
+            notes.push(note.help("split the file, or move its lists to a local file"));
+        }
     }
     let mut helpers = BTreeMap::new();
     for case in survey.cases() {

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use super::reads_pkla;
-use crate::audit::lint::scene::{ANY_ACTION, ids_in, well_known_ids};
+use crate::audit::lint::scene::{ANY_ACTION, filled_in, ids_in, well_known_ids};
 use crate::audit::lint::survey::is_answer;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Location, Result, Severity};
@@ -42,7 +42,23 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut findings = Vec::new();
     for (turn, ((place, id), is_line)) in mentions.enumerate() {
         let searches = turn < MOST_SUGGESTIONS;
-        let meant = searches.then(|| slip_for(&id, &known)).flatten();
+        // A line on a host is a warning either way; elsewhere the slip decides what is reported.
+        let is_decisive = !(is_line && scene.has_polkit);
+        let meant = (searches || is_decisive)
+            .then(|| slip_for(&id, &known))
+            .flatten();
+        if id.contains('*') && scene.script(&place).is_some() {
+            let message = format!("no action is named `{id}`: in a rule, `*` is no wildcard");
+            let prefix = id.split('*').next().unwrap_or_default();
+            let help = format!("write `action.id.indexOf(\"{prefix}\") == 0`");
+            let diagnostic = scene.about(&place, message).help(help);
+            findings.push(Finding::new(
+                Code::UnknownAction,
+                Severity::Warning,
+                diagnostic,
+            ));
+            continue;
+        }
         // Rules often list the ids of several releases. Without a host, only a slip can be told.
         let (severity, message) = match meant {
             None if !scene.has_polkit => continue,
@@ -82,11 +98,28 @@ fn slip_for(id: &str, known: &[String]) -> Option<String> {
         "" => Some(other.as_str()),
         _ => other.get(..other.match_indices('.').nth(dots)?.0),
     });
-    let near = comparable.filter(|other| other.len().abs_diff(stem.len()) <= SLIP);
+    let near = comparable
+        .filter(|other| other.len().abs_diff(stem.len()) <= SLIP)
+        .filter(|other| unmatched_letters(stem, other) <= 2 * SLIP);
     let (distance, meant) = near
         .map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other))
         .min()?;
     (distance <= SLIP).then(|| format!("{meant}{star}"))
+}
+
+/// How many letters one text has that the other lacks. An edit adds at most two, and this is far
+/// cheaper to count.
+fn unmatched_letters(one: &str, other: &str) -> usize {
+    let mut surplus = [0_isize; 32];
+    for (text, step) in [(one, 1), (other, -1)] {
+        for byte in text.bytes() {
+            // The low bits of a letter are the same in either case.
+            if let Some(count) = surplus.get_mut(usize::from(byte % 32)) {
+                *count += step;
+            }
+        }
+    }
+    surplus.iter().map(|count| count.unsigned_abs()).sum()
 }
 
 fn in_entries(scene: &Scene, known: &[String]) -> Vec<Mention> {
@@ -149,7 +182,8 @@ fn in_rules(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
                 .any(|part| !known.contains(part) && id.contains(part))
         };
         for id in unknown {
-            if !is_below_a_prefix(&id) && is_special(&id) {
+            let is_pattern = filled_in(&id).is_some_and(|other| is_special(&other));
+            if !is_below_a_prefix(&id) && !is_pattern && is_special(&id) {
                 mentions.push((script.place_of(&id), id));
             }
         }
@@ -162,11 +196,14 @@ fn in_pkla(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
     let entries = scene.local.entries().iter();
     let own = entries
         .filter(|it| scene.is_candidate(&it.location) || (is_read && scene.is_own(&it.location)));
+    let exact: HashSet<_> = known.iter().collect();
     // A pattern with white space in it is a syntax fault.
     let is_unknown = |pattern: &&String| {
-        !pattern.is_empty()
-            && !pattern.contains(char::is_whitespace)
-            && !known.iter().any(|id| glob::matches(pattern, id))
+        let is_matched = match pattern.contains(['*', '?']) {
+            true => known.iter().any(|id| glob::matches(pattern, id)),
+            false => exact.contains(pattern),
+        };
+        !pattern.is_empty() && !pattern.contains(char::is_whitespace) && !is_matched
     };
     own.flat_map(|entry| {
         (entry.actions.iter().filter(is_unknown))

@@ -26,8 +26,9 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         true => scene.has_polkit,
         false => !accounts.users().is_empty(),
     };
+    let mut findings = malformed_administrators(scene, survey);
     if !is_a_host {
-        return Ok(Vec::new());
+        return Ok(findings);
     }
     let lines = scene.own_entries().filter_map(|entry| {
         Some(Alternatives::from([(
@@ -56,11 +57,10 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             }
         }
     }
-    let mut findings = Vec::new();
     let mut helps = HashMap::new();
     for ((place, identity), (severity, case)) in unknown.into_items() {
         let message = format!(
-            "this host has no {} `{}`, so this applies to nobody",
+            "this host has no {} `{}`, so that name matches nobody",
             identity.kind.noun(),
             identity.name
         );
@@ -75,6 +75,28 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         findings.push(finding.shown_by(case.map(|case| survey.witness(case)).transpose()?));
     }
     Ok(findings)
+}
+
+/// What admin rules name that is no identity on any host, such as a bare `wheel`.
+fn malformed_administrators(scene: &Scene, survey: &Survey) -> Vec<Finding> {
+    let mut first = BTreeMap::new();
+    for nomination in survey.cases().flat_map(|case| &case.nominations) {
+        let mut texts = nomination.named.identities.iter();
+        let malformed = texts.find(|it| !it.is_empty() && Identity::from_polkit(it).is_none());
+        if let Some((place, text)) = nomination.named.location.as_ref().zip(malformed) {
+            first.entry(place).or_insert(text);
+        }
+    }
+    let finding = |(place, text)| {
+        let diagnostic = scene
+            .about(
+                place,
+                format!("`{text}` is no identity, so polkitd leaves it out of the administrators"),
+            )
+            .help("start it with `unix-user:`, `unix-group:` or `unix-netgroup:`");
+        Finding::new(Code::UnknownIdentity, Severity::Warning, diagnostic)
+    };
+    first.into_iter().map(finding).collect()
 }
 
 /// Packages name the groups of several distributions, and users that exist once a service is set up.
