@@ -8,11 +8,11 @@ use std::sync::LazyLock;
 use crate::audit::expectations::{self, Suite};
 use crate::audit::import::import;
 use crate::authority::actions::Actions;
-use crate::authority::rules::Reply;
+use crate::authority::rules::survey::{Probe, Survey};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
 use crate::generate::render;
-use crate::generate::verify::{Isolated, verify};
+use crate::generate::verify::Verification;
 use crate::model::Field;
 use crate::profile::edit::LocalFile;
 use crate::profile::layers::LOCAL;
@@ -72,7 +72,10 @@ pub fn generated(data: &[u8]) {
         return;
     };
     let text = render(&overrides).unwrap().text;
-    verify(&text, &overrides).unwrap();
+    Verification::start(&text, &overrides)
+        .unwrap()
+        .finish()
+        .unwrap();
     let entries = || overrides.entries().iter().take(12);
     let ids: Vec<_> = entries()
         .flat_map(|entry| {
@@ -80,25 +83,25 @@ pub fn generated(data: &[u8]) {
         })
         .flat_map(|id| [format!("{id}.x"), format!("x{id}"), id])
         .collect();
-    let ids: Vec<_> = ids.iter().map(String::as_str).collect();
-    let file = Isolated::load(text.as_bytes()).unwrap();
+    let (mut probes, mut wanted) = (Vec::new(), Vec::new());
     for identity in entries().map(|entry| entry.identity.as_ref()) {
-        let reply = |id, field| {
-            let applies = |entry: &&crate::profile::Entry| {
+        let result = |id, field| {
+            let last = overrides.entries().iter().rfind(|entry| {
                 entry.action.matches(id)
                     && entry.has_say(field)
                     && (entry.identity.is_none() || entry.identity.as_ref() == identity)
-            };
-            let last = overrides.entries().iter().rfind(applies);
-            last.and_then(|entry| entry.values.get(field).result())
-                .map_or(Reply::Nothing, Reply::Result)
+            });
+            last?.values.get(field).result()
         };
-        let wanted: Vec<_> = ids
-            .iter()
-            .flat_map(|id| Field::ALL.map(|field| reply(id, field)))
-            .collect();
-        assert_eq!(file.survey(&ids, identity).unwrap(), wanted);
+        wanted.extend(
+            ids.iter()
+                .flat_map(|id| Field::ALL.map(|field| result(id, field))),
+        );
+        let actions = ids.iter().map(Into::into).collect();
+        probes.push(Probe { identity, actions });
     }
+    let survey = Survey::start(text.as_bytes(), &probes).unwrap();
+    assert_eq!(survey.finish().unwrap(), Ok(wanted));
 }
 
 /// Setting the first line's statement in the file that the other lines make leaves a sound file

@@ -11,6 +11,7 @@ use crate::support::polkitd::{
     ADDRESS, Daemon, INTERFACE, NAME, PATH, Session, Subject, wait_until,
 };
 use crate::support::{Action, GENERATED, Tree, policy};
+use crate::timing::median;
 
 const ACTION: &str = "org.freedesktop.hostname1.set-hostname";
 const CHANGING_ACTIONS: &str = "/usr/share/polkit-1/actions/changing.policy";
@@ -18,7 +19,7 @@ const CHANGING_ACTIONS: &str = "/usr/share/polkit-1/actions/changing.policy";
 const TURNS: usize = 3;
 const TIMED_CHECKS: usize = 500;
 const CLIENTS: usize = 50;
-const ROUNDS: usize = 10;
+const ROUNDS: usize = 20;
 const CHECKS_IN_A_ROUND: usize = 10_000;
 const BETWEEN_CHANGES: Duration = Duration::from_millis(200);
 
@@ -47,7 +48,7 @@ pub fn run() {
 
 /// Returns the memory of polkitd.
 fn compare(tree: &Tree) -> Memory {
-    let mut times = [Vec::new(), Vec::new()];
+    let (mut by_process, mut by_name) = ([vec![], vec![]], [vec![], vec![]]);
     let mut memories = [Memory::default(); 2];
     for side in (0..2).cycle().take(2 * TURNS) {
         let daemon = match side {
@@ -55,28 +56,30 @@ fn compare(tree: &Tree) -> Memory {
             _ => Daemon::ours(tree, &[]),
         };
         let login = daemon.login("plain", Session::Active);
-        times[side].extend(check(&login.subject(), TIMED_CHECKS));
+        by_process[side].extend(check(&login.subject(), TIMED_CHECKS));
+        let (connection, _process) = login.connect();
+        let name = zbus::Variant::from(connection.unique_name().unwrap().to_string());
+        let fields = HashMap::from([("name", name)]);
+        by_name[side].extend(check(&("system-bus-name", fields), TIMED_CHECKS));
         memories[side] = Memory::of(&daemon);
     }
-    let medians = times.map(|mut times| {
-        times.sort();
-        times[times.len() / 2].as_secs_f64() * 1e6
-    });
+    let medians = |times: [Vec<f64>; 2]| times.map(|times| median(times) * 1e6);
     println!(
         "{:24}{:>10}{:>10}{:>16}",
-        "", "polkitd", "ours", "ours / polkitd"
+        "", "polkitd", "ours", "polkitd / ours"
     );
     for (name, [theirs, ours]) in [
-        ("median check, µs", medians),
+        ("check of a process, µs", medians(by_process)),
+        ("check of a bus name, µs", medians(by_name)),
         ("resident, MiB", memories.map(|memory| memory.resident)),
         (
             "proportional, MiB",
             memories.map(|memory| memory.proportional),
         ),
     ] {
-        println!("{name:24}{theirs:10.1}{ours:10.1}{:16.2}", ours / theirs);
+        println!("{name:24}{theirs:10.1}{ours:10.1}{:16.2}", theirs / ours);
     }
-    println!("a check is {:.1} times as fast\n", medians[0] / medians[1]);
+    println!();
     memories[0]
 }
 
@@ -127,7 +130,7 @@ fn soak(tree: &Tree, theirs: Memory) {
 }
 
 /// Asks `count` times on a new connection, and returns how long each answer took.
-fn check(subject: &Subject, count: usize) -> Vec<Duration> {
+fn check(subject: &Subject, count: usize) -> Vec<f64> {
     zbus::block_on(async {
         let bus = zbus::connection::Builder::address(ADDRESS)
             .build()
@@ -140,7 +143,7 @@ fn check(subject: &Subject, count: usize) -> Vec<Duration> {
             let method = "CheckAuthorization";
             let call = bus.call_method(Some(NAME), PATH, Some(INTERFACE), method, &arguments);
             let reply = call.await.unwrap();
-            times.push(start.elapsed());
+            times.push(start.elapsed().as_secs_f64());
             let ((authorized, challenge, _),): ((bool, bool, HashMap<String, String>),) =
                 reply.body().deserialize().unwrap();
             assert!(challenge && !authorized, "{ACTION} needs a password");

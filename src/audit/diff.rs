@@ -1,16 +1,15 @@
 //! The decisions that differ between two states of a host.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeSet, HashSet};
 
 use serde::Serialize;
 
 use super::cast::{Actor, Cast};
-use crate::authority::rules::Reply;
+use crate::authority::rules::survey::{Probe, Survey};
 use crate::authority::{Authority, Decision, Depth, Options};
 use crate::error::Result;
 use crate::generate::RULES_PATH;
 use crate::generate::listing::Listing;
-use crate::generate::verify::Isolated;
 use crate::model::{Authorization, Session, Triple};
 use crate::profile::{ActionPattern, Value};
 use crate::system::parallel;
@@ -310,35 +309,25 @@ fn dormant(old: &Authority, new: &Authority) -> Result<Vec<Dormant>> {
     if ids.is_empty() || generated(old) == generated(new) {
         return Ok(Vec::new());
     }
-    let probes: Vec<_> = ids.iter().map(String::as_str).collect();
-    let table = |authority| -> Result<BTreeMap<&str, Triple<Value>>> {
-        let replies =
-            Isolated::load(generated(authority).unwrap_or_default())?.survey(&probes, None)?;
-        let value = |reply: Option<&Reply>| match reply {
-            Some(Reply::Result(result)) => Value::Result(*result),
-            Some(Reply::Failed(_)) => Value::Result(Authorization::No),
-            _ => Value::Upstream,
-        };
-        Ok(ids
-            .iter()
-            .map(String::as_str)
-            .zip(
-                replies
-                    .chunks(3)
-                    .map(|row| Triple::from_fn(|field| value(row.get(field as usize)))),
-            )
-            .collect())
-    };
-    let (before, after) = both(table, old, new)?;
-    let rows = before
-        .into_iter()
-        .zip(after.into_values())
-        .filter(|((_, before), after)| before != after);
-    Ok(rows
-        .map(|((action, before), after)| Dormant {
-            action: action.to_owned(),
-            before,
-            after,
+    let probes = [Probe {
+        identity: None,
+        actions: ids.iter().map(Into::into).collect(),
+    }];
+    let start = |authority| Survey::start(generated(authority).unwrap_or_default(), &probes);
+    // A file that no generator wrote has no table, and so no rows.
+    let [before, after] = [start(old)?, start(new)?].map(|survey| survey.finish().ok()?.ok());
+    let row = |results: &Option<Vec<Option<Authorization>>>, row: usize| {
+        Triple::from_fn(|field| {
+            let result = results
+                .as_ref()
+                .and_then(|results| *results.get(3 * row + field as usize)?);
+            result.map_or(Value::Upstream, Value::Result)
         })
-        .collect())
+    };
+    let rows = ids.iter().enumerate().map(|(index, action)| Dormant {
+        action: action.clone(),
+        before: row(&before, index),
+        after: row(&after, index),
+    });
+    Ok(rows.filter(|row| row.before != row.after).collect())
 }

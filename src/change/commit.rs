@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::proof::verify_rules;
+use super::proof::{start_verifying, verify_rules};
 use super::{Checks, Plan};
 use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Result, Severity};
@@ -15,7 +15,6 @@ use crate::system::fault::FileError;
 use crate::system::journal;
 use crate::system::lock::Lock;
 use crate::system::log;
-use crate::system::parallel;
 use crate::system::root::Root;
 use crate::system::write::{self, Ownership, Staged};
 
@@ -58,32 +57,28 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         lock => lock?,
     };
     let is_unwatched = root.is_live() && !root.exists(RULES_DIRECTORY)?;
-    let mut undone = None;
-    let prepare = || {
-        sweep(root);
-        undone = journal::undo(root)?;
-        let plan = make()?;
-        let staged = match plan.changes_anything() {
-            true => Some((checks.prove(&plan)?, stage_all(root, &plan)?)),
-            false => None,
-        };
-        Ok((plan, staged))
-    };
     // The plan is nearly always the first one again, so that is verified while this waits for the disk.
     let first = first.ok().filter(Plan::changes_rules);
-    let verify_first = || first.as_ref().filter(|first| verify_rules(first).is_ok());
-    let (prepared, verified) = parallel::both(prepare, verify_first);
+    let early = first
+        .as_ref()
+        .and_then(|first| Some((first, start_verifying(first).ok()??)));
+    sweep(root);
+    let undone = journal::undo(root)?;
     let with_undone = |mut error: Error| {
         error.diagnostics.extend(undone.clone());
         error
     };
-    let (plan, staged) = prepared.map_err(with_undone)?;
-    let Some((proof, (steps, backup))) = staged else {
+    let plan = make().map_err(with_undone)?;
+    if !plan.changes_anything() {
         return unchanged(plan, undone.into_iter().collect());
-    };
-    if !verified.is_some_and(|first| first.wants_the_same_as(&plan)) {
-        verify_rules(&plan).map_err(with_undone)?;
     }
+    let proof = checks.prove(&plan).map_err(with_undone)?;
+    let (steps, backup) = stage_all(root, &plan).map_err(with_undone)?;
+    let verified = match early.filter(|(first, _)| first.wants_the_same_as(&plan)) {
+        Some((_, verification)) => verification.finish(),
+        None => verify_rules(&plan),
+    };
+    verified.map_err(with_undone)?;
     finish_all(root, steps).map_err(with_undone)?;
     if root.is_live() {
         let forced = proof

@@ -4,7 +4,7 @@ use super::Plan;
 use crate::audit::expectations;
 use crate::authority::{Options, VersionSource};
 use crate::error::{Diagnostic, Error, Result, Severity};
-use crate::generate::verify::verify;
+use crate::generate::verify::Verification;
 use crate::system::root::Root;
 
 /// How a plan is proved.
@@ -23,12 +23,16 @@ pub struct Proof {
     pub overridden: Option<String>,
 }
 
-/// Fails unless the rules that `plan` installs give the resolved table.
+/// Starts the check that the rules of `plan` give the resolved table, if there are new ones.
+pub(super) fn start_verifying(plan: &Plan) -> Result<Option<Verification<'_>>> {
+    let wanted = plan.wanted.as_ref().filter(|_| plan.rules_differ());
+    wanted
+        .map(|(policy, rules)| Verification::start(&rules.text, &policy.overrides))
+        .transpose()
+}
+
 pub(super) fn verify_rules(plan: &Plan) -> Result<()> {
-    match plan.wanted.as_ref().filter(|_| plan.rules_differ()) {
-        Some((policy, rules)) => verify(&rules.text, &policy.overrides),
-        None => Ok(()),
-    }
+    start_verifying(plan)?.map_or(Ok(()), Verification::finish)
 }
 
 impl Checks {

@@ -1,75 +1,73 @@
 //! Running a rules file by itself in polkitd's engine, to confirm that it gives the resolved table.
 
+use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::RULES_PATH;
-use crate::authority::rules::{Engine, Environment, Reply, Script, SpawnReply};
-use crate::authority::version::Version;
-use crate::error::{Diagnostic, Error, Location, Result};
-use crate::model::{Field, Identity, Session, Subject};
+use crate::authority::rules::survey::{Probe, Survey};
+use crate::error::{Diagnostic, Error, Result};
+use crate::model::{Authorization, Field, Identity};
 use crate::profile::{Entry, Overrides};
 
 /// How many of the identities with a line for an action are tried on it. Each line is also tried
 /// for its own identity, so this only bounds the work where many globs meet many actions.
 const IDENTITIES_PER_ACTION: usize = 3;
 
-/// A world with no helpers and no account database.
-struct Alone;
+/// A check that a rules file loads cleanly and answers as its overrides do: in every field of every
+/// action that is named, of actions that each glob matches, and of one that nothing names.
+pub struct Verification<'a> {
+    survey: Survey,
+    probes: Vec<Probe<'a>>,
+    expected: Vec<Option<Authorization>>,
+}
 
-impl Environment for Alone {
-    type Spawned = ();
-
-    fn spawn(&self, _: &[Vec<u8>], _: Option<&Subject>) -> Result<(SpawnReply, ())> {
-        Ok((
-            Err("Error spawning helper: helpers are not run".to_owned()),
-            (),
-        ))
+impl<'a> Verification<'a> {
+    /// The check goes on in another process.
+    pub fn start(text: &str, overrides: &'a Overrides) -> Result<Self> {
+        let (probes, expected) = probes(overrides);
+        Ok(Self {
+            survey: Survey::start(text.as_bytes(), &probes)?,
+            probes,
+            expected,
+        })
     }
 
-    fn in_netgroup(&self, _: &str, netgroup: &str, subject: Option<&Subject>) -> bool {
-        subject.is_some_and(|subject| subject.netgroups.iter().any(|name| name == netgroup))
+    pub fn finish(self) -> Result<()> {
+        let given = self.survey.finish()?.map_err(|fault| refusal(&fault))?;
+        if given == self.expected {
+            return Ok(());
+        }
+        let same = given
+            .iter()
+            .zip(&self.expected)
+            .take_while(|(given, expected)| given == expected);
+        let cell = same.count();
+        let mut actions = self.probes.iter().flat_map(|probe| &probe.actions);
+        let action = actions.nth(cell / 3).map_or("", |action| action);
+        let word = |results: &[Option<Authorization>]| {
+            let result = results.get(cell).copied().flatten();
+            result.map_or("nothing", Authorization::as_str)
+        };
+        let (given, expected) = (word(&given), word(&self.expected));
+        Err(refusal(&format!(
+            "for `{action}` they give {given} in place of {expected}"
+        )))
     }
 }
 
-/// One rules file, with no other beside it.
-pub struct Isolated(Engine);
-
-impl Isolated {
-    pub fn load(source: &[u8]) -> Result<Self> {
-        let script = Script::new(Location::file(RULES_PATH), source.to_vec());
-        Ok(Self(
-            Engine::start(vec![script], Version::NEWEST, &Alone)?.0,
-        ))
-    }
-
-    /// What the file answers somebody with that identity, for each action in each of
-    /// [`Session::LOGINS`].
-    pub fn survey(&self, actions: &[&str], identity: Option<&Identity>) -> Result<Vec<Reply>> {
-        let subjects = Session::LOGINS.map(|session| Subject::standing_for(identity, session));
-        self.0.survey(actions, &subjects, &Alone)
-    }
-}
-
-/// Fails unless `text` loads cleanly and answers as `overrides` do: in every field of every action
-/// that is named, of actions that each glob matches, and of one that nothing names.
-pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
-    let file = Isolated::load(text.as_bytes())?;
-    if let Some(fault) = file.0.loading().faults.first() {
-        return Err(refusal(&fault.diagnostic.message));
-    }
-    let mut probes = BTreeMap::<Option<&Identity>, (Vec<&str>, Vec<Reply>)>::new();
-    let mut add = |action, identity, matching: &[(usize, &Entry)]| {
-        let (actions, expected) = probes.entry(identity).or_default();
-        actions.push(action);
-        expected.extend(Field::ALL.map(|field| {
-            let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
-            winner
-                .and_then(|(_, entry)| entry.values.get(field).result())
-                .map_or(Reply::Nothing, Reply::Result)
-        }));
-    };
+/// What to ask, and the answers that `overrides` give.
+fn probes<'a>(overrides: &'a Overrides) -> (Vec<Probe<'a>>, Vec<Option<Authorization>>) {
+    let mut probes = BTreeMap::<Option<&Identity>, (Vec<_>, Vec<_>)>::new();
+    let mut add =
+        |action: Cow<'a, str>, identity: Option<&'a Identity>, matching: &[(usize, &Entry)]| {
+            let (actions, expected) = probes.entry(identity).or_default();
+            actions.push(action);
+            expected.extend(Field::ALL.map(|field| {
+                let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
+                winner.and_then(|(_, entry)| entry.values.get(field).result())
+            }));
+        };
     for (action, matching) in overrides.named() {
-        add(action, None, &matching);
+        add(action.into(), None, &matching);
         let identities = |of_globs| {
             matching
                 .iter()
@@ -81,7 +79,7 @@ pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
             .chain(identities(true).take(IDENTITIES_PER_ACTION))
             .collect::<BTreeSet<_>>()
         {
-            add(action, Some(identity), &matching);
+            add(action.into(), Some(identity), &matching);
         }
     }
     let mut samples = BTreeMap::from([("unnamed.action".to_owned(), BTreeSet::from([None]))]);
@@ -98,24 +96,15 @@ pub fn verify(text: &str, overrides: &Overrides) -> Result<()> {
     for (action, identities) in &samples {
         let matching = overrides.matching(action);
         for identity in identities {
-            add(action, *identity, &matching);
+            add(action.clone().into(), *identity, &matching);
         }
     }
-    for (identity, (actions, expected)) in probes {
-        let given = file.survey(&actions, identity)?;
-        let cells = actions
-            .iter()
-            .flat_map(|action| Field::ALL.map(|field| (action, field.as_str())));
-        let mut compared = cells.zip(given.iter().zip(&expected));
-        if let Some(((action, field), (given, expected))) =
-            compared.find(|(_, (given, expected))| given != expected)
-        {
-            return Err(refusal(&format!(
-                "for `{action}` ({field}) they give {given:?} in place of {expected:?}"
-            )));
-        }
-    }
-    Ok(())
+    let mut all = Vec::new();
+    let probes = probes.into_iter().map(|(identity, (actions, expected))| {
+        all.extend(expected);
+        Probe { identity, actions }
+    });
+    (probes.collect(), all)
 }
 
 fn refusal(cause: &str) -> Error {
@@ -129,6 +118,7 @@ fn refusal(cause: &str) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::error::Location;
     use crate::generate::render;
     use crate::profile::syntax::parse_line;
 
@@ -138,6 +128,10 @@ mod tests {
             location: Location::file("test"),
         };
         Overrides::new(text.lines().map(entry).collect())
+    }
+
+    fn verify(text: &str, overrides: &Overrides) -> Result<()> {
+        Verification::start(text, overrides)?.finish()
     }
 
     #[test]

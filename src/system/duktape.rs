@@ -30,6 +30,15 @@ pub fn push_bytes(js: &DukContext, bytes: &[u8]) {
     js.push_string(as_raw(bytes));
 }
 
+/// Pushes an array of what `push` pushes for each of `items`.
+pub fn push_array<T>(js: &DukContext, items: impl IntoIterator<Item = T>, push: impl Fn(T)) {
+    js.push_array();
+    for (index, item) in items.into_iter().enumerate() {
+        push(item);
+        js.put_prop_index(-2, index as u32);
+    }
+}
+
 /// The bytes of the value at `index` as a string. The value is replaced by that string.
 pub fn to_bytes(js: &DukContext, index: i32) -> Vec<u8> {
     js.safe_to_lstring(index).into_bytes()

@@ -296,16 +296,14 @@ mod tests {
     fn a_worker_is_not_root_and_can_neither_open_nor_start_anything() {
         let inherited = std::fs::File::open("/dev/null").unwrap();
         let mut worker = Worker::start(|mut channel, _| {
+            // SAFETY: a child, if there is one, only reads its own state and ends.
+            let forked = unsafe { fork() };
             let powers = [
                 ("root", Uid::effective().is_root()),
                 ("an inherited file", inherited.metadata().is_ok()),
                 ("open", std::fs::File::open("/dev/null").is_ok()),
                 ("socket", UnixStream::pair().is_ok()),
-                // SAFETY: a child, if there is one, ends at once.
-                (
-                    "fork",
-                    unsafe { fork() }.is_ok_and(|side| side.is_parent() || exit(0)),
-                ),
+                ("fork", forked.is_ok_and(|side| side.is_parent() || exit(0))),
                 (
                     "new privileges",
                     nix::sys::prctl::get_no_new_privs() != Ok(true),

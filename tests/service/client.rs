@@ -1,31 +1,24 @@
 //! A connection of any user in any login, which can be a mechanism and an agent at once.
 
 use std::collections::HashMap;
-use std::io::{BufRead, BufReader};
 use std::num::NonZeroU32;
 use std::os::fd::OwnedFd;
-use std::process::Stdio;
 use std::sync::{Arc, Mutex};
 
 use futures_lite::StreamExt;
-use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use rustix::process::{Pid, PidfdFlags, pidfd_open};
 use serde::Serialize;
 use zbus::message::Type;
 use zbus::{Connection, DynamicType, Fd, Message, MessageStream, OwnedVariant};
 
 use crate::support::polkitd::{
-    self, ADDRESS, INTERFACE, Login, NAME, PATH, Process, Reply, Subject, wait_until,
+    self, INTERFACE, Login, NAME, PATH, Process, Reply, Subject, wait_until,
 };
 
 pub const AGENT_PATH: &str = "/org/example/Agent";
 pub const FAILED: &str = "org.freedesktop.PolicyKit1.Error.Failed";
 pub const NOT_AUTHORIZED: &str = "org.freedesktop.PolicyKit1.Error.NotAuthorized";
 pub const PROPERTIES: &str = "org.freedesktop.DBus.Properties";
-
-/// The bus knows a connection by the process that connected it, whoever uses it afterwards.
-const CONNECT: &str = r#"connect(STDIN, pack_sockaddr_un($ARGV[0])) or die $!;
-close STDIN; $| = 1; print "ready\n"; sleep"#;
 
 /// A reply, or the name of an error.
 pub type Outcome<T> = Result<T, String>;
@@ -61,22 +54,8 @@ impl Client {
 
     /// A new process in `login`.
     pub fn of(login: &Login) -> Self {
-        let flags = SockFlag::SOCK_CLOEXEC;
-        let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None).unwrap();
-        let mut command = login.command("perl");
-        command.args([
-            "-MSocket",
-            "-e",
-            CONNECT,
-            ADDRESS.trim_start_matches("unix:path="),
-        ]);
-        command.stdin(socket.try_clone().unwrap());
-        let mut process = Process::spawn(command.stdout(Stdio::piped()));
-        let mut lines = BufReader::new(process.0.stdout.take().unwrap()).lines();
-        assert_eq!(lines.next().unwrap().unwrap(), "ready");
-        let builder = zbus::connection::Builder::unix_stream(socket.into());
-        let connection = zbus::block_on(builder.user_id(login.uid()).build());
-        Self::listening(connection.unwrap(), Some(process))
+        let (connection, process) = login.connect();
+        Self::listening(connection, Some(process))
     }
 
     fn listening(connection: Connection, process: Option<Process>) -> Self {

@@ -9,13 +9,12 @@ use kg_js::{DukContext, DukType};
 use super::Script;
 use super::natives::{FUNCTIONS, State, exact, shown};
 use super::protocol::{
-    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, Request,
-    TIME_LIMIT,
+    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, TIME_LIMIT,
 };
 use super::runaway::Runaways;
 use crate::authority::version::Version;
 use crate::model::{Authorization, Subject};
-use crate::system::duktape;
+use crate::system::duktape::{self, push_array};
 use crate::system::worker::{self, Board, Channel, Clock};
 
 /// Where the prelude's entry points, and `ask` among them, stay on Duktape's stack.
@@ -55,11 +54,8 @@ pub fn serve(
         worker::set_deadline(Clock::Wall, Duration::ZERO);
         interpreter.deadline_set = None;
         state.channel.borrow_mut().send(&message)?;
-        let request = state.channel.borrow_mut().receive()?;
-        message = match request {
-            Request::Ask(batch) => FromWorker::Answers(interpreter.answer(batch)?),
-            Request::Survey(batch) => FromWorker::Surveyed(interpreter.survey(&batch)?),
-        };
+        let batch = state.channel.borrow_mut().receive()?;
+        message = FromWorker::Answers(interpreter.answer(batch)?);
     }
 }
 
@@ -146,7 +142,7 @@ impl Interpreter<'_> {
         origins
     }
 
-    fn begin_batch(&mut self, batch: &Batch) -> io::Result<()> {
+    fn answer(&mut self, batch: Batch<'static>) -> io::Result<Vec<RawAnswer>> {
         let js = self.js;
         self.begin_step(0);
         js.get_prop_string(ENTRY_POINTS, "begin");
@@ -156,25 +152,6 @@ impl Interpreter<'_> {
         js.push_boolean(batch.trace);
         js.pcall(4).map_err(|_| io::ErrorKind::InvalidData)?;
         js.pop();
-        Ok(())
-    }
-
-    fn survey(&mut self, batch: &Batch) -> io::Result<Vec<Reply>> {
-        let js = self.js;
-        self.begin_batch(batch)?;
-        js.get_prop_string(ENTRY_POINTS, "survey");
-        js.pcall(0).map_err(|_| io::ErrorKind::InvalidData)?;
-        let reply = |index| {
-            js.get_prop_index(-1, index as u32);
-            self.take_reply(Chain::Results)
-        };
-        let replies = (0..js.get_length(-1)).map(reply).collect();
-        js.pop();
-        Ok(replies)
-    }
-
-    fn answer(&mut self, batch: Batch<'static>) -> io::Result<Vec<RawAnswer>> {
-        self.begin_batch(&batch)?;
         let (chain, queries) = (batch.chain, batch.queries.clone());
         self.state.batch.replace(Some(batch));
         let answer = |(step, query)| {
@@ -258,14 +235,6 @@ impl Interpreter<'_> {
         };
         js.pop();
         reply
-    }
-}
-
-fn push_array<T>(js: &DukContext, items: impl IntoIterator<Item = T>, push: impl Fn(T)) {
-    js.push_array();
-    for (index, item) in items.into_iter().enumerate() {
-        push(item);
-        js.put_prop_index(-2, index as u32);
     }
 }
 

@@ -9,6 +9,7 @@ mod loading;
 mod natives;
 mod protocol;
 mod runaway;
+pub mod survey;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -25,7 +26,7 @@ use crate::system::worker::{Death, Worker};
 pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};
 pub use natives::MOST_REMARKS;
-use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, Request, TIME_LIMIT};
+use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Remark, Reply, SpawnReply};
 use runaway::{Reads, Runaway, Runaways};
 
@@ -173,48 +174,12 @@ impl Engine {
             };
             let batch = questions.batch(rest.get(..size).unwrap_or(rest))?;
             answers.extend(
-                self.attempt(&mut running, &Request::Ask(batch), environment)?
+                self.attempt(&mut running, &batch, environment)?
                     .into_iter()
                     .flatten(),
             );
         }
         Ok(answers)
-    }
-
-    /// The reply for each action and subject, all subjects for the first action coming first.
-    ///
-    /// This is several times as fast as [`Engine::ask`], and only for generated rules: it hands
-    /// them the same objects again and again, tells nothing of how they came to a reply, and fails
-    /// if one has to be stopped. The subjects must be in the same netgroups.
-    pub fn survey(
-        &self,
-        actions: &[&str],
-        subjects: &[Subject],
-        environment: &impl Environment,
-    ) -> Result<Vec<Reply>> {
-        let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
-        let mut replies = Vec::with_capacity(actions.len() * subjects.len());
-        for actions in actions.chunks(BATCH_SIZE) {
-            let request = Request::Survey(Batch {
-                chain: Chain::Results,
-                trace: false,
-                actions: actions.iter().copied().map(Cow::Borrowed).collect(),
-                subjects: subjects.iter().map(Cow::Borrowed).collect(),
-                queries: vec![Query::default()],
-            });
-            let worker = running.worker.as_mut();
-            let worker = worker.ok_or_else(|| broken("its process ended early"))?;
-            match converse(worker, &self.scripts, Some(&request), environment)? {
-                Ok((FromWorker::Surveyed(more), _))
-                    if more.len() == actions.len() * subjects.len() =>
-                {
-                    replies.extend(more)
-                }
-                Ok(_) => return Err(broken("it answered out of turn")),
-                Err(failure) => return Err(broken(&format!("a rule {failure}"))),
-            }
-        }
-        Ok(replies)
     }
 
     /// Forgets which rules had to be stopped, so that each gets its whole time again.
@@ -229,16 +194,15 @@ impl Engine {
     fn attempt<E: Environment>(
         &self,
         running: &mut Running,
-        request: &Request,
+        batch: &Batch,
         environment: &E,
     ) -> Result<Option<Vec<Answer<E::Spawned>>>> {
-        let batch = request.batch();
         let mut worker = match running.worker.take() {
             Some(worker) => worker,
             None => self.restart(&mut running.runaways, environment)?,
         };
         Progress::on(worker.board()).begin(0);
-        match converse(&mut worker, &self.scripts, Some(request), environment)? {
+        match converse(&mut worker, &self.scripts, Some(batch), environment)? {
             Ok((FromWorker::Answers(raw), spawns)) if raw.len() == batch.queries.len() => {
                 running.worker = Some(worker);
                 let mut answers: Vec<_> = raw
@@ -361,21 +325,21 @@ fn fork(scripts: &[Script], version: Version, runaways: &mut Runaways) -> Result
     patient.map_err(|error| broken(&describe(&error)))
 }
 
-/// Sends `request`, if any, and serves the worker's calls until it has finished or died.
+/// Sends `batch`, if any, and serves the worker's calls until it has finished or died.
 fn converse<E: Environment>(
     worker: &mut Worker,
     scripts: &[Script],
-    request: Option<&Request>,
+    batch: Option<&Batch>,
     environment: &E,
 ) -> Result<Exchange<E::Spawned>> {
     let mut spawns = Vec::new();
-    let mut sent = request.map_or(Ok(()), |request| worker.channel.send(request));
+    let mut sent = batch.map_or(Ok(()), |batch| worker.channel.send(batch));
     let mut silent_at = None;
     while sent.is_ok() {
         let message = worker.channel.receive();
         let progress = Progress::on(worker.board());
         let (step, rule) = (progress.step(), progress.rule());
-        let subject = request.and_then(|request| Some(request.batch().question(step)?.1));
+        let subject = batch.and_then(|batch| Some(batch.question(step)?.1));
         sent = match message {
             Ok(FromWorker::Spawn { argv, place }) => {
                 let (reply, outcome) = environment.spawn(&argv, subject)?;

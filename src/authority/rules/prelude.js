@@ -305,25 +305,6 @@
             }
             firstRule = from;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
-        },
-
-        // The first answer for each action and subject, from objects that are made once.
-        survey: function () {
-            var rules = polkit._ruleFuncs, ids = actions, people = subjects.map(newSubject);
-            var action = new global.Action(), answers = [], count = 0;
-            for (var i = 0, ruleCount = rules.length, peopleCount = people.length; i < ids.length; i++) {
-                action.id = ids[i];
-                for (var j = 0; j < peopleCount; j++) {
-                    var answer = null;
-                    try {
-                        for (var n = 0; !answer && n < ruleCount; n++) answer = rules[n](action, people[j]);
-                    } catch (error) {
-                        answer = "threw " + error;
-                    }
-                    answers[count++] = answer || null;
-                }
-            }
-            return answers;
         }
     };
 });

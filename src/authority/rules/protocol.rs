@@ -30,7 +30,7 @@ pub struct Place {
 }
 
 /// One question, by index into the actions and subjects that come with it.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Query {
     pub action: usize,
     pub subject: usize,
@@ -45,23 +45,6 @@ pub struct Batch<'a> {
     pub actions: Vec<Cow<'a, str>>,
     pub subjects: Vec<Cow<'a, Subject>>,
     pub queries: Vec<Query>,
-}
-
-/// What the worker is asked to do.
-#[derive(Debug, Serialize, Deserialize)]
-pub enum Request<'a> {
-    /// Answered with [`FromWorker::Answers`].
-    Ask(Batch<'a>),
-    /// Every action for every subject, of whom the first query names the one whose netgroups
-    /// count. Answered with [`FromWorker::Surveyed`].
-    Survey(Batch<'a>),
-}
-
-impl<'a> Request<'a> {
-    pub fn batch(&self) -> &Batch<'a> {
-        let (Self::Ask(batch) | Self::Survey(batch)) = self;
-        batch
-    }
 }
 
 impl Batch<'_> {
@@ -79,7 +62,6 @@ impl Batch<'_> {
 pub enum FromWorker {
     Loaded(Loaded),
     Answers(Vec<RawAnswer>),
-    Surveyed(Vec<Reply>),
     /// Answered with a [`SpawnReply`].
     Spawn {
         argv: Vec<Vec<u8>>,

@@ -60,6 +60,13 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
     // A guess from the usual length of a line, which spares copying the entries as they grow.
     entries.reserve((narrow.len() / 64).min(limits::ENTRIES));
     for (line, number) in encoding::lines(&narrow).zip(1..) {
+        // Nearly half of a profile is comments, which need no decoding.
+        if line.bytes.starts_with(b"#")
+            && line.bytes.len() <= limits::LINE_LENGTH / 2
+            && !line.bytes.contains(&b'\r')
+        {
+            continue;
+        }
         let text = line.text();
         let location = || file.location.at(number);
         if diagnostics.len() - earlier == limits::FAULTS_PER_FILE {

@@ -8,9 +8,14 @@ use std::process::{Command, Stdio};
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::{fmt, fs};
 
+use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use nix::unistd::User;
 
-use super::{Process, Subject};
+use super::{ADDRESS, Process, Subject};
+
+/// The bus knows a connection by the process that connected it, whoever uses it afterwards.
+const CONNECT: &str = r#"connect(STDIN, pack_sockaddr_un($ARGV[0])) or die $!;
+close STDIN; $| = 1; print "ready\n"; sleep"#;
 
 /// Run as root with a cgroup file, a uid, a gid and a command.
 const ENTER: &str = r#"mount -n --bind "$1" /proc/$$/cgroup || exit
@@ -164,6 +169,26 @@ impl Login {
 
     fn cgroup_file(&self) -> String {
         format!("/run/stage/cgroup-{}", self.id)
+    }
+
+    /// A new process in this login, and its connection to the bus.
+    pub fn connect(&self) -> (zbus::Connection, Process) {
+        let flags = SockFlag::SOCK_CLOEXEC;
+        let socket = socket(AddressFamily::Unix, SockType::Stream, flags, None).unwrap();
+        let mut command = self.command("perl");
+        command.args([
+            "-MSocket",
+            "-e",
+            CONNECT,
+            ADDRESS.trim_start_matches("unix:path="),
+        ]);
+        command.stdin(socket.try_clone().unwrap());
+        let mut process = Process::spawn(command.stdout(Stdio::piped()));
+        let mut lines = BufReader::new(process.0.stdout.take().unwrap()).lines();
+        assert_eq!(lines.next().unwrap().unwrap(), "ready");
+        let builder = zbus::connection::Builder::unix_stream(socket.into());
+        let connection = zbus::block_on(builder.user_id(self.uid()).build());
+        (connection.unwrap(), process)
     }
 }
 

@@ -1,0 +1,34 @@
+// The part of polkit(8) that a generated rules file uses, and the loop of survey.rs.
+/** @type {(global: any) => Function} */
+(function (global) {
+    /** @type {Function[]} */
+    var rules = [];
+    global.polkit = {
+        addRule: rules.push.bind(rules),
+        log: function () {}
+    };
+
+    /** @param {string[]} ids @param {string} user @param {string?} group @param {string?} netgroup */
+    return function (ids, user, group, netgroup) {
+        /** @param {boolean} local @param {boolean} active */
+        function subject(local, active) {
+            return {
+                local: local,
+                active: active,
+                user: user,
+                isInGroup: function (/** @type {string} */ name) { return name === group; },
+                isInNetGroup: function (/** @type {string} */ name) { return name === netgroup; }
+            };
+        }
+        if (rules.length !== 1) throw new Error("the file adds " + rules.length + " rules");
+        var rule = rules[0], action = { id: "" }, answers = [], count = 0;
+        var remote = subject(false, true), inactive = subject(true, false), active = subject(true, true);
+        for (var n = 0, end = ids.length; n < end; n++) {
+            action.id = ids[n];
+            answers[count++] = rule(action, remote);
+            answers[count++] = rule(action, inactive);
+            answers[count++] = rule(action, active);
+        }
+        return answers;
+    };
+});

@@ -1,0 +1,109 @@
+//! Running one generated rules file, with no other beside it, on very many actions.
+//!
+//! It uses the engine's interpreter and worker, but tells nothing of how a result came about and
+//! hands the rule the same objects again and again. That makes it several times as fast.
+
+use std::borrow::Cow;
+use std::rc::Rc;
+use std::time::Duration;
+
+use kg_js::{DukContext, DukType, Return};
+
+use super::broken;
+use super::natives::shown;
+use super::protocol::TIME_LIMIT;
+use crate::error::Result;
+use crate::model::{Authorization, Identity, IdentityKind, Subject};
+use crate::system::duktape::{self, Natives};
+use crate::system::fault::describe;
+use crate::system::worker::{self, Clock, Worker};
+
+/// Actions that get one [`TIME_LIMIT`] together.
+const ACTIONS_AT_ONCE: usize = 1024;
+
+/// Actions to ask about, for somebody who has at most one identity.
+pub struct Probe<'a> {
+    pub identity: Option<&'a Identity>,
+    pub actions: Vec<Cow<'a, str>>,
+}
+
+/// For each probe, each of its actions and each field, the rule's result if it has one. Or else
+/// what is wrong with the file.
+pub type Findings = Result<Vec<Option<Authorization>>, String>;
+
+/// A survey that is under way.
+pub struct Survey(Worker);
+
+impl Survey {
+    /// Returns at once, so that the caller can do other work meanwhile.
+    pub fn start(source: &[u8], probes: &[Probe]) -> Result<Self> {
+        let worker = Worker::start(|mut channel, _| {
+            if let Some(js) = duktape::heap(Rc::new(NoNatives)) {
+                let findings = run(&js, source, probes);
+                worker::set_deadline(Clock::Wall, Duration::ZERO);
+                let _ = channel.send(&findings);
+                // Taking the heap apart would only keep the parent waiting.
+                worker::exit(0);
+            }
+        });
+        worker.map(Self).map_err(|error| broken(&describe(&error)))
+    }
+
+    pub fn finish(mut self) -> Result<Findings> {
+        let stopped = |_| broken("its process ran out of time or memory, or ended early");
+        self.0.channel.receive().map_err(stopped)
+    }
+}
+
+struct NoNatives;
+
+impl Natives for NoNatives {
+    fn call(&self, _: &DukContext, _: &str) -> Return {
+        Return::Undefined
+    }
+}
+
+fn run(js: &DukContext, source: &[u8], probes: &[Probe]) -> Findings {
+    let top = || shown(duktape::to_bytes(js, -1));
+    worker::set_deadline(Clock::Wall, TIME_LIMIT);
+    duktape::eval(js, "polkit", include_bytes!("survey.js")).map_err(shown)?;
+    js.push_global_object();
+    js.pcall(1).map_err(|_| top())?;
+    duktape::eval(js, "rules", source).map_err(shown)?;
+
+    let mut results = Vec::new();
+    for Probe { identity, actions } in probes {
+        let name = |kind| {
+            Some(
+                identity
+                    .filter(|identity| identity.kind == kind)?
+                    .name
+                    .as_str(),
+            )
+        };
+        for actions in actions.chunks(ACTIONS_AT_ONCE) {
+            worker::set_deadline(Clock::Wall, TIME_LIMIT);
+            js.dup(0);
+            duktape::push_array(js, actions, |action| js.push_string(action));
+            js.push_string(name(IdentityKind::User).unwrap_or(Subject::STAND_IN_USER));
+            for kind in [IdentityKind::Group, IdentityKind::Netgroup] {
+                name(kind).map_or_else(|| js.push_null(), |name| js.push_string(name));
+            }
+            js.pcall(4).map_err(|_| top())?;
+            for index in 0..3 * actions.len() {
+                js.get_prop_index(-1, index as u32);
+                results.push(match js.get_type(-1) {
+                    DukType::DUK_TYPE_NULL | DukType::DUK_TYPE_UNDEFINED => None,
+                    kind => {
+                        let word = (kind == DukType::DUK_TYPE_STRING).then(|| js.get_string(-1));
+                        let result = word.and_then(|word| Authorization::from_word(&word));
+                        Some(result.ok_or_else(|| format!("the rule returns `{}`", top()))?)
+                    }
+                });
+                js.pop();
+            }
+            js.pop();
+        }
+    }
+    Ok(results)
+}
