@@ -33,9 +33,15 @@ pub fn run() {
         .count();
     let cost = Cost::of(&mut privs(&matrix), 20, || {});
     cost.print(&format!("matrix of {cells} cells"));
+    let polkitd = Daemon::polkitd(&tree);
+    let times: Vec<_> = polkitd
+        .actions()
+        .iter()
+        .map(|action| check_time(&polkitd, action, 3))
+        .collect();
     let (ours, theirs) = (
         cost.seconds / cells as f64,
-        check_time(&Daemon::polkitd(&tree), ACTION, 500),
+        times.iter().sum::<f64>() / times.len() as f64,
     );
     println!(
         "a decision in bulk takes {:.1} \u{b5}s and one from polkitd {:.2} ms: {:.0} times as fast",

@@ -1,6 +1,7 @@
 //! Reading profile lines, in all the ways in which people type them.
 
 mod identity;
+mod plain;
 mod values;
 
 use std::borrow::Cow;
@@ -60,14 +61,6 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
     // A guess from the usual length of a line, which spares copying the entries as they grow.
     entries.reserve((narrow.len() / 64).min(limits::ENTRIES));
     for (line, number) in encoding::lines(&narrow).zip(1..) {
-        // Nearly half of a profile is comments, which need no decoding.
-        if line.bytes.starts_with(b"#")
-            && line.bytes.len() <= limits::LINE_LENGTH / 2
-            && !line.bytes.contains(&b'\r')
-        {
-            continue;
-        }
-        let text = line.text();
         let location = || file.location.at(number);
         if diagnostics.len() - earlier == limits::FAULTS_PER_FILE {
             return diagnostics.push(
@@ -76,6 +69,17 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
                     .help(format!("check that this is a profile: {FORM}")),
             );
         }
+        if entries.len() > limits::ENTRIES {
+            return;
+        }
+        if let Some(statement) = plain::parse(line.bytes) {
+            entries.extend(statement.map(|statement| Entry {
+                statement,
+                location: location(),
+            }));
+            continue;
+        }
+        let text = line.text();
         match parse_line(&text) {
             Ok(None) => {}
             Ok(Some(Parsed { statement, values })) => {
@@ -103,9 +107,6 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
                 });
             }
             Err(fault) => diagnostics.push(fault.in_line(&text).at(location())),
-        }
-        if entries.len() > limits::ENTRIES {
-            return;
         }
     }
 }
@@ -216,12 +217,7 @@ impl<'a> Cursor<'a> {
 
     /// Moves to the next word, and tells whether there is one before the comment or the end.
     fn has_word(&mut self) -> bool {
-        // Profiles pad their columns with long runs of spaces.
-        let mut rest = self.rest();
-        while let Some(after) = rest.strip_prefix("        ") {
-            rest = after;
-        }
-        self.at = self.line.len() - rest.trim_ascii_start().trim_start_matches(is_blank).len();
+        self.at = self.line.len() - self.rest().trim_start_matches(is_blank).len();
         !self.rest().is_empty() && !self.rest().starts_with('#')
     }
 
@@ -234,21 +230,7 @@ impl<'a> Cursor<'a> {
             .next()
             .and_then(|(_, c)| Some((c, closing_quotes(c)?)))
         else {
-            // Most words are plain ASCII up to a space, which is checked many bytes at a time.
-            let space = memchr::memchr2(b' ', b'\t', rest.as_bytes()).unwrap_or(rest.len());
-            let is_plain = |all, byte: u8| all & byte.is_ascii_graphic();
-            let graphic = if rest
-                .get(..space)
-                .is_some_and(|word| word.bytes().fold(true, is_plain))
-            {
-                space
-            } else {
-                0
-            };
-            let length = rest
-                .get(graphic..)
-                .and_then(|after| after.find(is_blank))
-                .map_or(rest.len(), |blank| graphic + blank);
+            let length = rest.find(is_blank).unwrap_or(rest.len());
             self.at += length;
             return Ok((Cow::Borrowed(rest.get(..length).unwrap_or_default()), false));
         };
