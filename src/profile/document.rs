@@ -75,6 +75,9 @@ impl Document {
     /// Adds a line before `index`, ending as its neighbours do.
     pub fn insert(&mut self, index: usize, text: &str) {
         let index = index.min(self.len());
+        // Among lines that end in LF, a last one that ends in CR alone is unfinished.
+        let is_cr_only = self.lines.first().is_some_and(|(_, end)| end == b"\r");
+        let is_whole = |end: &[u8]| end.ends_with(if is_cr_only { b"\r" } else { b"\n" });
         let mut ends = self
             .lines
             .iter()
@@ -82,14 +85,13 @@ impl Document {
             .rev()
             .map(|(_, end)| end);
         let end = ends
-            .find(|end| !end.is_empty())
+            .find(|end| is_whole(end))
             .cloned()
             .unwrap_or_else(|| b"\n".to_vec());
-        if let Some((_, open)) = index
+        let before = index
             .checked_sub(1)
-            .and_then(|before| self.lines.get_mut(before))
-            .filter(|(_, end)| end.is_empty())
-        {
+            .and_then(|before| self.lines.get_mut(before));
+        if let Some((_, open)) = before.filter(|(_, end)| !is_whole(end)) {
             open.clone_from(&end);
         }
         self.lines.insert(index, (text.into(), end));
