@@ -3,7 +3,6 @@
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
-use super::Source;
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::limits;
 use crate::system::fault::FileError;
@@ -234,22 +233,6 @@ pub fn destination(root: &Root, candidate: &Path) -> Result<PathBuf> {
         Some(name) => Ok(Path::new(DROP_IN_DIRECTORY).join(name)),
         None => Ok(local_file(root)?.to_owned()),
     }
-}
-
-/// A warning if both local files hold entries.
-pub(super) fn rivalry(sources: &[Source]) -> Option<Diagnostic> {
-    let in_use = |path: &str| {
-        sources.iter().any(|source| {
-            source.path.as_deref() == Some(Path::new(path)) && !source.entries.is_empty()
-        })
-    };
-    (in_use(FLAT_LOCAL) && in_use(LOCAL)).then(|| {
-        Diagnostic::warning(format!(
-            "both {FLAT_LOCAL} and {LOCAL} hold entries; where they differ, the second wins"
-        ))
-        .at(Location::file(FLAT_LOCAL))
-        .help("move the entries into one of them")
-    })
 }
 
 impl Profiles {

@@ -1,6 +1,7 @@
 //! The administrator's side: sysconfig, profiles and local files, resolved into overrides.
 
 mod document;
+mod doubts;
 pub(crate) mod edit;
 mod entry;
 pub(crate) mod layers;
@@ -79,7 +80,7 @@ impl Policy {
         let layers = layers::find(root, &profiles, &mut diagnostics);
         let mut policy = Self::parse(layers, diagnostics);
         policy.exposures.extend(exposure);
-        policy.warnings.extend(layers::rivalry(&policy.sources));
+        policy.warnings.extend(doubts::about(root, &policy.sources));
         Self {
             profiles: profiles.names,
             mode,

@@ -47,6 +47,7 @@ fn samples() -> Vec<Sample> {
             vec![
                 (bom(&pkla), "pkla-syntax", "byte-order mark"),
                 (crlf(&pkla), READ, "CRLF"),
+                (pkla.replace('\n', "\r").into(), "pkla-syntax", "CR alone"),
                 (latin1(&pkla), READ, "Latin-1"),
                 (utf16(&pkla), "pkla-syntax", "UTF-16"),
             ],

@@ -105,6 +105,22 @@ fn leftovers_of_editors_and_package_managers_among_the_drop_ins_are_not_read() {
 }
 
 #[test]
+fn a_misnamed_drop_in_and_an_emptied_profile_get_a_warning() {
+    let misnamed = ["site.conf", "site.local.txt", "SITE.LOCAL", "50-site"];
+    let paths = misnamed.map(|name| format!("{OWN}/local.d/{name}"));
+    for path in paths.iter().chain([&format!("{OWN}.standard")]) {
+        let tree = Tree::example();
+        tree.write(path, "")
+            .privs(&["apply"])
+            .succeeds()
+            .stderr_has(path);
+    }
+    let tree = Tree::example();
+    tree.write(&format!("{OWN}/local.d/50-site.local.disabled"), "");
+    tree.privs(&["apply"]).succeeds().stderr_is_empty();
+}
+
+#[test]
 fn two_local_files_with_entries_get_a_warning() {
     let tree = Tree::applied("# only a comment\n");
     tree.write(&format!("{OWN}/local"), format!("{FORMAT} no\n"));

@@ -119,6 +119,10 @@ fn encoding(
     }: &File,
 ) -> Option<Finding> {
     let invalid = simdutf8::compat::from_utf8(bytes).err();
+    // JavaScript and XML end a line at CR; a key file does not.
+    let is_lone = |&at: &usize| !matches!(bytes.get(at + 1), None | Some(b'\n' | b'\r'));
+    let lone_cr = memchr::memchr_iter(b'\r', bytes).find(is_lone);
+    let lone_cr = lone_cr.filter(|_| is_pkla(Path::new(&*location.file)));
     let oddities = [
         (
             bytes.starts_with(b"\xef\xbb\xbf").then_some(0),
@@ -130,7 +134,8 @@ fn encoding(
             "text in Latin-1 or another legacy encoding",
         ),
     ];
-    let first = oddities.iter().filter_map(|&(offset, _)| offset).min()?;
+    let first = oddities.iter().filter_map(|&(offset, _)| offset);
+    let first = lone_cr.or(first.min())?;
     let loading = scene.authority.engine().loading().faults.iter();
     let mut refusals = (loading.map(|fault| &fault.diagnostic))
         .chain(scene.authority.actions().stops())
@@ -153,6 +158,13 @@ fn encoding(
     let line = 1 + memchr::memchr_iter(b'\n', bytes)
         .take_while(|&at| at < first)
         .count();
+    if lone_cr.is_some() {
+        let fault =
+            Diagnostic::error("polkit does not end a line at CR alone, so what follows is lost")
+                .at(location.at(line))
+                .help("save the file with Unix line ends");
+        return Some(Finding::new(Code::PklaSyntax, Severity::Error, fault));
+    }
     let note = Diagnostic::warning(message).at(location.at(line)).help(
         "nothing has to change; plain UTF-8 with Unix line ends is safe in every kind of file",
     );
