@@ -267,21 +267,56 @@ impl Shortfall<'_> {
     pub fn warning(&self, authority: &Authority) -> Diagnostic {
         let Self { entry, cause } = self;
         let (message, help) = match cause {
-            Cause::UnknownAction => (format!("no installed action matches `{}`", entry.action), authority.suggest_action(&entry.action.as_str().replace('*', ""))),
+            Cause::UnknownAction => (
+                format!("no installed action matches `{}`", entry.action),
+                authority.suggest_action(&entry.action.as_str().replace('*', "")),
+            ),
             Cause::UnknownIdentity => {
-                let identity = entry.identity.as_ref().map(|identity| format!("{} `{}`", identity.kind.noun(), identity.name)).unwrap_or_default();
-                (format!("this host has no {identity}, so the line is for nobody"), "check the name, or create the account".to_owned())
+                let identity = entry
+                    .identity
+                    .as_ref()
+                    .map(|identity| format!("{} `{}`", identity.kind.noun(), identity.name))
+                    .unwrap_or_default();
+                (
+                    format!("this host has no {identity}, so the line is for nobody"),
+                    "check the name, or create the account".to_owned(),
+                )
             }
-            Cause::Root => ("root is always authorized, whatever a line says".to_owned(), "remove the line".to_owned()),
+            Cause::Root => (
+                "root is always authorized, whatever a line says".to_owned(),
+                "remove the line".to_owned(),
+            ),
             Cause::Preempted { witness, by } => (
                 format!("{}: {by} answers first", witness.describe()),
-                "no profile line can overrule that file; change it, or give it a name that sorts after 90-default-privs.rules".to_owned(),
+                "no profile line can overrule that file; change it, or give it a name that \
+                 sorts after 90-default-privs.rules"
+                    .to_owned(),
             ),
-            Cause::Implied { witness, by, remedy } => {
-                let lines: String = remedy.statements().map(|line| format!("\n{line}")).collect();
-                let advice = (!lines.is_empty()).then(|| format!("add these lines at the end of the local file, or use `polkit-privs set --with-implying`:{lines}"));
-                let obstacles = remedy.obstacles.iter().map(|rule| format!("change {rule}, which grants an implying action before any profile line is asked"));
-                (format!("{}: {by} is allowed and implies it", witness.describe()), obstacles.chain(advice).collect::<Vec<_>>().join("\n"))
+            Cause::Implied {
+                witness,
+                by,
+                remedy,
+            } => {
+                let lines: String = remedy
+                    .statements()
+                    .map(|line| format!("\n{line}"))
+                    .collect();
+                let advice = (!lines.is_empty()).then(|| {
+                    format!(
+                        "add these lines at the end of the local file, or use `polkit-privs set \
+                         --with-implying`:{lines}"
+                    )
+                });
+                let obstacles = remedy.obstacles.iter().map(|rule| {
+                    format!(
+                        "change {rule}, which grants an implying action before any profile line \
+                         is asked"
+                    )
+                });
+                (
+                    format!("{}: {by} is allowed and implies it", witness.describe()),
+                    obstacles.chain(advice).collect::<Vec<_>>().join("\n"),
+                )
             }
         };
         let line = entry.statement.to_string();

@@ -87,7 +87,10 @@ impl<'a> Explainer<'a> {
         let mut caveats = Vec::new();
         let version = authority.version();
         if *authority.version_source() == VersionSource::Assumed {
-            caveats.push(format!("The version of polkit was not found, so the newest, {version}, is assumed; --polkit-version sets it."));
+            caveats.push(format!(
+                "The version of polkit was not found, so the newest, {version}, is \
+                 assumed; --polkit-version sets it."
+            ));
         }
         if !version.has_rules() {
             caveats.push(format!(
@@ -102,9 +105,23 @@ impl<'a> Explainer<'a> {
         let configured = resolve(authority.root())
             .and_then(|policy| Ok((Status::of(authority.root(), &policy)?, policy)));
         caveats.extend(match &configured {
-            Ok((Status { state: State::Current, .. }, _)) => None,
-            Ok((Status { state, reason, .. }, _)) => Some(format!("{RULES_PATH} is {}: {reason}. `polkit-privs diff` shows what applying would change.", state.as_str())),
-            Err(_) => Some("The profiles cannot be read, so their lines are not shown and the installed rules may be stale; `polkit-privs status` says why.".to_owned()),
+            Ok((
+                Status {
+                    state: State::Current,
+                    ..
+                },
+                _,
+            )) => None,
+            Ok((Status { state, reason, .. }, _)) => Some(format!(
+                "{RULES_PATH} is {}: {reason}. `polkit-privs diff` shows what applying \
+                 would change.",
+                state.as_str()
+            )),
+            Err(_) => Some(
+                "The profiles cannot be read, so their lines are not shown and the \
+                 installed rules may be stale; `polkit-privs status` says why."
+                    .to_owned(),
+            ),
         });
         Self {
             authority,
@@ -351,7 +368,11 @@ impl<'a> Explainer<'a> {
         subject: &Subject,
         decision: &Decision,
     ) -> Option<&Location> {
-        let from_ours = matches!(&decision.basis, Basis::Rule { location: Some(location), .. } if &*location.file == RULES_PATH);
+        let from_ours = matches!(decision.basis, Basis::Rule { .. })
+            && decision
+                .basis
+                .location()
+                .is_some_and(|location| &*location.file == RULES_PATH);
         let winner = self
             .installed()?
             .winner(action, subject.field(), |identity| {

@@ -121,10 +121,13 @@ impl Plan {
             .as_ref()
             .is_some_and(|installed| installed.author() == Author::Unknown)
         {
-            return Err(Diagnostic::error("neither polkit-default-privs nor openSUSE's tool generated this file, so it was not removed")
-                .at(Location::file(RULES_PATH))
-                .help("read it, and move or remove it yourself")
-                .into());
+            return Err(Diagnostic::error(
+                "neither polkit-default-privs nor openSUSE's tool generated this file, so \
+                 it was not removed",
+            )
+            .at(Location::file(RULES_PATH))
+            .help("read it, and move or remove it yourself")
+            .into());
         }
         Ok(Self {
             root: root.clone(),

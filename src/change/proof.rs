@@ -92,7 +92,10 @@ impl Checks {
         self.guard_tree(&root).map_err(|mut error| {
             error.diagnostics.push(
                 Diagnostic::error("the push breaks expectations that it also changes or removes")
-                    .help("if that is meant, push the expectations alone first, or add --retire-expectations"),
+                    .help(
+                        "if that is meant, push the expectations alone first, or add \
+                         --retire-expectations",
+                    ),
             );
             error
         })?;
@@ -114,7 +117,8 @@ impl Checks {
             expectations::guard(root, unnamed).map_err(|mut error| {
                 error.diagnostics.push(
                     Diagnostic::error(format!(
-                        "the expectations hold for polkit {given}, but not for {own}, which this host is taken to have"
+                        "the expectations hold for polkit {given}, but not for {own}, which \
+                         this host is taken to have"
                     ))
                     .help("--polkit-version does not free a change from them"),
                 );

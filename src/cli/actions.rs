@@ -12,6 +12,7 @@ use crate::audit::matrix::select;
 use crate::audit::overview::{Overview, overviews};
 use crate::error::Result;
 use crate::model::Field;
+use crate::profile::Entry;
 
 #[derive(clap::Args)]
 #[command(after_help = "The effective result is that for a user whom no rule singles out.")]
@@ -31,12 +32,19 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     context.with_authority(|authority| {
-        let (mut listed, decisions) = overviews(authority, &select(authority, args.glob.as_slice())?)?;
+        let (mut listed, decisions) =
+            overviews(authority, &select(authority, args.glob.as_slice())?)?;
         listed.retain(|overview| overview.is_overridden || !args.show_overrides);
         let locale = locale();
         match args.format {
-            Format::Json => output::print_json(&json!({ "actions": listed.iter().map(|overview| to_json(overview, &locale)).collect::<Vec<_>>() })),
-            Format::Text if args.verbose => output::print(&listed.iter().map(|overview| describe(overview, &locale)).collect::<String>()),
+            Format::Json => {
+                let actions: Vec<_> = listed.iter().map(|one| to_json(one, &locale)).collect();
+                output::print_json(&json!({ "actions": actions }))
+            }
+            Format::Text if args.verbose => {
+                let described = listed.iter().map(|one| describe(one, &locale));
+                output::print(&described.collect::<String>())
+            }
             Format::Text => output::print(&list(&listed, &locale)),
         }?;
         Ok(report_trouble(&decisions))
@@ -124,6 +132,8 @@ fn on_one_line(text: &str) -> String {
 }
 
 fn to_json(overview @ Overview { action, .. }: &Overview, locale: &str) -> Value {
+    let exception =
+        |entry: &Entry| json!({ "entry": entry.statement.to_string(), "source": entry.location });
     json!({
         "id": action.id,
         "description": action.description(locale),
@@ -137,6 +147,6 @@ fn to_json(overview @ Overview { action, .. }: &Overview, locale: &str) -> Value
         "effective": overview.effective,
         "overridden": overview.is_overridden,
         "sources": overview.sources,
-        "exceptions": overview.exceptions.iter().map(|entry| json!({ "entry": entry.statement.to_string(), "source": entry.location })).collect::<Vec<_>>(),
+        "exceptions": overview.exceptions.iter().map(exception).collect::<Vec<_>>(),
     })
 }

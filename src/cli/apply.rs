@@ -71,7 +71,8 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
 fn check_without_comparing(context: &Context) -> Result<Exit> {
     let policy = resolve(&context.root)?;
     let warning = Diagnostic::warning(
-        "you may not read the installed rules, so what would change is not shown, and no expectation is checked",
+        "you may not read the installed rules, so what would change is not shown, \
+         and no expectation is checked",
     )
     .at(Location::file(RULES_PATH))
     .help("run as root to see it");

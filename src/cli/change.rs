@@ -137,7 +137,8 @@ impl ChangeArgs {
 pub fn warn_if_withheld(plan: &Plan) {
     if plan.mode() != Mode::Set && plan.rules_differ() {
         let warning = Diagnostic::warning(format!(
-            "CHECK_POLKIT_PRIVS in {} keeps the rules from being installed, so this is not in force",
+            "CHECK_POLKIT_PRIVS in {} keeps the rules from being installed, so this is \
+             not in force",
             sysconfig::PATH
         ));
         output::report([&warning.help("set it to \"set\" and run set_polkit_default_privs")]);

@@ -102,7 +102,8 @@ fn fish_operands(command: &Command) -> String {
             .get_positionals()
             .find_map(|arg| Names::taken_by(name, arg))?;
         Some(format!(
-            "complete -c polkit-privs -n \"__fish_polkit_privs_using_subcommand {name}\" -f -a \"{}\"\n",
+            "complete -c polkit-privs -n \"__fish_polkit_privs_using_subcommand \
+             {name}\" -f -a \"{}\"\n",
             names.marker()
         ))
     };

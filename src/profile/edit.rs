@@ -313,7 +313,8 @@ fn require_repeatable(policy: &Policy, exception: &Entry, action: &ActionPattern
     match passed {
         None => Ok(()),
         Some(entry) => Err(Diagnostic::error(format!(
-            "to keep its effect, `{}` would have to follow the new line, and would then win over `{}` at {}",
+            "to keep its effect, `{}` would have to follow the new line, and would \
+             then win over `{}` at {}",
             exception.statement, entry.statement, entry.location
         ))
         .at(exception.location.clone())

@@ -81,7 +81,8 @@ impl Watcher {
                 Err(errno) => log.say(
                     Level::Err,
                     format_args!(
-                        "{}: cannot watch for changes: {} (raise fs.inotify.max_user_watches, and send SIGHUP)",
+                        "{}: cannot watch for changes: {} (raise \
+                         fs.inotify.max_user_watches, and send SIGHUP)",
                         directory.display(),
                         errno.desc()
                     ),

@@ -25,7 +25,12 @@ pub(crate) enum FileFault {
 
 impl FileError {
     pub fn is_permission_denied(&self) -> bool {
-        matches!(&self.fault, FileFault::Read(error) | FileFault::Write(error) if error.kind() == io::ErrorKind::PermissionDenied)
+        match &self.fault {
+            FileFault::Read(error) | FileFault::Write(error) => {
+                error.kind() == io::ErrorKind::PermissionDenied
+            }
+            _ => false,
+        }
     }
 }
 
@@ -71,11 +76,13 @@ impl From<FileError> for Diagnostic {
                 match error.kind() {
                     PermissionDenied => "run as root, or use --dry-run to see what would change",
                     ReadOnlyFilesystem => {
-                        "mount the file system read-write, or use --dry-run to see what would change"
+                        "mount the file system read-write, or use --dry-run to see what \
+                         would change"
                     }
                     StorageFull | QuotaExceeded => "free some space and run the command again",
                     _ => {
-                        "check the file system and each directory on the way, and run the command again"
+                        "check the file system and each directory on the way, and run the \
+                         command again"
                     }
                 },
             ),

@@ -6,9 +6,8 @@ use std::thread;
 
 use sha2::{Digest, Sha256};
 
-use crate::support::example::FORMAT;
 use crate::support::{GENERATED, LOCAL, Run, Tree};
-use crate::writers::WRITERS;
+use crate::writers::{WRITERS, current};
 
 /// Whether a rules file has the digest that its third line states.
 fn is_whole(text: &str) -> bool {
@@ -42,7 +41,7 @@ fn fifty_at_once(tree: &Tree, work: impl Fn(usize) + Sync) {
     let strays: Vec<_> = tree
         .snapshot()
         .into_keys()
-        .filter(|path| path.contains("/."))
+        .filter(|path| path.contains("/.") && !path.ends_with("/.pushed"))
         .collect();
     assert!(strays.is_empty(), "{strays:?}");
 }
@@ -78,7 +77,7 @@ fn of_many_first_runs_on_an_empty_host_exactly_one_installs() {
 
 #[test]
 fn every_kind_of_writer_can_run_beside_the_others() {
-    let (tree, scratch) = (Tree::applied(&format!("{FORMAT} no\n")), Tree::empty());
+    let (tree, scratch) = (current(), Tree::empty());
     fifty_at_once(&tree, |n| {
         let mut command = WRITERS[n % WRITERS.len()].command(&tree);
         let run = Run::of(command.env("TMPDIR", scratch.root()));

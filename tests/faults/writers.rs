@@ -5,6 +5,8 @@ use std::process::Command;
 use crate::support::example::{FORMAT, MOUNT};
 use crate::support::{GENERATED, LOCAL, Tree};
 
+const PARCEL: &str = "/srv/polkit-privs-parcel";
+
 pub struct Writer {
     program: &'static str,
     arguments: &'static [&'static str],
@@ -19,7 +21,7 @@ const fn privs(arguments: &'static [&'static str], host: fn() -> Tree) -> Writer
     }
 }
 
-pub const WRITERS: [Writer; 10] = [
+pub const WRITERS: [Writer; 11] = [
     privs(&["apply"], Tree::example),
     privs(&["apply"], edited),
     privs(&["reset"], current),
@@ -29,6 +31,10 @@ pub const WRITERS: [Writer; 10] = [
     privs(&["unset", FORMAT], current),
     privs(&["profile", "restrictive"], current),
     privs(&["edit"], current),
+    privs(
+        &["push", "--profile", "restrictive", "--drop-ins", PARCEL],
+        current,
+    ),
     Writer {
         program: "chkstat-polkit",
         arguments: &["-set", LOCAL],
@@ -36,8 +42,13 @@ pub const WRITERS: [Writer; 10] = [
     },
 ];
 
-fn current() -> Tree {
-    Tree::applied(&format!("{FORMAT} no\n"))
+pub fn current() -> Tree {
+    let tree = Tree::applied(&format!("{FORMAT} no\n"));
+    tree.write(
+        &format!("{PARCEL}/site.local"),
+        format!("{MOUNT} auth_admin\n"),
+    );
+    tree
 }
 
 fn edited() -> Tree {

@@ -186,7 +186,8 @@ impl Reader<'_> {
                 self.fault(
                     at_least.map_or(span.clone(), Spanned::span),
                     "an expectation takes one of `result` and `at_least`",
-                    "result = \"no\" asks for just that; at_least = \"auth_admin\" for that or anything stricter",
+                    "result = \"no\" asks for just that; at_least = \"auth_admin\" for that \
+                     or anything stricter",
                 );
                 None
             }

@@ -169,7 +169,8 @@ impl<'a> Trial<'a> {
             hearing.verdict.remark(
                 Severity::Warning,
                 "the rules ask about too many groups to try every combination of them".to_owned(),
-                "each account, and each identity of a profile line, was tried; let rules test action.id before any group",
+                "each account, and each identity of a profile line, was tried; let rules \
+                 test action.id before any group",
             );
         }
         Ok(())

@@ -87,7 +87,9 @@ fn name_what_profiles_lack(local: &LocalAuthority, findings: &mut Findings) {
             identities.join(";")
         );
         let help = format!(
-            "put this in /etc/polkit-1/rules.d/40-administrators.rules:\npolkit.addAdminRule(function () {{ return {list}; }});"
+            "put this in \
+             /etc/polkit-1/rules.d/40-administrators.rules:\npolkit.addAdminRule(function \
+             () {{ return {list}; }});"
         );
         findings.loss(location, message, help);
     }

@@ -191,7 +191,8 @@ impl Stack<'_> {
             .find_map(|(wide, narrow)| wide.covers(narrow).then_some(narrow));
         let (Some(identity), Some(action)) = (identity, action) else {
             let message = format!(
-                "this entry leaves results unset, and no line can say what follows where `{}` meets `{}`; that is kept only for today's accounts and actions",
+                "this entry leaves results unset, and no line can say what follows where \
+                 `{}` meets `{}`; that is kept only for today's accounts and actions",
                 line.head(),
                 other.head()
             );
@@ -254,7 +255,14 @@ fn note_rival_groups(lines: &[Entry], findings: &mut Findings) {
         };
         if let Some(rival) = overlapping(&lines, position).find(disagrees) {
             let (winner, loser) = (name(line), name(rival));
-            findings.note(&line.location, format!("{winner} wins over {loser} ({}) for members of both: polkit went by the order of a user's groups, not of the entries", rival.location));
+            findings.note(
+                &line.location,
+                format!(
+                    "{winner} wins over {loser} ({}) for members of both: polkit went by the \
+                     order of a user's groups, not of the entries",
+                    rival.location
+                ),
+            );
         }
     }
 }

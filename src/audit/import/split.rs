@@ -121,7 +121,8 @@ fn patterns(
         let (message, help) = match glob.contains('?') {
             true => (
                 format!(
-                    "profiles have no `?`: `{glob}` stands only for the actions that it matches today ({})",
+                    "profiles have no `?`: `{glob}` stands only for the actions that it \
+                     matches today ({})",
                     patterns.len()
                 ),
                 "use `*`, or add lines for actions that are installed later",
@@ -197,7 +198,8 @@ fn identities(
     }
     if found.is_empty() || found.iter().any(|(_, identity)| identity.is_some()) {
         let message = format!(
-            "profiles have no globs for identities: `{pattern}` stands only for the accounts that it matches today ({})",
+            "profiles have no globs for identities: `{pattern}` stands only for the \
+             accounts that it matches today ({})",
             found.len()
         );
         findings.loss(

@@ -130,7 +130,13 @@ pub fn exceptions(
                 exceptions.push(line);
             }
         }
-        findings.loss(location, "what this entry does to some users can only be kept by lines that name them", "look over the last block of lines: it will not follow changes to accounts or installed actions");
+        findings.loss(
+            location,
+            "what this entry does to some users can only be kept by lines that name \
+             them",
+            "look over the last block of lines: it will not follow changes to accounts \
+             or installed actions",
+        );
     }
     exceptions.sort_by(|a, b| a.identity.cmp(&b.identity));
     Ok(exceptions)
@@ -168,7 +174,8 @@ pub fn check_profiles(
             && reported.insert(&line.location)
         {
             let message = format!(
-                "this entry leaves a result unset, which became `upstream`; that also sets aside `{}` ({})",
+                "this entry leaves a result unset, which became `upstream`; that also sets \
+                 aside `{}` ({})",
                 overruled.statement, overruled.location
             );
             findings.loss(

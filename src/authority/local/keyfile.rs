@@ -163,7 +163,8 @@ fn classify(raw: &[u8]) -> Result<Line<'_>, Refusal> {
         )),
         _ => Err((
             "this line is neither `[name]`, `Key=value` nor a comment",
-            "a comment starts with `#` and has a line to itself; a value cannot go on in the next line",
+            "a comment starts with `#` and has a line to itself; a value cannot go on \
+             in the next line",
         )),
     }
 }

@@ -112,7 +112,8 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
     let mut line = error
         .rsplit_once("(line ")
         .and_then(|(_, rest)| number(rest));
-    let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, `...` or template strings";
+    let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, \
+         `...` or template strings";
     let mut lines = script.source.split(|&byte| byte == b'\n');
     let text = line.and_then(|line: usize| lines.nth(line.checked_sub(1)?));
     if text.is_some_and(|text| text.trim_ascii_start().starts_with(b"#")) {
@@ -148,6 +149,9 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
 fn aborted(kind: LoadFaultKind, script: &Script, line: Option<usize>, what: &str) -> LoadFault {
     let diagnostic = script
         .warning(line, format!("while loading, this file {what}"))
-        .help("mend the code outside its rules; the rules added before that point are in force, the later ones are not");
+        .help(
+            "mend the code outside its rules; the rules added before that point are in \
+             force, the later ones are not",
+        );
     LoadFault { kind, diagnostic }
 }

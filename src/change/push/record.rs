@@ -15,7 +15,8 @@ use crate::system::root::Root;
 /// Hidden, so that it is not taken for a profile.
 const PATH: &str = "/etc/polkit-default-privs/.pushed";
 
-const HEADER: &str = "# Written by `polkit-privs push`: OWNER FILE. An owner's push may replace or remove its files.\n";
+const HEADER: &str = "# Written by `polkit-privs push`: OWNER FILE. An owner's push may replace \
+     or remove its files.\n";
 
 /// The name under which somebody pushes.
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -102,11 +102,15 @@ pub fn json(diff: &Diff) -> Value {
     changes.sort_by_key(|(_, change)| change.direction);
     let changes = changes.into_iter().map(|(action, change)| {
         let actor = diff.actor(change);
+        let member_of = match actor {
+            Actor::Member(identity) => Some([identity.kind.prefix(), &identity.name].concat()),
+            _ => None,
+        };
         json!({
             "action": action.id,
             "description": action.description,
             "user": if let Actor::User(name) = actor { Some(name) } else { None },
-            "member_of": if let Actor::Member(identity) = actor { Some([identity.kind.prefix(), &identity.name].concat()) } else { None },
+            "member_of": member_of,
             "session": change.session,
             "before": change.before.word(),
             "after": change.after.word(),
@@ -115,7 +119,12 @@ pub fn json(diff: &Diff) -> Value {
             "direction": change.direction,
         })
     });
-    json!({ "changes": changes.collect::<Vec<_>>(), "dormant": diff.dormant, "people_not_tried": diff.cast.omitted, "helper_not_run": diff.missing_helper })
+    json!({
+        "changes": changes.collect::<Vec<_>>(),
+        "dormant": diff.dormant,
+        "people_not_tried": diff.cast.omitted,
+        "helper_not_run": diff.missing_helper,
+    })
 }
 
 fn mark(direction: Direction) -> (anstyle::Style, &'static str) {

@@ -338,15 +338,25 @@ fn action_from(word: &str, start: usize) -> Result<ActionPattern, Fault> {
         let c = after.chars().next().unwrap_or(' ');
         let help = match c {
             '/' | ';' | '!' if offset == 0 => "a comment starts with #".to_owned(),
-            '[' | '=' if offset == 0 || ["Identity", "Action"].contains(&before) || before.starts_with("Result") => {
-                "this looks like a .pkla file; `polkit-privs import-pkla FILE` turns one into profile lines".to_owned()
+            '[' | '='
+                if offset == 0
+                    || ["Identity", "Action"].contains(&before)
+                    || before.starts_with("Result") =>
+            {
+                "this looks like a .pkla file; `polkit-privs import-pkla FILE` turns one \
+                 into profile lines"
+                    .to_owned()
             }
             '%' => identity_help(word),
             ':' if !before.contains('.') => identity_help(word),
-            ':' | '=' | ',' | ';' | '#' => format!("separate the action from its value with a space: {FORM}"),
+            ':' | '=' | ',' | ';' | '#' => {
+                format!("separate the action from its value with a space: {FORM}")
+            }
             '?' | '[' | '{' | '(' | '|' | '\\' => "the only wildcard is *".to_owned(),
             '‐'..='―' | '−' => "write a plain hyphen: -".to_owned(),
-            _ => "an action id holds letters, digits, dots, hyphens and underscores; * stands for any run of them".to_owned(),
+            _ => "an action id holds letters, digits, dots, hyphens and underscores; * \
+                 stands for any run of them"
+                .to_owned(),
         };
         let message = match before.is_empty() && matches!(c, '_' | ' ') {
             true => format!("`{word}` is not an action id"),

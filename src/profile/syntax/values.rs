@@ -37,7 +37,8 @@ pub fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
                 "{} fields, where there must be one or three",
                 text.split(':').count()
             ),
-            "write ANY:INACTIVE:ACTIVE, as in auth_admin:auth_admin:yes, or one value for all three",
+            "write ANY:INACTIVE:ACTIVE, as in auth_admin:auth_admin:yes, or one value \
+             for all three",
         )),
     }
 }
@@ -132,7 +133,8 @@ pub fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>)
             (
                 format!("`{action}` is not an identity"),
                 format!(
-                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for a group. Quote a name that holds spaces"
+                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for \
+                     a group. Quote a name that holds spaces"
                 ),
             )
         }

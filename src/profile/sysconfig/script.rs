@@ -338,7 +338,8 @@ impl<'a> Script<'a> {
                 ))
             } else if hidden.any(|text| assigned_in(text).is_some()) {
                 Some((
-                    "a carriage return does not end this comment, so the assignment after it is lost",
+                    "a carriage return does not end this comment, so the assignment after \
+                     it is lost",
                     "save the file with one kind of line end",
                 ))
             } else {

@@ -170,7 +170,8 @@ fn by_earlier_rules(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             "this line {start}: it says `{stated}` on {witness}, but {by} gives `{actual}` first"
         );
         let diagnostic = scene.about(place, message).help(
-            "no profile line can overrule that file; change it, or answer first in a rules file whose name sorts before it",
+            "no profile line can overrule that file; change it, or answer first in a \
+             rules file whose name sorts before it",
         );
         findings.push(
             Finding::new(code, severity, diagnostic)

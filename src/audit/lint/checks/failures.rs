@@ -178,18 +178,30 @@ fn describe(
     let message = format!("this rule {failure}, when asked about {witness}{condition}; {outcome}");
     let help = match (lacks, chain, failure) {
         (Some(key), ..) => format!("test that `action.lookup(\"{key}\")` is set before you use it"),
-        (_, _, Failure::Threw(error)) if error.contains("Error spawning") || error.contains("Helper") => {
-            "`polkit.spawn` throws when the helper fails; put the call in `try` and `catch`".to_owned()
+        (_, _, Failure::Threw(error))
+            if error.contains("Error spawning") || error.contains("Helper") =>
+        {
+            "`polkit.spawn` throws when the helper fails; put the call in `try` and \
+             `catch`"
+                .to_owned()
         }
         (_, Chain::Administrators, Failure::Threw(_)) => {
-            "mend the rule; it must return an array such as [\"unix-group:wheel\"], or nothing".to_owned()
+            "mend the rule; it must return an array such as [\"unix-group:wheel\"], or \
+             nothing"
+                .to_owned()
         }
         (_, _, Failure::Threw(_)) => {
-            "mend the line; polkitd has little more than ECMAScript 5, so write `list.indexOf(x) >= 0` for `list.includes(x)`".to_owned()
+            "mend the line; polkitd has little more than ECMAScript 5, so write \
+             `list.indexOf(x) >= 0` for `list.includes(x)`"
+                .to_owned()
         }
         (_, _, Failure::UnknownResult(word)) => result_help(word),
-        (_, _, Failure::NotAString(_)) => "return a `polkit.Result`, such as `polkit.Result.YES`, or nothing".to_owned(),
-        _ => "look for a loop or a recursion that does not end; polkitd answers nobody while it runs".to_owned(),
+        (_, _, Failure::NotAString(_)) => {
+            "return a `polkit.Result`, such as `polkit.Result.YES`, or nothing".to_owned()
+        }
+        _ => "look for a loop or a recursion that does not end; polkitd answers nobody \
+             while it runs"
+            .to_owned(),
     };
     let severity = match (lacks, place) {
         (None, _) => Severity::Error,

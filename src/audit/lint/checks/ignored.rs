@@ -154,7 +154,10 @@ fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
             // A package that has nothing to lose has shipped a .pkla file as well.
             None => continue,
         };
-        let warning = warning.help("write the same in a .pkla file in /etc/polkit-1/localauthority/50-local.d, or upgrade polkit");
+        let warning = warning.help(
+            "write the same in a .pkla file in \
+             /etc/polkit-1/localauthority/50-local.d, or upgrade polkit",
+        );
         let sources = scene.policy().sources.iter().map(|source| &source.location);
         let inputs = sources.filter(|source| is_generated(place) && scene.is_own(source));
         findings.push(
@@ -210,9 +213,13 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         });
         let (warning, witness) = match losses.filter_map(Result::transpose).next().transpose()? {
             Some((entry, (witness, meant))) => {
-                let warning = Diagnostic::warning(format!("{NO_COMPATIBILITY}: {}", loss(&witness, meant)))
-                    .at(entry.location.clone())
-                    .help("convert it with `polkit-privs import-pkla`, or install polkitd-pkla (polkit-pkla-compat)");
+                let warning =
+                    Diagnostic::warning(format!("{NO_COMPATIBILITY}: {}", loss(&witness, meant)))
+                        .at(entry.location.clone())
+                        .help(
+                            "convert it with `polkit-privs import-pkla`, or install \
+                             polkitd-pkla (polkit-pkla-compat)",
+                        );
                 (warning, Some(witness))
             }
             None if scene.is_own(&first.location) => {
@@ -296,6 +303,9 @@ fn pkla_administrators(scene: &Scene, survey: &Survey) -> Option<Finding> {
         .find(|it| !named.contains(it.as_str()) && exists(it))?;
     let warning = Diagnostic::warning(format!("{NO_COMPATIBILITY}: no admin rule names {lost}"))
         .at(place.clone())
-        .help("name the administrators with `polkit.addAdminRule` in a rules file that sorts before 50-default.rules");
+        .help(
+            "name the administrators with `polkit.addAdminRule` in a rules file that \
+             sorts before 50-default.rules",
+        );
     Some(Finding::new(Code::PklaIgnored, Severity::Warning, warning))
 }

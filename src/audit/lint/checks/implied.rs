@@ -31,7 +31,8 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     for (restricted, (severity, case, by, granted)) in &defeats {
         let witness = survey.witness(case)?;
         let message = format!(
-            "this says `{}` on {witness}, but the result is `yes`: {by} implies it, and {granted} allows that",
+            "this says `{}` on {witness}, but the result is `yes`: {by} implies it, \
+             and {granted} allows that",
             case.decision.own
         );
         let impliers = scene.authority.actions().impliers(&case.action.id);

@@ -133,7 +133,9 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
 
 fn finding(scene: &Scene, source: &Location, message: String) -> Finding {
     let diagnostic = scene.about(source, message).help(
-        "ask for `auth_admin`, or grant only certain units or programs in a rule that tests `action.lookup`; if these users are meant to be root, use --allow risky-grant",
+        "ask for `auth_admin`, or grant only certain units or programs in a rule \
+         that tests `action.lookup`; if these users are meant to be root, use \
+         --allow risky-grant",
     );
     Finding::new(Code::RiskyGrant, Severity::Warning, diagnostic)
 }

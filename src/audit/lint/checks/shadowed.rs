@@ -72,11 +72,13 @@ fn never_heard(
     };
     let witness = survey.witness(case)?;
     let message = format!(
-        "this rule never gets a say: it would give `{}` on {witness}, but {earlier} gives `{}` first",
+        "this rule never gets a say: it would give `{}` on {witness}, but \
+         {earlier} gives `{}` first",
         opinion.own, case.decision.own
     );
     let diagnostic = scene.about(rule, message).help(
-        "rules run in the order of their files' names, and the first answer wins: move this one ahead, or remove it",
+        "rules run in the order of their files' names, and the first answer wins: \
+         move this one ahead, or remove it",
     );
     let severity = if scene.is_own(rule) {
         Severity::Warning

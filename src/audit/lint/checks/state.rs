@@ -13,21 +13,29 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     if !scene.has_polkit {
         notes.push(
             Diagnostic::warning(
-                "no polkit actions are installed here, so well-known ones stood in, and nothing was judged that depends on a host's packages",
+                "no polkit actions are installed here, so well-known ones stood in, and \
+                 nothing was judged that depends on a host's packages",
             )
             .help("to check against a host's files too, name a copy of them with --root"),
         );
     }
     if survey.is_cut_short {
         notes.push(
-            Diagnostic::warning("the rules tell apart so many users, groups and details that only some were tried")
-                .help("test `action.id` first in each rule, and state what matters with `polkit-privs test`"),
+            Diagnostic::warning(
+                "the rules tell apart so many users, groups and details that only some \
+                 were tried",
+            )
+            .help(
+                "test `action.id` first in each rule, and state what matters with \
+                 `polkit-privs test`",
+            ),
         );
     }
     for script in scene.authority.engine().scripts() {
         if scene.is_own(&script.location) && all_ids_in(script).len() > MOST_IDS_OF_A_FILE {
             let message = format!(
-                "this file names more than {MOST_IDS_OF_A_FILE} actions; of the rest, only installed ones were tried"
+                "this file names more than {MOST_IDS_OF_A_FILE} actions; of the rest, only \
+                 installed ones were tried"
             );
             let note = Diagnostic::warning(message).at(script.location.clone());
             notes.push(note.help("split the file, or move its lists to a local file"));

@@ -202,7 +202,10 @@ fn compared_with<'a>(
         return None;
     };
     let parent = survey.parent(case)?;
-    let is_tested = |(_, remark): (_, &Remark)| matches!(remark, Remark::AskedGroup(name) | Remark::AskedNetgroup(name) if *name == identity.name);
+    let is_tested = |(_, remark): (_, &Remark)| match remark {
+        Remark::AskedGroup(name) | Remark::AskedNetgroup(name) => *name == identity.name,
+        _ => false,
+    };
     let is_detail = survey
         .persona(case)
         .details
