@@ -119,10 +119,12 @@ pub fn edit(data: &[u8]) {
     }
     let set = |file: &[u8]| {
         let mut local = LocalFile::open(&host(LOCAL, file)).unwrap();
-        local.set(&statement).unwrap();
-        local.content().unwrap()
+        accepted(local.set(&statement)).and(local.content())
     };
-    let once = set(file);
+    let Some(once) = set(file) else {
+        // Only a glob can cross an identity line so that no order keeps both.
+        return assert!(statement.action.is_glob());
+    };
     let policy = as_local_file(&once).unwrap();
     assert!(
         policy
@@ -131,7 +133,7 @@ pub fn edit(data: &[u8]) {
             .iter()
             .any(|entry| entry.statement == statement)
     );
-    assert_eq!(set(&once), once);
+    assert_eq!(set(&once), Some(once));
 }
 
 /// Switching the profile in sysconfig is refused, or changes nothing else that we read.

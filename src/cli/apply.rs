@@ -43,9 +43,9 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     } else {
         change.commit(context, make)?
     };
+    // The process is about to end, and freeing each entry would be a twentieth of its work.
+    let plan = std::mem::ManuallyDrop::new(plan);
     if !plan.rules_differ() {
-        // The process is about to end, and freeing each entry would be a twentieth of its work.
-        std::mem::forget(plan);
         return Ok(Exit::Done);
     }
     if plan.mode() == Mode::Warn && !change.dry_run {

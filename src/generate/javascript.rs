@@ -54,6 +54,15 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
     text.extend(code);
 
     let rows = overrides.named().filter_map(|(action, matching)| {
+        // Most actions have one line, which is for everyone and gives three results.
+        if let [(_, entry)] = matching[..]
+            && !is_listed(entry)
+            && Field::ALL
+                .into_iter()
+                .all(|field| entry.values.get(field).result().is_some())
+        {
+            return Some((action, entry.values, None));
+        }
         let winners = Triple::from_fn(|field| Overrides::last_say(&matching, field, |_| false));
         let values = Triple::from_fn(|field| {
             winners

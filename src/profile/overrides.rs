@@ -15,6 +15,16 @@ pub(crate) struct Overrides {
     globs: HashMap<String, Vec<usize>>,
 }
 
+/// Sorts as `action` does. Ids share long prefixes, which compare fastest as numbers.
+fn sort_key(action: &str) -> (u128, u128, &[u8]) {
+    let number = |bytes: &[u8]| {
+        let padded = || std::array::from_fn(|at| bytes.get(at).copied().unwrap_or(0));
+        u128::from_be_bytes(bytes.first_chunk().copied().unwrap_or_else(padded))
+    };
+    let from = |start: usize| action.as_bytes().get(start..).unwrap_or_default();
+    (number(from(0)), number(from(16)), from(32))
+}
+
 impl Overrides {
     pub fn new(entries: Vec<Entry>) -> Self {
         let (mut exact, mut globs) = (
@@ -29,7 +39,7 @@ impl Overrides {
                 .then(|| action.split_once('*'))
                 .flatten()
             {
-                None => exact.push((action, position)),
+                None => exact.push((sort_key(action), position)),
                 Some((literal, _)) => globs
                     .entry(literal.trim_end_matches(|c| c != '.').to_owned())
                     .or_default()
