@@ -326,6 +326,7 @@ fn a_name_that_is_no_file_is_skipped_and_reported() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_file_that_only_root_may_read_counts_only_for_0_105() {
     let tree = with_policy(&around("", ""));
     tree.chmod(POLICY, 0o600);

@@ -187,6 +187,7 @@ fn the_node_exporter_serves_the_metrics() {
 }
 
 #[test]
+#[ignore = "needs root"]
 fn a_current_file_that_polkitd_cannot_read_is_warned_of() {
     let tree = Tree::new();
     tree.write(LOCAL, LINES).privs(&["apply"]).succeeds();
