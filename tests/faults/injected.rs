@@ -95,7 +95,10 @@ fn after_a_kill_each_file_is_wholly_old_or_new_and_status_tells_the_truth() {
             .privs(&["apply", "--dry-run"])
             .stdout
             .contains("would write");
-        assert_eq!(tree.state() != "current", would_change, "{run}");
+        // A push that is half done is stale, although undoing it leaves the rules as they are.
+        let is_half_pushed = tree.exists("/etc/.polkit-default-privs.journal");
+        let is_stale = would_change || is_half_pushed;
+        assert_eq!(tree.state() != "current", is_stale, "{run}");
     });
 }
 
