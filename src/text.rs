@@ -82,6 +82,20 @@ pub fn count(number: usize, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })
 }
 
+/// Whether a file's `name` looks meant to be read, unlike a backup or a file that was switched off:
+/// it has one of the `endings` in any case, or a number and no ending.
+pub fn looks_meant(name: &str, endings: &[&str]) -> bool {
+    let name = name.to_lowercase();
+    let is_numbered = name.starts_with(|c: char| c.is_ascii_digit()) && !name.contains(['.', '~']);
+    !name.starts_with('.') && (is_numbered || endings.iter().any(|ending| name.ends_with(ending)))
+}
+
+/// The line, counted from 1, that holds the byte at `offset`.
+pub fn line_at(text: &[u8], offset: usize) -> usize {
+    let ends = memchr::memchr_iter(b'\n', text);
+    1 + ends.take_while(|&at| at < offset).count()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -6,7 +6,7 @@ use std::fmt;
 use crate::authority::Authority;
 use crate::authority::local::Who;
 use crate::error::Result;
-use crate::generate::RULES_PATH;
+use crate::generate::is_generated;
 use crate::model::{Identity, IdentityKind, Session, Subject};
 
 /// Somebody to ask about.
@@ -80,7 +80,7 @@ impl Cast {
         {
             for literal in script.literals() {
                 match Identity::from_polkit(&literal).filter(|identity| !identity.name.is_empty()) {
-                    Some(identity) if &*script.location.file == RULES_PATH => {
+                    Some(identity) if is_generated(&script.location) => {
                         actors.insert(Actor::of(Some(&identity)));
                         words.insert(identity.name)
                     }

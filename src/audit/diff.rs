@@ -8,7 +8,7 @@ use super::cast::{Actor, Cast};
 use crate::authority::rules::survey::{Probe, Survey};
 use crate::authority::{Authority, Decision, Depth, Options};
 use crate::error::Result;
-use crate::generate::RULES_PATH;
+use crate::generate::is_generated;
 use crate::generate::listing::Listing;
 use crate::model::{Authorization, Session, Triple};
 use crate::profile::{ActionPattern, Value};
@@ -279,7 +279,7 @@ fn generated(authority: &Authority) -> Option<&[u8]> {
         .engine()
         .scripts()
         .iter()
-        .find(|script| &*script.location.file == RULES_PATH)
+        .find(|script| is_generated(&script.location))
         .map(|script| script.source.as_slice())
 }
 
@@ -289,7 +289,7 @@ fn dormant(old: &Authority, new: &Authority) -> Result<Vec<Dormant>> {
     let scripts = [old, new]
         .into_iter()
         .flat_map(|authority| authority.engine().scripts())
-        .filter(|script| &*script.location.file == RULES_PATH);
+        .filter(|script| is_generated(&script.location));
     let is_dormant = |id: &String| {
         let installed = |pattern: ActionPattern| match pattern.is_glob() {
             true => new

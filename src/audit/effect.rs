@@ -205,9 +205,7 @@ impl<'a> Trial<'a, '_> {
                 continue;
             }
             // A grant that only one identity has is taken from that identity alone.
-            let granting = self.overrides.winner(&implying.id, field, |identity| {
-                accounts.holds(subject, identity)
-            });
+            let granting = self.overrides.line_for(&implying.id, subject, accounts);
             let identity = entry
                 .identity
                 .as_ref()

@@ -10,8 +10,8 @@ use crate::authority::decision::{Authenticators, Basis};
 use crate::authority::rules::{Chain, Remark};
 use crate::authority::{Authority, Decision, Depth, VersionSource};
 use crate::error::{Location, Result};
-use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
+use crate::generate::{RULES_PATH, is_generated};
 use crate::model::{Authorization, Identity, Session, Subject};
 use crate::profile::{Overrides, Policy, resolve};
 use crate::text::count;
@@ -304,10 +304,7 @@ impl<'a> Explainer<'a> {
                 ));
             }
         }
-        let added_at = decision
-            .basis
-            .position()
-            .and_then(|position| self.authority.rule_location(position));
+        let added_at = self.authority.rule_location(&decision.basis);
         let starts = added_at
             .filter(|&added_at| Some(added_at) != decision.basis.location())
             .map(|added_at| format!("; the rule starts at {added_at}"))
@@ -369,16 +366,10 @@ impl<'a> Explainer<'a> {
         decision: &Decision,
     ) -> Option<&Location> {
         let from_ours = matches!(decision.basis, Basis::Rule { .. })
-            && decision
-                .basis
-                .location()
-                .is_some_and(|location| &*location.file == RULES_PATH);
-        let winner = self
-            .installed()?
-            .winner(action, subject.field(), |identity| {
-                self.authority.accounts().holds(subject, identity)
-            })?;
-        from_ours.then_some(&winner.location)
+            && decision.basis.location().is_some_and(is_generated);
+        let overrides = self.installed().filter(|_| from_ours)?;
+        let entry = overrides.line_for(action, subject, self.authority.accounts())?;
+        Some(&entry.location)
     }
 
     fn not_asked(&self, decision: &Decision, otherwise: Option<&Decision>) -> Vec<Step> {

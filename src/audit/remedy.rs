@@ -73,7 +73,7 @@ impl Remedy {
 
 /// Where `decision` was made, if that is somewhere that comes before any profile line.
 pub fn beyond_reach<'a>(authority: &Authority, decision: &'a Decision) -> Option<&'a Location> {
-    let rule = authority.rule_location(decision.basis.position()?)?;
+    let rule = authority.rule_location(&decision.basis)?;
     decision
         .basis
         .location()

@@ -21,7 +21,7 @@ use crate::system::root::Root;
 use crate::text::nearest;
 use actions::{Action, Actions};
 pub use decision::Decision;
-use decision::Helper;
+use decision::{Basis, Helper};
 pub(crate) use evaluate::Depth;
 use helpers::Host;
 use local::LocalAuthority;
@@ -193,12 +193,12 @@ impl Authority {
         &self.engine
     }
 
-    /// Where the rule at `position` was added.
-    pub(crate) fn rule_location(&self, position: usize) -> Option<&Location> {
+    /// Where the rule that ended the search was added.
+    pub(crate) fn rule_location(&self, basis: &Basis) -> Option<&Location> {
         self.engine
             .loading()
             .rules(Chain::Results)
-            .get(position)?
+            .get(basis.position()?)?
             .as_ref()
     }
 

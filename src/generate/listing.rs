@@ -87,17 +87,10 @@ fn is_between_parts(line: &str) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::generate::render;
-    use crate::profile::syntax::parse_line;
+    use crate::generate::{overrides, render};
 
     fn rules(text: &str) -> String {
-        let entry = |line| Entry {
-            statement: parse_line(line).unwrap().unwrap().statement,
-            location: Location::file("test"),
-        };
-        render(&Overrides::new(text.lines().map(entry).collect()))
-            .unwrap()
-            .text
+        render(&overrides(text)).unwrap().text
     }
 
     #[test]

@@ -7,14 +7,31 @@ pub(crate) mod listing;
 pub(crate) mod status;
 pub(crate) mod verify;
 
+use crate::error::Location;
 pub(crate) use javascript::{Rules, render};
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
 pub(crate) const RULES_DIRECTORY: &str = "/etc/polkit-1/rules.d";
 
+/// Whether `place` is in our rules file.
+pub(crate) fn is_generated(place: &Location) -> bool {
+    &*place.file == RULES_PATH
+}
+
 /// Whether the rules file `file` runs before ours, so that no profile line can overrule it.
 pub(crate) fn runs_earlier(file: &str) -> bool {
     let key = |path| (std::path::Path::new(path).file_name(), path);
     key(file) < key(RULES_PATH)
+}
+
+/// The overrides that the lines of `text` state.
+#[cfg(test)]
+fn overrides(text: &str) -> crate::profile::Overrides {
+    use crate::profile::{Entry, Overrides, syntax::parse_line};
+    let entry = |line| Entry {
+        statement: parse_line(line).unwrap().unwrap().statement,
+        location: Location::file("test"),
+    };
+    Overrides::new(text.lines().map(entry).collect())
 }

@@ -118,17 +118,7 @@ fn refusal(cause: &str) -> Error {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::error::Location;
-    use crate::generate::render;
-    use crate::profile::syntax::parse_line;
-
-    fn overrides(text: &str) -> Overrides {
-        let entry = |line| Entry {
-            statement: parse_line(line).unwrap().unwrap().statement,
-            location: Location::file("test"),
-        };
-        Overrides::new(text.lines().map(entry).collect())
-    }
+    use crate::generate::{overrides, render};
 
     fn verify(text: &str, overrides: &Overrides) -> Result<()> {
         Verification::start(text, overrides)?.finish()

@@ -6,6 +6,7 @@ use super::Source;
 use super::layers::{DROP_IN_DIRECTORY, FLAT_LOCAL, LOCAL, LayerKind};
 use crate::error::{Diagnostic, Location};
 use crate::system::root::Root;
+use crate::text::looks_meant;
 
 /// Warnings about the `sources` that were read in `root`, and about files that were not.
 pub fn about(root: &Root, sources: &[Source]) -> Vec<Diagnostic> {
@@ -25,13 +26,11 @@ fn emptied(source: &Source) -> Option<Diagnostic> {
     })
 }
 
-/// A name that looks meant to be read, unlike a backup or a file that was switched off.
+/// A drop-in that is not read, but probably should be.
 fn misnamed(path: &Path) -> Option<Diagnostic> {
     const SLIPS: [&str; 6] = [".local", ".local.txt", ".locl", ".conf", ".cfg", ".rules"];
     let name = path.file_name()?.to_string_lossy();
-    let is_numbered = name.starts_with(|c: char| c.is_ascii_digit()) && !name.contains(['.', '~']);
-    let is_slip = is_numbered || SLIPS.iter().any(|slip| name.to_lowercase().ends_with(slip));
-    (is_slip && !name.starts_with('.') && !name.ends_with(".local")).then(|| {
+    (looks_meant(&name, &SLIPS) && !name.ends_with(".local")).then(|| {
         Diagnostic::warning("only names that end in .local are read here")
             .at(Location::file(path))
             .help("rename the file if it holds profile lines")

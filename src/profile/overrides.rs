@@ -3,7 +3,8 @@
 use std::collections::HashMap;
 
 use super::Entry;
-use crate::model::{Field, Identity};
+use crate::model::{Field, Identity, Subject};
+use crate::system::accounts::Accounts;
 
 /// All entries in order, indexed so that a look-up touches only those that could match.
 #[derive(Debug)]
@@ -89,6 +90,13 @@ impl Overrides {
         is: impl Fn(&Identity) -> bool,
     ) -> Option<&Entry> {
         Self::last_say(&self.matching(action), field, is).map(|(_, entry)| entry)
+    }
+
+    /// The [`Overrides::winner`] for `subject` in its own login.
+    pub fn line_for(&self, action: &str, subject: &Subject, accounts: &Accounts) -> Option<&Entry> {
+        self.winner(action, subject.field(), |identity| {
+            accounts.holds(subject, identity)
+        })
     }
 
     /// [`Overrides::winner`] among entries that are known to match the action.

@@ -13,7 +13,7 @@ use crate::authority::local::keyfile;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Decision, Options};
 use crate::error::{Diagnostic, Location, Result, Severity};
-use crate::generate::RULES_PATH;
+use crate::generate::is_generated;
 use crate::generate::status::{State, Status};
 use crate::limits;
 use crate::model::{Identity, IdentityKind, Subject};
@@ -151,9 +151,9 @@ impl Policy {
         subject: &Subject,
         place: Option<&Location>,
     ) -> Option<&Location> {
-        place.filter(|place| &*place.file == RULES_PATH)?;
-        let is = |identity: &Identity| self.authority.accounts().holds(subject, identity);
-        let entry = (self.overrides.as_ref()?).winner(action, subject.field(), is)?;
+        place.filter(|place| is_generated(place))?;
+        let overrides = self.overrides.as_ref()?;
+        let entry = overrides.line_for(action, subject, self.authority.accounts())?;
         Some(&entry.location)
     }
 }

@@ -10,8 +10,8 @@ use crate::authority::Authority;
 use crate::authority::local::{Who, names};
 use crate::authority::rules::Script;
 use crate::error::Result;
-use crate::generate::RULES_PATH;
 use crate::generate::installed::{Author, Installed};
+use crate::generate::is_generated;
 use crate::model::{Authorization, Identity, IdentityKind, glob};
 
 /// Words of nearly every rules file, which are only taken for names if they stand in quotes.
@@ -50,7 +50,7 @@ impl<'a> Names<'a> {
             reads_groups: false,
         };
         for script in authority.engine().scripts() {
-            if is_untouched && &*script.location.file == RULES_PATH {
+            if is_untouched && is_generated(&script.location) {
                 found.lines = lines(script);
             } else {
                 found.words.extend(words(script));

@@ -177,20 +177,7 @@ fn identities(
             found.push((pass, None));
             continue;
         }
-        let names: Vec<_> = match pass {
-            Pass::Group => host
-                .accounts()
-                .groups()
-                .into_iter()
-                .map(|group| group.name)
-                .collect(),
-            _ => host
-                .accounts()
-                .users()
-                .into_iter()
-                .map(|user| user.name)
-                .collect(),
-        };
+        let names = host.accounts().names(kind);
         let matching = names
             .into_iter()
             .filter(|name| local::names(pattern, kind, name));

@@ -11,7 +11,7 @@ use crate::authority::source::Rights;
 use crate::authority::{Authority, Decision};
 use crate::error::{Diagnostic, Location, Result};
 use crate::generate::installed::Installed;
-use crate::generate::{RULES_PATH, render};
+use crate::generate::{RULES_PATH, is_generated, render};
 use crate::model::Subject;
 use crate::profile::layers::{BUILT_IN, LayerKind};
 use crate::profile::sysconfig::{Mode, Sysconfig};
@@ -186,11 +186,8 @@ impl<'a> Scene<'a> {
 
     /// The line that speaks for `action` and `subject`, whether or not it is heard.
     pub fn entry_for(&self, action: &str, subject: &Subject) -> Option<&'a Entry> {
-        let accounts = self.authority.accounts();
-        let holds = |identity: &_| accounts.holds(subject, identity);
-        self.policy()
-            .overrides
-            .winner(action, subject.field(), holds)
+        let overrides = &self.policy().overrides;
+        overrides.line_for(action, subject, self.authority.accounts())
     }
 
     /// Whether the profiles gave `decision` its own result.
@@ -246,10 +243,6 @@ impl<'a> Scene<'a> {
             None => diagnostic,
         }
     }
-}
-
-pub fn is_generated(place: &Location) -> bool {
-    &*place.file == RULES_PATH
 }
 
 /// The actions that the built-in profiles list.

@@ -9,11 +9,12 @@ use std::collections::{BTreeSet, HashMap, HashSet};
 use std::sync::Arc;
 
 use super::finding::Persona;
-use super::scene::{Scene, ids_in, is_generated};
+use super::scene::{Scene, ids_in};
 use super::survey::{Case, Survey};
 use crate::authority::Authority;
 use crate::authority::local::Who;
 use crate::authority::rules::{Remark, Script};
+use crate::generate::is_generated;
 use crate::model::{Authorization, Identity, IdentityKind, Subject};
 
 /// The value of a detail that no rule singles out.

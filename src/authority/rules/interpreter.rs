@@ -208,22 +208,14 @@ impl Interpreter<'_> {
         js.push_u32(query.subject as u32);
         js.push_boolean(chain == Chain::Administrators);
         js.push_u32(query.from as u32);
-        if js.pcall(4).is_ok() {
-            return self.take_reply(chain);
-        }
-        let error = shown(duktape::to_bytes(js, -1));
-        js.pop();
-        Reply::Failed(Failure::Threw(error))
-    }
-
-    /// Pops what the rules of `chain` returned.
-    fn take_reply(&self, chain: Chain) -> Reply {
-        let js = self.js;
         let text = || shown(duktape::to_bytes(js, -1));
-        let reply = match (js.get_type(-1), chain) {
-            (DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
-            (DukType::DUK_TYPE_STRING, Chain::Administrators) => Reply::Identities(exact(js, -1)),
-            (DukType::DUK_TYPE_STRING, Chain::Results) => {
+        let reply = match (js.pcall(4), js.get_type(-1), chain) {
+            (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
+            (_, DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
+            (_, DukType::DUK_TYPE_STRING, Chain::Administrators) => {
+                Reply::Identities(exact(js, -1))
+            }
+            (_, DukType::DUK_TYPE_STRING, Chain::Results) => {
                 let result = Authorization::from_word(&js.get_string(-1))
                     .or_else(|| Authorization::from_word(&exact(js, -1)));
                 result.map_or_else(

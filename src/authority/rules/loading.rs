@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::protocol::{Chain, Loaded, Place, Remark};
 use super::{Script, location};
 use crate::error::{Diagnostic, Location};
-use crate::text::count;
+use crate::text::{count, line_at};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum LoadFaultKind {
@@ -119,23 +119,16 @@ fn syntax_fault(script: &Script, error: &str) -> LoadFault {
     if text.is_some_and(|text| text.trim_ascii_start().starts_with(b"#")) {
         help = "in a rules file, a comment starts with `//`";
     }
-    if let Err(invalid) = str::from_utf8(&script.source) {
-        line = Some(
-            memchr::memchr_iter(b'\n', &script.source)
-                .take_while(|&at| at < invalid.valid_up_to())
-                .count()
-                + 1,
-        );
-        help = "save the file as UTF-8: polkitd reads no other encoding, not even in a comment";
-    }
     let mut cause = error.to_owned();
     if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, 1..=0x7f, 0, ..] | [1..=0x7f, 0, _, 0, ..] =
         script.source.as_slice()
     {
         (cause, line) = (format!("it is UTF-16 ({error})"), None);
         help = "save the file as UTF-8";
-    } else if str::from_utf8(&script.source).is_err() {
+    } else if let Err(invalid) = str::from_utf8(&script.source) {
         cause = format!("this line is not UTF-8 ({error})");
+        line = Some(line_at(&script.source, invalid.valid_up_to()));
+        help = "save the file as UTF-8: polkitd reads no other encoding, not even in a comment";
     }
     let diagnostic = script
         .warning(line, format!("polkitd skips this whole file: {cause}"))

@@ -1,7 +1,7 @@
 //! Running one generated rules file, with no other beside it, on very many actions.
 //!
-//! It uses the engine's interpreter and worker, but tells nothing of how a result came about and
-//! hands the rule the same objects again and again. That makes it several times as fast.
+//! It runs in Duktape in a worker, as the engine does, but tells nothing of how a result came about
+//! and hands the rule the same objects again and again. That makes it several times as fast.
 
 use std::borrow::Cow;
 use std::rc::Rc;

@@ -319,10 +319,7 @@ impl<'a> Cursor<'a> {
                 format!("add one, as in `{action} auth_admin:auth_admin:yes`"),
             ));
         }
-        let comment = memchr::memchr(b'#', self.rest().as_bytes());
-        let text = comment
-            .and_then(|at| self.rest().get(..at))
-            .unwrap_or(self.rest());
+        let text = self.rest().split('#').next().unwrap_or_default();
         let text = text.trim_end_matches(is_blank);
         let span = self.at..self.at + text.len();
         let values = values_from(text, self.at)

@@ -11,19 +11,13 @@ use crate::text::{closing_quotes, is_blank, nearest};
 /// `text` stands at `start` in its line.
 pub fn values_from(text: &str, start: usize) -> Result<Triple<Value>, Fault> {
     let is_padding = |c| is_blank(c) || closing_quotes(c).is_some();
-    let mut next = 0;
-    let mut fields = memchr::memchr_iter(b':', text.as_bytes())
-        .chain([text.len()])
-        .map(|end| {
-            let begin = std::mem::replace(&mut next, end + 1);
-            let field = text.get(begin..end).unwrap_or_default();
-            if let Some(value) = value_from(field) {
-                return Ok(value);
-            }
-            let word = field.trim_matches(is_padding);
-            let at = start + end - field.trim_start_matches(is_padding).len();
-            value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
-        });
+    let mut offset = start;
+    let mut fields = text.split(':').map(|field| {
+        let word = field.trim_matches(is_padding);
+        let at = offset + field.len() - field.trim_start_matches(is_padding).len();
+        offset += field.len() + 1;
+        value_from(word).ok_or_else(|| unknown_value(word, at..at + word.len()))
+    });
     match [fields.next(), fields.next(), fields.next(), fields.next()] {
         [Some(all), None, ..] => Ok(Triple::all(all?)),
         [Some(any), Some(inactive), Some(active), None] => Ok(Triple {

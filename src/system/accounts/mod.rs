@@ -99,6 +99,15 @@ impl Accounts {
         }
     }
 
+    /// The names of all [`users`](Self::users) or [`groups`](Self::groups). Netgroups are not listed.
+    pub fn names(&self, kind: IdentityKind) -> Vec<String> {
+        match kind {
+            IdentityKind::User => self.users().into_iter().map(|user| user.name).collect(),
+            IdentityKind::Group => self.groups().into_iter().map(|group| group.name).collect(),
+            IdentityKind::Netgroup => Vec::new(),
+        }
+    }
+
     /// The accounts of people: those from `UID_MIN` of login.defs(5) up that can log in.
     pub fn people(&self) -> Vec<User> {
         const NOBODY: u32 = 65534;

@@ -14,6 +14,7 @@ use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
 use crate::system::permissions::exposure_trusting;
 use crate::system::root::File;
+use crate::text::line_at;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let (root, version) = (&scene.profiles.root, scene.authority.version());
@@ -155,9 +156,7 @@ fn encoding(
         "this file has {}; polkit reads it all the same",
         found.collect::<Vec<_>>().join(" and ")
     );
-    let line = 1 + memchr::memchr_iter(b'\n', bytes)
-        .take_while(|&at| at < first)
-        .count();
+    let line = line_at(bytes, first);
     if lone_cr.is_some() {
         let fault =
             Diagnostic::error("polkit does not end a line at CR alone, so what follows is lost")

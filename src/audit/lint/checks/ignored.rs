@@ -1,11 +1,9 @@
 //! `rules-ignored`, `pkla-ignored` and `policy-ignored`: sound files that this polkit never reads.
 
 use std::collections::{BTreeSet, HashMap, HashSet};
-use std::path::Path;
 
 use super::{Best, reads_pkla};
 use crate::audit::lint::finding::Persona;
-use crate::audit::lint::scene::is_generated;
 use crate::audit::lint::survey::{is_answer, subject_for};
 use crate::audit::lint::variations::one_of;
 use crate::audit::lint::{Code, Finding, Scene, Survey, Witness};
@@ -14,11 +12,24 @@ use crate::authority::local::{self, Entry};
 use crate::authority::version::Version;
 use crate::authority::{Authority, Depth, Options};
 use crate::error::{Diagnostic, Location, Result, Severity};
-use crate::generate::RULES_DIRECTORY;
+use crate::generate::{RULES_DIRECTORY, is_generated};
 use crate::model::{Authorization, Identity, Session};
+use crate::text::looks_meant;
 
 /// The first version with Duktape, which stands in to show what rules would do.
 const WITH_RULES: Version = Version(121);
+
+/// Endings of files that were probably meant for polkitd.
+const SLIPS: [&str; 8] = [
+    ".rules",
+    ".rule",
+    ".rules.txt",
+    ".js",
+    ".conf",
+    ".policy",
+    ".policy.txt",
+    ".xml",
+];
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut findings = misplaced(scene)?;
@@ -54,7 +65,7 @@ fn misplaced(scene: &Scene) -> Result<Vec<Finding>> {
                     let warning = about(format!("polkit {version} does not look in {directory}"));
                     let home = read.first().unwrap_or(&RULES_DIRECTORY);
                     warn(code, warning.help(format!("move the file to {home}")));
-                } else if !name.ends_with(suffix) && is_slip(&path) {
+                } else if !name.ends_with(suffix) && looks_meant(&name, &SLIPS) {
                     let warning = about(format!(
                         "polkitd reads only names that end in {suffix} here"
                     ));
@@ -80,27 +91,6 @@ fn misplaced(scene: &Scene) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// Whether a name looks meant to be read, unlike a backup or a file that was switched off.
-fn is_slip(path: &Path) -> bool {
-    const ENDINGS: [&str; 8] = [
-        ".rules",
-        ".rule",
-        ".rules.txt",
-        ".js",
-        ".conf",
-        ".policy",
-        ".policy.txt",
-        ".xml",
-    ];
-    let name = path
-        .file_name()
-        .unwrap_or_default()
-        .to_string_lossy()
-        .to_lowercase();
-    let is_numbered = name.starts_with(|c: char| c.is_ascii_digit()) && !name.contains(['.', '~']);
-    !name.starts_with('.') && (is_numbered || ENDINGS.iter().any(|ending| name.ends_with(ending)))
-}
-
 fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
     let options = Options {
         version: Some(WITH_RULES),
@@ -119,11 +109,7 @@ fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
             .opinions()
             .filter(|it| is_answer(it) && Some(it.own) != actual)
         {
-            if let Some(rule) = opinion
-                .basis
-                .position()
-                .and_then(|at| newer.rule_location(at))
-            {
+            if let Some(rule) = newer.rule_location(&opinion.basis) {
                 losses.offer(
                     &rule.file,
                     survey.rank(case),

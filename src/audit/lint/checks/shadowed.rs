@@ -56,7 +56,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
 fn author<'a>(scene: &Scene<'a>, opinion: &'a Decision) -> Option<&'a Location> {
     match &opinion.basis {
         Basis::Local { answer, .. } => Some(&answer.location),
-        basis => scene.authority.rule_location(basis.position()?),
+        basis => scene.authority.rule_location(basis),
     }
 }
 

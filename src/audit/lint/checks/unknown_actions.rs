@@ -143,10 +143,7 @@ fn in_rules(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
         .filter(|case| !scene.is_installed(&case.action.id))
     {
         for opinion in case.opinions().filter(|opinion| is_answer(opinion)) {
-            let rule = opinion
-                .basis
-                .position()
-                .and_then(|at| scene.authority.rule_location(at));
+            let rule = scene.authority.rule_location(&opinion.basis);
             let answer = (survey.subject(case), opinion.own);
             let key = (rule.map(|rule| &rule.file), case.action.id.as_str());
             answers.entry(key).or_default().insert(answer);

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::{Best, reads_pkla};
-use crate::audit::lint::scene::is_generated;
 use crate::audit::lint::survey::Case;
 use crate::audit::lint::variations::Change;
 use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::local::Who;
 use crate::authority::rules::Remark;
 use crate::error::{Location, Result, Severity};
+use crate::generate::is_generated;
 use crate::model::{Identity, IdentityKind, Subject};
 use crate::system::accounts::User;
 use crate::text::nearest;
@@ -118,16 +118,7 @@ fn is_number(identity: &Identity) -> bool {
 }
 
 fn help(scene: &Scene, Identity { kind, name }: &Identity) -> String {
-    let accounts = scene.authority.accounts();
-    let names: Vec<_> = match kind {
-        IdentityKind::User => accounts.users().into_iter().map(|user| user.name).collect(),
-        IdentityKind::Group => accounts
-            .groups()
-            .into_iter()
-            .map(|group| group.name)
-            .collect(),
-        IdentityKind::Netgroup => Vec::new(),
-    };
+    let names = scene.authority.accounts().names(*kind);
     let is_admins = |name: &str| *kind == IdentityKind::Group && ADMIN_GROUPS.contains(&name);
     let synonym = ADMIN_GROUPS
         .into_iter()
