@@ -21,7 +21,7 @@ export default [
         rules: { "no-implicit-globals": "error" },
     },
     {
-        files: ["src/audit/report/page.js"],
+        files: ["src/report/page.js"],
         languageOptions: { globals: globals.browser },
         rules: {
             "no-var": "error",

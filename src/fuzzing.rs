@@ -5,14 +5,14 @@
 
 use std::sync::LazyLock;
 
-use crate::audit::expectations::{self, Suite};
-use crate::audit::import::import;
 use crate::authority::actions::Actions;
 use crate::authority::rules::survey::{Probe, Survey};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
+use crate::expectations::{self, Suite};
 use crate::generate::render;
 use crate::generate::verify::Verification;
+use crate::import::import;
 use crate::model::Field;
 use crate::profile::edit::LocalFile;
 use crate::profile::layers::LOCAL;

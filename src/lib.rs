@@ -29,7 +29,7 @@
 )]
 
 #[forbid(unsafe_code)]
-mod audit;
+mod analysis;
 #[forbid(unsafe_code)]
 mod authority;
 #[forbid(unsafe_code)]
@@ -38,15 +38,25 @@ mod change;
 pub mod cli;
 mod encoding;
 mod error;
+#[forbid(unsafe_code)]
+mod expectations;
+#[forbid(unsafe_code)]
+mod explain;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]
 pub mod fuzzing;
 #[forbid(unsafe_code)]
 mod generate;
+#[forbid(unsafe_code)]
+mod import;
 mod limits;
+#[forbid(unsafe_code)]
+mod lint;
 mod model;
 #[forbid(unsafe_code)]
 mod profile;
+#[forbid(unsafe_code)]
+mod report;
 #[forbid(unsafe_code)]
 mod service;
 mod system;

@@ -4,8 +4,8 @@ use std::path::{Path, PathBuf};
 
 use super::proof::{start_verifying, verify_rules};
 use super::{Checks, Plan};
-use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Result, Severity};
+use crate::expectations;
 use crate::generate::installed::Author;
 use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;

@@ -3,8 +3,8 @@
 use std::fmt::Write;
 use std::path::PathBuf;
 
-use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
+use crate::expectations;
 use crate::generate::installed::{Author, Installed};
 use crate::generate::{RULES_PATH, Rules, render};
 use crate::limits;

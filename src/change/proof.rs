@@ -1,9 +1,9 @@
 //! What a plan has to pass before it is carried out.
 
 use super::Plan;
-use crate::audit::expectations;
 use crate::authority::{Options, VersionSource};
 use crate::error::{Diagnostic, Error, Result, Severity};
+use crate::expectations;
 use crate::generate::verify::Verification;
 use crate::system::root::Root;
 

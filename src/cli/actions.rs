@@ -8,11 +8,11 @@ use super::Exit;
 use super::arguments::{Context, Format, locale};
 use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, style_of};
 use super::view::decision::report_trouble;
-use crate::audit::matrix::select;
-use crate::audit::overview::{Overview, overviews};
 use crate::error::Result;
 use crate::model::Field;
 use crate::profile::Entry;
+use crate::report::matrix::select;
+use crate::report::overview::{Overview, overviews};
 
 #[derive(clap::Args)]
 #[command(after_help = "The effective result is that for a user whom no rule singles out.")]

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::arguments::{CandidateArgs, Context, Format, locale};
 use super::{Exit, output, view};
-use crate::audit::diff::Diff;
+use crate::analysis::diff::Diff;
 use crate::error::Result;
 use crate::system::root::Root;
 

@@ -6,10 +6,10 @@ use serde_json::json;
 use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
 use super::output::{self, BOLD, PLAIN, YELLOW, paint};
 use super::{Exit, view};
-use crate::audit::advice::{Advice, advise};
-use crate::audit::explanation::{Explainer, Explanation};
 use crate::authority::{Authority, Depth};
 use crate::error::Result;
+use crate::explain::advice::{Advice, advise};
+use crate::explain::explanation::{Explainer, Explanation};
 use crate::model::Session;
 
 #[derive(clap::Args)]

@@ -4,9 +4,9 @@ use std::path::PathBuf;
 
 use super::arguments::Context;
 use super::{Exit, output};
-use crate::audit::import::{Import, import};
 use crate::authority::Authority;
 use crate::error::Result;
+use crate::import::{Import, import};
 use crate::text::count;
 
 #[derive(clap::Args)]

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use super::arguments::Context;
 use super::{Exit, output, view};
-use crate::audit::lint::{self, Code};
 use crate::error::{Result, Severity};
+use crate::lint::{self, Code};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -6,11 +6,11 @@ use super::Exit;
 use super::arguments::{Context, SuppositionArgs, locale, sessions_or_logins};
 use super::output::{self, BOLD, PLAIN, Table, style_of};
 use super::view::decision::{Cell, report_trouble};
-use crate::audit::matrix::{Matrix, select};
-use crate::audit::report;
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::model::{Authorization, Session, Subject};
+use crate::report;
+use crate::report::matrix::{Matrix, select};
 use crate::text::printable;
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]

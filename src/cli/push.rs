@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::arguments::{Context, Format, locale, profile_names};
 use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
 use super::{Exit, output, view};
-use crate::audit::diff::Diff;
+use crate::analysis::diff::Diff;
 use crate::change::Plan;
 use crate::change::push::{Kind, Owner, Parcel, Push};
 use crate::encoding;

@@ -5,10 +5,10 @@ use std::cell::RefCell;
 use super::arguments::Context;
 use super::change::ChangeArgs;
 use super::{Exit, output};
-use crate::audit::effect::{Cause, shortfalls};
 use crate::authority::Authority;
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
+use crate::explain::effect::{Cause, shortfalls};
 use crate::profile::edit::LocalFile;
 use crate::profile::{Statement, syntax};
 

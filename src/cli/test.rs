@@ -7,8 +7,8 @@ use serde_json::json;
 use super::arguments::{CandidateArgs, Context, Format};
 use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, YELLOW, paint};
 use super::{Exit, view};
-use crate::audit::expectations::{DIRECTORY, Outcome, Suite, Trial, Verdict};
 use crate::error::{Diagnostic, Result};
+use crate::expectations::{DIRECTORY, Outcome, Suite, Trial, Verdict};
 use crate::text::count;
 
 #[derive(clap::Args)]

@@ -6,8 +6,8 @@ mod record;
 use std::path::{Path, PathBuf};
 
 use super::{FileChange, Plan};
-use crate::audit::expectations::{self, Suite};
 use crate::error::{Diagnostic, Error, Location, Result};
+use crate::expectations::{self, Suite};
 use crate::profile::sysconfig::{self, Mode};
 use crate::system::journal;
 use crate::system::root::Root;

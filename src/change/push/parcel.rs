@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::audit::expectations;
 use crate::error::{Diagnostic, Error, Location, Result};
+use crate::expectations;
 use crate::limits;
 use crate::profile::layers::DROP_IN_DIRECTORY;
 use crate::system::fault::FileFault;

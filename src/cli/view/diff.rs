@@ -4,8 +4,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::{Value, json};
 
-use crate::audit::cast::Actor;
-use crate::audit::diff::{ChangedAction, Diff, Direction, Outcome};
+use crate::analysis::cast::Actor;
+use crate::analysis::diff::{ChangedAction, Diff, Direction, Outcome};
 use crate::cli::output::{BOLD, FAINT, GREEN, PLAIN, RED, Table, YELLOW, paint, style_of};
 use crate::model::Session;
 use crate::text::count;

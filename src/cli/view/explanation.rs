@@ -1,7 +1,7 @@
 //! An explanation as text.
 
-use crate::audit::explanation::Explanation;
 use crate::cli::output::{BOLD, FAINT, PLAIN, paint, style_of};
+use crate::explain::explanation::Explanation;
 
 /// The result, who may authenticate, and the steps, the deciding ones marked with `>`.
 pub fn text(explanation: &Explanation) -> String {

@@ -3,8 +3,8 @@
 use annotate_snippets::Renderer;
 use serde::Serialize;
 
-use crate::audit::lint::{Code, Finding, Witness};
 use crate::error::{Location, Severity};
+use crate::lint::{Code, Finding, Witness};
 use crate::text::count;
 
 pub fn text(findings: &[Finding]) -> String {

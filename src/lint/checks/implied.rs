@@ -3,11 +3,11 @@
 use std::collections::HashMap;
 
 use super::Best;
-use crate::audit::effect::{Cause, shortfalls};
-use crate::audit::lint::survey::is_answer;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::Decision;
 use crate::error::{Location, Result, Severity};
+use crate::explain::effect::{Cause, shortfalls};
+use crate::lint::survey::is_answer;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::Authorization;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {

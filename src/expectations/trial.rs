@@ -4,12 +4,12 @@ use std::collections::BTreeSet;
 
 use super::crowd::{Crowd, Probe};
 use super::{Expectation, Verdict, Witness};
-use crate::audit::explanation::Explainer;
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
 use crate::authority::rules::{MOST_REMARKS, Remark};
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Location, Result, Severity};
+use crate::explain::explanation::Explainer;
 use crate::limits;
 use crate::model::{Identity, IdentityKind, Session, Subject, glob};
 

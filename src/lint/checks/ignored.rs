@@ -3,16 +3,16 @@
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::{Best, reads_pkla};
-use crate::audit::lint::finding::Persona;
-use crate::audit::lint::survey::{is_answer, subject_for};
-use crate::audit::lint::variations::one_of;
-use crate::audit::lint::{Code, Finding, Scene, Survey, Witness};
 use crate::authority::actions::Action;
 use crate::authority::local::{self, Entry};
 use crate::authority::version::Version;
 use crate::authority::{Authority, Depth, Options};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::{RULES_DIRECTORY, is_generated};
+use crate::lint::finding::Persona;
+use crate::lint::survey::{is_answer, subject_for};
+use crate::lint::variations::one_of;
+use crate::lint::{Code, Finding, Scene, Survey, Witness};
 use crate::model::{Authorization, Identity, Session};
 use crate::text::looks_meant;
 

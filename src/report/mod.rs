@@ -2,19 +2,21 @@
 
 mod findings;
 mod html;
+pub mod matrix;
+pub mod overview;
 mod summary;
 mod tables;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
-use super::explanation::Explainer;
-use super::lint;
-use super::matrix::Matrix;
 use crate::authority::Authority;
 use crate::error::Result;
+use crate::explain::explanation::Explainer;
+use crate::lint;
 use crate::model::{Authorization, Session};
 use html::{Text, each};
+use matrix::Matrix;
 use tables::{Table, Tables, badge};
 
 const STYLE: &str = include_str!("page.css");

@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Best, likewise, reads_pkla};
-use crate::audit::lint::finding::Persona;
-use crate::audit::lint::survey::{is_answer, subject_for};
-use crate::audit::lint::variations::one_of;
-use crate::audit::lint::{Code, Finding, Scene, Survey, Witness};
 use crate::error::{Location, Result, Severity};
+use crate::lint::finding::Persona;
+use crate::lint::survey::{is_answer, subject_for};
+use crate::lint::variations::one_of;
+use crate::lint::{Code, Finding, Scene, Survey, Witness};
 use crate::model::{Authorization, Session, glob};
 
 /// Actions that lead straight to root, and how. The classification is model-labelled.

@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet};
 
 use super::reads_pkla;
-use crate::audit::lint::scene::{ANY_ACTION, filled_in, ids_in, well_known_ids};
-use crate::audit::lint::survey::is_answer;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Location, Result, Severity};
+use crate::lint::scene::{ANY_ACTION, filled_in, ids_in, well_known_ids};
+use crate::lint::survey::is_answer;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::glob;
 
 /// Searching for similar ids is slow, and a long list of them is no longer read.

@@ -4,12 +4,12 @@ use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
 use super::reads_pkla;
-use crate::audit::expectations;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::local::{CONFIGURATION, TREES, is_pkla};
 use crate::authority::source::{self, Rights};
 use crate::error::{Diagnostic, Result, Severity};
+use crate::expectations;
 use crate::limits;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
 use crate::system::permissions::exposure_trusting;

@@ -2,11 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::audit::lint::scene::{MOST_IDS_OF_A_FILE, all_ids_in};
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
+use crate::lint::scene::{MOST_IDS_OF_A_FILE, all_ids_in};
+use crate::lint::{Code, Finding, Scene, Survey};
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let mut notes = Vec::new();

@@ -1,8 +1,8 @@
 //! What lint has found.
 
 use super::html::{Text, each};
-use crate::audit::lint::Finding;
 use crate::error::Severity;
+use crate::lint::Finding;
 use crate::text::count;
 
 /// Errors and warnings in full, and the notes folded away.

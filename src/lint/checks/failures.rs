@@ -1,12 +1,12 @@
 //! `rules-exception`, `rules-result` and `rules-runaway`: rules that fail when they are asked.
 
 use super::Best;
-use crate::audit::lint::survey::Case;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::decision::Basis;
 use crate::authority::rules::{Chain, Failure, Remark};
 use crate::authority::source::result_help;
 use crate::error::{Diagnostic, Location, Result, Severity};
+use crate::lint::survey::Case;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::Authorization;
 use crate::text::nearest;
 

@@ -4,12 +4,12 @@ use std::time::{Duration, SystemTime};
 
 use super::html::{Text, each};
 use super::tables::Table;
-use crate::audit::matrix::Matrix;
 use crate::authority::Authority;
 use crate::generate::status::Status;
 use crate::limits;
 use crate::model::Session;
 use crate::profile::resolve;
+use crate::report::matrix::Matrix;
 use crate::system::root::Root;
 
 /// The name in `/etc/hostname`, else the kernel's; of a tree without that file, its path.

@@ -3,13 +3,13 @@
 use std::collections::{BTreeMap, HashMap};
 
 use super::{Best, reads_pkla};
-use crate::audit::lint::survey::Case;
-use crate::audit::lint::variations::Change;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::local::Who;
 use crate::authority::rules::Remark;
 use crate::error::{Location, Result, Severity};
 use crate::generate::is_generated;
+use crate::lint::survey::Case;
+use crate::lint::variations::Change;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::{Identity, IdentityKind, Subject};
 use crate::system::accounts::User;
 use crate::text::nearest;

@@ -7,7 +7,7 @@ use crate::error::{Location, Result};
 use crate::model::{Field, Session, Subject, Triple};
 use crate::profile::{Entry, Overrides};
 
-use super::explanation::Explainer;
+use crate::explain::explanation::Explainer;
 
 pub struct Overview<'a> {
     pub action: &'a Action,

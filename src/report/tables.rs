@@ -6,12 +6,12 @@
 use std::cmp::Ordering;
 
 use super::html::{Pool, Text, each};
-use crate::audit::explanation::{Explainer, Explanation, Step};
-use crate::audit::matrix::Matrix;
 use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision};
 use crate::error::{Location, Result};
+use crate::explain::explanation::{Explainer, Explanation, Step};
 use crate::model::{Authorization, Session, Subject};
+use crate::report::matrix::Matrix;
 
 pub struct Tables<'a> {
     pub tables: Vec<Table<'a>>,

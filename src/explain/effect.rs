@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeMap, HashMap, HashSet};
 
-use super::cast::{Actor, Cast};
 use super::remedy::{self, Remedy};
+use crate::analysis::cast::{Actor, Cast};
 use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Location, Result};

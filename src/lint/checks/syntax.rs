@@ -3,11 +3,11 @@
 use std::path::Path;
 
 use super::reads_pkla;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::Authority;
 use crate::authority::rules::{self, LoadFaultKind};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::generate::RULES_PATH;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::profile::sysconfig;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {

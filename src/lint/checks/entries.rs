@@ -3,11 +3,11 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::Best;
-use crate::audit::cast::Actor;
-use crate::audit::effect::{Cause, Shortfall};
-use crate::audit::lint::survey::is_answer;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
+use crate::analysis::cast::Actor;
 use crate::error::{Location, Result, Severity};
+use crate::explain::effect::{Cause, Shortfall};
+use crate::lint::survey::is_answer;
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::{Field, Session, Subject};
 use crate::profile::layers::LayerKind;
 use crate::profile::{Entry, Overrides};

@@ -1,9 +1,9 @@
 //! `uncovered-action`: an action that no profile lists, and that upstream gives without an administrator.
 
 use super::Best;
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::decision::Basis;
 use crate::error::{Diagnostic, Result, Severity};
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::Authorization;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {

@@ -3,8 +3,8 @@
 use serde::Serialize;
 
 use super::Expectation;
-use crate::audit::explanation::{Explanation, StepKind};
 use crate::error::{Diagnostic, Severity};
+use crate::explain::explanation::{Explanation, StepKind};
 use crate::text::count;
 
 /// Remarks kept for one expectation. A rule can give cause for a new one at every question.

@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{Best, likewise};
-use crate::audit::lint::survey::{Case, is_answer};
-use crate::audit::lint::{Code, Finding, Scene, Survey};
 use crate::authority::Decision;
 use crate::authority::decision::Basis;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
+use crate::lint::survey::{Case, is_answer};
+use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::{Identity, IdentityKind, Triple};
 use crate::profile::layers::LayerKind;
 use crate::profile::{ActionPattern, Entry, Statement, Value};

@@ -1,0 +1,6 @@
+//! Why a decision is what it is, and what to write to change it.
+
+pub mod advice;
+pub mod effect;
+pub mod explanation;
+pub mod remedy;
