@@ -1,4 +1,4 @@
-# make [all | install | uninstall | deb | rpm]; docs/installing.md explains each.
+# make [all | install | uninstall | deb | rpm]; docs/guide/installing.md explains each.
 # Nothing here writes to /etc, so an administrator's files are never touched.
 
 PREFIX ?= /usr
@@ -59,7 +59,7 @@ $(foreach f,$(wildcard sysconfig/*),$(call $1,relocate,$f,$(FILLUPDIR)/$(notdir 
 $(foreach f,$(wildcard packaging/systemd/*.path packaging/systemd/*.service),$(call $1,relocate,$f,$(UNITDIR)/$(notdir $f)))
 $(foreach f,$(wildcard packaging/systemd/*.preset),$(call $1,copy,$f,$(PRESETDIR)/$(notdir $f)))
 $(foreach s,1 5 8,$(foreach f,$(wildcard man/*.$s),$(call $1,relocate,$f,$(MANDIR)/man$s/$(notdir $f))))
-$(foreach f,$(wildcard README.md docs/*.md docs/*.png),$(call $1,copy,$f,$(own_doc)/$f))
+$(foreach f,$(wildcard README.md docs/*/*.md docs/*/*.png),$(call $1,copy,$f,$(own_doc)/$f))
 $(foreach p,$(commands),$(call $1,completions,bash $p,$(BASHDIR)/$p))
 $(foreach p,$(commands),$(call $1,completions,zsh $p,$(ZSHDIR)/_$p))
 $(foreach p,$(commands),$(call $1,completions,fish $p,$(FISHDIR)/$p.fish))

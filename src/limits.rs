@@ -1,4 +1,4 @@
-//! Bounds on input, each far above real use. `docs/limits.md` lists them for users.
+//! Bounds on input, each far above real use. `docs/reference/limits.md` lists them for users.
 
 const MIB: usize = 1024 * 1024;
 

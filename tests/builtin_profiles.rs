@@ -158,7 +158,7 @@ fn restrictive_is_never_looser_than_standard_nor_standard_than_easy() {
 fn the_profiles_differ_as_the_manual_says() {
     let tree = open_host();
     let [restrictive, standard, easy] = PROFILES.map(|profile| answers_under(&tree, profile));
-    let manual = project_file("docs/profiles.md");
+    let manual = project_file("docs/reference/profiles.md");
     let section = manual
         .split("\n## ")
         .find(|s| s.starts_with("What differs"));

@@ -13,8 +13,8 @@ fn project() -> &'static Path {
 }
 
 fn pages() -> Vec<PathBuf> {
-    let docs = fs::read_dir(project().join("docs")).unwrap();
-    let mut pages: Vec<_> = docs.map(|entry| entry.unwrap().path()).collect();
+    let docs = walkdir::WalkDir::new(project().join("docs")).into_iter();
+    let mut pages: Vec<_> = docs.map(|entry| entry.unwrap().into_path()).collect();
     pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
     pages.push(project().join("README.md"));
     pages

@@ -1,5 +1,5 @@
 //! The speed of the commands, the generated rule and the service, as ratios within one run.
-//! `scripts/bench` runs it, and `docs/benchmarks.md` explains it.
+//! `scripts/bench` runs it, and `docs/contributing/benchmarks.md` explains it.
 
 #[path = "../../tests/support/mod.rs"]
 mod support;

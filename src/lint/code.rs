@@ -1,4 +1,4 @@
-//! The kinds of finding. Their names are a contract; `docs/lint.md` has a section for each.
+//! The kinds of finding. Their names are a contract; `docs/reference/lint.md` has a section for each.
 
 use std::fmt;
 

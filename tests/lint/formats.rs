@@ -116,7 +116,7 @@ fn the_manual_has_a_section_for_each_code_and_no_other() {
         .iter()
         .map(|rule| rule["id"].as_str().unwrap())
         .collect();
-    let manual = include_str!("../../docs/lint.md").lines();
+    let manual = include_str!("../../docs/reference/lint.md").lines();
     let sections: BTreeSet<_> = manual
         .filter_map(|line| line.strip_prefix("### "))
         .collect();

@@ -31,7 +31,7 @@ pub const DATA: [&str; 14] = [
     "share/bash-completion/completions/set_polkit_default_privs",
     "share/bash-completion/completions/chkstat-polkit",
     "share/fish/vendor_completions.d/polkit-privs.fish",
-    "share/doc/polkit-default-privs/docs/installing.md",
+    "share/doc/polkit-default-privs/docs/guide/installing.md",
 ];
 pub const PAGES: [&str; 4] = [
     "share/man/man1/polkit-privs.1",

@@ -560,7 +560,7 @@ fn paper_has_every_row_under_a_heading_and_names_the_filters() {
     );
 }
 
-/// `docs/report.png` is a copy of what this leaves in `target/tmp`.
+/// `docs/guide/report.png` is a copy of what this leaves in `target/tmp`.
 #[test]
 #[ignore = "needs Chromium and the Debian tree"]
 fn the_scene_of_the_manual_can_be_played() {

@@ -150,7 +150,7 @@ fn the_unit_is_sound_and_only_the_documented_link_switches() {
 
     run("systemctl", &["preset-all"]);
     assert!(!tree.exists(LINK));
-    assert!(include_str!("../../docs/service.md").contains(&format!("ln -s {UNIT} {LINK}")));
+    assert!(include_str!("../../docs/guide/service.md").contains(&format!("ln -s {UNIT} {LINK}")));
     tree.symlink(LINK, UNIT);
     run("systemctl", &["is-enabled", "polkit.service"]).prints("alias\n");
     run("systemctl", &["disable", name]);
