@@ -4,6 +4,7 @@
 mod support;
 
 mod actions;
+mod authority_files;
 mod check;
 mod explain;
 mod matrix;

@@ -6,6 +6,7 @@ mod support;
 mod diff;
 mod edit;
 mod effect;
+mod import_pkla;
 mod profile;
 mod random;
 mod set;

@@ -1,7 +1,10 @@
-//! The Ansible collection, run by the real ansible-core against trees that stand for hosts.
+//! Many hosts: `push`, drift, and the Ansible collection, which the real ansible-core runs against
+//! trees that stand for hosts.
 
 mod controller;
+mod drift;
 mod hosts;
+mod push;
 mod sshd;
 #[path = "../support/mod.rs"]
 mod support;

@@ -3,9 +3,11 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod builtin_profiles;
 mod chkstat;
 mod install;
 mod layering;
+mod polkitd;
 mod released;
 mod reset;
 mod syntax;

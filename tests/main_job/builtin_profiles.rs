@@ -1,13 +1,11 @@
 //! The built-in profiles keep the principles that they state.
 
-mod support;
-
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
-use support::{Action, GENERATED, LOCAL, RESULTS, SYSCONFIG, Tree};
+use crate::support::{Action, GENERATED, LOCAL, RESULTS, SYSCONFIG, Tree};
 
 /// Strictest first.
 const PROFILES: [&str; 3] = ["restrictive", "standard", "easy"];

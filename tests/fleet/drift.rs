@@ -1,14 +1,12 @@
 //! `polkit-privs status`: what has drifted, and digests that compare across hosts.
 
-mod support;
-
 use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::process::{Command, Stdio};
 
+use crate::support::polkitd::{Process, isolated, wait_until};
+use crate::support::{GENERATED, LOCAL, Run, SYSCONFIG, Tree, saved_forms};
 use serde_json::{Value, json};
-use support::polkitd::{Process, isolated, wait_until};
-use support::{GENERATED, LOCAL, Run, SYSCONFIG, Tree, saved_forms};
 
 const LINES: &str = "\
 org.example.disks.format no

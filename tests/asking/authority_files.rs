@@ -1,9 +1,7 @@
 //! `.policy` and `.pkla` files as polkit reads them, and telling which polkit a tree has.
 
-mod support;
-
-use support::polkitd::{Daemon, isolated};
-use support::{Action, Tree, policy};
+use crate::support::polkitd::{Daemon, isolated};
+use crate::support::{Action, Tree, policy};
 
 const ACTIONS: &str = "/usr/share/polkit-1/actions";
 const POLICY: &str = "/usr/share/polkit-1/actions/case.policy";
@@ -289,7 +287,7 @@ fn translations_and_vendors_fall_back() {
         command
             .args(["actions", "m", "--verbose"])
             .env("LANG", locale);
-        support::Run::of(&mut command)
+        crate::support::Run::of(&mut command)
             .succeeds()
             .stdout_has(wanted)
             .stdout_has("Of the file");

@@ -1,12 +1,10 @@
 //! The manual pages are well formed, and name exactly the commands and flags that `--help` does.
 
-mod support;
-
 use std::collections::BTreeSet;
 use std::fs;
 use std::process::Command;
 
-use support::{LOCAL, Run, Tree, program};
+use crate::support::{LOCAL, Run, Tree, program};
 
 const PAGES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/man");
 

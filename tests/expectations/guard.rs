@@ -1,12 +1,10 @@
 //! No command installs a change that breaks the host's expectations.
 
-mod support;
-
 use std::os::unix::net::UnixDatagram;
 use std::process::Command;
 
-use support::polkitd::isolated;
-use support::{Action, GENERATED, LOCAL, Run, SYSCONFIG, Tree, program};
+use crate::support::polkitd::isolated;
+use crate::support::{Action, GENERATED, LOCAL, Run, SYSCONFIG, Tree, program};
 
 const TESTS: &str = "/etc/polkit-default-privs/tests.d";
 const DISKS: &str = "/etc/polkit-default-privs/tests.d/disks.toml";

@@ -1,14 +1,12 @@
 //! `polkit-privs push`: a host takes all of a push or none, and keeps what is not the push's.
 
-mod support;
-
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
 use std::process::Command;
 
+use crate::support::example::{FORMAT, MOUNT, UPSTREAM};
+use crate::support::{GENERATED, LOCAL, Run, SYSCONFIG, Snapshot, Tree, saved_forms};
 use serde_json::json;
-use support::example::{FORMAT, MOUNT, UPSTREAM};
-use support::{GENERATED, LOCAL, Run, SYSCONFIG, Snapshot, Tree, saved_forms};
 
 const DROP_INS: &str = "/etc/polkit-default-privs/local.d";
 const EXPECTATIONS: &str = "/etc/polkit-default-privs/tests.d";

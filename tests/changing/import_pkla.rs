@@ -1,12 +1,10 @@
 //! `import-pkla`: the printed lines decide as the `.pkla` files did, or the difference is named.
 
-mod support;
-
+use crate::support::pkla::{COMPATIBILITY_RULE, entry};
+use crate::support::polkitd::{Daemon, isolated};
+use crate::support::{Action, GENERATED, LOCAL, PEOPLE, Run, Tree};
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
-use support::pkla::{COMPATIBILITY_RULE, entry};
-use support::polkitd::{Daemon, isolated};
-use support::{Action, GENERATED, LOCAL, PEOPLE, Run, Tree};
 
 const ETC: &str = "/etc/polkit-1/localauthority";
 const VAR: &str = "/var/lib/polkit-1/localauthority";

@@ -1,9 +1,7 @@
 //! `polkit-privs test`: the format, and whom an expectation covers.
 
-mod support;
-
-use support::polkitd::{Daemon, isolated};
-use support::{Action, Dice, GENERATED, LOCAL, Run, Tree, seeds};
+use crate::support::polkitd::{Daemon, isolated};
+use crate::support::{Action, Dice, GENERATED, LOCAL, Run, Tree, seeds};
 
 const FILE: &str = "/etc/polkit-default-privs/tests.d/site.toml";
 const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/expectations.toml");
@@ -57,7 +55,7 @@ mod results {
         let asking = |result| {
             format!("action = 'org.example.mount'\nsession = 'inactive'\nresult = '{result}'")
         };
-        for result in support::RESULTS {
+        for result in crate::support::RESULTS {
             expect(&tree, &asking(result)).exits(if result == "auth_admin" { 0 } else { 3 });
         }
     }
@@ -65,11 +63,13 @@ mod results {
     #[test]
     fn at_least_takes_that_answer_and_every_stricter_one() {
         let tree = Tree::new();
-        tree.declare(&support::RESULTS.map(|result| Action::new(&format!("a.{result}"), result)));
-        for (rank, bound) in support::RESULTS[..5].iter().enumerate() {
+        tree.declare(
+            &crate::support::RESULTS.map(|result| Action::new(&format!("a.{result}"), result)),
+        );
+        for (rank, bound) in crate::support::RESULTS[..5].iter().enumerate() {
             tree.write(FILE, file(&format!("action = 'a.*'\nat_least = '{bound}'")));
             let report = tree.privs(&["test", "--format", "json"]).exits(3).json();
-            let mut looser: Vec<_> = support::RESULTS[rank + 1..]
+            let mut looser: Vec<_> = crate::support::RESULTS[rank + 1..]
                 .iter()
                 .map(|result| format!("a.{result}"))
                 .collect();

@@ -1,9 +1,7 @@
 //! What we install, as Debian's real polkitd obeys it.
 
-mod support;
-
-use support::polkitd::{Daemon, Session, isolated};
-use support::{Action, GENERATED, LOCAL, Tree};
+use crate::support::polkitd::{Daemon, Session, isolated};
+use crate::support::{Action, GENERATED, LOCAL, Tree};
 
 const REBOOT: &str = "org.freedesktop.login1.reboot";
 const MOUNT: &str = "org.example.disk.mount";
@@ -84,8 +82,8 @@ fn polkitd_can_read_what_is_installed_under_a_strict_umask() {
 #[test]
 #[ignore = "needs root and polkitd"]
 fn without_root_flag_the_programs_change_the_running_system() {
+    use crate::support::{Run, program};
     use std::process::Command;
-    use support::{Run, program};
     isolated(|| {
         let tree = host();
         tree.add_netgroup("night", &["guest"])
@@ -109,10 +107,10 @@ fn without_root_flag_the_programs_change_the_running_system() {
 #[test]
 #[ignore = "needs root and polkitd"]
 fn on_the_running_system_a_change_is_logged_and_a_new_directory_gets_a_warning() {
+    use crate::support::polkitd::Stage;
+    use crate::support::{Run, program};
     use std::os::unix::net::UnixDatagram;
     use std::process::Command;
-    use support::polkitd::Stage;
-    use support::{Run, program};
     isolated(|| {
         let tree = host();
         let _stage = Stage::new(tree.select_profiles("standard"));
@@ -276,8 +274,8 @@ fn an_action_named_like_a_javascript_member_is_an_ordinary_action() {
 
 /// Random layered profiles, against a model that shares no code with the resolver.
 mod layered {
-    use super::support::polkitd::{Daemon, Session, isolated};
-    use super::support::{Action, Dice, LOCAL, RESULTS, Table, Tree, seeds};
+    use crate::support::polkitd::{Daemon, Session, isolated};
+    use crate::support::{Action, Dice, LOCAL, RESULTS, Table, Tree, seeds};
 
     const UPSTREAM: [&str; 3] = ["auth_admin_keep", "auth_self", "auth_self_keep"];
     const ACTIONS: [&str; 6] = [

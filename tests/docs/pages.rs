@@ -1,12 +1,10 @@
 //! The examples and links in the documentation.
 
-mod support;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use support::{Run, Tree, program};
+use crate::support::{Run, Tree, program};
 
 fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))

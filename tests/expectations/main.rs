@@ -1,0 +1,7 @@
+//! Stating what the policy must decide: `polkit-privs test`, and the guard on every change.
+
+#[path = "../support/mod.rs"]
+mod support;
+
+mod guard;
+mod test_command;
