@@ -26,7 +26,7 @@ pub use dice::{Dice, seeds};
 pub use run::{Run, program};
 pub use saved::saved_forms;
 pub use table::{Cell, Table};
-pub use tree::{Entry, Snapshot, Tree, debian_pkla_package};
+pub use tree::{Entry, Snapshot, Tree, built, debian_pkla_package};
 
 /// The file that names the profiles.
 pub const SYSCONFIG: &str = "/etc/sysconfig/security";

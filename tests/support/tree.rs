@@ -79,6 +79,14 @@ impl Tree {
         tree
     }
 
+    /// [`Tree::debian`] with the packages of Debian 13, whose polkit is detected as 126.
+    #[track_caller]
+    pub fn debian_13() -> Self {
+        let tree = Self::empty();
+        tree.copy_in(&built("debian-tree-13"), "/");
+        tree
+    }
+
     /// Adds Debian's polkitd-pkla: the compatibility rule and its two helpers.
     #[track_caller]
     pub fn install_pkla(&self) -> &Self {
@@ -321,12 +329,13 @@ pub fn debian_pkla_package() -> PathBuf {
     built("debian-tree-pkla")
 }
 
+/// A directory that `scripts/test` builds in `target`, such as the system `debian-13`.
 #[track_caller]
-fn built(name: &str) -> PathBuf {
+pub fn built(name: &str) -> PathBuf {
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("target/{name}"));
     assert!(
         path.is_dir(),
-        "{} is missing: run `scripts/debian-tree target/debian-tree`",
+        "{} is missing: `scripts/test` builds it",
         path.display()
     );
     path
