@@ -58,7 +58,7 @@ $(foreach f,$(wildcard examples/*.toml),$(call $1,copy,$f,$(own_data)/$(notdir $
 $(foreach f,$(wildcard sysconfig/*),$(call $1,relocate,$f,$(FILLUPDIR)/$(notdir $f)))
 $(foreach f,$(wildcard packaging/systemd/*.path packaging/systemd/*.service),$(call $1,relocate,$f,$(UNITDIR)/$(notdir $f)))
 $(foreach f,$(wildcard packaging/systemd/*.preset),$(call $1,copy,$f,$(PRESETDIR)/$(notdir $f)))
-$(foreach s,1 5 8,$(foreach f,$(wildcard man/*.$s),$(call $1,relocate,$f,$(MANDIR)/man$s/$(notdir $f))))
+$(foreach s,1 5 8,$(foreach f,$(wildcard docs/man/*.$s.md),$(call $1,manual,$f,$(MANDIR)/man$s/$(basename $(notdir $f)))))
 $(foreach f,$(wildcard README.md docs/*/*.md docs/*/*.png),$(call $1,copy,$f,$(own_doc)/$f))
 $(foreach p,$(commands),$(call $1,completions,bash $p,$(BASHDIR)/$p))
 $(foreach p,$(commands),$(call $1,completions,zsh $p,$(ZSHDIR)/_$p))
@@ -70,10 +70,12 @@ program = install -D -m 755 "$(BINARIES)/$1" $2
 copy = install -D -m 644 $1 $2
 # Manual pages write a hyphen as \-.
 ours = \(/polkit\\\?-default\\\?-privs\)
-relocate = $(call copy,$1,$2) && sed -i \
+fix_paths = sed -i \
 	-e 's|/usr/sbin/set_polkit|$(SBINDIR)/set_polkit|g' \
 	-e 's|/usr/lib$(ours)|$(LIBDIR)\1|g' \
-	-e 's|/usr/share\(/doc\)\?$(ours)|$(DATADIR)\1\2|g' $2
+	-e 's|/usr/share\(/doc\)\?$(ours)|$(DATADIR)\1\2|g'
+relocate = $(call copy,$1,$2) && $(fix_paths) $2
+manual = $(call copy,/dev/null,$2) && sh scripts/man-page $1 >$2 && $(fix_paths) $2
 completions = $(call copy,/dev/null,$2) && "$(BINARIES)/polkit-privs" completions $1 >$2
 
 add = @echo "install $(DESTDIR)$3" && $(call $1,$2,"$(DESTDIR)$3")$(newline)

@@ -4,6 +4,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
+use crate::manual;
 use crate::support::{Run, Tree, program};
 
 fn project() -> &'static Path {
@@ -155,12 +156,9 @@ fn each_command_prints_what_its_page_shows() {
 
 /// The lines of the examples in one section of a manual page.
 fn manual_examples(name: &str, heading: &str) -> Vec<String> {
-    let page = read(&format!("man/{name}"));
-    let page = page.replace("\\-", "-").replace("\\(aq", "'");
-    let mut sections = page.split("\n.SH ");
-    let section = sections.find(|text| text.starts_with(heading)).unwrap();
-    let lines: Vec<_> = (section.split(".EX\n").skip(1))
-        .flat_map(|rest| rest.lines().take_while(|line| *line != ".EE"))
+    let page = manual::page(name);
+    let examples = blocks(manual::section(&page, &format!("## {heading}")));
+    let lines: Vec<_> = (examples.iter().flat_map(|block| block.content.lines()))
         .map(String::from)
         .collect();
     assert!(!lines.is_empty(), "{name} has no example in {heading}");
@@ -241,7 +239,10 @@ fn every_link_leads_to_a_file_and_a_heading() {
 #[test]
 fn the_readme_lists_every_page() {
     let readme = read("README.md");
-    for page in pages().iter().filter(|page| !page.ends_with("README.md")) {
+    let needs_link = |page: &&PathBuf| {
+        !page.ends_with("README.md") && !page.starts_with(project().join("docs/man"))
+    };
+    for page in pages().iter().filter(needs_link) {
         let link = format!("({})", page.strip_prefix(project()).unwrap().display());
         assert!(readme.contains(&link), "{link}");
     }
