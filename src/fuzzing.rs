@@ -6,7 +6,7 @@
 use std::sync::LazyLock;
 
 use crate::authority::actions::Actions;
-use crate::authority::rules::survey::{Probe, Survey};
+use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
 use crate::expectations::{self, Suite};
@@ -98,9 +98,9 @@ pub fn generated(data: &[u8]) {
                 .flat_map(|id| Field::ALL.map(|field| result(id, field))),
         );
         let actions = ids.iter().map(Into::into).collect();
-        probes.push(Probe { identity, actions });
+        probes.push(BulkQuery { identity, actions });
     }
-    let survey = Survey::start(text.as_bytes(), &probes).unwrap();
+    let survey = BulkEvaluation::start(text.as_bytes(), &probes).unwrap();
     assert_eq!(survey.finish().unwrap(), Ok(wanted));
 }
 

@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, HashSet};
 use serde::Serialize;
 
 use super::cast::{Actor, Cast};
-use crate::authority::rules::survey::{Probe, Survey};
+use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::{Authority, Decision, Depth, Options};
 use crate::error::Result;
 use crate::generate::is_generated;
@@ -309,11 +309,12 @@ fn dormant(old: &Authority, new: &Authority) -> Result<Vec<Dormant>> {
     if ids.is_empty() || generated(old) == generated(new) {
         return Ok(Vec::new());
     }
-    let probes = [Probe {
+    let probes = [BulkQuery {
         identity: None,
         actions: ids.iter().map(Into::into).collect(),
     }];
-    let start = |authority| Survey::start(generated(authority).unwrap_or_default(), &probes);
+    let start =
+        |authority| BulkEvaluation::start(generated(authority).unwrap_or_default(), &probes);
     // A file that no generator wrote has no table, and so no rows.
     let [before, after] = [start(old)?, start(new)?].map(|survey| survey.finish().ok()?.ok());
     let row = |results: &Option<Vec<Option<Authorization>>>, row: usize| {

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
-use crate::authority::rules::survey::{Probe, Survey};
+use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::error::{Diagnostic, Error, Result};
 use crate::model::{Authorization, Field, Identity};
 use crate::profile::{Entry, Overrides};
@@ -15,24 +15,24 @@ const IDENTITIES_PER_ACTION: usize = 3;
 /// A check that a rules file loads cleanly and answers as its overrides do: in every field of every
 /// action that is named, of actions that each glob matches, and of one that nothing names.
 pub struct Verification<'a> {
-    survey: Survey,
-    probes: Vec<Probe<'a>>,
+    evaluation: BulkEvaluation,
+    queries: Vec<BulkQuery<'a>>,
     expected: Vec<Option<Authorization>>,
 }
 
 impl<'a> Verification<'a> {
     /// The check goes on in another process.
     pub fn start(text: &str, overrides: &'a Overrides) -> Result<Self> {
-        let (probes, expected) = probes(overrides);
+        let (queries, expected) = queries(overrides);
         Ok(Self {
-            survey: Survey::start(text.as_bytes(), &probes)?,
-            probes,
+            evaluation: BulkEvaluation::start(text.as_bytes(), &queries)?,
+            queries,
             expected,
         })
     }
 
     pub fn finish(self) -> Result<()> {
-        let given = self.survey.finish()?.map_err(|fault| refusal(&fault))?;
+        let given = self.evaluation.finish()?.map_err(|fault| refusal(&fault))?;
         if given == self.expected {
             return Ok(());
         }
@@ -41,7 +41,7 @@ impl<'a> Verification<'a> {
             .zip(&self.expected)
             .take_while(|(given, expected)| given == expected);
         let cell = same.count();
-        let mut actions = self.probes.iter().flat_map(|probe| &probe.actions);
+        let mut actions = self.queries.iter().flat_map(|query| &query.actions);
         let action = actions.nth(cell / 3).map_or("", |action| action);
         let word = |results: &[Option<Authorization>]| {
             let result = results.get(cell).copied().flatten();
@@ -55,11 +55,11 @@ impl<'a> Verification<'a> {
 }
 
 /// What to ask, and the answers that `overrides` give.
-fn probes<'a>(overrides: &'a Overrides) -> (Vec<Probe<'a>>, Vec<Option<Authorization>>) {
-    let mut probes = BTreeMap::<Option<&Identity>, (Vec<_>, Vec<_>)>::new();
+fn queries<'a>(overrides: &'a Overrides) -> (Vec<BulkQuery<'a>>, Vec<Option<Authorization>>) {
+    let mut queries = BTreeMap::<Option<&Identity>, (Vec<_>, Vec<_>)>::new();
     let mut add =
         |action: Cow<'a, str>, identity: Option<&'a Identity>, matching: &[(usize, &Entry)]| {
-            let (actions, expected) = probes.entry(identity).or_default();
+            let (actions, expected) = queries.entry(identity).or_default();
             actions.push(action);
             expected.extend(Field::ALL.map(|field| {
                 let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
@@ -100,11 +100,11 @@ fn probes<'a>(overrides: &'a Overrides) -> (Vec<Probe<'a>>, Vec<Option<Authoriza
         }
     }
     let mut all = Vec::new();
-    let probes = probes.into_iter().map(|(identity, (actions, expected))| {
+    let queries = queries.into_iter().map(|(identity, (actions, expected))| {
         all.extend(expected);
-        Probe { identity, actions }
+        BulkQuery { identity, actions }
     });
-    (probes.collect(), all)
+    (queries.collect(), all)
 }
 
 fn refusal(cause: &str) -> Error {

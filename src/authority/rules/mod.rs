@@ -3,13 +3,13 @@
 //! Duktape cannot be interrupted, so a rule that overruns its time or memory takes the worker with
 //! it. The engine reads where the worker had got to, records that, and starts another.
 
+pub mod bulk;
 pub mod files;
 mod interpreter;
 mod loading;
 mod natives;
 mod protocol;
 mod runaway;
-pub mod survey;
 
 use std::borrow::Cow;
 use std::collections::HashMap;

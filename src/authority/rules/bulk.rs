@@ -22,24 +22,24 @@ use crate::system::worker::{self, Clock, Worker};
 const ACTIONS_AT_ONCE: usize = 1024;
 
 /// Actions to ask about, for somebody who has at most one identity.
-pub struct Probe<'a> {
+pub struct BulkQuery<'a> {
     pub identity: Option<&'a Identity>,
     pub actions: Vec<Cow<'a, str>>,
 }
 
-/// For each probe, each of its actions and each field, the rule's result if it has one. Or else
+/// For each query, each of its actions and each field, the rule's result if it has one. Or else
 /// what is wrong with the file.
 pub type Findings = Result<Vec<Option<Authorization>>, String>;
 
-/// A survey that is under way.
-pub struct Survey(Worker);
+/// An evaluation that is under way.
+pub struct BulkEvaluation(Worker);
 
-impl Survey {
+impl BulkEvaluation {
     /// Returns at once, so that the caller can do other work meanwhile.
-    pub fn start(source: &[u8], probes: &[Probe]) -> Result<Self> {
+    pub fn start(source: &[u8], queries: &[BulkQuery]) -> Result<Self> {
         let worker = Worker::start(|mut channel, _| {
             if let Some(js) = duktape::heap(Rc::new(NoNatives)) {
-                let findings = run(&js, source, probes);
+                let findings = run(&js, source, queries);
                 worker::set_deadline(Clock::Wall, Duration::ZERO);
                 let _ = channel.send(&findings);
                 // Taking the heap apart would only keep the parent waiting.
@@ -63,16 +63,16 @@ impl Natives for NoNatives {
     }
 }
 
-fn run(js: &DukContext, source: &[u8], probes: &[Probe]) -> Findings {
+fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
     let top = || shown(duktape::to_bytes(js, -1));
     worker::set_deadline(Clock::Wall, TIME_LIMIT);
-    duktape::eval(js, "polkit", include_bytes!("survey.js")).map_err(shown)?;
+    duktape::eval(js, "polkit", include_bytes!("bulk.js")).map_err(shown)?;
     js.push_global_object();
     js.pcall(1).map_err(|_| top())?;
     duktape::eval(js, "rules", source).map_err(shown)?;
 
     let mut results = Vec::new();
-    for Probe { identity, actions } in probes {
+    for BulkQuery { identity, actions } in queries {
         let name = |kind| {
             Some(
                 identity

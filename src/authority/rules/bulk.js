@@ -1,4 +1,4 @@
-// The part of polkit(8) that a generated rules file uses, and the loop of survey.rs.
+// The part of polkit(8) that a generated rules file uses, and the loop of bulk.rs.
 /** @type {(global: any) => Function} */
 (function (global) {
     /** @type {Function[]} */
