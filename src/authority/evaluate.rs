@@ -166,9 +166,9 @@ impl Authority {
     }
 
     /// Lets every rule and helper that had to be stopped have its whole time again.
-    pub(crate) fn forgive(&self) {
-        self.engine.forgive();
-        self.host.forgive();
+    pub(crate) fn reset_timeouts(&self) {
+        self.engine.reset_timeouts();
+        self.host.reset_timeouts();
     }
 
     fn ask<'a>(

@@ -101,7 +101,7 @@ impl Host {
         })
     }
 
-    pub fn forgive(&self) {
+    pub fn reset_timeouts(&self) {
         self.hanging
             .lock()
             .unwrap_or_else(PoisonError::into_inner)

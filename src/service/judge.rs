@@ -78,7 +78,7 @@ impl Service {
         };
         let judged = case.verdict();
         // One user's runaway rule must not decide for the next.
-        policy.authority.forgive();
+        policy.authority.reset_timeouts();
         let (verdict, reason) = judged?;
         let account = Account {
             check: check.clone(),

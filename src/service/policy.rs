@@ -56,7 +56,7 @@ impl Policy {
         };
         // Left to their first use, the .pkla files might be read in the middle of a change.
         authority.local()?;
-        authority.forgive();
+        authority.reset_timeouts();
         let mentions = |word: &str| {
             let mut scripts = authority.engine().scripts().iter();
             scripts.any(|script| memmem::find(&script.source, word.as_bytes()).is_some())

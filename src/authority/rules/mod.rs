@@ -183,7 +183,7 @@ impl Engine {
     }
 
     /// Forgets which rules had to be stopped, so that each gets its whole time again.
-    pub fn forgive(&self) {
+    pub fn reset_timeouts(&self) {
         let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
         if !running.runaways.is_empty() {
             *running = Running::default();
