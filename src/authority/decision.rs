@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use super::local::LocalAnswer;
-use super::rules::{Failure, Remark};
+use super::rules::{Failure, TraceEvent};
 use crate::error::Location;
 use crate::model::Authorization;
 use crate::system::accounts::User;
@@ -23,11 +23,11 @@ pub struct Decision {
     pub(crate) missing: Option<Box<Helper>>,
     /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
     pub(crate) authenticators: Option<Arc<Authenticators>>,
-    pub(crate) remarks: Vec<(Option<Location>, Remark)>,
+    pub(crate) events: Vec<(Option<Location>, TraceEvent)>,
     /// Whether a rule asked the local authority, whatever that said.
     pub(crate) asked_local: bool,
     /// Those made on the actions that imply this one, at [`Depth::Trace`](super::Depth).
-    pub(crate) side_remarks: Vec<(Option<Location>, Remark)>,
+    pub(crate) side_events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 /// What gave an action its own result.
@@ -83,7 +83,7 @@ pub(crate) struct Nomination {
     pub position: Option<usize>,
     /// Not expanded to users.
     pub named: Authenticators,
-    pub remarks: Vec<(Option<Location>, Remark)>,
+    pub events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 impl Decision {
@@ -95,9 +95,9 @@ impl Decision {
             has_kept_implier: false,
             missing: None,
             authenticators: None,
-            remarks: Vec::new(),
+            events: Vec::new(),
             asked_local: false,
-            side_remarks: Vec::new(),
+            side_events: Vec::new(),
         }
     }
 

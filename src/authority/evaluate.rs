@@ -159,7 +159,7 @@ impl Authority {
         let answers = self.ask(Chain::Administrators, cells, subjects, Depth::Trace)?;
         let read = |mut answer: Answer<Spawned>| Nomination {
             position: answer.rule,
-            remarks: std::mem::take(&mut answer.remarks),
+            events: std::mem::take(&mut answer.events),
             named: named_by(answer),
         };
         Ok(answers.into_iter().map(read).collect())
@@ -207,7 +207,7 @@ impl Authority {
             reply,
             rule: position,
             location,
-            remarks,
+            events,
             spawns,
         } = answer;
         let mut missing = self.missing_at_load.clone();
@@ -248,7 +248,7 @@ impl Authority {
         };
         Decision {
             missing: missing.map(Box::new),
-            remarks,
+            events,
             asked_local,
             ..decision
         }
@@ -308,7 +308,7 @@ impl Authority {
                 continue;
             };
             if depth == Depth::Trace {
-                decision.side_remarks.extend_from_slice(&implying.remarks);
+                decision.side_events.extend_from_slice(&implying.events);
             }
             match implying.result() {
                 Some(Authorization::Yes) => {
@@ -361,7 +361,7 @@ impl Authority {
             };
             let mut found = match for_rules(decision).then(|| answers.next()).flatten() {
                 Some(mut answer) => {
-                    decision.remarks.append(&mut answer.remarks);
+                    decision.events.append(&mut answer.events);
                     named_by(answer)
                 }
                 None if result.needs_administrator() => self.named_locally()?,

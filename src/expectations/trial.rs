@@ -6,7 +6,7 @@ use super::crowd::{Crowd, Probe};
 use super::{Expectation, Verdict, Witness};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
-use crate::authority::rules::{MOST_REMARKS, Remark};
+use crate::authority::rules::{MAX_EVENTS, TraceEvent};
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::explain::explanation::Explainer;
@@ -151,7 +151,7 @@ impl<'a> Trial<'a> {
                     if !probe.is_open() {
                         continue;
                     }
-                    is_complete &= all().all(|decision| decision.remarks.len() < MOST_REMARKS);
+                    is_complete &= all().all(|decision| decision.events.len() < MAX_EVENTS);
                     let asked = all().flat_map(memberships).chain(in_pkla.iter().cloned());
                     let mut derived = self.crowd.next(&expectation.whom, probe, asked.collect());
                     // Each group on its own is always tried.
@@ -249,10 +249,10 @@ fn is_named(source: &Location, pattern: &str) -> bool {
 
 /// The groups and netgroups that the rules asked about on the way to `decision`, in order.
 fn memberships(decision: &Decision) -> impl Iterator<Item = Identity> {
-    let remarks = decision.remarks.iter();
+    let remarks = decision.events.iter();
     remarks.filter_map(|(_, remark)| match remark {
-        Remark::AskedGroup(name) => Some(Identity::new(IdentityKind::Group, name)),
-        Remark::AskedNetgroup(name) => Some(Identity::new(IdentityKind::Netgroup, name)),
+        TraceEvent::AskedGroup(name) => Some(Identity::new(IdentityKind::Group, name)),
+        TraceEvent::AskedNetgroup(name) => Some(Identity::new(IdentityKind::Netgroup, name)),
         _ => None,
     })
 }
@@ -264,8 +264,8 @@ fn remark_on(verdict: &mut Verdict, decision: &Decision) {
             .as_ref()
             .map_or_else(|| "a rule".to_owned(), ToString::to_string)
     };
-    for (location, remark) in &decision.remarks {
-        if let Remark::AskedDetail(key) = remark
+    for (location, remark) in &decision.events {
+        if let TraceEvent::AskedDetail(key) = remark
             && !verdict.expectation.details.contains_key(key)
         {
             verdict.remark(

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::remedy;
 use crate::authority::actions::Action;
 use crate::authority::decision::{Authenticators, Basis};
-use crate::authority::rules::{Chain, Remark};
+use crate::authority::rules::{Chain, TraceEvent};
 use crate::authority::{Authority, Decision, Depth, VersionSource};
 use crate::error::{Location, Result};
 use crate::generate::status::{State, Status};
@@ -186,19 +186,19 @@ impl<'a> Explainer<'a> {
                 ),
             ));
         }
-        let remarks = self
+        let events = self
             .authority
             .engine()
             .loading()
-            .remarks
+            .events
             .iter()
-            .chain(&decision.remarks);
-        let implying_remarks = decision
+            .chain(&decision.events);
+        let implying_events = decision
             .implied_by
             .iter()
-            .flat_map(|implied| &implied.1.remarks);
-        for (location, remark) in remarks.chain(implying_remarks) {
-            if let Remark::Logged(message) = remark {
+            .flat_map(|implied| &implied.1.events);
+        for (location, event) in events.chain(implying_events) {
+            if let TraceEvent::Logged(message) = event {
                 steps.push(step(
                     StepKind::Log,
                     None,

@@ -11,7 +11,7 @@ use super::scene::Scene;
 use super::variations::{Spared, Variation, Variations};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Basis, Nomination};
-use crate::authority::rules::{Chain, MOST_REMARKS, Remark};
+use crate::authority::rules::{Chain, MAX_EVENTS, TraceEvent};
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Location, Result};
 use crate::model::{Authorization, Session, Subject};
@@ -55,11 +55,10 @@ impl Case<'_> {
     }
 
     /// What any rule did on its way, and where.
-    pub fn remarks(&self) -> impl Iterator<Item = (&Location, &Remark)> {
-        let results = self.opinions().flat_map(|opinion| &opinion.remarks);
-        let administrators = self.nominations.iter().flat_map(|it| &it.remarks);
-        (results.chain(administrators))
-            .filter_map(|(place, remark)| Some((place.as_ref()?, remark)))
+    pub fn events(&self) -> impl Iterator<Item = (&Location, &TraceEvent)> {
+        let results = self.opinions().flat_map(|opinion| &opinion.events);
+        let administrators = self.nominations.iter().flat_map(|it| &it.events);
+        (results.chain(administrators)).filter_map(|(place, event)| Some((place.as_ref()?, event)))
     }
 
     /// The lines on which `file` answered, and with what, or went on to ask for a group or a detail.
@@ -67,9 +66,12 @@ impl Case<'_> {
         let answers = self
             .opinions()
             .filter_map(|it| Some((it.basis.location()?, Some(it.own))));
-        let questions = self.remarks().filter_map(|(place, remark)| {
-            matches!(remark, Remark::AskedGroup(_) | Remark::AskedDetail(_))
-                .then_some((place, None))
+        let questions = self.events().filter_map(|(place, event)| {
+            matches!(
+                event,
+                TraceEvent::AskedGroup(_) | TraceEvent::AskedDetail(_)
+            )
+            .then_some((place, None))
         });
         let acts = answers
             .chain(questions)
@@ -153,9 +155,9 @@ impl<'a> Survey<'a> {
             questions = survey.follow_up(first, &mut variations, &mut allowances)?;
         }
         let is_full = |case: &Case| {
-            let of_results = case.opinions().map(|it| it.remarks.len());
-            let of_administrators = case.nominations.iter().map(|it| it.remarks.len());
-            (of_results.chain(of_administrators)).any(|remarks| remarks >= MOST_REMARKS)
+            let of_results = case.opinions().map(|it| it.events.len());
+            let of_administrators = case.nominations.iter().map(|it| it.events.len());
+            (of_results.chain(of_administrators)).any(|events| events >= MAX_EVENTS)
         };
         survey.is_cut_short |= variations.is_cut_short || survey.cases.iter().any(is_full);
         let questions = survey.spared_questions(scene, &variations.spared, allowances[0]);

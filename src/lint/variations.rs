@@ -13,7 +13,7 @@ use super::scene::{Scene, ids_in};
 use super::survey::{Case, Survey};
 use crate::authority::Authority;
 use crate::authority::local::Who;
-use crate::authority::rules::{Remark, Script};
+use crate::authority::rules::{Script, TraceEvent};
 use crate::generate::is_generated;
 use crate::model::{Authorization, Identity, IdentityKind, Subject};
 
@@ -121,7 +121,7 @@ pub struct Variations<'a> {
     people: Vec<String>,
     words: HashMap<Arc<str>, Words>,
     /// For a file, its question and a kind of action, the action on which guesses are made.
-    models: HashMap<(Arc<str>, Remark, Vec<String>), String>,
+    models: HashMap<(Arc<str>, TraceEvent, Vec<String>), String>,
     pub spared: BTreeSet<Spared>,
     /// Whether a question lay behind too many others to be followed up.
     pub is_cut_short: bool,
@@ -165,9 +165,12 @@ impl<'a> Variations<'a> {
             self.is_cut_short |= !asked.is_empty();
             asked.clear();
         }
-        asked.retain(|&(file, remark)| {
-            let is_exact = matches!(remark, Remark::AskedGroup(_) | Remark::AskedNetgroup(_));
-            (is_exact && !combines) || self.is_model(&case.action.id, file, remark)
+        asked.retain(|&(file, event)| {
+            let is_exact = matches!(
+                event,
+                TraceEvent::AskedGroup(_) | TraceEvent::AskedNetgroup(_)
+            );
+            (is_exact && !combines) || self.is_model(&case.action.id, file, event)
         });
         let mut variations = Vec::new();
         if case.depth == 0 && !combines {
@@ -177,8 +180,8 @@ impl<'a> Variations<'a> {
             };
             variations.extend(self.singled_out(case).into_iter().map(change));
         }
-        for &(file, remark) in &asked {
-            let changes = self.answers(file, remark, &asked).into_iter();
+        for &(file, event) in &asked {
+            let changes = self.answers(file, event, &asked).into_iter();
             variations.extend(changes.map(|change| Variation {
                 change,
                 file: Some(file.clone()),
@@ -214,7 +217,7 @@ impl<'a> Variations<'a> {
     }
 
     /// The changes that could make one question of `file` come out differently.
-    fn answers(&mut self, file: &Arc<str>, remark: &Remark, all: &[Question]) -> Vec<Change> {
+    fn answers(&mut self, file: &Arc<str>, event: &TraceEvent, all: &[Question]) -> Vec<Change> {
         let each = |kind, names: &[String]| -> Vec<_> {
             let becomes = |name| Change::Becomes(Identity::new(kind, name));
             names.iter().map(becomes).collect()
@@ -223,17 +226,19 @@ impl<'a> Variations<'a> {
         let Some(words) = self.words(file) else {
             return Vec::new();
         };
-        match remark {
-            Remark::AskedGroup(name) => each(IdentityKind::Group, std::slice::from_ref(name)),
-            Remark::AskedNetgroup(name) => each(IdentityKind::Netgroup, std::slice::from_ref(name)),
-            Remark::AskedSubject(property) => match property.as_str() {
+        match event {
+            TraceEvent::AskedGroup(name) => each(IdentityKind::Group, std::slice::from_ref(name)),
+            TraceEvent::AskedNetgroup(name) => {
+                each(IdentityKind::Netgroup, std::slice::from_ref(name))
+            }
+            TraceEvent::AskedSubject(property) => match property.as_str() {
                 "user" => [each(IdentityKind::User, &words.names), people].concat(),
                 "groups" => [each(IdentityKind::Group, &words.names), people].concat(),
                 _ => people,
             },
-            Remark::AskedDetail(key) => {
-                let keys = all.iter().filter_map(|(_, remark)| match remark {
-                    Remark::AskedDetail(key) => Some(key),
+            TraceEvent::AskedDetail(key) => {
+                let keys = all.iter().filter_map(|(_, event)| match event {
+                    TraceEvent::AskedDetail(key) => Some(key),
                     _ => None,
                 });
                 let pair = |key: &String, value: &str| (key.clone(), value.to_owned());
@@ -242,24 +247,25 @@ impl<'a> Variations<'a> {
                     Change::Passes(keys.map(|key| pair(key, ANY_VALUE)).collect()),
                 ];
                 let is_asked = |text: &String| {
-                    all.iter()
-                        .any(|(_, remark)| matches!(remark, Remark::AskedDetail(it) if it == text))
+                    all.iter().any(
+                        |(_, event)| matches!(event, TraceEvent::AskedDetail(it) if it == text),
+                    )
                 };
                 let values = words.values.iter().filter(|value| !is_asked(value));
                 changes.extend(values.map(|value| Change::Passes(vec![pair(key, value)])));
                 changes
             }
-            Remark::Logged(_) | Remark::AskedResult(_) => Vec::new(),
+            TraceEvent::Logged(_) | TraceEvent::AskedResult(_) => Vec::new(),
         }
     }
 
     /// Whether `action` is the first of its kind on which `file` asks this.
-    fn is_model(&mut self, action: &str, file: &Arc<str>, remark: &Remark) -> bool {
+    fn is_model(&mut self, action: &str, file: &Arc<str>, event: &TraceEvent) -> bool {
         let kind = self
             .words(file)
             .map(|words| words.kind_of(action))
             .unwrap_or_default();
-        let key = (file.clone(), remark.clone(), kind);
+        let key = (file.clone(), event.clone(), kind);
         let model = self.models.entry(key).or_insert_with(|| action.to_owned());
         if model != action {
             self.spared.insert(Spared {
@@ -283,14 +289,14 @@ impl<'a> Variations<'a> {
 }
 
 /// A rules file, and something that it asked.
-type Question<'a> = (&'a Arc<str>, &'a Remark);
+type Question<'a> = (&'a Arc<str>, &'a TraceEvent);
 
 /// Each once. The generated rule is left out: its lines say whom it is about.
 fn questions<'a>(case: &'a Case) -> Vec<Question<'a>> {
     let mut seen = HashSet::new();
-    case.remarks()
-        .filter(|(place, remark)| !is_generated(place) && !matches!(remark, Remark::Logged(_)))
-        .map(|(place, remark)| (&place.file, remark))
+    case.events()
+        .filter(|(place, event)| !is_generated(place) && !matches!(event, TraceEvent::Logged(_)))
+        .map(|(place, event)| (&place.file, event))
         .filter(|&question| seen.insert(question))
         .collect()
 }

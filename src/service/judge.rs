@@ -181,7 +181,7 @@ impl Case<'_> {
 
     /// Logs what the rules gave to `polkit.log`.
     fn pass_on(&self, decision: &Decision) {
-        for line in log::logged(&decision.remarks).chain(log::logged(&decision.side_remarks)) {
+        for line in log::logged(&decision.events).chain(log::logged(&decision.side_events)) {
             (self.service.log).about(self.check.payer(), Level::Notice, line);
         }
     }

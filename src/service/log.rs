@@ -6,7 +6,7 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::lock;
-use crate::authority::rules::Remark;
+use crate::authority::rules::TraceEvent;
 use crate::error::{Diagnostic, Location};
 use crate::limits;
 use crate::system::log::authpriv_at;
@@ -101,13 +101,11 @@ pub fn line(diagnostic: &Diagnostic) -> String {
 }
 
 /// What rules passed to `polkit.log`, each after its file and line.
-pub fn logged(remarks: &[(Option<Location>, Remark)]) -> impl Iterator<Item = String> {
-    remarks
-        .iter()
-        .filter_map(|(location, remark)| match remark {
-            Remark::Logged(text) => Some(located(location.as_ref(), text)),
-            _ => None,
-        })
+pub fn logged(events: &[(Option<Location>, TraceEvent)]) -> impl Iterator<Item = String> {
+    events.iter().filter_map(|(location, event)| match event {
+        TraceEvent::Logged(text) => Some(located(location.as_ref(), text)),
+        _ => None,
+    })
 }
 
 fn located(location: Option<&Location>, text: &str) -> String {

@@ -85,7 +85,7 @@ impl Policy {
             };
             log.say(level, log::line(fault));
         }
-        for line in log::logged(&authority.engine().loading().remarks) {
+        for line in log::logged(&authority.engine().loading().events) {
             log.say(Level::Notice, line);
         }
         let actions = count(authority.actions().iter().len(), "action", "actions");

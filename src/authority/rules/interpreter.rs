@@ -95,7 +95,7 @@ impl Interpreter<'_> {
     }
 
     fn load(&mut self, scripts: &[Script]) -> Loaded {
-        let (mut errors, mut remarks) = (Vec::new(), Vec::new());
+        let (mut errors, mut events) = (Vec::new(), Vec::new());
         for (index, script) in scripts.iter().enumerate() {
             let cut_after = script.stopped.as_ref().map(|&(added, _)| added);
             if cut_after == Some(0) {
@@ -105,7 +105,7 @@ impl Interpreter<'_> {
             self.state.cut_after.set(cut_after);
             let outcome = duktape::eval(self.js, &format!("#{index}"), &script.source);
             let record = self.state.record.take();
-            remarks.extend(record.remarks);
+            events.extend(record.events);
             match outcome {
                 Ok(()) => self.js.pop(),
                 Err(_) if cut_after.is_some() => {}
@@ -118,7 +118,7 @@ impl Interpreter<'_> {
             rules: self.origins(Chain::Results),
             admin_rules: self.origins(Chain::Administrators),
             errors,
-            remarks,
+            events,
         }
     }
 
@@ -197,7 +197,7 @@ impl Interpreter<'_> {
             reply,
             rule,
             place,
-            remarks: record.remarks,
+            events: record.events,
         }
     }
 

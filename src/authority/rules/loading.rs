@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::protocol::{Chain, Loaded, Place, Remark};
+use super::protocol::{Chain, Loaded, Place, TraceEvent};
 use super::{Script, location};
 use crate::error::{Diagnostic, Location};
 use crate::text::{count, line_at};
@@ -30,7 +30,7 @@ pub struct Loading {
     admin_rules: Vec<Option<Location>>,
     pub faults: Vec<LoadFault>,
     /// What the files logged as they loaded.
-    pub remarks: Vec<(Option<Location>, Remark)>,
+    pub events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 impl Loading {
@@ -85,10 +85,10 @@ impl Loading {
             rules: sites(loaded.rules, "addRule"),
             admin_rules: sites(loaded.admin_rules, "addAdminRule"),
             faults: errors.chain(stops).collect(),
-            remarks: loaded
-                .remarks
+            events: loaded
+                .events
                 .into_iter()
-                .map(|(place, remark)| (location(scripts, place), remark))
+                .map(|(place, event)| (location(scripts, place), event))
                 .collect(),
         }
     }

@@ -25,9 +25,9 @@ use crate::system::fault::describe;
 use crate::system::worker::{Death, Worker};
 pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};
-pub use natives::MOST_REMARKS;
+pub use natives::MAX_EVENTS;
 use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
-pub use protocol::{Chain, Failure, Query, Remark, Reply, SpawnReply};
+pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
 use runaway::{Reads, Runaway, Runaways};
 
 /// Questions sent at once. A stop costs running the earlier ones of its batch again.
@@ -65,7 +65,7 @@ pub struct Answer<S> {
     pub rule: Option<usize>,
     /// The line on which it did, as far as that is known; else where the rule was added.
     pub location: Option<Location>,
-    pub remarks: Vec<(Option<Location>, Remark)>,
+    pub events: Vec<(Option<Location>, TraceEvent)>,
     pub spawns: Vec<Spawn<S>>,
 }
 
@@ -263,10 +263,10 @@ impl Engine {
         let added_at = || self.loading.rules(chain).get(rule?)?.clone();
         Answer {
             location: location(&self.scripts, raw.place).or_else(added_at),
-            remarks: raw
-                .remarks
+            events: raw
+                .events
                 .into_iter()
-                .map(|(place, remark)| (location(&self.scripts, place), remark))
+                .map(|(place, event)| (location(&self.scripts, place), event))
                 .collect(),
             reply: raw.reply,
             rule,

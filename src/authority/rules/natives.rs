@@ -7,7 +7,7 @@ use std::time::Duration;
 use kg_js::{DukContext, Return};
 use serde::de::DeserializeOwned;
 
-use super::protocol::{Batch, Failure, FromWorker, Place, Progress, Remark, SpawnReply};
+use super::protocol::{Batch, Failure, FromWorker, Place, Progress, SpawnReply, TraceEvent};
 use super::runaway::{Reads, Runaways};
 use crate::model::Authorization;
 use crate::system::duktape::{self, Natives};
@@ -28,14 +28,14 @@ pub const FUNCTIONS: [(&str, i32); 11] = [
     ("reads", 1),
 ];
 
-/// Remarks kept for one question, and bytes kept of any text that is only shown.
-pub const MOST_REMARKS: usize = 1000;
+/// Events kept for one question, and bytes kept of any text that is only shown.
+pub const MAX_EVENTS: usize = 1000;
 const LONGEST_TEXT: usize = 4096;
 
 /// What the rules did while one question was answered, or one file loaded.
 #[derive(Default)]
 pub struct Record {
-    pub remarks: Vec<(Option<Place>, Remark)>,
+    pub events: Vec<(Option<Place>, TraceEvent)>,
     /// The latest read of `polkit.Result`, with the position of the rule that made it.
     pub named: Option<(Option<usize>, Authorization, Place)>,
     pub thrown: Option<Place>,
@@ -74,13 +74,13 @@ impl State {
             .unwrap_or_else(|_| worker::exit(1))
     }
 
-    fn remark(&self, remark: Remark) {
-        let remarks = &mut self.record.borrow_mut().remarks;
-        let remark = (self.place.get(), remark);
+    fn record_event(&self, event: TraceEvent) {
+        let events = &mut self.record.borrow_mut().events;
+        let event = (self.place.get(), event);
         // A loop that asks the same many times would crowd out what later rules ask.
-        let repeats = !matches!(remark.1, Remark::Logged(_)) && remarks.last() == Some(&remark);
-        if !repeats && remarks.len() < MOST_REMARKS {
-            remarks.push(remark);
+        let repeats = !matches!(event.1, TraceEvent::Logged(_)) && events.last() == Some(&event);
+        if !repeats && events.len() < MAX_EVENTS {
+            events.push(event);
         }
     }
 
@@ -131,13 +131,13 @@ impl Natives for State {
                 js.push_boolean(self.cut_after.get() != Some(added));
                 return Return::Top;
             }
-            "log" => self.remark(Remark::Logged(text(0))),
-            "asked" => self.remark(match &*js.get_string(0) {
-                "group" => Remark::AskedGroup(text(1)),
-                "netgroup" => Remark::AskedNetgroup(text(1)),
-                "subject" => Remark::AskedSubject(text(1)),
-                "result" => Remark::AskedResult(text(1)),
-                _ => Remark::AskedDetail(text(1)),
+            "log" => self.record_event(TraceEvent::Logged(text(0))),
+            "asked" => self.record_event(match &*js.get_string(0) {
+                "group" => TraceEvent::AskedGroup(text(1)),
+                "netgroup" => TraceEvent::AskedNetgroup(text(1)),
+                "subject" => TraceEvent::AskedSubject(text(1)),
+                "result" => TraceEvent::AskedResult(text(1)),
+                _ => TraceEvent::AskedDetail(text(1)),
             }),
             "named" => {
                 let named = Authorization::from_word(&text(0)).zip(self.place.get());

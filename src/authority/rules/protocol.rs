@@ -85,7 +85,7 @@ pub struct Loaded {
     /// Each file that did not run to its end: the error, and where it was thrown if any of the
     /// file ran at all.
     pub errors: Vec<(usize, String, Option<Place>)>,
-    pub remarks: Vec<(Option<Place>, Remark)>,
+    pub events: Vec<(Option<Place>, TraceEvent)>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -95,7 +95,7 @@ pub struct RawAnswer {
     pub rule: Option<usize>,
     /// Where the result was named or the exception thrown, if that is known.
     pub place: Option<Place>,
-    pub remarks: Vec<(Option<Place>, Remark)>,
+    pub events: Vec<(Option<Place>, TraceEvent)>,
 }
 
 /// What a chain of rules came to.
@@ -128,7 +128,7 @@ pub enum Failure {
 
 /// Something that a rule did on the way to its answer.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-pub enum Remark {
+pub enum TraceEvent {
     Logged(String),
     /// These are only recorded when tracing.
     AskedGroup(String),

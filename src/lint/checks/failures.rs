@@ -2,7 +2,7 @@
 
 use super::Best;
 use crate::authority::decision::Basis;
-use crate::authority::rules::{Chain, Failure, Remark};
+use crate::authority::rules::{Chain, Failure, TraceEvent};
 use crate::authority::source::result_help;
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::lint::survey::Case;
@@ -41,8 +41,8 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             );
             incidents.offer((place, code_of(incident.failure)), rank, incident);
         }
-        for (place, remark) in case.remarks() {
-            if let Remark::AskedResult(name) = remark {
+        for (place, event) in case.events() {
+            if let TraceEvent::AskedResult(name) = event {
                 misnomers.offer((place, name), survey.rank(case), case);
             }
         }
@@ -71,7 +71,7 @@ fn incidents_of<'a>(survey: &Survey, case: &'a Case) -> Vec<(Option<&'a Location
         else {
             return None;
         };
-        let found = (Chain::Results, turn, location, failure, &opinion.remarks);
+        let found = (Chain::Results, turn, location, failure, &opinion.events);
         opinion.missing.is_none().then_some(found)
     });
     let administrators = case
@@ -89,23 +89,20 @@ fn incidents_of<'a>(survey: &Survey, case: &'a Case) -> Vec<(Option<&'a Location
                 turn,
                 &it.named.location,
                 failure,
-                &it.remarks,
+                &it.events,
             ))
         });
     let details = &survey.persona(case).details;
     let mut incidents = Vec::new();
-    for (chain, turn, place, failure, remarks) in results.chain(administrators) {
+    for (chain, turn, place, failure, events) in results.chain(administrators) {
         let file = |place: Option<&'a Location>| place.map(|place| &place.file);
-        let lacks = remarks
-            .iter()
-            .rev()
-            .find_map(|(asker, remark)| match remark {
-                Remark::AskedDetail(key) if file(asker.as_ref()) == file(place.as_ref()) => {
-                    (matches!(failure, Failure::Threw(_)) && !details.contains_key(key))
-                        .then_some(key.as_str())
-                }
-                _ => None,
-            });
+        let lacks = events.iter().rev().find_map(|(asker, event)| match event {
+            TraceEvent::AskedDetail(key) if file(asker.as_ref()) == file(place.as_ref()) => {
+                (matches!(failure, Failure::Threw(_)) && !details.contains_key(key))
+                    .then_some(key.as_str())
+            }
+            _ => None,
+        });
         // A rule may count on an earlier one of its file to deal with a case.
         let is_guarded = chain == Chain::Results
             && (case.opinions().take(turn)).any(|earlier| {

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::{Best, reads_pkla};
 use crate::authority::local::Who;
-use crate::authority::rules::Remark;
+use crate::authority::rules::TraceEvent;
 use crate::error::{Location, Result, Severity};
 use crate::generate::is_generated;
 use crate::lint::survey::Case;
@@ -146,12 +146,12 @@ fn in_rules<'a>(scene: &Scene, survey: &'a Survey) -> Vec<Alternatives<'a>> {
                 .entry(identity)
                 .or_insert_with(|| (place.clone(), witness));
         };
-        for (place, remark) in case.remarks().filter(|(place, _)| !is_generated(place)) {
-            match remark {
-                Remark::AskedGroup(name) => {
+        for (place, event) in case.events().filter(|(place, _)| !is_generated(place)) {
+            match event {
+                TraceEvent::AskedGroup(name) => {
                     add(Identity::new(IdentityKind::Group, name), place, false, None)
                 }
-                Remark::AskedNetgroup(name) => add(
+                TraceEvent::AskedNetgroup(name) => add(
                     Identity::new(IdentityKind::Netgroup, name),
                     place,
                     false,
@@ -193,8 +193,8 @@ fn compared_with<'a>(
         return None;
     };
     let parent = survey.parent(case)?;
-    let is_tested = |(_, remark): (_, &Remark)| match remark {
-        Remark::AskedGroup(name) | Remark::AskedNetgroup(name) => *name == identity.name,
+    let is_tested = |(_, event): (_, &TraceEvent)| match event {
+        TraceEvent::AskedGroup(name) | TraceEvent::AskedNetgroup(name) => *name == identity.name,
         _ => false,
     };
     let is_detail = survey
@@ -202,7 +202,7 @@ fn compared_with<'a>(
         .details
         .values()
         .any(|value| *value == identity.name);
-    if is_detail || parent.remarks().any(is_tested) {
+    if is_detail || parent.events().any(is_tested) {
         return None;
     }
     if case.conduct(file) == parent.conduct(file) {
