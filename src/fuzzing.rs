@@ -89,6 +89,7 @@ pub fn generated(data: &[u8]) {
             let last = overrides.entries().iter().rfind(|entry| {
                 entry.action.matches(id)
                     && entry.has_say(field)
+                    && entry.conditions.is_empty()
                     && (entry.identity.is_none() || entry.identity.as_ref() == identity)
             });
             last?.values.get(field).result()
@@ -98,7 +99,11 @@ pub fn generated(data: &[u8]) {
                 .flat_map(|id| Field::ALL.map(|field| result(id, field))),
         );
         let actions = ids.iter().map(Into::into).collect();
-        probes.push(BulkQuery { identity, actions });
+        probes.push(BulkQuery {
+            identity,
+            details: Default::default(),
+            actions,
+        });
     }
     let survey = BulkEvaluation::start(text.as_bytes(), &probes).unwrap();
     assert_eq!(survey.finish().unwrap(), Ok(wanted));

@@ -14,6 +14,9 @@ pub const ACCOUNTS_SIZE: usize = 64 * MIB;
 /// Bytes in one line of a profile.
 pub const LINE_LENGTH: usize = 16 * 1024;
 
+/// Conditions in one line of a profile.
+pub const CONDITIONS: usize = 32;
+
 /// Entries in all profiles together.
 pub const ENTRIES: usize = 200_000;
 

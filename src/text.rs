@@ -48,6 +48,11 @@ pub fn closing_quotes(c: char) -> Option<&'static [char]> {
     }
 }
 
+/// `text` in double quotes, as a profile line takes it.
+pub fn quoted(text: &str) -> String {
+    format!("\"{}\"", text.replace('\\', "\\\\").replace('"', "\\\""))
+}
+
 /// Up to three of `candidates` that `word` could be a slip for, the likeliest first.
 pub fn nearest<'a>(word: &str, candidates: impl IntoIterator<Item = &'a str>) -> Vec<&'a str> {
     let word = word.to_lowercase();

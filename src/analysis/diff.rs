@@ -1,6 +1,6 @@
 //! The decisions that differ between two states of a host.
 
-use std::collections::{BTreeSet, HashSet};
+use std::collections::BTreeSet;
 
 use serde::Serialize;
 
@@ -9,7 +9,6 @@ use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::{Authority, Decision, Depth, Options};
 use crate::error::Result;
 use crate::generate::is_generated;
-use crate::generate::listing::Listing;
 use crate::model::{Authorization, Session, Triple};
 use crate::profile::{ActionPattern, Value};
 use crate::system::parallel;
@@ -153,10 +152,7 @@ impl Diff {
             .chain(new.actions().iter())
             .map(|action| action.id.as_str())
             .collect();
-        let mut ids: Vec<_> = ids.into_iter().collect();
-        if same_host {
-            retain_touched(&mut ids, &old, &new);
-        }
+        let ids: Vec<_> = ids.into_iter().collect();
         let (old_subjects, new_subjects) = (
             cast.subjects(&old, &Session::ALL)?,
             cast.subjects(&new, &Session::ALL)?,
@@ -213,23 +209,6 @@ impl Diff {
             .get(change.actor)
             .unwrap_or(&Actor::Anybody)
     }
-}
-
-/// Leaves out the actions that cannot differ on a host where only our rules file does. That spares
-/// an edit of one line a decision for every action and every actor.
-fn retain_touched(ids: &mut Vec<&str>, old: &Authority, new: &Authority) {
-    let [Some(before), Some(after)] = [old, new].map(|side| Listing::read(generated(side)?)) else {
-        return;
-    };
-    let touched: HashSet<_> = ids
-        .iter()
-        .copied()
-        .filter(|id| before.grounds(id) != after.grounds(id))
-        .collect();
-    ids.retain(|id| {
-        let mut impliers = new.actions().impliers(id);
-        touched.contains(id) || impliers.any(|other| touched.contains(other.id.as_str()))
-    });
 }
 
 /// Does `work` for two inputs at once, each side having a rules worker of its own.
@@ -311,6 +290,7 @@ fn dormant(old: &Authority, new: &Authority) -> Result<Vec<Dormant>> {
     }
     let probes = [BulkQuery {
         identity: None,
+        details: Default::default(),
         actions: ids.iter().map(Into::into).collect(),
     }];
     let start =

@@ -76,8 +76,10 @@ pub fn shortfalls<'a>(
             .filter_map(|(_, entry)| ranks.get(&entry.location))
             .collect();
         for (index, subject) in subjects.iter().enumerate().filter(|_| !ours.is_empty()) {
-            let winner = Overrides::last_say(&matching, subject.field(), |identity| {
-                authority.accounts().holds(subject, identity)
+            let winner = Overrides::last_say(&matching, subject.field(), |line| {
+                line.applies(&subject.details, |identity| {
+                    authority.accounts().holds(subject, identity)
+                })
             });
             let claim = winner.and_then(|(_, entry)| {
                 Some((

@@ -13,7 +13,7 @@ use crate::error::{Location, Result};
 use crate::generate::status::{State, Status};
 use crate::generate::{RULES_PATH, is_generated};
 use crate::model::{Authorization, Identity, Session, Subject};
-use crate::profile::{Overrides, Policy, resolve};
+use crate::profile::{Overrides, Policy, Statement, resolve};
 use crate::text::count;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -277,12 +277,11 @@ impl<'a> Explainer<'a> {
         if let Some((policy, is_installed)) = &self.policy {
             let holds = |identity: &Identity| self.authority.accounts().holds(subject, identity);
             let matching = policy.overrides.matching(&action.id);
-            let winner = Overrides::last_say(&matching, field, holds).map(|(position, _)| position);
+            let applies = |line: &Statement| line.applies(&subject.details, holds);
+            let winner =
+                Overrides::last_say(&matching, field, applies).map(|(position, _)| position);
             let preempted = remedy::beyond_reach(self.authority, decision).is_some();
-            for (position, entry) in matching
-                .iter()
-                .filter(|(_, entry)| entry.identity.as_ref().is_none_or(holds))
-            {
+            for (position, entry) in matching.iter().filter(|(_, entry)| applies(entry)) {
                 let wins = winner == Some(*position);
                 let fate = match () {
                     () if !entry.has_say(field) => "no say in this field",

@@ -66,6 +66,7 @@ impl Remedy {
             .map(|((identity, action), &values)| Statement {
                 identity: identity.clone(),
                 action: action.clone(),
+                conditions: Vec::new(),
                 values,
             })
     }

@@ -1,8 +1,8 @@
 //! Overrides as the data of `rule.js`.
 //!
-//! Lines for everyone are folded into one row for each action that they name. Globs and identity
-//! lines are also listed in order, for the actions and users that no row settles. The text depends
-//! on nothing but the entries: not on their files, nor on their comments or spacing.
+//! Lines for every request are folded into one row for each action that they name. Globs, and lines
+//! with an identity or conditions, are listed in order, for the requests that no row settles. The
+//! text depends on nothing but the entries: not on their files, nor on their comments or spacing.
 
 use std::fmt::Write;
 
@@ -10,10 +10,15 @@ use super::header;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::model::{Field, Triple};
-use crate::profile::{Entry, Overrides, Value};
+use crate::profile::{Condition, Entry, Overrides, Statement, Value};
 
 const TEMPLATE: &str = include_str!("rule.js");
 const PLACEHOLDER: &str = "TABLE, LINES";
+
+/// The marks around the parts of the template that only a policy with conditions gets. With them
+/// the file is of format 2, and without them of format 1.
+const CONDITIONS_START: &str = "/*[*/";
+const CONDITIONS_END: &str = "/*]*/";
 
 const ADVICE: &str = "\
 // To change the policy, run `polkit-privs set`, or edit the local file and run
@@ -32,26 +37,32 @@ pub struct Rules {
     pub digest: String,
 }
 
-/// What stands between the header and the data, in pieces, and what follows the data.
-pub(super) fn frame() -> (impl Iterator<Item = &'static str>, &'static str) {
-    let (code, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
+/// What stands between the header and the data, and what follows the data.
+pub(super) fn frame(with_conditions: bool) -> (String, &'static str) {
+    let (template, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
+    let code: String = (template.split(CONDITIONS_END))
+        .flat_map(|part| {
+            part.split(CONDITIONS_START)
+                .take(if with_conditions { 2 } else { 1 })
+        })
+        .collect();
     // The types are for the checker, each on a line of its own.
     let lines = code.split_inclusive('\n');
     let lines = lines.filter(|line| !line.trim_start().starts_with("/**"));
-    (std::iter::once(ADVICE).chain(lines), end)
+    (std::iter::once(ADVICE).chain(lines).collect(), end)
 }
 
 pub fn render(overrides: &Overrides) -> Result<Rules> {
-    let is_listed = |entry: &Entry| entry.identity.is_some() || entry.action.is_glob();
+    let is_listed = |entry: &Entry| !entry.is_unconditional() || entry.action.is_glob();
     let listed: Vec<_> = overrides
         .entries()
         .iter()
         .enumerate()
         .filter(|(_, entry)| is_listed(entry))
         .collect();
-    let mut text = String::with_capacity(TEMPLATE.len() + 128 * overrides.entries().len() + 1024);
-    let (code, end) = frame();
-    text.extend(code);
+    let with_conditions = listed.iter().any(|(_, entry)| !entry.conditions.is_empty());
+    let (mut text, end) = frame(with_conditions);
+    text.reserve(128 * overrides.entries().len() + 1024);
 
     let rows = overrides.named().filter_map(|(action, matching)| {
         // Most actions have one line, which is for everyone and gives three results.
@@ -63,16 +74,18 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         {
             return Some((action, entry.values, None));
         }
-        let winners = Triple::from_fn(|field| Overrides::last_say(&matching, field, |_| false));
+        let winners = Triple::from_fn(|field| {
+            Overrides::last_say(&matching, field, Statement::is_unconditional)
+        });
         let values = Triple::from_fn(|field| {
             winners
                 .get(field)
                 .map_or(Value::Upstream, |(_, entry)| entry.values.get(field))
         });
-        // Every field's winner for somebody who is everybody; a difference shows an exception.
+        // Every field's winner if all lines applied; a difference shows an exception.
         let has_exception = Field::ALL.into_iter().any(|field| {
             Overrides::last_say(&matching, field, |_| true)
-                .is_some_and(|(_, entry)| entry.identity.is_some())
+                .is_some_and(|(_, entry)| !entry.is_unconditional())
         });
         let first_lines = winners.map(|winner| {
             winner.map_or(0, |(position, _)| {
@@ -114,10 +127,14 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         }
         text.extend(["', '", entry.action.as_str(), "', "]);
         push_values(text, entry.values);
+        if !entry.conditions.is_empty() {
+            text.push_str(", ");
+            push_list(text, &entry.conditions, push_condition);
+        }
     });
     text.push_str(end);
 
-    let (header, digest) = header::for_body(&text);
+    let (header, digest) = header::for_body(if with_conditions { 2 } else { 1 }, &text);
     text.insert_str(0, &header);
     if text.len() > limits::RULES_SIZE {
         let message = format!(
@@ -149,6 +166,33 @@ fn push_parts<T>(
         text.push_str("],\n");
     }
     text.extend([closing, "; }]"]);
+}
+
+fn push_list<T>(text: &mut String, items: &[T], push: impl Fn(&mut String, &T)) {
+    text.push('[');
+    for (number, item) in items.iter().enumerate() {
+        text.push_str(if number > 0 { ", " } else { "" });
+        push(text, item);
+    }
+    text.push(']');
+}
+
+fn push_condition(text: &mut String, condition: &Condition) {
+    text.push('[');
+    push_literal(text, &condition.key);
+    text.push_str(", ");
+    push_list(text, &condition.alternatives, |text, alternative| {
+        push_list(text, alternative.pieces(), |text, piece| {
+            push_literal(text, piece)
+        });
+    });
+    text.push(']');
+}
+
+fn push_literal(text: &mut String, value: &str) {
+    text.push('\'');
+    push_escaped(text, value);
+    text.push('\'');
 }
 
 fn push_values(

@@ -3,12 +3,15 @@
 pub(crate) mod header;
 pub(crate) mod installed;
 mod javascript;
-pub(crate) mod listing;
+#[allow(dead_code, reason = "for the analysis")]
+mod read;
 pub(crate) mod status;
 pub(crate) mod verify;
 
 use crate::error::Location;
 pub(crate) use javascript::{Rules, render};
+#[allow(unused_imports, reason = "for the analysis")]
+pub(crate) use read::read_back;
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
@@ -29,9 +32,11 @@ pub(crate) fn runs_earlier(file: &str) -> bool {
 #[cfg(test)]
 fn overrides(text: &str) -> crate::profile::Overrides {
     use crate::profile::{Entry, Overrides, syntax::parse_line};
-    let entry = |line| Entry {
-        statement: parse_line(line).unwrap().unwrap().statement,
-        location: Location::file("test"),
+    let entry = |line| {
+        Some(Entry {
+            statement: parse_line(line).unwrap()?.statement,
+            location: Location::file("test"),
+        })
     };
-    Overrides::new(text.lines().map(entry).collect())
+    Overrides::new(text.lines().filter_map(entry).collect())
 }

@@ -24,7 +24,20 @@
         return whole.charCodeAt(0) === point ? whole : pair;
     }
 
-    /** @param {LineData} line */
+/*[*/    /** @param {string} text */
+    function asText(text) {
+        return text.replace(/[\ud800-\udbff][\udc00-\udfff]/g, asFromSystem);
+    }
+
+    // A line may end with its conditions: each is a key and its alternatives, cut at the stars.
+    /** @param {ConditionData} condition */
+    function asCondition(condition) {
+        return { key: condition[0], alternatives: condition[1].map(function (pieces) { return pieces.map(asText); }) };
+    }
+
+    var hasGlobs = false;
+
+/*]*/    /** @param {LineData} line */
     function addLine(line) {
         var kind = line[0].slice(0, line[0].indexOf(":") + 1);
         var name = line[0].slice(kind.length).replace(/[\ud800-\udbff][\udc00-\udfff]/g, asFromSystem);
@@ -35,8 +48,9 @@
             key += " " + name;
         }
         (index[key] || (index[key] = [])).push(lines.length);
-        lines.push({ kind: kind, name: name, pieces: pieces, results: line.slice(2) });
-    }
+        lines.push({ kind: kind, name: name, pieces: pieces, results: line.slice(2)/*[*/, conditions: line[5] && line[5].map(asCondition)/*]*/ });
+/*[*/        if (pieces.length > 1) hasGlobs = true;
+/*]*/    }
 
     tableParts.slice(1).forEach(function (part) {
         var all = table, rows = part();
@@ -69,16 +83,29 @@
         return true;
     }
 
-    // The result of the last line from `first` on that applies, or else `result`.
-    /** @param {string} id @param {Subject} subject @param {number} field @param {number} first @param {string} result */
-    function scan(id, subject, field, first, result) {
+/*[*/    // Whether every condition holds. A detail that is absent matches nothing.
+    /** @param {Condition[]} conditions @param {Action} action */
+    function admits(conditions, action) {
+        for (var n = 0; n < conditions.length; n++) {
+            var value = action.lookup(conditions[n].key);
+            if (typeof value !== "string") return false;
+            var alternatives = conditions[n].alternatives, at = 0;
+            while (at < alternatives.length && !matches(alternatives[at], value)) at++;
+            if (at === alternatives.length) return false;
+        }
+        return true;
+    }
+
+/*]*/    // The result of the last line from `first` on that applies, or else `result`.
+    /** @param {string} id @param {Subject} subject @param {number} field @param {number} first @param {string} result @param {Action} action */
+    function scan(id, subject, field, first, result/*[*/, action/*]*/) {
         for (var end = 0; ; end = id.indexOf(".", end) + 1 || id.length) {
             var key = id.slice(0, end);
             for (var own = namesUsers[key] ? 1 : 0; own >= 0; own--) {
                 var positions = index[own ? key + " " + subject.user : key];
                 for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
                     var line = lines[positions[n]];
-                    if (line.results[field] !== "inherit" && matches(line.pieces, id) && isFor(line, subject)) {
+                    if (line.results[field] !== "inherit" && matches(line.pieces, id)/*[*/ && (!line.conditions || admits(line.conditions, action))/*]*/ && isFor(line, subject)) {
                         result = line.results[field];
                         first = positions[n] + 1;
                     }
@@ -95,9 +122,9 @@
         /** @type {any[]} */
         var row = table[id];
         if (row !== blank[id]) {
-            result = row.length > 3 ? scan(id, subject, field, row[3][field], row[field]) : row[field];
-        } else if (lines.length > 0) {
-            result = scan(id, subject, field, 0, result);
+            result = row.length > 3 ? scan(id, subject, field, row[3][field], row[field]/*[*/, action/*]*/) : row[field];
+        } else if (lines.length > 0/*[*/ && (hasGlobs || index[id] || namesUsers[id])/*]*/) {
+            result = scan(id, subject, field, 0, result/*[*/, action/*]*/);
         }
         return result === "upstream" ? null : result;
     });

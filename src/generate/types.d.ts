@@ -4,14 +4,23 @@
 type Row = [string, string, string, number[]?];
 type Table = Record<string, Row>;
 
-/** An identity or "", an action or glob, and three values. */
-type LineData = string[];
+/** An identity or "", an action or glob, three values, and perhaps conditions. */
+type LineData = [string, string, string, string, string, ConditionData[]?];
+
+/** A key, and the pieces of each alternative. */
+type ConditionData = [string, string[][]];
+
+interface Condition {
+    key: string;
+    alternatives: string[][];
+}
 
 interface Line {
     kind: string;
     name: string;
     pieces: string[];
-    results: string[];
+    results: any[];
+    conditions: Condition[] | undefined;
 }
 
 declare const TABLE: (() => Table)[];

@@ -6,14 +6,24 @@ use std::collections::{BTreeMap, BTreeSet};
 use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::error::{Diagnostic, Error, Result};
 use crate::model::{Authorization, Field, Identity};
-use crate::profile::{Entry, Overrides};
+use crate::profile::{Condition, Details, Entry, Overrides};
 
 /// How many of the identities with a line for an action are tried on it. Each line is also tried
 /// for its own identity, so this only bounds the work where many globs meet many actions.
 const IDENTITIES_PER_ACTION: usize = 3;
 
+/// Of the lines with conditions for one action or glob, how many are tried on a request that they
+/// admit, and how many of those also on requests that they just miss. The last lines come first.
+/// Each request passes the other lines of its action, so without a bound the work is quadratic.
+const CONDITIONAL_LINES: usize = 256;
+const LINES_WITH_NEAR_MISSES: usize = 16;
+
+/// How many alternatives of one condition are tried.
+const ALTERNATIVES: usize = 8;
+
 /// A check that a rules file loads cleanly and answers as its overrides do: in every field of every
-/// action that is named, of actions that each glob matches, and of one that nothing names.
+/// action that is named, of actions that each glob matches, and of one that nothing names; and
+/// with details that meet the conditions of a line, and that nearly do.
 pub struct Verification<'a> {
     evaluation: BulkEvaluation,
     queries: Vec<BulkQuery<'a>>,
@@ -56,16 +66,49 @@ impl<'a> Verification<'a> {
 
 /// What to ask, and the answers that `overrides` give.
 fn queries<'a>(overrides: &'a Overrides) -> (Vec<BulkQuery<'a>>, Vec<Option<Authorization>>) {
-    let mut queries = BTreeMap::<Option<&Identity>, (Vec<_>, Vec<_>)>::new();
-    let mut add =
-        |action: Cow<'a, str>, identity: Option<&'a Identity>, matching: &[(usize, &Entry)]| {
-            let (actions, expected) = queries.entry(identity).or_default();
-            actions.push(action);
-            expected.extend(Field::ALL.map(|field| {
-                let winner = Overrides::last_say(matching, field, |other| Some(other) == identity);
-                winner.and_then(|(_, entry)| entry.values.get(field).result())
-            }));
-        };
+    let mut queries = BTreeMap::<(Option<&Identity>, Details), (Vec<_>, Vec<_>)>::new();
+    let mut add_with = |action: Cow<'a, str>,
+                        identity: Option<&'a Identity>,
+                        details: Details,
+                        matching: &[(usize, &Entry)]| {
+        let results = Field::ALL.map(|field| {
+            let winner = Overrides::last_say(matching, field, |line| {
+                line.applies(&details, |other| Some(other) == identity)
+            });
+            winner.and_then(|(_, entry)| entry.values.get(field).result())
+        });
+        let (actions, expected) = queries.entry((identity, details)).or_default();
+        actions.push(action);
+        expected.extend(results);
+    };
+    let mut conditional = BTreeMap::<_, Vec<_>>::new();
+    for entry in (overrides.entries().iter().rev()).filter(|entry| !entry.conditions.is_empty()) {
+        conditional.entry(&entry.action).or_default().push(entry);
+    }
+    for (pattern, entries) in conditional {
+        let action = pattern.as_str().replace('*', "some.thing");
+        let matching = overrides.matching(&action);
+        for (rank, entry) in entries.into_iter().take(CONDITIONAL_LINES).enumerate() {
+            let admitted = entry.example_details();
+            let varied = (entry
+                .conditions
+                .iter()
+                .filter(|_| rank < LINES_WITH_NEAR_MISSES))
+            .flat_map(|condition| variations(&admitted, condition));
+            for details in varied.chain([admitted.clone()]) {
+                add_with(
+                    action.clone().into(),
+                    entry.identity.as_ref(),
+                    details,
+                    &matching,
+                );
+            }
+            add_with(action.clone().into(), None, admitted, &matching);
+        }
+    }
+    let mut add = |action, identity, matching: &[(usize, &Entry)]| {
+        add_with(action, identity, Details::new(), matching);
+    };
     for (action, matching) in overrides.named() {
         add(action.into(), None, &matching);
         let identities = |of_globs| {
@@ -100,11 +143,32 @@ fn queries<'a>(overrides: &'a Overrides) -> (Vec<BulkQuery<'a>>, Vec<Option<Auth
         }
     }
     let mut all = Vec::new();
-    let queries = queries.into_iter().map(|(identity, (actions, expected))| {
-        all.extend(expected);
-        BulkQuery { identity, actions }
-    });
+    let queries = queries
+        .into_iter()
+        .map(|((identity, details), (actions, expected))| {
+            all.extend(expected);
+            BulkQuery {
+                identity,
+                details,
+                actions,
+            }
+        });
     (queries.collect(), all)
+}
+
+/// `details` without the detail that `condition` tests, and with values that meet or just miss it.
+fn variations(details: &Details, condition: &Condition) -> Vec<Details> {
+    let mut without = details.clone();
+    without.remove(&condition.key);
+    let values = (condition.alternatives.iter().take(ALTERNATIVES))
+        .map(|alternative| alternative.example(""))
+        .flat_map(|value| [format!("{value}x"), format!("x{value}"), value]);
+    let with = |value| {
+        let mut details = without.clone();
+        details.insert(condition.key.clone(), value);
+        details
+    };
+    values.map(with).chain([without.clone()]).collect()
 }
 
 fn refusal(cause: &str) -> Error {
@@ -127,7 +191,8 @@ mod tests {
     #[test]
     fn rules_that_differ_from_the_table_in_any_way_are_refused() {
         let table = overrides(
-            "org.a no:no:auth_admin\norg.b.* auth_self\nunix-group:wheel org.a inherit:inherit:yes",
+            "org.a no:no:auth_admin\norg.b.* auth_self\nunix-group:wheel org.a inherit:inherit:yes\n\
+             org.c unit=app-*.service verb=stop,reload yes",
         );
         let text = render(&table).unwrap().text;
         verify(&text, &table).unwrap();
@@ -139,6 +204,11 @@ mod tests {
             ("unix-group:wheel", ""),
             ("'org.a':", "'org.a:"),
             ("var result = \"upstream\"", "var result = \"yes\""),
+            ("'reload'", "'start'"),
+            ("['stop']", "['stop', '']"),
+            ("'app-'", "''"),
+            ("!== \"string\") return false", "!== \"string\") continue"),
+            ("admits(line.conditions, action)", "true"),
             ("polkit.addRule", "polkit.addAdminRule"),
         ] {
             assert!(text.contains(sound), "{sound}");

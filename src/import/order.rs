@@ -207,6 +207,7 @@ impl Stack<'_> {
             statement: Statement {
                 identity: identity.clone(),
                 action: action.clone(),
+                conditions: Vec::new(),
                 values,
             },
             location: line.location.clone(),

@@ -46,6 +46,7 @@ pub fn parts(
                     let statement = Statement {
                         identity: identity.clone(),
                         action: action.clone(),
+                        conditions: Vec::new(),
                         values,
                     };
                     let line = Entry {

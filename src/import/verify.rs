@@ -34,9 +34,12 @@ impl Expected<'_> {
     }
 
     fn winner<'o>(&self, lines: &'o Overrides, field: Field) -> Option<&'o Entry> {
-        lines.winner(self.action, field, |identity| {
-            self.class.subject.is(identity)
-        })
+        lines.winner(
+            self.action,
+            field,
+            &self.class.subject.details,
+            |identity| self.class.subject.is(identity),
+        )
     }
 }
 
@@ -121,6 +124,7 @@ pub fn exceptions(
                 statement: Statement {
                     identity,
                     action: action.clone(),
+                    conditions: Vec::new(),
                     values,
                 },
                 location: location.clone(),

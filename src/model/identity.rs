@@ -59,10 +59,6 @@ impl fmt::Display for Identity {
         if self.name.chars().all(plain) && !self.name.chars().all(|c| c.is_ascii_digit()) {
             return write!(f, "{prefix}{}", self.name);
         }
-        write!(
-            f,
-            "{prefix}\"{}\"",
-            self.name.replace('\\', "\\\\").replace('"', "\\\"")
-        )
+        write!(f, "{prefix}{}", crate::text::quoted(&self.name))
     }
 }

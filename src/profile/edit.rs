@@ -125,6 +125,7 @@ impl LocalFile {
         let statement = Statement {
             identity: None,
             action: action.clone(),
+            conditions: Vec::new(),
             values: Triple::all(Value::Upstream),
         };
         self.remove_where(|line, _| action.covers(&line.action) && !line.is_about(&statement));
@@ -137,6 +138,7 @@ impl LocalFile {
         let key = Statement {
             identity: identity.cloned(),
             action: action.clone(),
+            conditions: Vec::new(),
             values: Triple::all(Value::Inherit),
         };
         let found = self.remove_where(|line, _| line.is_about(&key));
@@ -353,6 +355,7 @@ fn exceptions(policy: &Policy, action: &ActionPattern) -> Vec<Entry> {
         let statement = Statement {
             identity,
             action: shared.clone(),
+            conditions: entry.conditions.clone(),
             values,
         };
         (values != Triple::all(Value::Inherit)).then(|| Entry {

@@ -4,6 +4,7 @@ use std::fmt;
 
 use serde::{Serialize, Serializer};
 
+use super::{Condition, Details};
 use crate::error::Location;
 use crate::model::{Authorization, Field, Identity, Triple, glob};
 
@@ -131,11 +132,14 @@ impl fmt::Display for ActionPattern {
     }
 }
 
-/// `[IDENTITY] ACTION ANY:INACTIVE:ACTIVE`. It displays as a line that reads back the same.
+/// `[IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`. It displays as a line that reads back
+/// the same.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Statement {
     pub identity: Option<Identity>,
     pub action: ActionPattern,
+    /// All must hold. No two have the same key.
+    pub conditions: Vec<Condition>,
     pub values: Triple<Value>,
 }
 
@@ -144,12 +148,44 @@ impl Statement {
         self.values.get(field) != Value::Inherit
     }
 
-    /// Whether both are for the same identity and the same action.
-    pub fn is_about(&self, other: &Self) -> bool {
-        self.action == other.action && self.identity == other.identity
+    /// Whether it is for everyone, whatever the details.
+    pub fn is_unconditional(&self) -> bool {
+        self.identity.is_none() && self.conditions.is_empty()
     }
 
-    /// Whether, identities aside, the order of the two can matter.
+    /// Whether its conditions hold for a request with `details`.
+    pub fn admits(&self, details: &Details) -> bool {
+        (self.conditions.iter()).all(|it| it.matches(details.get(&it.key).map(String::as_str)))
+    }
+
+    /// Whether, the action aside, it is for a request with `details` by somebody who `is` certain
+    /// identities.
+    pub fn applies(&self, details: &Details, is: impl Fn(&Identity) -> bool) -> bool {
+        self.admits(details) && self.identity.as_ref().is_none_or(is)
+    }
+
+    /// Details that it admits.
+    pub fn example_details(&self) -> Details {
+        let example =
+            |it: &Condition| Some((it.key.clone(), it.alternatives.first()?.example("x")));
+        self.conditions.iter().filter_map(example).collect()
+    }
+
+    /// Whether both have the same conditions, in any order.
+    pub fn has_conditions_of(&self, other: &Self) -> bool {
+        self.conditions.len() == other.conditions.len()
+            && (self.conditions.iter())
+                .all(|it| other.conditions.iter().any(|its| it.is_same_as(its)))
+    }
+
+    /// Whether both are for the same identity, action and conditions.
+    pub fn is_about(&self, other: &Self) -> bool {
+        self.action == other.action
+            && self.identity == other.identity
+            && self.has_conditions_of(other)
+    }
+
+    /// Whether, identities and conditions aside, the order of the two can matter.
     pub fn competes_with(&self, other: &Self) -> bool {
         self.action.overlaps(&other.action)
             && Field::ALL
@@ -159,10 +195,10 @@ impl Statement {
 
     /// Everything before the values.
     pub fn head(&self) -> String {
-        self.identity.as_ref().map_or_else(
-            || self.action.to_string(),
-            |identity| format!("{identity} {}", self.action),
-        )
+        let words = (self.identity.iter().map(ToString::to_string))
+            .chain([self.action.to_string()])
+            .chain(self.conditions.iter().map(ToString::to_string));
+        words.collect::<Vec<_>>().join(" ")
     }
 }
 
@@ -184,5 +220,25 @@ impl std::ops::Deref for Entry {
 
     fn deref(&self) -> &Statement {
         &self.statement
+    }
+}
+
+/// An `administrators` line: who may authenticate for `auth_admin`. It displays as a line that
+/// reads back the same.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Administrators {
+    /// At least one. A name of digits is a numeric id.
+    pub identities: Vec<Identity>,
+    pub location: Location,
+}
+
+impl Administrators {
+    pub const KEYWORD: &str = "administrators";
+}
+
+impl fmt::Display for Administrators {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(Self::KEYWORD)?;
+        (self.identities.iter()).try_for_each(|identity| write!(f, " {identity}"))
     }
 }

@@ -207,8 +207,11 @@ pub fn local_file(root: &Root) -> Result<&'static Path> {
             return Ok((false, false));
         };
         let (mut entries, mut faults) = (Vec::new(), Vec::new());
-        super::syntax::parse_file(&file, &mut entries, &mut faults);
-        Ok((!entries.is_empty() || !faults.is_empty(), true))
+        let administrators = super::syntax::parse_file(&file, &mut entries, &mut faults);
+        Ok((
+            !entries.is_empty() || !faults.is_empty() || administrators.is_some(),
+            true,
+        ))
     };
     let has_flat_profiles = BUILT_IN.iter().any(|(name, _)| {
         root.exists(format!("{CONFIGURATION}.{name}"))

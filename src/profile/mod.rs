@@ -1,5 +1,6 @@
 //! The administrator's side: sysconfig, profiles and local files, resolved into overrides.
 
+mod condition;
 mod document;
 mod doubts;
 pub(crate) mod edit;
@@ -17,7 +18,8 @@ use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::system::permissions::Exposure;
 use crate::system::root::Root;
-pub(crate) use entry::{ActionPattern, Entry, Statement, Value};
+pub(crate) use condition::{Alternative, Condition, Details};
+pub(crate) use entry::{ActionPattern, Administrators, Entry, Statement, Value};
 use layers::{Layer, LayerKind};
 pub(crate) use overrides::Overrides;
 use sysconfig::{Mode, Sysconfig};
@@ -32,6 +34,8 @@ pub struct Policy {
     /// Earliest first.
     pub(crate) sources: Vec<Source>,
     pub(crate) overrides: Overrides,
+    /// The last such line.
+    pub(crate) administrators: Option<Administrators>,
     pub(crate) warnings: Vec<Diagnostic>,
     /// The inputs that others than root can write.
     pub(crate) exposures: Vec<Exposure>,
@@ -94,16 +98,22 @@ impl Policy {
         Self::parse(layers, diagnostics).checked()
     }
 
-    fn checked(self) -> Result<Self> {
+    fn checked(mut self) -> Result<Self> {
+        self.warnings.extend(self.administrators.iter().map(|line| {
+            Diagnostic::error("an `administrators` line cannot be installed yet")
+                .at(line.location.clone())
+        }));
         let warnings = Error::check(self.warnings)?;
         Ok(Self { warnings, ..self })
     }
 
     fn parse(layers: Vec<Layer>, mut diagnostics: Vec<Diagnostic>) -> Self {
         let (mut entries, mut sources, mut exposures) = (Vec::new(), Vec::new(), Vec::new());
+        let mut administrators = None;
         for Layer { kind, path, file } in layers {
             let first = entries.len();
-            syntax::parse_file(&file, &mut entries, &mut diagnostics);
+            administrators =
+                syntax::parse_file(&file, &mut entries, &mut diagnostics).or(administrators);
             exposures.extend(file.exposure);
             sources.push(Source {
                 kind,
@@ -130,6 +140,7 @@ impl Policy {
             sysconfig: None,
             sources,
             overrides: Overrides::new(entries),
+            administrators,
             warnings: diagnostics,
             exposures,
         }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::Entry;
+use super::{Details, Entry, Statement};
 use crate::model::{Field, Identity, Subject};
 use crate::system::accounts::Accounts;
 
@@ -71,7 +71,8 @@ impl Overrides {
         })
     }
 
-    /// The entries that match `action`, whomever they are for, in order and with their positions.
+    /// The entries that match `action`, whatever their identity and conditions, in order and with
+    /// their positions.
     pub fn matching(&self, action: &str) -> Vec<(usize, &Entry)> {
         let start = self
             .exact
@@ -82,33 +83,38 @@ impl Overrides {
         self.with_globs(action, self.exact.get(start..end).unwrap_or_default())
     }
 
-    /// The entry that decides `field` of `action` for somebody who `is` certain identities.
+    /// The entry that decides `field` of `action` with `details`, for somebody who `is` certain
+    /// identities.
     pub fn winner(
         &self,
         action: &str,
         field: Field,
+        details: &Details,
         is: impl Fn(&Identity) -> bool,
     ) -> Option<&Entry> {
-        Self::last_say(&self.matching(action), field, is).map(|(_, entry)| entry)
+        Self::last_say(&self.matching(action), field, |line| {
+            line.applies(details, &is)
+        })
+        .map(|(_, entry)| entry)
     }
 
-    /// The [`Overrides::winner`] for `subject` in its own login.
+    /// The [`Overrides::winner`] for `subject` in its own login, with its details.
     pub fn line_for(&self, action: &str, subject: &Subject, accounts: &Accounts) -> Option<&Entry> {
-        self.winner(action, subject.field(), |identity| {
+        self.winner(action, subject.field(), &subject.details, |identity| {
             accounts.holds(subject, identity)
         })
     }
 
-    /// [`Overrides::winner`] among entries that are known to match the action.
+    /// The last of the entries `matching` an action that has a say in `field` and `applies`.
     pub fn last_say<'a>(
         matching: &[(usize, &'a Entry)],
         field: Field,
-        is: impl Fn(&Identity) -> bool,
+        applies: impl Fn(&Statement) -> bool,
     ) -> Option<(usize, &'a Entry)> {
         matching
             .iter()
             .rev()
-            .find(|(_, entry)| entry.has_say(field) && entry.identity.as_ref().is_none_or(&is))
+            .find(|(_, entry)| entry.has_say(field) && applies(entry))
             .copied()
     }
 

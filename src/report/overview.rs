@@ -89,12 +89,13 @@ fn exceptions(overrides: &Overrides, action: &Action) -> Vec<Entry> {
     let matching = overrides.matching(&action.id);
     let decides = |&&(position, entry): &&(usize, &Entry)| {
         let wins = |field| {
-            Overrides::last_say(&matching, field, |identity| {
-                entry.identity.as_ref() == Some(identity)
+            Overrides::last_say(&matching, field, |line| {
+                (line.identity.is_none() || line.identity == entry.identity)
+                    && (line.conditions.is_empty() || line.has_conditions_of(entry))
             })
             .is_some_and(|(winner, _)| winner == position)
         };
-        entry.identity.is_some()
+        !entry.is_unconditional()
             && Field::ALL
                 .into_iter()
                 .any(|field| entry.values.get(field).result().is_some() && wins(field))

@@ -56,6 +56,17 @@ fn an_identity_may_be_quoted_in_any_usual_way() {
 }
 
 #[test]
+fn a_condition_may_be_quoted_in_any_usual_way() {
+    let forms = [
+        "k='a b'*,c",
+        "k=\u{201c}a b\u{201d}**,\"c\"",
+        "\tk=a\" \"b*,c\u{a0}",
+    ];
+    let line = |condition| format!("{MOUNT} {condition} yes # k=v\n");
+    all_read_like(&line("k=\"a b\"*,c"), forms.map(line));
+}
+
+#[test]
 fn legacy_values_mean_todays() {
     let lines = |first, second| format!("{MOUNT} {first}\n{FORMAT} {second}\n");
     all_read_like(
@@ -107,6 +118,38 @@ fn a_bad_line_is_shown_with_its_place_cause_and_mend_and_changes_nothing() {
         ("unix-group:wheel", "needs an action", "[IDENTITY] ACTION"),
         ("a.b\u{2013}c no", "not an action id", "plain hyphen"),
         ("a.[bc] no", "holds `[`", "only wildcard is *"),
+        ("a.b yes k=v", "before the value", "`a.b k=v yes`"),
+        ("a.b k=v", "has no value", "`a.b k=v auth_admin"),
+        (
+            "a.b k=v auth_self_keep",
+            "whatever the details",
+            "`auth_self`",
+        ),
+        ("a.b k= yes", "is missing", "`k=*`"),
+        ("a.b k=v, w yes", "is missing", "no space after"),
+        ("a.b k=v k=w no", "two conditions", "`k=v,w`"),
+        ("a.b k=v,l=w no", "follows a comma", "with a space"),
+        ("a.b k!=v no", "no other operator", "a later one"),
+        ("a.b k==v no", "no other operator", "double quotes"),
+        ("a.b k = v no", "no space around", "a later one"),
+        ("a.b k=v#w yes", "could start a comment", "double quotes"),
+        (
+            "a.b k=/bin/ls -l yes",
+            "neither a condition",
+            "double quotes",
+        ),
+        ("a.b k=\"v yes", "never closed", "close it"),
+        ("administrators", "names nobody", "unix-group:wheel"),
+        (
+            "administrators %wheel",
+            "not an identity",
+            "`unix-group:wheel`",
+        ),
+        (
+            "administrators unix-user:a;unix-user:b",
+            "by spaces",
+            "write them",
+        ),
         ("// note", "not an action id", "starts with #"),
         ("ResultAny=yes", "not an action id", "import-pkla"),
     ] {

@@ -8,8 +8,13 @@
         log: function () {}
     };
 
-    /** @param {string[]} ids @param {string} user @param {string?} group @param {string?} netgroup */
-    return function (ids, user, group, netgroup) {
+    /** @param {string[]} ids @param {string} user @param {string?} group @param {string?} netgroup @param {string[]} details */
+    return function (ids, user, group, netgroup, details) {
+        /** @param {string} key */
+        function lookup(key) {
+            for (var at = 0; at < details.length; at += 2) if (details[at] === key) return details[at + 1];
+            return undefined;
+        }
         /** @param {boolean} local @param {boolean} active */
         function subject(local, active) {
             return {
@@ -21,7 +26,7 @@
             };
         }
         if (rules.length !== 1) throw new Error("the file adds " + rules.length + " rules");
-        var rule = rules[0], action = { id: "" }, answers = [], count = 0;
+        var rule = rules[0], action = { id: "", lookup: lookup }, answers = [], count = 0;
         var remote = subject(false, true), inactive = subject(true, false), active = subject(true, true);
         for (var n = 0, end = ids.length; n < end; n++) {
             action.id = ids[n];

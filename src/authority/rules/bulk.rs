@@ -4,6 +4,7 @@
 //! and hands the rule the same objects again and again. That makes it several times as fast.
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::Duration;
 
@@ -21,9 +22,10 @@ use crate::system::worker::{self, Clock, Worker};
 /// Actions that get one [`TIME_LIMIT`] together.
 const ACTIONS_AT_ONCE: usize = 1024;
 
-/// Actions to ask about, for somebody who has at most one identity.
+/// Actions to ask about, for somebody who has at most one identity, and with certain details.
 pub struct BulkQuery<'a> {
     pub identity: Option<&'a Identity>,
+    pub details: BTreeMap<String, String>,
     pub actions: Vec<Cow<'a, str>>,
 }
 
@@ -72,7 +74,12 @@ fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
     duktape::eval(js, "rules", source).map_err(shown)?;
 
     let mut results = Vec::new();
-    for BulkQuery { identity, actions } in queries {
+    for BulkQuery {
+        identity,
+        details,
+        actions,
+    } in queries
+    {
         let name = |kind| {
             Some(
                 identity
@@ -89,7 +96,12 @@ fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
             for kind in [IdentityKind::Group, IdentityKind::Netgroup] {
                 name(kind).map_or_else(|| js.push_null(), |name| js.push_string(name));
             }
-            js.pcall(4).map_err(|_| top())?;
+            let details: Vec<_> = details
+                .iter()
+                .flat_map(|(key, value)| [key, value])
+                .collect();
+            duktape::push_array(js, &details, |text| js.push_string(text));
+            js.pcall(5).map_err(|_| top())?;
             for index in 0..3 * actions.len() {
                 js.get_prop_index(-1, index as u32);
                 results.push(match js.get_type(-1) {

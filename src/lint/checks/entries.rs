@@ -62,12 +62,12 @@ fn add_witnesses(
         .filter(|_| !dead.is_empty() && scene.profiles.in_use)
     {
         let subject = survey.subject(case);
-        let holds = |identity| scene.authority.accounts().holds(subject, identity);
+        let holds = |identity: &_| scene.authority.accounts().holds(subject, identity);
         for (_, entry) in scene.policy().overrides.matching(&case.action.id) {
             let stated = entry.values.get(subject.field()).result();
             if dead.contains_key(&entry.location)
                 && stated.is_some_and(|stated| Some(stated) != case.decision.result())
-                && entry.identity.as_ref().is_none_or(holds)
+                && entry.applies(&subject.details, holds)
             {
                 meant.offer(&entry.location, survey.rank(case), case);
             }
@@ -93,7 +93,10 @@ fn by_later_lines(
     let holds = |identity: &_| scene.authority.accounts().holds(subject, identity);
     let mut winners = Vec::new();
     for field in Field::ALL.into_iter().filter(|&field| entry.has_say(field)) {
-        let (_, winner) = Overrides::last_say(rivals, field, holds)?;
+        let (_, winner) = Overrides::last_say(rivals, field, |line| {
+            line.identity.as_ref().is_none_or(&holds)
+                && (line.conditions.is_empty() || line.has_conditions_of(entry))
+        })?;
         if std::ptr::eq(winner, entry) {
             return None;
         }

@@ -236,6 +236,7 @@ fn handing_back<'a>(survey: &Survey, cases: impl Iterator<Item = &'a Case<'a>>) 
         Some(Statement {
             identity,
             action: ActionPattern::new(action).ok()?,
+            conditions: Vec::new(),
             values: Triple::from_fn(value),
         })
     };

@@ -1,5 +1,8 @@
 //! Reading profile lines, in all the ways in which people type them.
 
+#[allow(dead_code, reason = "for `set administrators`")]
+mod administrators;
+mod conditions;
 mod identity;
 mod plain;
 mod values;
@@ -7,18 +10,20 @@ mod values;
 use std::borrow::Cow;
 use std::ops::Range;
 
-use super::{ActionPattern, Entry, Statement, Value};
+use super::{ActionPattern, Administrators, Entry, Statement, Value};
 use crate::encoding::{self, Encoding};
 use crate::error::Diagnostic;
 use crate::limits;
 use crate::model::{Identity, Triple};
 use crate::system::root::File;
 use crate::text::{closing_quotes, is_blank};
+#[allow(unused_imports, reason = "for `set administrators`")]
+pub use administrators::{parse_administrator_arguments, parse_administrators};
 use identity::{checked, identity_help, identity_kind};
 use values::{misplaced_columns, values_from};
 
-const FORM: &str =
-    "a line is `[IDENTITY] ACTION ANY:INACTIVE:ACTIVE`, or has one value for all three";
+const FORM: &str = "a line is `[IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`, or has one \
+     value for all three";
 
 /// What is wrong with a line, and in which bytes of it.
 #[derive(Debug)]
@@ -51,26 +56,31 @@ pub struct Parsed {
     pub values: Range<usize>,
 }
 
-/// Appends the entries of `file` to `entries`, and what is wrong with it to `diagnostics`.
-pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<Diagnostic>) {
-    let narrow = match Encoding::narrow(&file.bytes, &file.location) {
-        Ok((narrow, _)) => narrow,
-        Err(diagnostic) => return diagnostics.push(diagnostic),
-    };
-    let earlier = diagnostics.len();
+/// Appends the entries of `file` to `entries`, and what is wrong with it to `diagnostics`. Returns
+/// its last `administrators` line.
+pub fn parse_file(
+    file: &File,
+    entries: &mut Vec<Entry>,
+    diagnostics: &mut Vec<Diagnostic>,
+) -> Option<Administrators> {
+    let (narrow, _) = Encoding::narrow(&file.bytes, &file.location)
+        .map_err(|diagnostic| diagnostics.push(diagnostic))
+        .ok()?;
+    let (earlier, mut administrators) = (diagnostics.len(), None);
     // A guess from the usual length of a line, which spares copying the entries as they grow.
     entries.reserve((narrow.len() / 64).min(limits::ENTRIES));
     for (line, number) in encoding::lines(&narrow).zip(1..) {
         let location = || file.location.at(number);
         if diagnostics.len() - earlier == limits::FAULTS_PER_FILE {
-            return diagnostics.push(
+            diagnostics.push(
                 Diagnostic::error("too many faults; the rest of this file was not read")
                     .at(location())
                     .help(format!("check that this is a profile: {FORM}")),
             );
+            break;
         }
         if entries.len() > limits::ENTRIES {
-            return;
+            break;
         }
         if let Some(statement) = plain::parse(line.bytes) {
             entries.extend(statement.map(|statement| Entry {
@@ -80,39 +90,72 @@ pub fn parse_file(file: &File, entries: &mut Vec<Entry>, diagnostics: &mut Vec<D
             continue;
         }
         let text = line.text();
-        match parse_line(&text) {
-            Ok(None) => {}
-            Ok(Some(Parsed { statement, values })) => {
-                if let (Cow::Owned(_), Some(identity)) = (
-                    &text,
-                    statement
-                        .identity
-                        .as_ref()
-                        .filter(|identity| !identity.name.is_ascii()),
-                ) {
-                    let message = format!(
-                        "this line is not UTF-8; read as Latin-1, it names `{}`",
-                        identity.name
-                    );
-                    diagnostics.push(
-                        Diagnostic::warning(message)
-                            .at(location())
-                            .quoting(&text, 0..values.start)
-                            .help("save the file as UTF-8"),
-                    );
-                }
-                entries.push(Entry {
-                    statement,
+        // Where the line's names and values end.
+        let end = match parse_administrators(&text) {
+            Some(parsed) => parsed.map(|parsed| {
+                administrators = Some(Administrators {
+                    identities: parsed.identities,
                     location: location(),
                 });
-            }
-            Err(fault) => diagnostics.push(fault.in_line(&text).at(location())),
-        }
+                parsed.span.end
+            }),
+            None => parse_line(&text).map(|parsed| {
+                let end = parsed.as_ref().map_or(0, |parsed| parsed.values.start);
+                entries.extend(parsed.map(|Parsed { statement, .. }| Entry {
+                    statement,
+                    location: location(),
+                }));
+                end
+            }),
+        };
+        let diagnostic = match end {
+            Ok(end) if matches!(text, Cow::Owned(_)) => guessed_encoding(&text, end),
+            Ok(_) => None,
+            Err(fault) => Some(fault.in_line(&text)),
+        };
+        diagnostics.extend(diagnostic.map(|diagnostic| diagnostic.at(location())));
     }
+    administrators
 }
 
-/// Reads one line; `None` if it is blank or a comment.
+/// A warning if the first `end` bytes of `line`, which was read as Latin-1, depend on that guess.
+fn guessed_encoding(line: &str, end: usize) -> Option<Diagnostic> {
+    let word = line
+        .get(..end)?
+        .split(is_blank)
+        .find(|word| !word.is_ascii())?;
+    let name = identity_kind(word).and_then(|kind| word.get(kind.prefix().len()..));
+    let message = format!(
+        "this line is not UTF-8; read as Latin-1, it names `{}`",
+        name.unwrap_or(word)
+    );
+    let warning = Diagnostic::warning(message).quoting(line, 0..end);
+    Some(warning.help("save the file as UTF-8"))
+}
+
+/// Reads one entry; `None` if the line is blank or a comment.
 pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
+    check_form(line)?;
+    let mut cursor = Cursor { line, at: 0 };
+    if !cursor.has_word() {
+        return Ok(None);
+    }
+    let mut statement = Statement {
+        identity: cursor.identity()?,
+        action: cursor.action()?,
+        conditions: cursor.conditions()?,
+        values: Triple::all(Value::Inherit),
+    };
+    let (values, span) = cursor.values(&statement)?;
+    statement.values = values;
+    Ok(Some(Parsed {
+        statement,
+        values: span,
+    }))
+}
+
+/// Refuses what no kind of line may be.
+fn check_form(line: &str) -> Result<(), Fault> {
     if line.len() > limits::LINE_LENGTH {
         return Err(Fault::new(
             0..0,
@@ -133,21 +176,7 @@ pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
             "save the file with one kind of line end",
         ));
     }
-    let mut cursor = Cursor { line, at: 0 };
-    if !cursor.has_word() {
-        return Ok(None);
-    }
-    let identity = cursor.identity()?;
-    let action = cursor.action()?;
-    let (values, span) = cursor.values(&action)?;
-    Ok(Some(Parsed {
-        statement: Statement {
-            identity,
-            action,
-            values,
-        },
-        values: span,
-    }))
+    Ok(())
 }
 
 /// Reads an identity given as one argument, in which the shell may have taken the quotes.
@@ -180,29 +209,72 @@ pub fn parse_action(text: &str) -> Result<ActionPattern, Diagnostic> {
     action_from(text, 0).map_err(|fault| fault.in_line(text))
 }
 
-/// Reads `[IDENTITY] ACTION VALUE` given as separate arguments.
+/// Reads `[IDENTITY] ACTION [KEY=VALUE]... VALUE` given as separate arguments.
 pub fn parse_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
-    let line = words.join(" ");
-    let (identity, action, values) = match words {
-        [identity, action, values]
-            if identity_kind(identity).is_some() || identity_kind(values).is_none() =>
-        {
-            (Some(parse_identity(identity)?), action, values)
-        }
-        [action, values] if identity_kind(action).is_none() => (None, action, values),
-        // Read as a line, these get the best account of what is amiss.
+    let is_value =
+        |word: &str| identity_kind(word).is_none() && conditions::leading_key(word).is_none();
+    let Some((values, head)) =
+        (words.split_last()).filter(|(last, head)| is_value(last) && is_head(head))
+    else {
+        return Err(misplaced_argument(words));
+    };
+    let mut statement = parse_head_arguments(head)?;
+    statement.values = values_from(values, 0).map_err(|fault| fault.in_line(values))?;
+    if !statement.conditions.is_empty() {
+        conditions::refuse_kept(statement.values, 0..values.len())
+            .map_err(|fault| fault.in_line(values))?;
+    }
+    Ok(statement)
+}
+
+/// Reads `[IDENTITY] ACTION [KEY=VALUE]...` given as separate arguments. All its values are
+/// `inherit`.
+pub fn parse_head_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
+    let (identity, action, tests) = match split_head(words) {
+        ([action], tests) => (None, action, tests),
+        ([identity, action], tests) => (Some(parse_identity(identity)?), action, tests),
         _ => {
-            return Err(parse_line(&line)
-                .err()
-                .unwrap_or_else(|| Fault::new(0..0, "wrong number of words", FORM))
-                .in_line(&line));
+            let form = "give `[IDENTITY] ACTION [KEY=VALUE]...`";
+            return Err(Fault::new(0..0, "wrong number of words", form).in_line(&words.join(" ")));
         }
     };
+    let (action, mut conditions) = (parse_action(action)?, Vec::new());
+    for word in tests {
+        conditions::from_argument(word)
+            .and_then(|condition| conditions::add(&mut conditions, condition, 0..word.len()))
+            .map_err(|fault| fault.in_line(word))?;
+    }
     Ok(Statement {
         identity,
-        action: parse_action(action)?,
-        values: values_from(values, 0).map_err(|fault| fault.in_line(values))?,
+        action,
+        conditions,
+        values: Triple::all(Value::Inherit),
     })
+}
+
+/// The words before the first condition, and the others.
+fn split_head(words: &[String]) -> (&[String], &[String]) {
+    let is_name = |word: &&String| conditions::leading_key(word).is_none();
+    words.split_at(words.iter().take_while(is_name).count())
+}
+
+/// Whether `words` have the order of `[IDENTITY] ACTION [KEY=VALUE]...`.
+fn is_head(words: &[String]) -> bool {
+    let (names, tests) = split_head(words);
+    let is_action = |word: &str| identity_kind(word).is_none() && !word.contains(['=', '!']);
+    matches!(names, [action] | [_, action] if is_action(action))
+        && tests
+            .iter()
+            .all(|word| conditions::leading_key(word).is_some())
+}
+
+/// Read as a line, misplaced arguments get the best account of what is amiss.
+fn misplaced_argument(words: &[String]) -> Diagnostic {
+    let line = words.join(" ");
+    let fault = parse_line(&line).err();
+    fault
+        .unwrap_or_else(|| Fault::new(0..0, "wrong number of words", FORM))
+        .in_line(&line)
 }
 
 struct Cursor<'a> {
@@ -221,38 +293,46 @@ impl<'a> Cursor<'a> {
         !self.rest().is_empty() && !self.rest().starts_with('#')
     }
 
-    /// Takes a word, or text in quotes, and tells whether it was quoted. Between double quotes
-    /// `\"` and `\\` are escapes; every other backslash is itself, as in `DOMAIN\user`.
+    /// Takes a word, or text in quotes, and tells whether it was quoted.
     fn word(&mut self) -> Result<(Cow<'a, str>, bool), Fault> {
         let (start, rest) = (self.at, self.rest());
-        let mut chars = rest.char_indices().peekable();
-        let Some((opening, closing)) = chars
-            .next()
-            .and_then(|(_, c)| Some((c, closing_quotes(c)?)))
-        else {
+        let Some(word) = self.quoted()? else {
             let length = rest.find(is_blank).unwrap_or(rest.len());
             self.at += length;
             return Ok((Cow::Borrowed(rest.get(..length).unwrap_or_default()), false));
         };
-        let mut word = String::new();
+        if self.rest().starts_with(|c| !is_blank(c)) {
+            return Err(Fault::new(
+                start..self.at,
+                "text follows the closing quote",
+                "put a space after it; write a quote inside a name as \\\"",
+            ));
+        }
+        Ok((Cow::Owned(word), true))
+    }
+
+    /// Takes text in quotes, if that is what stands next. Between double quotes `\"` and `\\` are
+    /// escapes; every other backslash is itself, as in `DOMAIN\user`.
+    fn quoted(&mut self) -> Result<Option<String>, Fault> {
+        let mut chars = self.rest().char_indices().peekable();
+        let Some((opening, closing)) = chars
+            .next()
+            .and_then(|(_, c)| Some((c, closing_quotes(c)?)))
+        else {
+            return Ok(None);
+        };
+        let mut text = String::new();
         while let Some((offset, c)) = chars.next() {
             if closing.contains(&c) {
                 self.at += offset + c.len_utf8();
-                if self.rest().starts_with(|c| !is_blank(c)) {
-                    return Err(Fault::new(
-                        start..self.at,
-                        "text follows the closing quote",
-                        "put a space after it; write a quote inside a name as \\\"",
-                    ));
-                }
-                return Ok((Cow::Owned(word), true));
+                return Ok(Some(text));
             }
             let escaped = chars
                 .next_if(|&(_, next)| c == '\\' && opening == '"' && matches!(next, '"' | '\\'));
-            word.push(escaped.map_or(c, |(_, next)| next));
+            text.push(escaped.map_or(c, |(_, next)| next));
         }
         Err(Fault::new(
-            start..self.line.len(),
+            self.at..self.line.len(),
             "this quote is never closed",
             "close it, or remove it",
         ))
@@ -310,20 +390,25 @@ impl<'a> Cursor<'a> {
         action_from(&word, start + opening.map_or(0, char::len_utf8))
     }
 
-    fn values(&mut self, action: &ActionPattern) -> Result<(Triple<Value>, Range<usize>), Fault> {
-        let action_end = self.at;
+    /// Takes the values of a line whose other columns are in `start`.
+    fn values(&mut self, start: &Statement) -> Result<(Triple<Value>, Range<usize>), Fault> {
+        let head_end = self.at;
         if !self.has_word() {
+            let head = start.head();
             return Err(Fault::new(
-                action_end..action_end,
-                format!("`{action}` has no value"),
-                format!("add one, as in `{action} auth_admin:auth_admin:yes`"),
+                head_end..head_end,
+                format!("`{head}` has no value"),
+                format!("add one, as in `{head} auth_admin:auth_admin:yes`"),
             ));
         }
         let text = self.rest().split('#').next().unwrap_or_default();
         let text = text.trim_end_matches(is_blank);
         let span = self.at..self.at + text.len();
         let values = values_from(text, self.at)
-            .map_err(|fault| misplaced_columns(action, text, span.clone()).unwrap_or(fault))?;
+            .map_err(|fault| misplaced_columns(start, text, span.clone()).unwrap_or(fault))?;
+        if !start.conditions.is_empty() {
+            conditions::refuse_kept(values, span.clone())?;
+        }
         Ok((values, span))
     }
 }

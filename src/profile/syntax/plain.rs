@@ -38,6 +38,7 @@ pub fn parse(line: &[u8]) -> Option<Option<Statement>> {
     Some(Some(Statement {
         identity: None,
         action: ActionPattern::new(str::from_utf8(action).ok()?).ok()?,
+        conditions: Vec::new(),
         values,
     }))
 }

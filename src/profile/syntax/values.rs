@@ -3,9 +3,10 @@
 use std::ops::Range;
 
 use super::Fault;
+use super::conditions::{leading_key, unknown_operator};
 use super::identity::identity_kind;
 use crate::model::{Authorization, Triple};
-use crate::profile::{ActionPattern, Value};
+use crate::profile::{Statement, Value};
 use crate::text::{closing_quotes, is_blank, nearest};
 
 /// `text` stands at `start` in its line.
@@ -86,8 +87,10 @@ fn unknown_value(word: &str, span: Range<usize>) -> Fault {
     )
 }
 
-/// A better account of bad values, where they are really further columns.
-pub fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>) -> Option<Fault> {
+/// A better account of bad values, where they are really further columns. `start` holds the
+/// columns before them.
+pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> Option<Fault> {
+    let (action, head) = (&start.action, start.head());
     let words: Vec<_> = text
         .split(is_blank)
         .filter(|word| !word.is_empty())
@@ -103,17 +106,41 @@ pub fn misplaced_columns(action: &ActionPattern, text: &str, span: Range<usize>)
                 "openSUSE's tool ignores a third column, and would give the value to everyone";
             (
                 format!("an identity must come first: {why}"),
-                format!("write `{} {action} {}`", identity.join(" "), rest.join(" ")),
+                format!("write `{} {head} {}`", identity.join(" "), rest.join(" ")),
             )
+        }
+        [first, next, ..] if is_values(first) && leading_key(next).is_some() => (
+            "a condition must come before the value: openSUSE's tool ignores a third column, and \
+             would give the value whatever the details"
+                .to_owned(),
+            format!(
+                "write `{head} {} {first}`",
+                text.get(first.len()..)?.trim_start()
+            ),
+        ),
+        [first, ..] if !is_values(first) && text.contains('=') => {
+            return Some(unknown_operator(span));
         }
         [any, inactive, active] if words.iter().all(|word| value_from(word).is_some()) => (
             "the three values are separated by colons".to_owned(),
-            format!("write `{action} {any}:{inactive}:{active}`"),
+            format!("write `{head} {any}:{inactive}:{active}`"),
         ),
         [first, next, ..] if is_values(first) && !next.starts_with(':') => (
             format!("`{next}` follows the value"),
             "put # before a comment, and each entry on a line of its own".to_owned(),
         ),
+        [first, .., last]
+            if is_values(last)
+                && !text.contains(": ")
+                && !text.contains(" :")
+                && !start.conditions.is_empty() =>
+        {
+            (
+                format!("`{first}` is neither a condition nor a value"),
+                "put text that holds spaces in double quotes, and commas between alternatives"
+                    .to_owned(),
+            )
+        }
         [real_action, values]
             if is_values(values)
                 && !real_action.ends_with(':')
