@@ -15,6 +15,8 @@ ZSHDIR = $(DATADIR)/zsh/site-functions
 FISHDIR = $(DATADIR)/fish/vendor_completions.d
 
 CARGO ?= cargo
+# Cargo features: `system-duktape` links the system's libduktape.
+FEATURES =
 CARGO_TARGET_DIR ?= target
 # A directory of programs that are already built. With it, cargo is not run.
 BINARIES ?= $(CARGO_TARGET_DIR)/release
@@ -35,7 +37,7 @@ ifeq ($(origin BINARIES),file)
 # `sudo make install` after `make` finds these up to date, and so needs no cargo.
 built = $(addprefix $(BINARIES)/,$(commands) polkit-authorityd)
 $(built): Cargo.toml Cargo.lock $(shell find src profiles -type f)
-	$(CARGO) build --release --locked --target-dir "$(CARGO_TARGET_DIR)"
+	$(CARGO) build --release --locked --features "$(FEATURES)" --target-dir "$(CARGO_TARGET_DIR)"
 	@touch -c $(built)
 endif
 

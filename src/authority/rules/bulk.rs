@@ -5,17 +5,14 @@
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
-use std::rc::Rc;
 use std::time::Duration;
-
-use kg_js::{DukContext, DukType, Return};
 
 use super::broken;
 use super::natives::shown;
 use super::protocol::TIME_LIMIT;
 use crate::error::Result;
 use crate::model::{Authorization, Identity, IdentityKind, Subject};
-use crate::system::duktape::{self, Natives};
+use crate::system::duktape::{Context, Type};
 use crate::system::fault::describe;
 use crate::system::worker::{self, Clock, Worker};
 
@@ -40,12 +37,10 @@ impl BulkEvaluation {
     /// Returns at once, so that the caller can do other work meanwhile.
     pub fn start(source: &[u8], queries: &[BulkQuery]) -> Result<Self> {
         let worker = Worker::start(|mut channel, _| {
-            if let Some(js) = duktape::heap(Rc::new(NoNatives)) {
+            if let Some(js) = Context::new(None) {
                 let findings = run(&js, source, queries);
                 worker::set_deadline(Clock::Wall, Duration::ZERO);
                 let _ = channel.send(&findings);
-                // Taking the heap apart would only keep the parent waiting.
-                worker::exit(0);
             }
         });
         worker.map(Self).map_err(|error| broken(&describe(&error)))
@@ -57,21 +52,14 @@ impl BulkEvaluation {
     }
 }
 
-struct NoNatives;
-
-impl Natives for NoNatives {
-    fn call(&self, _: &DukContext, _: &str) -> Return {
-        Return::Undefined
-    }
-}
-
-fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
-    let top = || shown(duktape::to_bytes(js, -1));
+fn run(js: &Context, source: &[u8], queries: &[BulkQuery]) -> Findings {
+    let top = || shown(js.to_bytes(-1));
     worker::set_deadline(Clock::Wall, TIME_LIMIT);
-    duktape::eval(js, "polkit", include_bytes!("bulk.js")).map_err(shown)?;
+    js.eval("polkit", include_bytes!("bulk.js"))
+        .map_err(shown)?;
     js.push_global_object();
     js.pcall(1).map_err(|_| top())?;
-    duktape::eval(js, "rules", source).map_err(shown)?;
+    js.eval("rules", source).map_err(shown)?;
 
     let mut results = Vec::new();
     for BulkQuery {
@@ -91,7 +79,7 @@ fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
         for actions in actions.chunks(ACTIONS_AT_ONCE) {
             worker::set_deadline(Clock::Wall, TIME_LIMIT);
             js.dup(0);
-            duktape::push_array(js, actions, |action| js.push_string(action));
+            js.push_array(actions, |action| js.push_string(action));
             js.push_string(name(IdentityKind::User).unwrap_or(Subject::STAND_IN_USER));
             for kind in [IdentityKind::Group, IdentityKind::Netgroup] {
                 name(kind).map_or_else(|| js.push_null(), |name| js.push_string(name));
@@ -100,15 +88,16 @@ fn run(js: &DukContext, source: &[u8], queries: &[BulkQuery]) -> Findings {
                 .iter()
                 .flat_map(|(key, value)| [key, value])
                 .collect();
-            duktape::push_array(js, &details, |text| js.push_string(text));
+            js.push_array(&details, |text| js.push_string(text));
             js.pcall(5).map_err(|_| top())?;
             for index in 0..3 * actions.len() {
                 js.get_prop_index(-1, index as u32);
                 results.push(match js.get_type(-1) {
-                    DukType::DUK_TYPE_NULL | DukType::DUK_TYPE_UNDEFINED => None,
+                    Type::Null | Type::Undefined => None,
                     kind => {
-                        let word = (kind == DukType::DUK_TYPE_STRING).then(|| js.get_string(-1));
-                        let result = word.and_then(|word| Authorization::from_word(&word));
+                        let word = (kind == Type::String).then(|| js.to_bytes(-1));
+                        let result = word
+                            .and_then(|word| Authorization::from_word(str::from_utf8(&word).ok()?));
                         Some(result.ok_or_else(|| format!("the rule returns `{}`", top()))?)
                     }
                 });

@@ -4,17 +4,15 @@ use std::io;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use kg_js::{DukContext, DukType};
-
 use super::Script;
-use super::natives::{FUNCTIONS, State, exact, shown};
+use super::natives::{State, exact, shown};
 use super::protocol::{
     Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, TIME_LIMIT,
 };
 use super::runaway::Runaways;
 use crate::authority::version::Version;
 use crate::model::{Authorization, Subject};
-use crate::system::duktape::{self, push_array};
+use crate::system::duktape::{Context, Type};
 use crate::system::worker::{self, Board, Channel, Clock};
 
 /// Where the prelude's entry points, and `ask` among them, stay on Duktape's stack.
@@ -42,7 +40,7 @@ pub fn serve(
         cut_after: None.into(),
         place: None.into(),
     });
-    let js = duktape::heap(state.clone()).ok_or(io::ErrorKind::OutOfMemory)?;
+    let js = Context::new(Some(state.clone())).ok_or(io::ErrorKind::OutOfMemory)?;
     let mut interpreter = Interpreter {
         js: &js,
         state: &state,
@@ -60,7 +58,7 @@ pub fn serve(
 }
 
 struct Interpreter<'a> {
-    js: &'a DukContext,
+    js: &'a Context,
     state: &'a State,
     deadline_set: Option<Instant>,
 }
@@ -68,14 +66,11 @@ struct Interpreter<'a> {
 impl Interpreter<'_> {
     fn run_prelude(&self, version: Version) -> io::Result<()> {
         let js = self.js;
-        duktape::eval(js, "polkit", include_bytes!("prelude.js"))
+        js.eval("polkit", include_bytes!("prelude.js"))
             .map_err(|error| io::Error::other(shown(error)))?;
         js.push_global_object();
-        js.push_object();
-        for (name, arguments) in FUNCTIONS {
-            js.put_prop_function(-1, name, arguments);
-        }
-        duktape::push_cell(js, self.state.progress.rule);
+        js.push_natives();
+        js.push_cell(self.state.progress.rule);
         js.push_boolean(version.has_subject_uid());
         js.push_boolean(version.has_system_unit());
         js.pcall(5).map_err(|_| io::ErrorKind::InvalidData)?;
@@ -103,7 +98,7 @@ impl Interpreter<'_> {
             }
             self.begin_step(index);
             self.state.cut_after.set(cut_after);
-            let outcome = duktape::eval(self.js, &format!("#{index}"), &script.source);
+            let outcome = self.js.eval(&format!("#{index}"), &script.source);
             let record = self.state.record.take();
             events.extend(record.events);
             match outcome {
@@ -146,8 +141,8 @@ impl Interpreter<'_> {
         let js = self.js;
         self.begin_step(0);
         js.get_prop_string(ENTRY_POINTS, "begin");
-        push_array(js, &batch.actions, |action| js.push_string(action));
-        push_array(js, &batch.subjects, |subject| push_subject(js, subject));
+        js.push_array(&batch.actions, |action| js.push_string(action));
+        js.push_array(&batch.subjects, |subject| push_subject(js, subject));
         self.push_suspects();
         js.push_boolean(batch.trace);
         js.pcall(4).map_err(|_| io::ErrorKind::InvalidData)?;
@@ -167,7 +162,7 @@ impl Interpreter<'_> {
         if self.state.runaways.is_empty() {
             return js.push_null();
         }
-        push_array(js, [Chain::Results, Chain::Administrators], |chain| {
+        js.push_array([Chain::Results, Chain::Administrators], |chain| {
             js.push_object();
             for position in self.state.runaways.suspects(chain) {
                 js.push_boolean(true);
@@ -204,20 +199,17 @@ impl Interpreter<'_> {
     fn run_chain(&self, chain: Chain, query: Query) -> Reply {
         let js = self.js;
         js.dup(ASK);
-        js.push_u32(query.action as u32);
-        js.push_u32(query.subject as u32);
+        js.push_number(query.action as u32);
+        js.push_number(query.subject as u32);
         js.push_boolean(chain == Chain::Administrators);
-        js.push_u32(query.from as u32);
-        let text = || shown(duktape::to_bytes(js, -1));
+        js.push_number(query.from as u32);
+        let text = || shown(js.to_bytes(-1));
         let reply = match (js.pcall(4), js.get_type(-1), chain) {
             (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
-            (_, DukType::DUK_TYPE_NULL, _) => Reply::Nothing,
-            (_, DukType::DUK_TYPE_STRING, Chain::Administrators) => {
-                Reply::Identities(exact(js, -1))
-            }
-            (_, DukType::DUK_TYPE_STRING, Chain::Results) => {
-                let result = Authorization::from_word(&js.get_string(-1))
-                    .or_else(|| Authorization::from_word(&exact(js, -1)));
+            (_, Type::Null, _) => Reply::Nothing,
+            (_, Type::String, Chain::Administrators) => Reply::Identities(exact(js, -1)),
+            (_, Type::String, Chain::Results) => {
+                let result = Authorization::from_word(&exact(js, -1));
                 result.map_or_else(
                     || Reply::Failed(Failure::UnknownResult(text())),
                     Reply::Result,
@@ -230,7 +222,7 @@ impl Interpreter<'_> {
     }
 }
 
-fn push_subject(js: &DukContext, subject: &Subject) {
+fn push_subject(js: &Context, subject: &Subject) {
     let field = |name: &str, push: &dyn Fn()| {
         push();
         js.put_prop_string(-2, name);
@@ -241,12 +233,12 @@ fn push_subject(js: &DukContext, subject: &Subject) {
     };
     js.push_object();
     field("uid", &|| {
-        js.push_i32(subject.uid.unwrap_or(STAND_IN_UID).cast_signed())
+        js.push_number(subject.uid.unwrap_or(STAND_IN_UID).cast_signed())
     });
-    field("pid", &|| js.push_u32(subject.pid));
+    field("pid", &|| js.push_number(subject.pid));
     field("user", &|| js.push_string(&subject.user));
     field("groups", &|| {
-        push_array(js, &subject.groups, |group| js.push_string(group))
+        js.push_array(&subject.groups, |group| js.push_string(group))
     });
     field("seat", &|| optional(&subject.seat));
     field("session", &|| optional(&subject.session_id));
@@ -257,8 +249,7 @@ fn push_subject(js: &DukContext, subject: &Subject) {
     field("local", &|| js.push_boolean(subject.local));
     field("active", &|| js.push_boolean(subject.active));
     field("details", &|| {
-        push_array(
-            js,
+        js.push_array(
             subject.details.iter().flat_map(|(key, value)| [key, value]),
             |text| js.push_string(text),
         )

@@ -4,17 +4,15 @@ use std::cell::{Cell, RefCell};
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
 
-use kg_js::{DukContext, Return};
 use serde::de::DeserializeOwned;
 
 use super::protocol::{Batch, Failure, FromWorker, Place, Progress, SpawnReply, TraceEvent};
 use super::runaway::{Reads, Runaways};
 use crate::model::Authorization;
-use crate::system::duktape::{self, Natives};
+use crate::system::duktape::{Context, Natives, Return, Type};
 use crate::system::worker::{self, Channel, Clock};
 
-/// Names and numbers of arguments.
-pub const FUNCTIONS: [(&str, i32); 11] = [
+const FUNCTIONS: [(&str, i32); 11] = [
     ("locate", 2),
     ("added", 0),
     ("log", 1),
@@ -84,10 +82,10 @@ impl State {
         }
     }
 
-    fn spawn(&self, js: &DukContext) {
+    fn spawn(&self, js: &Context) {
         let argument = |index| {
             js.get_prop_index(0, index as u32);
-            let bytes = until_nul(duktape::to_bytes(js, -1));
+            let bytes = until_nul(js.to_bytes(-1));
             js.pop();
             bytes
         };
@@ -96,9 +94,9 @@ impl State {
             argv,
             place: self.place.get(),
         }) {
-            Ok(output) => duktape::push_bytes(js, &until_nul(output)),
+            Ok(output) => js.push_bytes(&until_nul(output)),
             Err(message) => {
-                js.push_array();
+                js.push_bare_object();
                 js.push_string(&message);
                 js.put_prop_index(-2, 0);
             }
@@ -118,13 +116,19 @@ impl State {
 }
 
 impl Natives for State {
-    fn call(&self, js: &DukContext, name: &str) -> Return {
-        let text = |index| shown(duktape::to_bytes(js, index));
+    fn functions(&self) -> &'static [(&'static str, i32)] {
+        &FUNCTIONS
+    }
+
+    fn call(&self, js: &Context, name: &str) -> Return {
+        let text = |index| shown(js.to_bytes(index));
         match name {
-            "locate" => self.place.set(js.is_number(0).then(|| Place {
-                script: js.get_number(0) as usize,
-                line: js.get_number(1) as usize,
-            })),
+            "locate" => self
+                .place
+                .set((js.get_type(0) == Type::Number).then(|| Place {
+                    script: js.get_number(0) as usize,
+                    line: js.get_number(1) as usize,
+                })),
             "added" => {
                 self.added.borrow_mut().push(self.place.get());
                 let added = self.progress.added.fetch_add(1, Relaxed) + 1;
@@ -132,7 +136,7 @@ impl Natives for State {
                 return Return::Top;
             }
             "log" => self.record_event(TraceEvent::Logged(text(0))),
-            "asked" => self.record_event(match &*js.get_string(0) {
+            "asked" => self.record_event(match text(0).as_str() {
                 "group" => TraceEvent::AskedGroup(text(1)),
                 "netgroup" => TraceEvent::AskedNetgroup(text(1)),
                 "subject" => TraceEvent::AskedSubject(text(1)),
@@ -184,8 +188,8 @@ fn until_nul(mut bytes: Vec<u8>) -> Vec<u8> {
 
 /// A string as polkitd would hand it to the C library. Bytes that are not UTF-8, such as a
 /// surrogate pair, name no account there and do not here.
-pub fn exact(js: &DukContext, index: i32) -> String {
-    String::from_utf8_lossy(&until_nul(duktape::to_bytes(js, index))).into_owned()
+pub fn exact(js: &Context, index: i32) -> String {
+    String::from_utf8_lossy(&until_nul(js.to_bytes(index))).into_owned()
 }
 
 /// A string for people to read. Duktape keeps a character outside the basic plane as two

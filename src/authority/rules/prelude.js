@@ -8,6 +8,7 @@
 (function (global, host, cell, hasUid, hasUnit) {
     var frameAt = Duktape.act;
     var isArray = Array.isArray;
+    var createObject = Object.create;
     var running = new Uint32Array(cell.buffer);
     var STOP = {};
     var tracing = false;
@@ -187,7 +188,9 @@
         spawn: function (argv) {
             "use duk notail";
             if (!isArray(argv)) throw new Error("polkit.spawn needs an array");
-            for (var words = [], n = 0; n < argv.length; n++) words.push(String(argv[n]));
+            // Without a prototype, no getter of a rules file can throw while Rust reads the words.
+            for (var words = createObject(null), n = 0; n < argv.length; n++) words[n] = String(argv[n]);
+            words.length = n;
             locate();
             var reply = host.spawn(words);
             if (typeof reply !== "string") throw new Error(reply[0]);

@@ -49,8 +49,8 @@ interface Host {
     asked(kind: string, name: string): void;
     named(result: string): void;
     thrown(): void;
-    /** The helper's output, or the message of an error in a list. */
-    spawn(argv: string[]): string | [string];
+    /** The helper's output, or the message of an error as element 0. */
+    spawn(argv: ArrayLike<string>): string | { 0: string };
     inNetgroup(user: string, netgroup: string): boolean;
     enterSuspect(): boolean;
     leaveSuspect(): void;
