@@ -9,6 +9,7 @@ mod interpreter;
 mod loading;
 mod natives;
 mod protocol;
+mod reads;
 mod runaway;
 
 use std::borrow::Cow;
@@ -28,7 +29,8 @@ pub use loading::{LoadFaultKind, Loading};
 pub use natives::MAX_EVENTS;
 use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
-use runaway::{Reads, Runaway, Runaways};
+use reads::Reads;
+use runaway::{Runaway, Runaways};
 
 /// Questions sent at once. A stop costs running the earlier ones of its batch again.
 const BATCH_SIZE: usize = 1024;

@@ -7,7 +7,8 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 
 use super::protocol::{Batch, Failure, FromWorker, Place, Progress, SpawnReply, TraceEvent};
-use super::runaway::{Reads, Runaways};
+use super::reads::Reads;
+use super::runaway::Runaways;
 use crate::model::Authorization;
 use crate::system::duktape::{Context, Natives, Return, Type};
 use crate::system::worker::{self, Channel, Clock};

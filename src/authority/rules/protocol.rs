@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::runaway::Reads;
+use super::reads::Reads;
 use crate::model::{Authorization, Subject};
 use crate::system::worker::Board;
 

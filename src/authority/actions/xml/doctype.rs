@@ -3,22 +3,18 @@
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
 
-use super::entities::{self, Entity, Expansion};
+use super::entities::{self, Entities, Entity, Expansion};
 use super::syntax::Cursor;
 use super::{Attribute, Fault};
 
 #[derive(Default)]
 pub struct Doctype {
-    pub entities: HashMap<String, Entity>,
+    pub entities: Entities,
     /// By element, then by attribute.
     attributes: HashMap<String, BTreeMap<String, Declared>>,
-    /// Whether an unknown entity may be declared in a part that is not read.
-    pub partly_unread: bool,
     standalone: bool,
     /// Declarations after an unread parameter entity do not count.
     ignoring: bool,
-    /// Bytes that default values have expanded to.
-    pub spent: usize,
 }
 
 struct Declared {
@@ -57,7 +53,7 @@ impl Doctype {
             .ok_or_else(malformed)?;
         if cursor.space() && !cursor.0.starts_with(['[', '>']) {
             external_id(cursor, false).ok_or_else(malformed)?;
-            self.partly_unread = !self.standalone;
+            self.entities.partly_unread = !self.standalone;
             cursor.space();
         }
         if cursor.eat("[") {
@@ -73,7 +69,7 @@ impl Doctype {
 
     fn declaration(&mut self, cursor: &mut Cursor<'_>) -> Option<()> {
         if cursor.eat("%") {
-            self.partly_unread = !self.standalone;
+            self.entities.partly_unread = !self.standalone;
             self.ignoring = !self.standalone;
             return cursor.name().and_then(|_| cursor.expect(";"));
         }
@@ -112,7 +108,10 @@ impl Doctype {
             }
         };
         if !is_parameter && !self.ignoring {
-            self.entities.entry(name.to_owned()).or_insert(entity);
+            self.entities
+                .declared
+                .entry(name.to_owned())
+                .or_insert(entity);
         }
         Some(())
     }
@@ -134,10 +133,10 @@ impl Doctype {
             if self.ignoring {
                 continue;
             }
-            let mut expansion = Expansion::new(self);
+            let mut expansion = Expansion::new(&self.entities);
             let default = default.map(|raw| expansion.attribute_value(raw));
             let default = default.transpose().ok()?.map(Cow::into_owned);
-            self.spent = expansion.spent;
+            self.entities.spent = expansion.spent;
             list.entry(name.to_owned())
                 .or_insert(Declared { is_tokens, default });
         }

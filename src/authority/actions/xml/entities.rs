@@ -1,8 +1,8 @@
 //! References to characters and entities, with a bound on what they may expand to.
 
 use std::borrow::Cow;
+use std::collections::HashMap;
 
-use super::doctype::Doctype;
 use super::syntax::{Cursor, is_legal};
 use super::{Fault, shortened};
 
@@ -18,6 +18,16 @@ pub enum Entity {
     Unparsed,
 }
 
+/// The entities that a document type declares.
+#[derive(Default)]
+pub struct Entities {
+    pub declared: HashMap<String, Entity>,
+    /// Whether an unknown entity may be declared in an external part, which is never read.
+    pub partly_unread: bool,
+    /// Bytes that the default values of attributes have expanded to.
+    pub spent: usize,
+}
+
 /// What `&name;` stands for.
 pub enum Reference<'a> {
     Character(char),
@@ -29,17 +39,17 @@ pub enum Reference<'a> {
 }
 
 pub struct Expansion<'a> {
-    doctype: &'a Doctype,
+    entities: &'a Entities,
     depth: usize,
     pub spent: usize,
 }
 
 impl<'a> Expansion<'a> {
-    pub fn new(doctype: &'a Doctype) -> Self {
+    pub fn new(entities: &'a Entities) -> Self {
         Self {
-            doctype,
+            entities,
             depth: 0,
-            spent: doctype.spent,
+            spent: entities.spent,
         }
     }
 
@@ -64,14 +74,14 @@ impl<'a> Expansion<'a> {
             "apos" => '\'',
             _ if !is_name(name) => character(name).ok_or_else(|| fault("is no valid reference"))?,
             _ => {
-                return match self.doctype.entities.get(name) {
+                return match self.entities.declared.get(name) {
                     Some(Entity::Internal(text)) => {
                         self.depth += 1;
                         self.charge(text.len()).map(|()| Reference::Text(text))
                     }
                     Some(Entity::External) => Ok(Reference::External),
                     Some(Entity::Unparsed) => Err(fault("is not text")),
-                    None if self.doctype.partly_unread => Ok(Reference::Skipped),
+                    None if self.entities.partly_unread => Ok(Reference::Skipped),
                     None => Err(fault("is not defined")),
                 };
             }

@@ -76,7 +76,7 @@ impl Document<'_> {
             let mut parser = Parser {
                 handler,
                 doctype: &doctype,
-                expansion: Expansion::new(&doctype),
+                expansion: Expansion::new(&doctype.entities),
                 converted: self.converted,
                 offset: start,
                 ran_out: false,
