@@ -4,17 +4,26 @@
 sudo=()
 ((EUID == 0)) || sudo=(sudo)
 
-# Installs those of the named Debian packages that are missing.
+# Installs those of the named Debian packages that are missing, and neither starts nor enables their
+# daemons: the tests run their own, in private namespaces.
 install_packages() {
-    local package missing=()
+    local package missing=() stubs helper status=0
     for package; do
         [[ $(dpkg-query -W -f '${db:Status-Status}' "$package" 2>/dev/null) == installed ]] ||
             missing+=("$package")
     done
     ((${#missing[@]})) || return 0
     "${sudo[@]}" apt-get update -q
+    # Debian's maintainer scripts start and enable services only through these four programs.
+    stubs=$(mktemp -d)
+    for helper in deb-systemd-helper deb-systemd-invoke invoke-rc.d update-rc.d; do
+        ln -s /bin/true "$stubs/$helper"
+    done
     "${sudo[@]}" env DEBIAN_FRONTEND=noninteractive \
-        apt-get install -qy --no-install-recommends "${missing[@]}"
+        apt-get install -qy --no-install-recommends \
+        -o "DPkg::Path=$stubs:/usr/sbin:/usr/bin:/sbin:/bin" "${missing[@]}" || status=$?
+    rm -r "$stubs"
+    return "$status"
 }
 
 # Installs polkit and what it takes to run it on a private bus, and builds the Debian tree.

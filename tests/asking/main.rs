@@ -6,6 +6,7 @@ mod support;
 mod actions;
 mod authority_files;
 mod check;
+mod engine;
 mod explain;
 mod matrix;
 mod runaway;

@@ -15,7 +15,7 @@ fn pages() -> Vec<PathBuf> {
     let docs = walkdir::WalkDir::new(project().join("docs")).into_iter();
     let mut pages: Vec<_> = docs.map(|entry| entry.unwrap().into_path()).collect();
     pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
-    pages.push(project().join("README.md"));
+    pages.extend(["README.md", "CONTRIBUTING.md", "SECURITY.md"].map(|name| project().join(name)));
     pages
 }
 
@@ -240,7 +240,7 @@ fn every_link_leads_to_a_file_and_a_heading() {
 fn the_readme_lists_every_page() {
     let readme = read("README.md");
     let needs_link = |page: &&PathBuf| {
-        !page.ends_with("README.md") && !page.starts_with(project().join("docs/man"))
+        page.starts_with(project().join("docs")) && !page.starts_with(project().join("docs/man"))
     };
     for page in pages().iter().filter(needs_link) {
         let link = format!("({})", page.strip_prefix(project()).unwrap().display());
