@@ -119,7 +119,7 @@ fn encoding(
         bytes, location, ..
     }: &File,
 ) -> Option<Finding> {
-    let invalid = simdutf8::compat::from_utf8(bytes).err();
+    let invalid = str::from_utf8(bytes).err();
     // JavaScript and XML end a line at CR; a key file does not.
     let is_lone = |&at: &usize| !matches!(bytes.get(at + 1), None | Some(b'\n' | b'\r'));
     let lone_cr = memchr::memchr_iter(b'\r', bytes).find(is_lone);

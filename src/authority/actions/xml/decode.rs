@@ -100,7 +100,7 @@ fn unix_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
 }
 
 fn valid_start(bytes: &[u8]) -> &str {
-    simdutf8::basic::from_utf8(bytes)
+    str::from_utf8(bytes)
         .unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
 }
 
