@@ -35,8 +35,8 @@ impl Actor {
     /// The actor on the host of `authority`, in each of `sessions`.
     pub fn subjects(&self, authority: &Authority, sessions: &[Session]) -> Result<Vec<Subject>> {
         let subject = match self {
-            Self::Anybody => Subject::standing_for(None, Session::None),
-            Self::Member(identity) => Subject::standing_for(Some(identity), Session::None),
+            Self::Anybody => Subject::for_identity(None, Session::None),
+            Self::Member(identity) => Subject::for_identity(Some(identity), Session::None),
             Self::User(name) => match authority.accounts().user(name)? {
                 Some(user) => authority.subject_of(&user, Session::None)?,
                 None => Subject::new(name, Session::None),

@@ -80,7 +80,7 @@ pub fn expand(
                     && group.as_ref().is_some_and(|group| {
                         subject.groups.contains(&group.name)
                             && !listed(group)
-                            && subject.is_supposed
+                            && subject.has_added_groups
                     });
                 users.extend((by_primary || supposed).then_some(asker));
                 group

@@ -18,7 +18,7 @@ pub struct Decision {
     /// The authorized action that implies this one, and its decision.
     pub(crate) implied_by: Option<Box<(String, Decision)>>,
     /// Whether an implying action would get a `*_keep` challenge.
-    pub(crate) has_kept_implier: bool,
+    pub(crate) implier_needs_keep: bool,
     /// A helper that was not run and on which the result depends.
     pub(crate) missing: Option<Box<Helper>>,
     /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
@@ -27,7 +27,7 @@ pub struct Decision {
     /// Whether a rule asked the local authority, whatever that said.
     pub(crate) asked_local: bool,
     /// Those made on the actions that imply this one, at [`Depth::Trace`](super::Depth).
-    pub(crate) side_events: Vec<(Option<Location>, TraceEvent)>,
+    pub(crate) implier_events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 /// What gave an action its own result.
@@ -78,7 +78,7 @@ pub(crate) struct Authenticators {
 
 /// What the admin rules say to one question.
 #[derive(Clone, Debug)]
-pub(crate) struct Nomination {
+pub(crate) struct AdminRuleAnswer {
     /// Of the rule that answered or failed, if one did.
     pub position: Option<usize>,
     /// Not expanded to users.
@@ -92,12 +92,12 @@ impl Decision {
             own,
             basis,
             implied_by: None,
-            has_kept_implier: false,
+            implier_needs_keep: false,
             missing: None,
             authenticators: None,
             events: Vec::new(),
             asked_local: false,
-            side_events: Vec::new(),
+            implier_events: Vec::new(),
         }
     }
 
@@ -135,8 +135,8 @@ impl Decision {
 
     /// Whether polkitd's reply has `polkit.retains_authorization_after_challenge`. Its check of an
     /// implying action leaves that detail behind, although nothing is kept for that reason.
-    pub(crate) fn announces_keeping(&self) -> bool {
-        self.has_kept_implier || self.own.is_kept()
+    pub(crate) fn retains_authorization(&self) -> bool {
+        self.implier_needs_keep || self.own.is_kept()
     }
 
     /// Where the result comes from, following `imply`.

@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use std::sync::Arc;
 
 use super::actions::Action;
-use super::decision::{Authenticators, Basis, Decision, Nomination};
+use super::decision::{AdminRuleAnswer, Authenticators, Basis, Decision};
 use super::helpers::Spawned;
 use super::rules::{Answer, Chain, Failure, Query, Questions, Reply};
 use super::{Authority, administrators};
@@ -151,13 +151,13 @@ impl Authority {
     }
 
     /// Whom the admin rules from the given position on would name for each cell, with their trace.
-    pub(crate) fn nominate<'a>(
+    pub(crate) fn ask_admin_rules<'a>(
         &self,
         cells: impl Iterator<Item = (Cell<'a>, usize)>,
         subjects: &[Subject],
-    ) -> Result<Vec<Nomination>> {
+    ) -> Result<Vec<AdminRuleAnswer>> {
         let answers = self.ask(Chain::Administrators, cells, subjects, Depth::Trace)?;
-        let read = |mut answer: Answer<Spawned>| Nomination {
+        let read = |mut answer: Answer<Spawned>| AdminRuleAnswer {
             position: answer.rule,
             events: std::mem::take(&mut answer.events),
             named: named_by(answer),
@@ -308,7 +308,7 @@ impl Authority {
                 continue;
             };
             if depth == Depth::Trace {
-                decision.side_events.extend_from_slice(&implying.events);
+                decision.implier_events.extend_from_slice(&implying.events);
             }
             match implying.result() {
                 Some(Authorization::Yes) => {
@@ -318,7 +318,7 @@ impl Authority {
                 None if decision.missing.is_none() => {
                     decision.missing.clone_from(&implying.missing)
                 }
-                Some(result) => decision.has_kept_implier |= result.is_kept(),
+                Some(result) => decision.implier_needs_keep |= result.is_kept(),
                 None => {}
             }
         }

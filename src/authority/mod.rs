@@ -38,7 +38,7 @@ pub(crate) struct Options {
 }
 
 impl Options {
-    pub fn settle(&self, root: &Root) -> (Version, VersionSource) {
+    pub fn resolve_version(&self, root: &Root) -> (Version, VersionSource) {
         match self.version {
             Some(version) => (version, VersionSource::Given),
             None => detect::detect(root).map_or(
@@ -81,7 +81,7 @@ impl Authority {
     }
 
     pub(crate) fn load_with(root: &Root, options: Options) -> Result<Self> {
-        let (version, version_source) = options.settle(root);
+        let (version, version_source) = options.resolve_version(root);
         let (started, actions) = parallel::both(
             || Self::without_actions(root, options, version, version_source),
             || Actions::load(root, version),

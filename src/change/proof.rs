@@ -112,7 +112,7 @@ impl Checks {
             version: None,
             ..self.authority
         };
-        let (own, source) = unnamed.settle(root);
+        let (own, source) = unnamed.resolve_version(root);
         if own != given && (source != VersionSource::Assumed || !given.has_rules()) {
             expectations::guard(root, unnamed).map_err(|mut error| {
                 error.diagnostics.push(

@@ -92,7 +92,7 @@ fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
             "this host has no accounts of people, so a user in no group stands in",
         )
         .help("--user names others")]);
-        users.push(Subject::standing_for(None, Session::None));
+        users.push(Subject::for_identity(None, Session::None));
     }
     Ok(users
         .into_iter()
@@ -156,7 +156,7 @@ fn as_an_agent_sees_it(decision: &Decision, only_self: bool) -> &'static str {
     match decision.result() {
         Some(result) if result.is_challenge() => {
             let is_own = only_self || !result.needs_administrator();
-            let seen = match (is_own, decision.announces_keeping()) {
+            let seen = match (is_own, decision.retains_authorization()) {
                 (true, false) => Authorization::AuthSelf,
                 (true, true) => Authorization::AuthSelfKeep,
                 (false, false) => Authorization::AuthAdmin,

@@ -60,7 +60,7 @@ impl Probe {
             Some(position) => _ = list.remove(position),
             None => list.push(identity.name.clone()),
         }
-        self.subject.is_supposed = true;
+        self.subject.has_added_groups = true;
         self.changed.push(identity.clone());
         self
     }
@@ -139,7 +139,7 @@ impl<'a> Crowd<'a> {
             return users.map(|name| Ok(in_groups(self.user(name)?))).collect();
         }
         let named = self.names.users(actions);
-        let anybody = Subject::standing_for(None, Session::None);
+        let anybody = Subject::for_identity(None, Session::None);
         let mut users = self.accounts()?.to_vec();
         let listed: HashSet<_> = users.iter().map(|user| user.user.clone()).collect();
         for name in named.iter().filter(|name| !listed.contains(*name)) {

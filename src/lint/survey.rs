@@ -10,7 +10,7 @@ use super::finding::Persona;
 use super::scene::Scene;
 use super::variations::{Spared, Variation, Variations};
 use crate::authority::actions::Action;
-use crate::authority::decision::{Basis, Nomination};
+use crate::authority::decision::{AdminRuleAnswer, Basis};
 use crate::authority::rules::{Chain, MAX_EVENTS, TraceEvent};
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Location, Result};
@@ -45,7 +45,7 @@ pub struct Case<'a> {
     /// What would come next, each time, if the rule that has answered were gone.
     pub later: Vec<Decision>,
     /// The same for the admin rules, the one that counts first.
-    pub nominations: Vec<Nomination>,
+    pub nominations: Vec<AdminRuleAnswer>,
 }
 
 impl Case<'_> {
@@ -82,7 +82,7 @@ impl Case<'_> {
     /// Whether every rule says the same to `other`.
     fn is_like(&self, other: &Self) -> bool {
         let said = |opinion: &Decision| (opinion.basis.location().cloned(), opinion.result());
-        let named = |it: &Nomination| (it.position, it.named.failure.clone());
+        let named = |it: &AdminRuleAnswer| (it.position, it.named.failure.clone());
         self.opinions().map(said).eq(other.opinions().map(said))
             && (self.nominations.iter().map(named)).eq(other.nominations.iter().map(named))
     }
@@ -365,7 +365,7 @@ impl<'a> Survey<'a> {
     pub fn witness(&self, case: &Case) -> Result<Witness> {
         let (persona, subject) = (self.persona(case), self.subject(case));
         let account = match &persona.user {
-            Some(_) if subject.uid.is_none() || subject.is_supposed => None,
+            Some(_) if subject.uid.is_none() || subject.has_added_groups => None,
             Some(user) => Some(user.clone()).filter(|_| persona.netgroups.is_empty()),
             None => self.example(case)?,
         };
@@ -448,7 +448,7 @@ fn ask<'a>(
         rules => go_through(
             &cells,
             rules,
-            |cells| authority.nominate(cells.into_iter(), subjects),
+            |cells| authority.ask_admin_rules(cells.into_iter(), subjects),
             |nomination| nomination.position,
         )?,
     };

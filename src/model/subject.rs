@@ -76,7 +76,7 @@ pub struct Subject {
     /// The primary group first.
     pub(crate) groups: Vec<String>,
     /// Whether `groups` holds more than the account database says.
-    pub(crate) is_supposed: bool,
+    pub(crate) has_added_groups: bool,
     /// Netgroups that the user is taken to be in, besides those of the account database.
     pub(crate) netgroups: Vec<String>,
     pub(crate) local: bool,
@@ -108,7 +108,7 @@ impl Subject {
             alias: None,
             uid: None,
             groups: Vec::new(),
-            is_supposed: false,
+            has_added_groups: false,
             netgroups: Vec::new(),
             local: false,
             active: false,
@@ -130,7 +130,7 @@ impl Subject {
         let group = group.into();
         if !self.groups.contains(&group) {
             self.groups.push(group);
-            self.is_supposed = true;
+            self.has_added_groups = true;
         }
         self
     }
@@ -166,7 +166,7 @@ impl Subject {
     }
 
     /// Somebody without an account who is `identity`, or without one is nobody in particular.
-    pub(crate) fn standing_for(identity: Option<&Identity>, session: Session) -> Self {
+    pub(crate) fn for_identity(identity: Option<&Identity>, session: Session) -> Self {
         let anybody = Self::new(Self::STAND_IN_USER, session);
         match identity.map(|identity| (identity.kind, identity.name.clone())) {
             None => anybody,

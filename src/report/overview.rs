@@ -26,7 +26,7 @@ pub fn overviews<'a>(
     authority: &'a Authority,
     actions: &[&'a Action],
 ) -> Result<(Vec<Overview<'a>>, Vec<Decision>)> {
-    let subjects = Session::LOGINS.map(|session| Subject::standing_for(None, session));
+    let subjects = Session::LOGINS.map(|session| Subject::for_identity(None, session));
     let decisions = authority.decide_all(actions, &subjects, Depth::Result)?;
     let explainer = Explainer::new(authority);
     let overview = |(&action, decisions): (&&'a Action, &[Decision])| {

@@ -49,7 +49,10 @@ pub fn facts(authority: &Authority, matrix: &Matrix) -> String {
     let details: Vec<_> = details
         .map(|(key, value)| format!("{key}={value}"))
         .collect();
-    let supposed = matrix.subjects.iter().any(|subject| subject.is_supposed);
+    let supposed = matrix
+        .subjects
+        .iter()
+        .any(|subject| subject.has_added_groups);
     let facts = [
         ("polkit", authority.version().to_string()),
         (

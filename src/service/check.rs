@@ -189,11 +189,11 @@ impl Service {
             }
             Verdict::Challenged {
                 result,
-                announces_keeping,
+                retains_authorization,
                 challenge,
             } => {
                 let mut more = vec![("polkit.result", result.as_str())];
-                more.extend(announces_keeping.then_some((RETAINS, "1")));
+                more.extend(retains_authorization.then_some((RETAINS, "1")));
                 match (challenge, check.may_interact) {
                     (Some(challenge), _) => {
                         return self.ask(check, &challenge, &account, more).await;

@@ -24,7 +24,7 @@ pub enum Verdict {
     Challenged {
         result: Authorization,
         /// polkitd also says so when only an implying action would be kept.
-        announces_keeping: bool,
+        retains_authorization: bool,
         /// `None` if nobody may or can be asked.
         challenge: Option<Challenge>,
     },
@@ -120,7 +120,7 @@ impl Case<'_> {
             Authorization::No => Verdict::Refused,
             _ => Verdict::Challenged {
                 result,
-                announces_keeping: decision.announces_keeping(),
+                retains_authorization: decision.retains_authorization(),
                 challenge: self.challenge(action, result)?,
             },
         };
@@ -181,7 +181,7 @@ impl Case<'_> {
 
     /// Logs what the rules gave to `polkit.log`.
     fn pass_on(&self, decision: &Decision) {
-        for line in log::logged(&decision.events).chain(log::logged(&decision.side_events)) {
+        for line in log::logged(&decision.events).chain(log::logged(&decision.implier_events)) {
             (self.service.log).about(self.check.payer(), Level::Notice, line);
         }
     }

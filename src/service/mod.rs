@@ -94,7 +94,7 @@ pub fn run(settings: Settings) -> Result<()> {
         version: settings.version,
         allow_spawn: true,
     };
-    let (version, _) = options.settle(&root);
+    let (version, _) = options.resolve_version(&root);
     let log = Log::new(settings.log_level, settings.echo);
     let mut watcher = watch::Watcher::new(root, version).map_err(cannot("watch the policy"))?;
     let policy = Policy::load(watcher.survey(&log)?, version, None)?;
