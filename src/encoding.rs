@@ -38,7 +38,7 @@ impl Encoding {
     }
 
     /// The content of `bytes` in 8 bits, without a byte-order mark, and how it was stored.
-    pub fn narrow<'a>(
+    pub fn normalize<'a>(
         bytes: &'a [u8],
         file: &Location,
     ) -> Result<(Cow<'a, [u8]>, Self), Diagnostic> {
@@ -49,12 +49,12 @@ impl Encoding {
             width => width,
         };
         let content = bytes.get(mark..).unwrap_or_default();
-        let narrow = match encoding.width {
+        let normalized = match encoding.width {
             1 => Cow::Borrowed(content),
             _ => Cow::Owned(encoding.decode_wide(content, file)?.into_bytes()),
         };
-        if narrow.contains(&0) {
-            let line = lines(&narrow)
+        if normalized.contains(&0) {
+            let line = lines(&normalized)
                 .position(|line| line.bytes.contains(&0))
                 .unwrap_or(0);
             return Err(Diagnostic::error(
@@ -63,7 +63,7 @@ impl Encoding {
             .at(file.at(line + 1))
             .help("save the whole file as UTF-8"));
         }
-        Ok((narrow, encoding))
+        Ok((normalized, encoding))
     }
 
     fn decode_wide(self, content: &[u8], file: &Location) -> Result<String, Diagnostic> {
@@ -95,13 +95,13 @@ impl Encoding {
         Ok(text)
     }
 
-    /// The reverse of [`Encoding::narrow`].
-    pub fn widen(self, narrow: &[u8]) -> Vec<u8> {
+    /// The reverse of [`Encoding::normalize`].
+    pub fn encode(self, normalized: &[u8]) -> Vec<u8> {
         let mark = if self.marked { "\u{feff}" } else { "" };
         if self.width == 1 {
-            return [mark.as_bytes(), narrow].concat();
+            return [mark.as_bytes(), normalized].concat();
         }
-        let text = format!("{mark}{}", String::from_utf8_lossy(narrow));
+        let text = format!("{mark}{}", String::from_utf8_lossy(normalized));
         let units: Vec<u32> = match self.width {
             2 => text.encode_utf16().map(u32::from).collect(),
             _ => text.chars().map(u32::from).collect(),
@@ -139,13 +139,13 @@ impl<'a> Line<'a> {
 }
 
 /// Splits at LF or CRLF, or at CR in a file that has no LF.
-pub fn lines(narrow: &[u8]) -> impl Iterator<Item = Line<'_>> {
-    let separator = if narrow.contains(&b'\n') {
+pub fn lines(normalized: &[u8]) -> impl Iterator<Item = Line<'_>> {
+    let separator = if normalized.contains(&b'\n') {
         b'\n'
     } else {
         b'\r'
     };
-    let mut rest = narrow;
+    let mut rest = normalized;
     std::iter::from_fn(move || {
         let length = memchr::memchr(separator, rest).map_or(rest.len(), |at| at + 1);
         let whole = rest.split_off(..length).filter(|whole| !whole.is_empty())?;
@@ -161,9 +161,9 @@ pub fn lines(narrow: &[u8]) -> impl Iterator<Item = Line<'_>> {
 
 /// The whole text of a file, every line ending in LF.
 pub fn decode(bytes: &[u8], file: &Location) -> Result<String, Diagnostic> {
-    let (narrow, _) = Encoding::narrow(bytes, file)?;
-    let mut text = String::with_capacity(narrow.len() + 1);
-    for line in lines(&narrow) {
+    let (normalized, _) = Encoding::normalize(bytes, file)?;
+    let mut text = String::with_capacity(normalized.len() + 1);
+    for line in lines(&normalized) {
         text.push_str(&line.text());
         text.push('\n');
     }
@@ -196,8 +196,8 @@ mod tests {
         ];
         for bytes in forms {
             assert_eq!(decode(&bytes, &file).unwrap(), "a é\nb\n");
-            let (narrow, encoding) = Encoding::narrow(&bytes, &file).unwrap();
-            assert_eq!(encoding.widen(&narrow), bytes);
+            let (normalized, encoding) = Encoding::normalize(&bytes, &file).unwrap();
+            assert_eq!(encoding.encode(&normalized), bytes);
         }
     }
 

@@ -39,8 +39,8 @@ pub fn read(
 ) -> Result<Option<File>> {
     let fault = match root.read(path, limit) {
         Ok(file) if rights == Rights::Root => return Ok(file),
-        Ok(file) => match daemon::barrier(root, path)? {
-            Some(barrier) => Diagnostic::from(&barrier),
+        Ok(file) => match daemon::unreadable_path(root, path)? {
+            Some(unreadable) => Diagnostic::from(&unreadable),
             None => return Ok(file),
         },
         Err(error) if leads_nowhere(&error) => {

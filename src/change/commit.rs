@@ -88,7 +88,7 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         log::authpriv(&format!("{}: {}{forced}", log::operator(), plan.summary()));
     }
     // An existing directory keeps its owner and mode, so it can hide the new file from polkitd.
-    let barrier = daemon::barrier(root, Path::new(RULES_PATH))
+    let unreadable = daemon::unreadable_path(root, Path::new(RULES_PATH))
         .ok()
         .flatten()
         .filter(|_| plan.wanted.is_some());
@@ -96,7 +96,7 @@ pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> R
         .into_iter()
         .chain(proof.warnings)
         .chain(backup)
-        .chain(barrier.as_ref().map(Diagnostic::from))
+        .chain(unreadable.as_ref().map(Diagnostic::from))
         .chain((is_unwatched && plan.changes_rules()).then(unwatched))
         .collect();
     Ok(Done { plan, warnings })
@@ -118,7 +118,7 @@ fn unwatched() -> Diagnostic {
 
 fn sweep(root: &Root) {
     for directory in WRITTEN_DIRECTORIES {
-        write::sweep(root, directory);
+        write::remove_unfinished(root, directory);
     }
 }
 

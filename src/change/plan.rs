@@ -12,7 +12,7 @@ use crate::profile::edit::LocalFile;
 use crate::profile::sysconfig::{self, Mode, Sysconfig};
 use crate::profile::{Policy, layers, resolve};
 use crate::system::journal;
-use crate::system::permissions::{exposure, is_root};
+use crate::system::permissions::{insecure_path, is_root};
 use crate::system::root::Root;
 use crate::text::count;
 
@@ -55,29 +55,27 @@ impl Plan {
             .diagnostics
             .iter()
             .all(|found| found.severity != Severity::Error);
-        sysconfig.mode == Mode::No && is_sound && (sysconfig.exposure.is_none() || !is_root())
+        sysconfig.mode == Mode::No && is_sound && (sysconfig.insecure_path.is_none() || !is_root())
     }
 
     /// Makes `changes`, and installs the rules that the profiles then give.
     pub fn apply(root: &Root, changes: Vec<FileChange>) -> Result<Self> {
         let root = &journal::undone(root)?;
-        let (mut edited, mut edits, mut exposures) = (root.clone(), Vec::new(), Vec::new());
+        let (mut edited, mut edits, mut insecure_paths) = (root.clone(), Vec::new(), Vec::new());
         for change in changes {
             let present = root
                 .read(&change.path, limits::FILE_SIZE)?
                 .map(|file| file.bytes);
             if present != change.content {
-                exposures.extend(
-                    exposure(&root.trail(&change.path)?).filter(|exposure| {
-                        change.content.is_some() || exposure.path != change.path
-                    }),
-                );
+                insecure_paths.extend(insecure_path(&root.trail(&change.path)?).filter(
+                    |insecure_path| change.content.is_some() || insecure_path.path != change.path,
+                ));
                 edited = edited.with_file(&change.path, change.content.as_deref());
                 edits.push((change, present));
             }
         }
         let mut policy = resolve(&edited)?;
-        policy.exposures.extend(exposures);
+        policy.insecure_paths.extend(insecure_paths);
         Ok(Self {
             edits,
             ..Self::install(root, policy)?
@@ -97,8 +95,9 @@ impl Plan {
 
     /// Installs the rules for `policy`.
     pub fn install(root: &Root, policy: Policy) -> Result<Self> {
-        if is_root() && !policy.exposures.is_empty() {
-            let mut diagnostics: Vec<_> = policy.exposures.iter().map(Diagnostic::from).collect();
+        if is_root() && !policy.insecure_paths.is_empty() {
+            let mut diagnostics: Vec<_> =
+                policy.insecure_paths.iter().map(Diagnostic::from).collect();
             diagnostics.sort_by(|a, b| a.location.cmp(&b.location));
             diagnostics.dedup();
             return Err(Error { diagnostics });

@@ -42,9 +42,9 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     output::report(&policy.warnings);
     // A file that is current is still not in force if polkitd cannot read it.
     if status.state == State::Current
-        && let Ok(Some(barrier)) = daemon::barrier(&context.root, Path::new(RULES_PATH))
+        && let Ok(Some(unreadable)) = daemon::unreadable_path(&context.root, Path::new(RULES_PATH))
     {
-        output::report(&[Diagnostic::from(&barrier)]);
+        output::report(&[Diagnostic::from(&unreadable)]);
     }
     match args.format {
         Format::Text => output::print(&text(&status, &policy))?,

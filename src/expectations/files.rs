@@ -7,7 +7,7 @@ use super::{DIRECTORY, Expectation, format};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::system::fault::{FileError, FileFault};
-use crate::system::permissions::{Exposure, exposure};
+use crate::system::permissions::{InsecurePath, insecure_path};
 use crate::system::root::{File, Root};
 
 /// The expectations of some files.
@@ -16,7 +16,7 @@ pub struct Suite {
     pub expectations: Vec<Expectation>,
     pub warnings: Vec<Diagnostic>,
     /// The files and directories that others than root can write.
-    pub exposures: Vec<Exposure>,
+    pub insecure_paths: Vec<InsecurePath>,
 }
 
 impl Suite {
@@ -26,7 +26,9 @@ impl Suite {
         if !root.exists(DIRECTORY)? {
             return Ok(suite);
         }
-        suite.exposures.extend(exposure(&root.trail(DIRECTORY)?));
+        suite
+            .insecure_paths
+            .extend(insecure_path(&root.trail(DIRECTORY)?));
         let listed = root.list(DIRECTORY)?;
         let is_visible = |path: &&PathBuf| {
             let name = path.file_name().unwrap_or_default();
@@ -80,7 +82,7 @@ impl Suite {
         let mut diagnostics = Vec::new();
         for file in files {
             let parsed = file.map_err(Error::from).and_then(|file| {
-                self.exposures.extend(file.exposure.clone());
+                self.insecure_paths.extend(file.insecure_path.clone());
                 format::parse(&file)
             });
             match parsed {
@@ -88,7 +90,7 @@ impl Suite {
                 Err(error) => diagnostics.extend(error.diagnostics),
             }
         }
-        self.exposures.dedup();
+        self.insecure_paths.dedup();
         Error::check(diagnostics).map(|_| self)
     }
 }

@@ -87,7 +87,7 @@ pub fn guard(candidate: &Root, options: Options) -> Result<Vec<Diagnostic>> {
     let suite = Suite::installed(candidate)?;
     let mut found = suite.warnings;
     if is_root() {
-        found.extend(suite.exposures.iter().map(Diagnostic::from));
+        found.extend(suite.insecure_paths.iter().map(Diagnostic::from));
     }
     if !suite.expectations.is_empty() {
         let authority = Authority::load_with(candidate, options)?;

@@ -183,7 +183,7 @@ impl Candidate {
 
 /// A note for each part of the host that had to be left out.
 pub fn blind_spots(readable: &Root) -> Vec<Finding> {
-    let mut paths = readable.overlooked();
+    let mut paths = readable.skipped_paths();
     paths.dedup_by(|path, above| path.starts_with(above));
     let note = |path| {
         let note = Diagnostic::error("you may not read this, so the files were judged without it")

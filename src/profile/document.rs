@@ -17,8 +17,8 @@ impl Document {
     /// The document of `file`, or an empty one.
     pub fn new(file: Option<&File>) -> Result<Self, Diagnostic> {
         let (narrow, encoding) = match file {
-            Some(file) => Encoding::narrow(&file.bytes, &file.location)?,
-            None => Encoding::narrow(&[], &Location::file(""))?,
+            Some(file) => Encoding::normalize(&file.bytes, &file.location)?,
+            None => Encoding::normalize(&[], &Location::file(""))?,
         };
         Ok(Self {
             encoding,
@@ -121,7 +121,7 @@ impl Document {
     }
 
     pub fn to_bytes(&self) -> Vec<u8> {
-        self.encoding.widen(
+        self.encoding.encode(
             &self
                 .lines
                 .iter()

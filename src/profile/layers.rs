@@ -80,7 +80,7 @@ pub fn find(root: &Root, profiles: &Profiles, diagnostics: &mut Vec<Diagnostic>)
             let file = File {
                 location: Location::file(format!("<built-in>/{name}")),
                 bytes: text.into(),
-                exposure: None,
+                insecure_path: None,
             };
             finder.layers.push(Layer {
                 kind: LayerKind::BuiltIn,

@@ -16,7 +16,7 @@ use std::path::PathBuf;
 
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
-use crate::system::permissions::Exposure;
+use crate::system::permissions::InsecurePath;
 use crate::system::root::Root;
 pub(crate) use condition::{Alternative, Condition, Details};
 pub(crate) use entry::{ActionPattern, Administrators, Entry, Statement, Value};
@@ -38,7 +38,7 @@ pub struct Policy {
     pub(crate) administrators: Option<Administrators>,
     pub(crate) warnings: Vec<Diagnostic>,
     /// The inputs that others than root can write.
-    pub(crate) exposures: Vec<Exposure>,
+    pub(crate) insecure_paths: Vec<InsecurePath>,
 }
 
 /// One file of a [`Policy`].
@@ -78,12 +78,12 @@ impl Policy {
             profiles,
             mode,
             location,
-            exposure,
+            insecure_path,
             mut diagnostics,
         } = sysconfig;
         let layers = layers::find(root, &profiles, &mut diagnostics);
         let mut policy = Self::parse(layers, diagnostics);
-        policy.exposures.extend(exposure);
+        policy.insecure_paths.extend(insecure_path);
         policy.warnings.extend(doubts::about(root, &policy.sources));
         Self {
             profiles: profiles.names,
@@ -108,13 +108,13 @@ impl Policy {
     }
 
     fn parse(layers: Vec<Layer>, mut diagnostics: Vec<Diagnostic>) -> Self {
-        let (mut entries, mut sources, mut exposures) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut entries, mut sources, mut insecure_paths) = (Vec::new(), Vec::new(), Vec::new());
         let mut administrators = None;
         for Layer { kind, path, file } in layers {
             let first = entries.len();
             administrators =
                 syntax::parse_file(&file, &mut entries, &mut diagnostics).or(administrators);
-            exposures.extend(file.exposure);
+            insecure_paths.extend(file.insecure_path);
             sources.push(Source {
                 kind,
                 path,
@@ -142,7 +142,7 @@ impl Policy {
             overrides: Overrides::new(entries),
             administrators,
             warnings: diagnostics,
-            exposures,
+            insecure_paths,
         }
     }
 

@@ -12,7 +12,7 @@ use crate::error::{Diagnostic, Location, Result};
 
 /// A file or directory that the polkitd user may not read or enter.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Barrier {
+pub struct UnreadablePath {
     pub path: PathBuf,
     is_directory: bool,
 }
@@ -28,7 +28,7 @@ enum Ids {
 
 /// What keeps polkitd from finding the file `path` in its directory and reading it, going by owner,
 /// group, mode and access control list.
-pub fn barrier(root: &Root, path: &Path) -> Result<Option<Barrier>> {
+pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath>> {
     let mut trails = vec![root.trail(path.parent().unwrap_or(path))?];
     if !root.is_overlaid(path) {
         trails.push(root.trail(path)?);
@@ -36,7 +36,7 @@ pub fn barrier(root: &Root, path: &Path) -> Result<Option<Barrier>> {
     let first = |ids: Ids| {
         trails
             .iter()
-            .find_map(|trail| ids.first_barrier(root, trail))
+            .find_map(|trail| ids.first_unreadable(root, trail))
     };
     // What everybody can read needs no account look-up.
     if first(Ids::Stranger).is_none() {
@@ -68,14 +68,18 @@ impl Ids {
         }
     }
 
-    fn first_barrier(&self, root: &Root, trail: &[(PathBuf, Metadata)]) -> Option<Barrier> {
+    fn first_unreadable(
+        &self,
+        root: &Root,
+        trail: &[(PathBuf, Metadata)],
+    ) -> Option<UnreadablePath> {
         let closed = |(step, (path, metadata)): (usize, &(PathBuf, Metadata))| {
             let needed = match (metadata.is_dir(), step + 1 == trail.len()) {
                 (true, true) => 0o5,
                 (true, false) => 0o1,
                 (false, _) => 0o4,
             };
-            (self.rights(root, path, metadata) & needed != needed).then(|| Barrier {
+            (self.rights(root, path, metadata) & needed != needed).then(|| UnreadablePath {
                 path: path.clone(),
                 is_directory: metadata.is_dir(),
             })
@@ -123,8 +127,8 @@ fn access_list(root: &Root, path: &Path) -> Option<Vec<(u32, u32, u32)>> {
     Some(entries.iter().map(entry).collect())
 }
 
-impl From<&Barrier> for Diagnostic {
-    fn from(Barrier { path, is_directory }: &Barrier) -> Self {
+impl From<&UnreadablePath> for Diagnostic {
+    fn from(UnreadablePath { path, is_directory }: &UnreadablePath) -> Self {
         let (what, rights) = if *is_directory {
             ("directory, so nothing in it has", "rx")
         } else {

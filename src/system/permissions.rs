@@ -8,19 +8,22 @@ use crate::error::{Diagnostic, Location};
 
 /// A file, or a directory above it, that somebody other than root can write.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Exposure {
+pub struct InsecurePath {
     pub path: PathBuf,
     pub owner: u32,
     pub mode: u32,
 }
 
 /// The first step of a [trail](super::root::Root::trail) that others than root can change.
-pub fn exposure(trail: &[(PathBuf, Metadata)]) -> Option<Exposure> {
-    exposure_trusting(trail, &[])
+pub fn insecure_path(trail: &[(PathBuf, Metadata)]) -> Option<InsecurePath> {
+    insecure_path_trusting(trail, &[])
 }
 
-/// As [`exposure`], with the uids `trusted` counting as root.
-pub fn exposure_trusting(trail: &[(PathBuf, Metadata)], trusted: &[u32]) -> Option<Exposure> {
+/// As [`insecure_path`], with the uids `trusted` counting as root.
+pub fn insecure_path_trusting(
+    trail: &[(PathBuf, Metadata)],
+    trusted: &[u32],
+) -> Option<InsecurePath> {
     let mut in_sticky = false;
     for (step, (path, metadata)) in trail.iter().enumerate() {
         let owner = Some(metadata.uid())
@@ -34,7 +37,7 @@ pub fn exposure_trusting(trail: &[(PathBuf, Metadata)], trusted: &[u32]) -> Opti
             && metadata.mode() & 0o1000 != 0
             && step + 1 < trail.len();
         if foreign || (writable && !in_sticky) {
-            return Some(Exposure {
+            return Some(InsecurePath {
                 path: path.clone(),
                 owner,
                 mode: metadata.mode() & 0o7777,
@@ -44,8 +47,8 @@ pub fn exposure_trusting(trail: &[(PathBuf, Metadata)], trusted: &[u32]) -> Opti
     None
 }
 
-impl From<&Exposure> for Diagnostic {
-    fn from(Exposure { path, owner, mode }: &Exposure) -> Self {
+impl From<&InsecurePath> for Diagnostic {
+    fn from(InsecurePath { path, owner, mode }: &InsecurePath) -> Self {
         let (cause, mend) = match owner {
             0 => (format!("its mode is {mode:04o}"), "chmod go-w"),
             _ => (format!("it belongs to uid {owner}"), "chown root:"),

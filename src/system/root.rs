@@ -13,7 +13,7 @@ use nix::dir::Dir;
 use nix::fcntl::OFlag;
 
 use super::fault::{FileError, FileFault, describe};
-use super::permissions::{Exposure, exposure, is_root};
+use super::permissions::{InsecurePath, insecure_path, is_root};
 use super::walk::{Found, Walk};
 use crate::error::{Diagnostic, Location, Result};
 
@@ -27,7 +27,7 @@ pub struct Root {
     /// Files that are taken to have this content, or to be absent, whatever is on disk.
     overlay: BTreeMap<PathBuf, Option<Arc<File>>>,
     /// If set, what may not be read is taken to be absent, and is listed here.
-    overlooked: Option<Arc<Mutex<BTreeSet<PathBuf>>>>,
+    skipped_paths: Option<Arc<Mutex<BTreeSet<PathBuf>>>>,
 }
 
 /// A file that was read.
@@ -36,14 +36,14 @@ pub(crate) struct File {
     pub location: Location,
     pub bytes: Vec<u8>,
     /// How somebody other than root could change it, if so.
-    pub exposure: Option<Exposure>,
+    pub insecure_path: Option<InsecurePath>,
 }
 
 impl File {
     /// Fails if root is about to act on what somebody else could have written.
     pub fn require_trusted(&self) -> Result<(), Diagnostic> {
-        match &self.exposure {
-            Some(exposure) if is_root() => Err(exposure.into()),
+        match &self.insecure_path {
+            Some(insecure_path) if is_root() => Err(insecure_path.into()),
             _ => Ok(()),
         }
     }
@@ -69,7 +69,7 @@ impl Root {
                 directory,
                 path: path.canonicalize()?,
                 overlay: BTreeMap::new(),
-                overlooked: None,
+                skipped_paths: None,
             })
         };
         open(path.as_ref()).map_err(|error| {
@@ -97,7 +97,7 @@ impl Root {
         let file = content.map(|bytes| File {
             location: Location::file(&path),
             bytes: bytes.to_vec(),
-            exposure: None,
+            insecure_path: None,
         });
         self.overlay.insert(path, file.map(Arc::new));
         self
@@ -108,7 +108,7 @@ impl Root {
         self.overlay.insert(
             path.into(),
             Some(Arc::new(File {
-                exposure: None,
+                insecure_path: None,
                 ..file
             })),
         );
@@ -117,20 +117,20 @@ impl Root {
 
     /// The part of the tree that this process may read. Nothing may be installed from such a view.
     pub(crate) fn readable_part(mut self) -> Self {
-        self.overlooked = Some(Arc::default());
+        self.skipped_paths = Some(Arc::default());
         self
     }
 
     /// What a [`Root::readable_part`] and its clones have left out so far, sorted.
-    pub(crate) fn overlooked(&self) -> Vec<PathBuf> {
-        let paths = self.overlooked.iter();
+    pub(crate) fn skipped_paths(&self) -> Vec<PathBuf> {
+        let paths = self.skipped_paths.iter();
         paths
             .flat_map(|paths| paths.lock().unwrap_or_else(PoisonError::into_inner).clone())
             .collect()
     }
 
-    fn or_overlook<T: Default>(&self, outcome: Result<T, FileError>) -> Result<T, FileError> {
-        match (outcome, &self.overlooked) {
+    fn or_skip<T: Default>(&self, outcome: Result<T, FileError>) -> Result<T, FileError> {
+        match (outcome, &self.skipped_paths) {
             (Err(error), Some(paths)) if error.is_permission_denied() => {
                 let mut paths = paths.lock().unwrap_or_else(PoisonError::into_inner);
                 paths.insert(error.path);
@@ -157,17 +157,17 @@ impl Root {
         limit: usize,
     ) -> Result<Option<File>, FileError> {
         let path = path.as_ref();
-        self.or_overlook(
+        self.or_skip(
             self.read_content(path, limit)
                 .map_err(|fault| fault.at(path)),
         )
     }
 
     fn read_content(&self, path: &Path, limit: usize) -> Result<Option<File>, FileFault> {
-        let file = |bytes, exposure| File {
+        let file = |bytes, insecure_path| File {
             location: Location::file(path),
             bytes,
-            exposure,
+            insecure_path,
         };
         if let Some(content) = self.overlay.get(path) {
             return match content {
@@ -179,7 +179,7 @@ impl Root {
         match &walk.found {
             Found::Missing => return Ok(None),
             Found::Dangling => return Err(FileFault::Dangling),
-            Found::Masked => return Ok(Some(file(Vec::new(), exposure(&walk.trail)))),
+            Found::Masked => return Ok(Some(file(Vec::new(), insecure_path(&walk.trail)))),
             // Checked before opening too, since opening a device can have effects.
             Found::Present(metadata) => require_regular(metadata)?,
         }
@@ -190,7 +190,7 @@ impl Root {
         if let Some((_, seen)) = walk.trail.last_mut() {
             *seen = metadata;
         }
-        Ok(Some(file(bytes, exposure(&walk.trail))))
+        Ok(Some(file(bytes, insecure_path(&walk.trail))))
     }
 
     /// Reads a file named on the command line. An absolute path that exists in the tree means that
@@ -210,11 +210,11 @@ impl Root {
             let opened = fs::File::open(path)?;
             let metadata = opened.metadata()?;
             let bytes = read_bounded(opened, metadata.len(), limit)?;
-            let exposure = exposure(&[(path.to_owned(), metadata)]);
+            let insecure_path = insecure_path(&[(path.to_owned(), metadata)]);
             Ok(File {
                 location: Location::file(path),
                 bytes,
-                exposure,
+                insecure_path,
             })
         };
         read().map_err(|fault: FileFault| fault.at(path))
@@ -248,7 +248,7 @@ impl Root {
         match self.walk(path, follow).map(|walk| walk.found) {
             Ok(Found::Present(metadata)) => Ok(Some(metadata)),
             Ok(_) => Ok(None),
-            Err(error) => self.or_overlook(Err(FileFault::Read(error).at(path))),
+            Err(error) => self.or_skip(Err(FileFault::Read(error).at(path))),
         }
     }
 
@@ -268,7 +268,7 @@ impl Root {
     ) -> Result<Vec<(PathBuf, Metadata)>, FileError> {
         let walk = self.walk(path.as_ref(), true);
         let trail = walk.map(|walk| walk.trail);
-        self.or_overlook(trail.map_err(|error| FileFault::Read(error).at(path.as_ref())))
+        self.or_skip(trail.map_err(|error| FileFault::Read(error).at(path.as_ref())))
     }
 
     /// The paths in a directory, sorted byte-wise by name. A missing directory has none; one that
@@ -290,7 +290,7 @@ impl Root {
             return Ok(Vec::new());
         }
         let on_disk = self.list_on_disk(directory);
-        let mut paths = self.or_overlook(on_disk.map_err(|fault| fault.at(directory)))?;
+        let mut paths = self.or_skip(on_disk.map_err(|fault| fault.at(directory)))?;
         paths.retain(|path| !matches!(self.overlay.get(path), Some(None)));
         for path in self.overlaid_below(directory) {
             if !paths.contains(&path) {

@@ -127,7 +127,7 @@ pub fn remove(root: &Root, path: &Path) -> Result<(), FileError> {
 }
 
 /// Removes what a killed run left unfinished in `directory`.
-pub fn sweep(root: &Root, directory: &str) {
+pub fn remove_unfinished(root: &Root, directory: &str) {
     for path in root.list_ending(directory, UNFINISHED).unwrap_or_default() {
         if let Ok(walk) = root.walk(&path, false) {
             discard(walk.directory(), &walk.name);

@@ -9,7 +9,7 @@ use crate::expectations;
 use crate::limits;
 use crate::profile::layers::DROP_IN_DIRECTORY;
 use crate::system::fault::FileFault;
-use crate::system::permissions::{exposure, is_root};
+use crate::system::permissions::{insecure_path, is_root};
 use crate::system::root::{File, Root};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -93,8 +93,10 @@ impl Parcel {
             }
             None => return Err(unreadable(io::Error::from_raw_os_error(libc::ENOENT)).into()),
         };
-        if let Some(exposure) = exposure(&[(operand.to_owned(), metadata)]).filter(|_| is_root()) {
-            return Err(Diagnostic::from(&exposure).into());
+        if let Some(insecure_path) =
+            insecure_path(&[(operand.to_owned(), metadata)]).filter(|_| is_root())
+        {
+            return Err(Diagnostic::from(&insecure_path).into());
         }
         let mut sources = tree.list(&directory)?;
         sources.retain(|source| !is_bystander(source));
@@ -139,7 +141,7 @@ fn read(tree: &Root, source: &Path, shown: &Path) -> Result<Vec<u8>, Diagnostic>
         .map_err(|fault| fault.at(shown))?;
     let metadata = tree.metadata(source)?;
     let file = File {
-        exposure: metadata.and_then(|metadata| exposure(&[(shown.to_owned(), metadata)])),
+        insecure_path: metadata.and_then(|metadata| insecure_path(&[(shown.to_owned(), metadata)])),
         ..file
     };
     file.require_trusted()?;

@@ -12,7 +12,7 @@ use crate::limits;
 use crate::lint::{Code, Finding, Scene, Survey};
 use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
-use crate::system::permissions::exposure_trusting;
+use crate::system::permissions::insecure_path_trusting;
 use crate::system::root::File;
 use crate::text::line_at;
 
@@ -63,17 +63,18 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     // An empty directory counts too, since the profiles or a package will put a file there.
     for directory in rules_directories {
         if root.metadata(directory)?.is_some() {
-            let barrier = daemon::barrier(root, &Path::new(directory).join("any.rules"))?;
-            closed.extend(barrier.as_ref().map(Diagnostic::from));
+            let unreadable =
+                daemon::unreadable_path(root, &Path::new(directory).join("any.rules"))?;
+            closed.extend(unreadable.as_ref().map(Diagnostic::from));
         }
     }
     let unreadable = |fault| Finding::new(Code::UnreadableByPolkitd, Severity::Error, fault);
     findings.extend(closed.into_iter().map(unreadable));
-    findings.extend(exposures(scene, directories.into_iter().chain(files))?);
+    findings.extend(insecure_paths(scene, directories.into_iter().chain(files))?);
     Ok(findings)
 }
 
-fn exposures(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<Vec<Finding>> {
+fn insecure_paths(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<Vec<Finding>> {
     let (root, policy) = (&scene.profiles.root, scene.policy());
     // Whoever has unpacked an image without root's rights stands for root in it.
     let unpacker = root
@@ -105,9 +106,9 @@ fn exposures(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<
             continue;
         }
         // What cannot be reached has a finding of another kind.
-        let exposure = exposure_trusting(&root.trail(&path).unwrap_or_default(), trusted);
+        let insecure_path = insecure_path_trusting(&root.trail(&path).unwrap_or_default(), trusted);
         let finding = |found| Finding::new(Code::UnsafePermissions, Severity::Error, found);
-        findings.extend(exposure.as_ref().map(Diagnostic::from).map(finding));
+        findings.extend(insecure_path.as_ref().map(Diagnostic::from).map(finding));
     }
     Ok(findings)
 }

@@ -63,7 +63,7 @@ pub fn parse_file(
     entries: &mut Vec<Entry>,
     diagnostics: &mut Vec<Diagnostic>,
 ) -> Option<Administrators> {
-    let (narrow, _) = Encoding::narrow(&file.bytes, &file.location)
+    let (narrow, _) = Encoding::normalize(&file.bytes, &file.location)
         .map_err(|diagnostic| diagnostics.push(diagnostic))
         .ok()?;
     let (earlier, mut administrators) = (diagnostics.len(), None);

@@ -8,7 +8,7 @@ use super::layers::Profiles;
 use crate::encoding;
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::limits;
-use crate::system::permissions::Exposure;
+use crate::system::permissions::InsecurePath;
 use crate::system::root::{File, Root};
 use crate::text::is_blank;
 use script::{Script, Variable};
@@ -40,7 +40,7 @@ pub struct Sysconfig {
     pub mode: Mode,
     /// `None` if there is no such file.
     pub location: Option<Location>,
-    pub exposure: Option<Exposure>,
+    pub insecure_path: Option<InsecurePath>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -54,16 +54,16 @@ impl Sysconfig {
         let mut script = Script::read(text.as_deref().unwrap_or_default());
         script.diagnostics.extend(text.as_ref().err().cloned());
         let (profiles, mode) = (script.profiles(), script.mode());
-        let (location, exposure) = file
+        let (location, insecure_path) = file
             .ok()
             .flatten()
-            .map(|file| (file.location, file.exposure))
+            .map(|file| (file.location, file.insecure_path))
             .unzip();
         Self {
             profiles,
             mode,
             location,
-            exposure: exposure.flatten(),
+            insecure_path: insecure_path.flatten(),
             diagnostics: script.diagnostics,
         }
     }
