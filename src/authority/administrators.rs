@@ -71,18 +71,19 @@ pub fn expand(
                 continue;
             }
             Some(Administrator::Group(gid, group)) => {
-                let asker = as_user(accounts, subject)?;
+                let subject_user = as_user(accounts, subject)?;
                 let listed = |group: &Group| group.members.contains(&subject.user);
-                let by_primary =
-                    asker.gid == gid && asker.uid != 0 && version.expands_primary_group();
+                let by_primary = subject_user.gid == gid
+                    && subject_user.uid != 0
+                    && version.expands_primary_group();
                 // A membership that is only supposed, as with --group, counts like a listed one.
-                let supposed = asker.gid != gid
+                let supposed = subject_user.gid != gid
                     && group.as_ref().is_some_and(|group| {
                         subject.groups.contains(&group.name)
                             && !listed(group)
                             && subject.has_added_groups
                     });
-                users.extend((by_primary || supposed).then_some(asker));
+                users.extend((by_primary || supposed).then_some(subject_user));
                 group
                     .into_iter()
                     .flat_map(|group| group.members)

@@ -10,7 +10,7 @@ use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::model::{Session, Subject};
 use crate::system::accounts::{Accounts, User};
-use crate::system::helper::{self, Failure};
+use crate::system::helper::{self, SpawnError};
 use crate::system::root::Root;
 
 /// Where distributions install the helpers of the pkla compatibility rule.
@@ -32,7 +32,7 @@ pub struct Host {
     pub allow_spawn: bool,
     local: OnceLock<Result<LocalAuthority>>,
     /// Commands that ran out of time, so that many questions wait for each once.
-    hanging: Mutex<HashSet<Vec<Vec<u8>>>>,
+    timed_out: Mutex<HashSet<Vec<Vec<u8>>>>,
 }
 
 /// What became of a call of `polkit.spawn`.
@@ -63,7 +63,7 @@ impl Host {
             accounts,
             allow_spawn,
             local: OnceLock::new(),
-            hanging: Mutex::default(),
+            timed_out: Mutex::default(),
         })
     }
 
@@ -85,13 +85,13 @@ impl Host {
 
     pub fn subject_of(&self, user: &User, session: Session) -> Result<Subject> {
         // polkitd has room for this many groups, and sees none of a user who has more.
-        const MOST_GROUPS: usize = 512;
+        const MAX_GROUPS: usize = 512;
         // It knows a process by its uid, which may belong to an earlier account as well.
         let first = self.accounts.user_by_uid(user.uid)?;
         let first = first.filter(|first| first.name != user.name);
         let alias = first.is_some().then(|| user.name.clone());
         let user = first.as_ref().unwrap_or(user);
-        let gids = Some(self.accounts.gids_of(user)?).filter(|gids| gids.len() <= MOST_GROUPS);
+        let gids = Some(self.accounts.gids_of(user)?).filter(|gids| gids.len() <= MAX_GROUPS);
         let groups = self.accounts.group_names(&gids.unwrap_or_default())?;
         Ok(Subject {
             alias,
@@ -102,7 +102,7 @@ impl Host {
     }
 
     pub fn reset_timeouts(&self) {
-        self.hanging
+        self.timed_out
             .lock()
             .unwrap_or_else(PoisonError::into_inner)
             .clear();
@@ -115,7 +115,7 @@ impl Host {
         asking: Option<&Subject>,
     ) -> Result<(SpawnReply, Spawned)> {
         let failed = |cause: &str| {
-            let failure = Failure::Unsuccessful {
+            let failure = SpawnError::Unsuccessful {
                 ending: "exited with non-zero exit status 1".to_owned(),
                 stdout: String::new(),
                 stderr: cause.to_owned(),
@@ -180,14 +180,18 @@ impl Host {
         ))
     }
 
-    fn run(&self, argv: &[Vec<u8>]) -> Result<Vec<u8>, Failure> {
-        let hanging = || self.hanging.lock().unwrap_or_else(PoisonError::into_inner);
-        if hanging().contains(argv) {
-            return Err(Failure::TimedOut);
+    fn run(&self, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
+        let timed_out = || {
+            self.timed_out
+                .lock()
+                .unwrap_or_else(PoisonError::into_inner)
+        };
+        if timed_out().contains(argv) {
+            return Err(SpawnError::TimedOut);
         }
         let mut output = helper::run(&self.root, argv).inspect_err(|failure| {
-            if let Failure::TimedOut = failure {
-                hanging().insert(argv.to_vec());
+            if let SpawnError::TimedOut = failure {
+                timed_out().insert(argv.to_vec());
             }
         })?;
         // polkitd reads through a channel that gives up at the first byte that is not UTF-8.

@@ -20,7 +20,7 @@ pub struct UnreadablePath {
 /// The ids that polkitd runs with.
 enum Ids {
     /// Those of somebody whom no file names.
-    Stranger,
+    Other,
     /// In a tree with no polkitd account, every id but root's may be its.
     Unknown,
     Account(u32, Vec<u32>),
@@ -39,7 +39,7 @@ pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath
             .find_map(|trail| ids.first_unreadable(root, trail))
     };
     // What everybody can read needs no account look-up.
-    if first(Ids::Stranger).is_none() {
+    if first(Ids::Other).is_none() {
         return Ok(None);
     }
     let accounts = Accounts::load(root)?;
@@ -54,7 +54,7 @@ pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath
 impl Ids {
     fn is_user(&self, uid: u32) -> bool {
         match self {
-            Self::Stranger => false,
+            Self::Other => false,
             Self::Unknown => uid != 0,
             Self::Account(own, _) => uid == *own,
         }
@@ -62,7 +62,7 @@ impl Ids {
 
     fn is_member(&self, gid: u32) -> bool {
         match self {
-            Self::Stranger => false,
+            Self::Other => false,
             Self::Unknown => gid != 0,
             Self::Account(_, gids) => gids.contains(&gid),
         }
@@ -93,7 +93,7 @@ impl Ids {
         const OWNING_GROUP: u32 = 4;
         const GROUP: u32 = 8;
         let mode = metadata.mode();
-        if matches!(self, Self::Stranger) {
+        if matches!(self, Self::Other) {
             return mode;
         }
         if self.is_user(metadata.uid()) {

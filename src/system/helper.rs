@@ -25,7 +25,7 @@ const TIME_LIMIT: Duration = Duration::from_secs(10);
 
 /// Why a helper gave no output. Its text is that of the exception which the rule gets.
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Failure {
+pub enum SpawnError {
     #[error("Error spawning helper: {0}")]
     NotStarted(String),
     #[error("Error spawning helper: Timed out after {} seconds", TIME_LIMIT.as_secs())]
@@ -40,12 +40,12 @@ pub enum Failure {
 
 /// Runs `argv` and returns its standard output. The program is the tree's if the tree has it, and
 /// else this machine's.
-pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, Failure> {
-    let not_started = |error: io::Error| Failure::NotStarted(describe(&error));
+pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
+    let not_started = |error: io::Error| SpawnError::NotStarted(describe(&error));
     let mut argv = argv.iter().map(|argument| OsStr::from_bytes(argument));
     let name = argv
         .next()
-        .ok_or_else(|| Failure::NotStarted("no program was named".to_owned()))?;
+        .ok_or_else(|| SpawnError::NotStarted("no program was named".to_owned()))?;
     let mut command = Command::new(program(root, Path::new(name)));
     command
         .arg0(name)
@@ -75,7 +75,7 @@ pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, Failure> {
         let _ = killpg(Pid::from_raw(child.id().cast_signed()), Signal::SIGKILL);
         let _ = child.wait();
     }
-    let (status, [stdout, stderr]) = outcome.map_err(not_started)?.ok_or(Failure::TimedOut)?;
+    let (status, [stdout, stderr]) = outcome.map_err(not_started)?.ok_or(SpawnError::TimedOut)?;
     let ending = match (status.code(), status.signal()) {
         (Some(0), _) => return Ok(stdout),
         (Some(code), _) => format!("exited with non-zero exit status {code}"),
@@ -86,7 +86,7 @@ pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, Failure> {
         }
     };
     let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
-    Err(Failure::Unsuccessful {
+    Err(SpawnError::Unsuccessful {
         ending,
         stdout: text(&stdout),
         stderr: text(&stderr),

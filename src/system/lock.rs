@@ -14,7 +14,7 @@ use nix::unistd::{UnlinkatFlags, unlinkat};
 use super::fault::{FileError, FileFault};
 use super::root::{Root, require_regular};
 use super::walk::{Found, Walk};
-use super::write::make_way;
+use super::write::create_parents;
 
 const PATH: &str = "/etc/.polkit-default-privs.lock";
 
@@ -29,7 +29,7 @@ impl<'a> Lock<'a> {
         let path = Path::new(PATH);
         let failed = |error: io::Error| FileFault::Write(error).at(path);
         loop {
-            let walk = make_way(root, path, false).map_err(failed)?;
+            let walk = create_parents(root, path, false).map_err(failed)?;
             if let Found::Present(metadata) = &walk.found {
                 require_regular(metadata).map_err(|fault| fault.at(path))?;
             }

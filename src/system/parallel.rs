@@ -2,12 +2,15 @@
 
 use std::thread;
 
-/// Runs `here` on this thread and `aside` on another, or afterwards if no thread can be had.
-pub fn both<H, A: Send>(here: impl FnOnce() -> H, aside: impl Fn() -> A + Sync) -> (H, A) {
+/// Runs `foreground` on this thread and `background` on another, or afterwards if no thread can be had.
+pub fn both<H, A: Send>(
+    foreground: impl FnOnce() -> H,
+    background: impl Fn() -> A + Sync,
+) -> (H, A) {
     thread::scope(|scope| {
-        let thread = thread::Builder::new().spawn_scoped(scope, &aside);
-        let here = here();
+        let thread = thread::Builder::new().spawn_scoped(scope, &background);
+        let foreground = foreground();
         let joined = thread.ok().and_then(|thread| thread.join().ok());
-        (here, joined.unwrap_or_else(&aside))
+        (foreground, joined.unwrap_or_else(&background))
     })
 }

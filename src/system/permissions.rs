@@ -49,7 +49,7 @@ pub fn insecure_path_trusting(
 
 impl From<&InsecurePath> for Diagnostic {
     fn from(InsecurePath { path, owner, mode }: &InsecurePath) -> Self {
-        let (cause, mend) = match owner {
+        let (cause, fix) = match owner {
             0 => (format!("its mode is {mode:04o}"), "chmod go-w"),
             _ => (format!("it belongs to uid {owner}"), "chown root:"),
         };
@@ -58,7 +58,7 @@ impl From<&InsecurePath> for Diagnostic {
         ))
         .at(Location::file(path))
         .help(format!(
-            "check its content, then run: {mend} {}",
+            "check its content, then run: {fix} {}",
             path.display()
         ))
     }

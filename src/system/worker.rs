@@ -27,16 +27,16 @@ pub const NOBODY: u32 = 65534;
 /// Enough for the deepest recursion that Duktape allows. Only the pages in use are paid for.
 const STACK_SIZE: usize = 64 << 20;
 
-const LARGEST_MESSAGE: usize = 128 << 20;
+const MAX_MESSAGE_SIZE: usize = 128 << 20;
 
 const EXIT_OUT_OF_MEMORY: i32 = 70;
 
 /// Numbers that both processes see, and that outlive the child.
-pub type Board = [AtomicU32; 4];
+pub type SharedCounters = [AtomicU32; 4];
 
 /// Why a worker is gone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Death {
+pub enum ExitCause {
     OutOfTime,
     OutOfMemory,
     Crashed,
@@ -46,7 +46,7 @@ pub enum Death {
 #[derive(Debug)]
 pub struct Worker {
     pub channel: Channel,
-    board: SharedBoard,
+    counters: SharedMapping,
     /// `None` once it has been reaped.
     child: Option<Pid>,
 }
@@ -54,8 +54,8 @@ pub struct Worker {
 impl Worker {
     /// Runs `work` in a new process. Another thread may hold any lock at the fork, so `work` does
     /// nothing but compute, allocate and use its channel.
-    pub fn start(work: impl FnOnce(Channel, &'static Board)) -> io::Result<Self> {
-        let board = SharedBoard::new()?;
+    pub fn start(work: impl FnOnce(Channel, &'static SharedCounters)) -> io::Result<Self> {
+        let counters = SharedMapping::new()?;
         let (ours, theirs) = UnixStream::pair()?;
         let _paused = super::log::pause();
         // SAFETY: the C library keeps its allocator usable across fork, the child takes no other
@@ -63,15 +63,16 @@ impl Worker {
         match unsafe { fork() }? {
             ForkResult::Parent { child } => Ok(Self {
                 channel: Channel::new(ours),
-                board,
+                counters,
                 child: Some(child),
             }),
             ForkResult::Child => {
-                // SAFETY: the child never unmaps the board.
-                let board = unsafe { board.0.as_ref() };
+                // SAFETY: the child never unmaps the counters.
+                let counters = unsafe { counters.0.as_ref() };
                 let run = || {
-                    confine(&theirs)
-                        .map(|()| stacker::grow(STACK_SIZE, || work(Channel::new(theirs), board)))
+                    confine(&theirs).map(|()| {
+                        stacker::grow(STACK_SIZE, || work(Channel::new(theirs), counters))
+                    })
                 };
                 exit(i32::from(!matches!(
                     catch_unwind(AssertUnwindSafe(run)),
@@ -81,25 +82,25 @@ impl Worker {
         }
     }
 
-    pub fn board(&self) -> &Board {
+    pub fn counters(&self) -> &SharedCounters {
         // SAFETY: the mapping lives as long as `self`, and all access to it is atomic.
-        unsafe { self.board.0.as_ref() }
+        unsafe { self.counters.0.as_ref() }
     }
 
     /// Ends the child if it still runs, and tells what became of it.
-    pub fn reap(&mut self) -> Death {
+    pub fn reap(&mut self) -> ExitCause {
         let Some(child) = self.child.take() else {
-            return Death::Crashed;
+            return ExitCause::Crashed;
         };
         let _ = kill(child, Signal::SIGKILL);
         loop {
             return match waitpid(child, None) {
                 Err(nix::Error::EINTR) => continue,
                 Ok(WaitStatus::Signaled(_, Signal::SIGALRM | Signal::SIGPROF, _)) => {
-                    Death::OutOfTime
+                    ExitCause::OutOfTime
                 }
-                Ok(WaitStatus::Exited(_, EXIT_OUT_OF_MEMORY)) => Death::OutOfMemory,
-                _ => Death::Crashed,
+                Ok(WaitStatus::Exited(_, EXIT_OUT_OF_MEMORY)) => ExitCause::OutOfMemory,
+                _ => ExitCause::Crashed,
             };
         }
     }
@@ -177,7 +178,7 @@ pub fn exit(code: i32) -> ! {
     unsafe { libc::_exit(code) }
 }
 
-/// Ends the worker so that its parent finds [`Death::OutOfMemory`].
+/// Ends the worker so that its parent finds [`ExitCause::OutOfMemory`].
 pub(super) fn exit_out_of_memory() -> ! {
     exit(EXIT_OUT_OF_MEMORY)
 }
@@ -189,7 +190,7 @@ pub enum Clock {
     Processor,
 }
 
-/// Has the kernel end this process with [`Death::OutOfTime`] after `time`. Zero lifts the deadline.
+/// Has the kernel end this process with [`ExitCause::OutOfTime`] after `time`. Zero lifts the deadline.
 pub fn set_deadline(clock: Clock, time: Duration) {
     let timeval = |time: Duration| libc::timeval {
         tv_sec: time.as_secs() as _,
@@ -208,14 +209,14 @@ pub fn set_deadline(clock: Clock, time: Duration) {
 }
 
 #[derive(Debug)]
-struct SharedBoard(NonNull<Board>);
+struct SharedMapping(NonNull<SharedCounters>);
 
 // SAFETY: it owns its mapping, which holds nothing but atomics.
-unsafe impl Send for SharedBoard {}
+unsafe impl Send for SharedMapping {}
 
-impl SharedBoard {
+impl SharedMapping {
     fn new() -> nix::Result<Self> {
-        let size = size_of::<Board>()
+        let size = size_of::<SharedCounters>()
             .try_into()
             .map_err(|_| nix::Error::EINVAL)?;
         // SAFETY: a fresh mapping aliases nothing, and its zeros are valid atomics.
@@ -231,10 +232,10 @@ impl SharedBoard {
     }
 }
 
-impl Drop for SharedBoard {
+impl Drop for SharedMapping {
     fn drop(&mut self) {
         // SAFETY: every reference into the mapping borrows from its owner.
-        let _ = unsafe { munmap(self.0.cast(), size_of::<Board>()) };
+        let _ = unsafe { munmap(self.0.cast(), size_of::<SharedCounters>()) };
     }
 }
 
@@ -248,9 +249,9 @@ impl Channel {
     }
 
     /// Makes `send` and `receive` fail with `WouldBlock` when the other end is silent that long.
-    pub fn set_patience(&self, patience: Duration) -> io::Result<()> {
-        self.0.get_ref().set_read_timeout(Some(patience))?;
-        self.0.get_ref().set_write_timeout(Some(patience))
+    pub fn set_timeout(&self, timeout: Duration) -> io::Result<()> {
+        self.0.get_ref().set_read_timeout(Some(timeout))?;
+        self.0.get_ref().set_write_timeout(Some(timeout))
     }
 
     pub fn send(&mut self, message: &impl Serialize) -> io::Result<()> {
@@ -264,7 +265,7 @@ impl Channel {
         let mut length = [0; 4];
         self.0.read_exact(&mut length)?;
         let length = u32::from_ne_bytes(length) as usize;
-        if length > LARGEST_MESSAGE {
+        if length > MAX_MESSAGE_SIZE {
             return Err(io::ErrorKind::InvalidData.into());
         }
         let mut frame = vec![0; length];

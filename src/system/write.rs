@@ -49,7 +49,8 @@ impl Staged {
         ownership: Ownership,
     ) -> Result<Self, FileError> {
         let failed = |error| FileFault::Write(error).at(path);
-        let walk = make_way(root, path, ownership == Ownership::Administrator).map_err(failed)?;
+        let walk =
+            create_parents(root, path, ownership == Ownership::Administrator).map_err(failed)?;
         let previous = match &walk.found {
             Found::Present(metadata) if !metadata.is_symlink() => {
                 require_regular(metadata).map_err(|fault| fault.at(path))?;
@@ -97,7 +98,7 @@ impl Staged {
             self.name.as_os_str(),
         )
         .map_err(|errno| FileFault::Write(errno.into()).at(&self.path))?;
-        settle(directory);
+        sync_directory(directory);
         Ok(())
     }
 }
@@ -119,7 +120,7 @@ pub fn remove(root: &Root, path: &Path) -> Result<(), FileError> {
                 walk.name.as_os_str(),
                 UnlinkatFlags::NoRemoveDir,
             )?;
-            settle(&directory);
+            sync_directory(&directory);
         }
         Ok(())
     };
@@ -136,7 +137,11 @@ pub fn remove_unfinished(root: &Root, directory: &str) {
 }
 
 /// Resolves `path`, creating the directories that are missing on the way with mode 0755.
-pub(super) fn make_way<'a>(root: &'a Root, path: &Path, follow: bool) -> io::Result<Walk<'a>> {
+pub(super) fn create_parents<'a>(
+    root: &'a Root,
+    path: &Path,
+    follow: bool,
+) -> io::Result<Walk<'a>> {
     loop {
         let mut walk = root.walk(path, follow)?;
         if walk.complete {
@@ -160,7 +165,7 @@ pub(super) fn make_way<'a>(root: &'a Root, path: &Path, follow: bool) -> io::Res
                 walk.directory(),
                 name.as_os_str(),
             )?;
-            open_directory(&walk).map(|parent| settle(&parent))
+            open_directory(&walk).map(|parent| sync_directory(&parent))
         };
         if let Err(error) = create() {
             // The lock's own directory is made without the lock, so another run may have been first.
@@ -195,7 +200,7 @@ fn discard(directory: impl std::os::fd::AsFd, name: &OsStr) {
 
 /// Makes a rename or removal durable. It is already in force, so a failure here must not be
 /// reported as "nothing was changed"; some file systems cannot sync a directory at all.
-fn settle(directory: &fs::File) {
+fn sync_directory(directory: &fs::File) {
     let _ = directory.sync_all();
 }
 

@@ -32,7 +32,7 @@ impl Actions {
     pub fn load(root: &Root, version: Version) -> Result<Self> {
         let mut loaded = Self::default();
         let mut by_id = BTreeMap::new();
-        let mut sound_names = HashSet::new();
+        let mut complete_names = HashSet::new();
         for directory in version.action_directories() {
             let paths = match sorts_files(version) {
                 true => root.list(directory)?,
@@ -40,7 +40,8 @@ impl Actions {
             };
             for path in paths {
                 let name = path.file_name().unwrap_or_default().to_owned();
-                if !name.as_encoded_bytes().ends_with(b".policy") || sound_names.contains(&name) {
+                if !name.as_encoded_bytes().ends_with(b".policy") || complete_names.contains(&name)
+                {
                     continue;
                 }
                 let Some(file) = source::read(
@@ -56,7 +57,7 @@ impl Actions {
                 let policy = policy::read(&file.bytes, &file.location);
                 // A broken file does not hide one of its name in a later directory.
                 if policy.complete {
-                    sound_names.insert(name);
+                    complete_names.insert(name);
                 } else {
                     loaded.stops.extend(policy.faults.last().cloned());
                 }

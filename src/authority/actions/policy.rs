@@ -5,7 +5,7 @@
 
 use super::action::{Action, Branding};
 use super::skim;
-use super::xml::{self, Attribute, Fault, Handler, Lines};
+use super::xml::{self, Attribute, Handler, Lines, XmlError};
 use crate::authority::source::result_help;
 use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
@@ -13,17 +13,17 @@ use crate::model::{Authorization, Field};
 use crate::text::{count, nearest};
 
 /// Open elements that polkitd has room for.
-const MOST_DEPTH: usize = 32;
+const MAX_DEPTH: usize = 32;
 
 /// What a file gave.
-pub struct Policy {
+pub struct PolicyFile {
     pub actions: Vec<Action>,
     pub faults: Vec<Diagnostic>,
     /// Whether polkitd reads it to its end.
     pub complete: bool,
 }
 
-pub fn read(bytes: &[u8], file: &Location) -> Policy {
+pub fn read(bytes: &[u8], file: &Location) -> PolicyFile {
     let document = xml::Document::decode(bytes);
     let mut reader = Reader {
         file,
@@ -31,9 +31,9 @@ pub fn read(bytes: &[u8], file: &Location) -> Policy {
         open: Vec::new(),
         branding: Branding::default(),
         action: None,
-        language: Slot::default(),
+        language: ReusableText::default(),
         key: String::new(),
-        piece: Slot::default(),
+        piece: ReusableText::default(),
         loses_text: false,
         actions: Vec::new(),
         faults: Vec::new(),
@@ -43,7 +43,7 @@ pub fn read(bytes: &[u8], file: &Location) -> Policy {
     if let Err((offset, fault)) = outcome {
         reader.stopped(offset, fault);
     }
-    Policy {
+    PolicyFile {
         actions: reader.actions,
         faults: reader.faults,
         complete,
@@ -95,12 +95,12 @@ fn children(parent: Option<Element>) -> &'static [(&'static str, Element)] {
 
 /// An optional text that keeps its allocation.
 #[derive(Default)]
-struct Slot {
+struct ReusableText {
     text: String,
     filled: bool,
 }
 
-impl Slot {
+impl ReusableText {
     fn fill(&mut self, text: &str) {
         text.clone_into(&mut self.text);
         self.filled = true;
@@ -117,11 +117,11 @@ struct Reader<'a> {
     open: Vec<Element>,
     branding: Branding,
     action: Option<Action>,
-    language: Slot,
+    language: ReusableText,
     /// Of the open annotation.
     key: String,
     /// The latest piece of the open element's text.
-    piece: Slot,
+    piece: ReusableText,
     /// Whether a piece of the open annotation, other than white space, was replaced.
     loses_text: bool,
     actions: Vec<Action>,
@@ -141,7 +141,7 @@ impl Reader<'_> {
         }
     }
 
-    fn stopped(&mut self, offset: usize, Fault { cause, help }: Fault) {
+    fn stopped(&mut self, offset: usize, XmlError { cause, help }: XmlError) {
         let outcome = match self.actions.len() {
             0 => "polkitd registers no action from this file".to_owned(),
             kept => format!(
@@ -191,7 +191,7 @@ impl Reader<'_> {
 }
 
 /// The value of `name`, if that is the only attribute.
-fn sole<'a>(attributes: &'a [Attribute<'_>], name: &str) -> Option<&'a str> {
+fn only_attribute<'a>(attributes: &'a [Attribute<'_>], name: &str) -> Option<&'a str> {
     match attributes {
         [(found, value)] if *found == name => Some(value),
         _ => None,
@@ -204,10 +204,10 @@ impl Handler for Reader<'_> {
         offset: usize,
         name: &str,
         attributes: &[Attribute<'_>],
-    ) -> Result<(), Fault> {
-        if self.open.len() >= MOST_DEPTH {
-            return Err(Fault::new(
-                format!("elements are nested more than {MOST_DEPTH} deep"),
+    ) -> Result<(), XmlError> {
+        if self.open.len() >= MAX_DEPTH {
+            return Err(XmlError::new(
+                format!("elements are nested more than {MAX_DEPTH} deep"),
                 "look for tags that are not closed",
             ));
         }
@@ -216,8 +216,8 @@ impl Handler for Reader<'_> {
         let mut element = known.map_or(Element::Unknown, |&(_, element)| element);
         match element {
             Element::Action => {
-                let id = sole(attributes, "id").ok_or_else(|| {
-                    Fault::new(
+                let id = only_attribute(attributes, "id").ok_or_else(|| {
+                    XmlError::new(
                         "<action> takes the attribute `id` and no other",
                         "write <action id=\"org.example.name\">",
                     )
@@ -225,8 +225,8 @@ impl Handler for Reader<'_> {
                 self.action = Some(Action::new(id, self.file.at(self.lines.at(offset))));
             }
             Element::Annotate => {
-                let key = sole(attributes, "key").ok_or_else(|| {
-                    Fault::new(
+                let key = only_attribute(attributes, "key").ok_or_else(|| {
+                    XmlError::new(
                         "<annotate> takes the attribute `key` and no other",
                         "write <annotate key=\"KEY\">VALUE</annotate>",
                     )
@@ -234,7 +234,7 @@ impl Handler for Reader<'_> {
                 key.clone_into(&mut self.key);
             }
             Element::Description | Element::Message => {
-                if let Some(language) = sole(attributes, "xml:lang") {
+                if let Some(language) = only_attribute(attributes, "xml:lang") {
                     self.language.fill(language);
                 }
             }
@@ -250,7 +250,7 @@ impl Handler for Reader<'_> {
         Ok(())
     }
 
-    fn text(&mut self, piece: &str) -> Result<(), Fault> {
+    fn text(&mut self, piece: &str) -> Result<(), XmlError> {
         match (self.open.last(), &mut self.action) {
             (Some(Element::Allow(field)), Some(action)) => {
                 let result = Authorization::from_word(piece).ok_or_else(|| no_result(piece))?;
@@ -263,7 +263,7 @@ impl Handler for Reader<'_> {
             (Some(Element::IconName), _)
                 if piece.contains('/') || piece.ends_with(".png") || piece.ends_with(".jpg") =>
             {
-                return Err(Fault::new(
+                return Err(XmlError::new(
                     format!("the icon name `{}` names a file", xml::shortened(piece)),
                     "give a name from the icon theme, with no directory and no extension",
                 ));
@@ -318,13 +318,13 @@ impl Handler for Reader<'_> {
     }
 }
 
-fn no_result(piece: &str) -> Fault {
+fn no_result(piece: &str) -> XmlError {
     if piece.trim().is_empty() || Authorization::from_word(piece.trim()).is_some() {
-        return Fault::new(
+        return XmlError::new(
             "a default has white space around it",
             "put the word right between its tags, as in <allow_any>no</allow_any>",
         );
     }
     let word = xml::shortened(piece);
-    Fault::new(format!("`{word}` is not a result"), result_help(word))
+    XmlError::new(format!("`{word}` is not a result"), result_help(word))
 }

@@ -7,8 +7,8 @@ use std::borrow::Cow;
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use super::broken;
-use super::natives::shown;
+use super::engine_error;
+use super::natives::display_text;
 use super::protocol::TIME_LIMIT;
 use crate::error::Result;
 use crate::model::{Authorization, Identity, IdentityKind, Subject};
@@ -28,7 +28,7 @@ pub struct BulkQuery<'a> {
 
 /// For each query, each of its actions and each field, the rule's result if it has one. Or else
 /// what is wrong with the file.
-pub type Findings = Result<Vec<Option<Authorization>>, String>;
+pub type BulkResults = Result<Vec<Option<Authorization>>, String>;
 
 /// An evaluation that is under way.
 pub struct BulkEvaluation(Worker);
@@ -38,28 +38,30 @@ impl BulkEvaluation {
     pub fn start(source: &[u8], queries: &[BulkQuery]) -> Result<Self> {
         let worker = Worker::start(|mut channel, _| {
             if let Some(js) = Context::new(None) {
-                let findings = run(&js, source, queries);
+                let results = run(&js, source, queries);
                 worker::set_deadline(Clock::Wall, Duration::ZERO);
-                let _ = channel.send(&findings);
+                let _ = channel.send(&results);
             }
         });
-        worker.map(Self).map_err(|error| broken(&describe(&error)))
+        worker
+            .map(Self)
+            .map_err(|error| engine_error(&describe(&error)))
     }
 
-    pub fn finish(mut self) -> Result<Findings> {
-        let stopped = |_| broken("its process ran out of time or memory, or ended early");
+    pub fn finish(mut self) -> Result<BulkResults> {
+        let stopped = |_| engine_error("its process ran out of time or memory, or ended early");
         self.0.channel.receive().map_err(stopped)
     }
 }
 
-fn run(js: &Context, source: &[u8], queries: &[BulkQuery]) -> Findings {
-    let top = || shown(js.to_bytes(-1));
+fn run(js: &Context, source: &[u8], queries: &[BulkQuery]) -> BulkResults {
+    let top = || display_text(js.to_bytes(-1));
     worker::set_deadline(Clock::Wall, TIME_LIMIT);
     js.eval("polkit", include_bytes!("bulk.js"))
-        .map_err(shown)?;
+        .map_err(display_text)?;
     js.push_global_object();
     js.pcall(1).map_err(|_| top())?;
-    js.eval("rules", source).map_err(shown)?;
+    js.eval("rules", source).map_err(display_text)?;
 
     let mut results = Vec::new();
     for BulkQuery {

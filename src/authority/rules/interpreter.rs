@@ -5,15 +5,16 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::Script;
-use super::natives::{State, exact, shown};
+use super::natives::{State, c_string, display_text};
 use super::protocol::{
-    Batch, Chain, Failure, FromWorker, Loaded, Place, Progress, Query, RawAnswer, Reply, TIME_LIMIT,
+    Batch, Chain, Failure, FromWorker, Loaded, Progress, Query, RawAnswer, Reply, ScriptLine,
+    TIME_LIMIT,
 };
 use super::runaway::Runaways;
 use crate::authority::version::Version;
 use crate::model::{Authorization, Subject};
 use crate::system::duktape::{Context, Type};
-use crate::system::worker::{self, Board, Channel, Clock};
+use crate::system::worker::{self, Channel, Clock, SharedCounters};
 
 /// Where the prelude's entry points, and `ask` among them, stay on Duktape's stack.
 const ENTRY_POINTS: i32 = 0;
@@ -25,14 +26,14 @@ const STAND_IN_UID: u32 = 60_000;
 /// Serves the parent until it hangs up.
 pub fn serve(
     channel: Channel,
-    board: &'static Board,
+    counters: &'static SharedCounters,
     scripts: &[Script],
     version: Version,
     runaways: Runaways,
 ) -> io::Result<()> {
     let state = Rc::new(State {
         channel: channel.into(),
-        progress: Progress::on(board),
+        progress: Progress::on(counters),
         runaways,
         batch: None.into(),
         record: Default::default(),
@@ -67,7 +68,7 @@ impl Interpreter<'_> {
     fn run_prelude(&self, version: Version) -> io::Result<()> {
         let js = self.js;
         js.eval("polkit", include_bytes!("prelude.js"))
-            .map_err(|error| io::Error::other(shown(error)))?;
+            .map_err(|error| io::Error::other(display_text(error)))?;
         js.push_global_object();
         js.push_natives();
         js.push_cell(self.state.progress.rule);
@@ -104,7 +105,7 @@ impl Interpreter<'_> {
             match outcome {
                 Ok(()) => self.js.pop(),
                 Err(_) if cut_after.is_some() => {}
-                Err(error) => errors.push((index, shown(error), record.thrown)),
+                Err(error) => errors.push((index, display_text(error), record.thrown)),
             }
         }
         self.state.cut_after.set(None);
@@ -117,7 +118,7 @@ impl Interpreter<'_> {
         }
     }
 
-    fn origins(&self, chain: Chain) -> Vec<Option<Place>> {
+    fn origins(&self, chain: Chain) -> Vec<Option<ScriptLine>> {
         let js = self.js;
         js.get_prop_string(ENTRY_POINTS, "origins");
         js.push_boolean(chain == Chain::Administrators);
@@ -143,7 +144,7 @@ impl Interpreter<'_> {
         js.get_prop_string(ENTRY_POINTS, "begin");
         js.push_array(&batch.actions, |action| js.push_string(action));
         js.push_array(&batch.subjects, |subject| push_subject(js, subject));
-        self.push_suspects();
+        self.push_watched();
         js.push_boolean(batch.trace);
         js.pcall(4).map_err(|_| io::ErrorKind::InvalidData)?;
         js.pop();
@@ -156,15 +157,15 @@ impl Interpreter<'_> {
         Ok(queries.into_iter().enumerate().map(answer).collect())
     }
 
-    /// Pushes null, or for each chain an object with the positions of its suspects as keys.
-    fn push_suspects(&self) {
+    /// Pushes null, or for each chain an object with the positions of its watched as keys.
+    fn push_watched(&self) {
         let js = self.js;
         if self.state.runaways.is_empty() {
             return js.push_null();
         }
         js.push_array([Chain::Results, Chain::Administrators], |chain| {
             js.push_object();
-            for position in self.state.runaways.suspects(chain) {
+            for position in self.state.runaways.watched(chain) {
                 js.push_boolean(true);
                 js.put_prop_index(-2, position as u32);
             }
@@ -174,11 +175,11 @@ impl Interpreter<'_> {
     fn answer_one(&self, chain: Chain, query: Query) -> RawAnswer {
         let reply = self
             .state
-            .foresee(None)
+            .known_failure(None)
             .map_or_else(|| self.run_chain(chain, query), Reply::Failed);
         let record = self.state.record.take();
         let rule = self.state.progress.rule();
-        let (reply, place) = match (record.foreseen, reply) {
+        let (reply, place) = match (record.known_failure, reply) {
             (Some(failure), _) => (Reply::Failed(failure), None),
             (None, reply @ Reply::Failed(Failure::Threw(_))) => (reply, record.thrown),
             (None, reply) => {
@@ -203,13 +204,13 @@ impl Interpreter<'_> {
         js.push_number(query.subject as u32);
         js.push_boolean(chain == Chain::Administrators);
         js.push_number(query.from as u32);
-        let text = || shown(js.to_bytes(-1));
+        let text = || display_text(js.to_bytes(-1));
         let reply = match (js.pcall(4), js.get_type(-1), chain) {
             (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
             (_, Type::Null, _) => Reply::Nothing,
-            (_, Type::String, Chain::Administrators) => Reply::Identities(exact(js, -1)),
+            (_, Type::String, Chain::Administrators) => Reply::Identities(c_string(js, -1)),
             (_, Type::String, Chain::Results) => {
-                let result = Authorization::from_word(&exact(js, -1));
+                let result = Authorization::from_word(&c_string(js, -1));
                 result.map_or_else(
                     || Reply::Failed(Failure::UnknownResult(text())),
                     Reply::Result,

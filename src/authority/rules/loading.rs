@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::protocol::{Chain, Loaded, Place, TraceEvent};
+use super::protocol::{Chain, Loaded, ScriptLine, TraceEvent};
 use super::{Script, location};
 use crate::error::{Diagnostic, Location};
 use crate::text::{count, line_at};
@@ -36,9 +36,9 @@ pub struct Loading {
 impl Loading {
     pub(super) fn new(scripts: &[Script], loaded: Loaded) -> Self {
         let mut line_starts = HashMap::new();
-        let mut sites = |places: Vec<Option<Place>>, function: &str| {
-            let site = |place: Option<Place>| {
-                let Place {
+        let mut sites = |places: Vec<Option<ScriptLine>>, function: &str| {
+            let site = |place: Option<ScriptLine>| {
+                let ScriptLine {
                     script: index,
                     line,
                 } = place?;

@@ -23,11 +23,11 @@ use super::version::Version;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::Subject;
 use crate::system::fault::describe;
-use crate::system::worker::{Death, Worker};
+use crate::system::worker::{ExitCause, Worker};
 pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};
 pub use natives::MAX_EVENTS;
-use protocol::{Batch, FromWorker, Loaded, Place, Progress, RawAnswer, TIME_LIMIT};
+use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
 use reads::Reads;
 use runaway::{Runaway, Runaways};
@@ -110,7 +110,7 @@ impl Engine {
     ) -> Result<(Self, Vec<Spawn<E::Spawned>>)> {
         loop {
             let mut worker = fork(&scripts, version, &mut Runaways::default())?;
-            match converse(&mut worker, &scripts, None, environment)? {
+            match exchange(&mut worker, &scripts, None, environment)? {
                 Ok((FromWorker::Loaded(loaded), spawns)) => {
                     let loading = Loading::new(&scripts, loaded);
                     let running = Mutex::new(Running {
@@ -128,14 +128,14 @@ impl Engine {
                         spawns,
                     ));
                 }
-                Ok(_) => return Err(broken("it answered out of turn")),
+                Ok(_) => return Err(engine_error("it answered out of turn")),
                 Err(failure) => {
-                    let progress = Progress::on(worker.board());
+                    let progress = Progress::on(worker.counters());
                     let started = progress.reads.load(Relaxed) != 0;
                     let script = scripts
                         .get_mut(progress.step())
                         .filter(|_| started)
-                        .ok_or_else(|| broken("its process ended early"))?;
+                        .ok_or_else(|| engine_error("its process ended early"))?;
                     // A file that is stopped again has caught the cut. It is left out altogether.
                     let added = if script.stopped.is_some() {
                         0
@@ -203,8 +203,8 @@ impl Engine {
             Some(worker) => worker,
             None => self.restart(&mut running.runaways, environment)?,
         };
-        Progress::on(worker.board()).begin(0);
-        match converse(&mut worker, &self.scripts, Some(batch), environment)? {
+        Progress::on(worker.counters()).begin(0);
+        match exchange(&mut worker, &self.scripts, Some(batch), environment)? {
             Ok((FromWorker::Answers(raw), spawns)) if raw.len() == batch.queries.len() => {
                 running.worker = Some(worker);
                 let mut answers: Vec<_> = raw
@@ -214,25 +214,25 @@ impl Engine {
                 for (step, spawn) in spawns {
                     answers
                         .get_mut(step)
-                        .ok_or_else(|| broken("it lost its place"))?
+                        .ok_or_else(|| engine_error("it lost its place"))?
                         .spawns
                         .push(spawn);
                 }
                 Ok(Some(answers))
             }
-            Ok(_) => Err(broken("it answered out of turn")),
+            Ok(_) => Err(engine_error("it answered out of turn")),
             Err(failure) => {
-                let progress = Progress::on(worker.board());
+                let progress = Progress::on(worker.counters());
                 let (action, subject) = batch
                     .question(progress.step())
-                    .ok_or_else(|| broken("it lost its place"))?;
+                    .ok_or_else(|| engine_error("it lost its place"))?;
                 let (chain, rule) = (batch.chain, progress.rule());
                 if running
                     .runaways
-                    .foresee(chain, rule, action, subject)
+                    .known_failure(chain, rule, action, subject)
                     .is_some()
                 {
-                    return Err(broken("its process keeps ending"));
+                    return Err(engine_error("its process keeps ending"));
                 }
                 let reads = Reads(progress.reads.load(Relaxed));
                 running.runaways.record(Runaway {
@@ -250,13 +250,15 @@ impl Engine {
 
     fn restart(&self, runaways: &mut Runaways, environment: &impl Environment) -> Result<Worker> {
         let mut worker = fork(&self.scripts, self.version, runaways)?;
-        match converse(&mut worker, &self.scripts, None, environment)? {
+        match exchange(&mut worker, &self.scripts, None, environment)? {
             Ok((FromWorker::Loaded(Loaded { rules, .. }), _))
                 if rules.len() == self.loading.rules(Chain::Results).len() =>
             {
                 Ok(worker)
             }
-            _ => Err(broken("the rules did not load again as they did before")),
+            _ => Err(engine_error(
+                "the rules did not load again as they did before",
+            )),
         }
     }
 
@@ -294,7 +296,7 @@ impl<'a> Questions<'a> {
                 self.actions.get(query.action),
                 self.subjects.get(query.subject),
             ) else {
-                return Err(broken("a question names nothing"));
+                return Err(engine_error("a question names nothing"));
             };
             if last_action.replace(query.action) != Some(query.action) {
                 batch.actions.push(Cow::Borrowed(action));
@@ -315,20 +317,26 @@ impl<'a> Questions<'a> {
 
 fn fork(scripts: &[Script], version: Version, runaways: &mut Runaways) -> Result<Worker> {
     // The closure only runs in the child, so the parent's `runaways` stay as they are.
-    let worker = Worker::start(|channel, board| {
-        _ = interpreter::serve(channel, board, scripts, version, std::mem::take(runaways))
+    let worker = Worker::start(|channel, counters| {
+        _ = interpreter::serve(
+            channel,
+            counters,
+            scripts,
+            version,
+            std::mem::take(runaways),
+        )
     });
-    let patient = worker.and_then(|worker| {
+    let with_timeout = worker.and_then(|worker| {
         worker
             .channel
-            .set_patience(TIME_LIMIT + Duration::from_secs(5))
+            .set_timeout(TIME_LIMIT + Duration::from_secs(5))
             .map(|()| worker)
     });
-    patient.map_err(|error| broken(&describe(&error)))
+    with_timeout.map_err(|error| engine_error(&describe(&error)))
 }
 
 /// Sends `batch`, if any, and serves the worker's calls until it has finished or died.
-fn converse<E: Environment>(
+fn exchange<E: Environment>(
     worker: &mut Worker,
     scripts: &[Script],
     batch: Option<&Batch>,
@@ -339,7 +347,7 @@ fn converse<E: Environment>(
     let mut silent_at = None;
     while sent.is_ok() {
         let message = worker.channel.receive();
-        let progress = Progress::on(worker.board());
+        let progress = Progress::on(worker.counters());
         let (step, rule) = (progress.step(), progress.rule());
         let subject = batch.and_then(|batch| Some(batch.question(step)?.1));
         sent = match message {
@@ -370,18 +378,18 @@ fn converse<E: Environment>(
         };
     }
     Ok(Err(match worker.reap() {
-        Death::OutOfTime => Failure::OutOfTime,
-        Death::OutOfMemory => Failure::OutOfMemory,
-        Death::Crashed => Failure::Crashed,
+        ExitCause::OutOfTime => Failure::OutOfTime,
+        ExitCause::OutOfMemory => Failure::OutOfMemory,
+        ExitCause::Crashed => Failure::Crashed,
     }))
 }
 
-fn location(scripts: &[Script], place: Option<Place>) -> Option<Location> {
-    let Place { script, line } = place?;
+fn location(scripts: &[Script], place: Option<ScriptLine>) -> Option<Location> {
+    let ScriptLine { script, line } = place?;
     Some(scripts.get(script)?.location.at(line))
 }
 
-fn broken(cause: &str) -> Error {
+fn engine_error(cause: &str) -> Error {
     Diagnostic::error(format!("cannot run the rules engine: {cause}"))
         .help("check the limits on processes and memory, and run the command again")
         .into()

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use super::protocol::{Batch, Failure, FromWorker, Place, Progress, SpawnReply, TraceEvent};
+use super::protocol::{Batch, Failure, FromWorker, Progress, ScriptLine, SpawnReply, TraceEvent};
 use super::reads::Reads;
 use super::runaway::Runaways;
 use crate::model::Authorization;
@@ -22,24 +22,24 @@ const FUNCTIONS: [(&str, i32); 11] = [
     ("thrown", 0),
     ("spawn", 1),
     ("inNetgroup", 2),
-    ("enterSuspect", 0),
-    ("leaveSuspect", 0),
+    ("enterWatched", 0),
+    ("leaveWatched", 0),
     ("reads", 1),
 ];
 
 /// Events kept for one question, and bytes kept of any text that is only shown.
 pub const MAX_EVENTS: usize = 1000;
-const LONGEST_TEXT: usize = 4096;
+const MAX_TEXT_LENGTH: usize = 4096;
 
 /// What the rules did while one question was answered, or one file loaded.
 #[derive(Default)]
 pub struct Record {
-    pub events: Vec<(Option<Place>, TraceEvent)>,
+    pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
     /// The latest read of `polkit.Result`, with the position of the rule that made it.
-    pub named: Option<(Option<usize>, Authorization, Place)>,
-    pub thrown: Option<Place>,
+    pub named: Option<(Option<usize>, Authorization, ScriptLine)>,
+    pub thrown: Option<ScriptLine>,
     /// Set when a suspect was not run because its failure is known.
-    pub foreseen: Option<Failure>,
+    pub known_failure: Option<Failure>,
 }
 
 pub struct State {
@@ -49,20 +49,21 @@ pub struct State {
     pub batch: RefCell<Option<Batch<'static>>>,
     pub record: RefCell<Record>,
     /// Where each call of `addRule` or `addAdminRule` was made.
-    pub added: RefCell<Vec<Option<Place>>>,
+    pub added: RefCell<Vec<Option<ScriptLine>>>,
     /// After how many rules the file being loaded is to be cut short.
     pub cut_after: Cell<Option<u32>>,
     /// Set by `locate` for the call that follows it.
-    pub place: Cell<Option<Place>>,
+    pub place: Cell<Option<ScriptLine>>,
 }
 
 impl State {
     /// The known failure of `rule` on the current question.
-    pub fn foresee(&self, rule: Option<usize>) -> Option<Failure> {
+    pub fn known_failure(&self, rule: Option<usize>) -> Option<Failure> {
         let batch = self.batch.borrow();
         let batch = batch.as_ref()?;
         let (action, subject) = batch.question(self.progress.step())?;
-        self.runaways.foresee(batch.chain, rule, action, subject)
+        self.runaways
+            .known_failure(batch.chain, rule, action, subject)
     }
 
     fn ask_parent<T: DeserializeOwned>(&self, call: &FromWorker) -> T {
@@ -104,13 +105,13 @@ impl State {
         }
     }
 
-    fn enter_suspect(&self) -> bool {
-        let foreseen = self.foresee(self.progress.rule());
-        let runs = foreseen.is_none();
-        self.record.borrow_mut().foreseen = foreseen;
+    fn enter_watched(&self) -> bool {
+        let known_failure = self.known_failure(self.progress.rule());
+        let runs = known_failure.is_none();
+        self.record.borrow_mut().known_failure = known_failure;
         if runs {
             self.progress.reads.store(Reads::NOTHING.0, Relaxed);
-            worker::set_deadline(Clock::Processor, self.runaways.allowance());
+            worker::set_deadline(Clock::Processor, self.runaways.time_limit());
         }
         runs
     }
@@ -122,11 +123,11 @@ impl Natives for State {
     }
 
     fn call(&self, js: &Context, name: &str) -> Return {
-        let text = |index| shown(js.to_bytes(index));
+        let text = |index| display_text(js.to_bytes(index));
         match name {
             "locate" => self
                 .place
-                .set((js.get_type(0) == Type::Number).then(|| Place {
+                .set((js.get_type(0) == Type::Number).then(|| ScriptLine {
                     script: js.get_number(0) as usize,
                     line: js.get_number(1) as usize,
                 })),
@@ -156,16 +157,16 @@ impl Natives for State {
             }
             "inNetgroup" => {
                 js.push_boolean(self.ask_parent(&FromWorker::InNetgroup {
-                    user: exact(js, 0),
-                    netgroup: exact(js, 1),
+                    user: c_string(js, 0),
+                    netgroup: c_string(js, 1),
                 }));
                 return Return::Top;
             }
-            "enterSuspect" => {
-                js.push_boolean(self.enter_suspect());
+            "enterWatched" => {
+                js.push_boolean(self.enter_watched());
                 return Return::Top;
             }
-            "leaveSuspect" => {
+            "leaveWatched" => {
                 worker::set_deadline(Clock::Processor, Duration::ZERO);
                 self.progress.reads.store(Reads::EVERYTHING.0, Relaxed);
             }
@@ -189,14 +190,14 @@ fn until_nul(mut bytes: Vec<u8>) -> Vec<u8> {
 
 /// A string as polkitd would hand it to the C library. Bytes that are not UTF-8, such as a
 /// surrogate pair, name no account there and do not here.
-pub fn exact(js: &Context, index: i32) -> String {
+pub fn c_string(js: &Context, index: i32) -> String {
     String::from_utf8_lossy(&until_nul(js.to_bytes(index))).into_owned()
 }
 
 /// A string for people to read. Duktape keeps a character outside the basic plane as two
 /// surrogates of three bytes each, which are joined here.
-pub fn shown(mut bytes: Vec<u8>) -> String {
-    bytes.truncate(LONGEST_TEXT);
+pub fn display_text(mut bytes: Vec<u8>) -> String {
+    bytes.truncate(MAX_TEXT_LENGTH);
     let mut joined = Vec::with_capacity(bytes.len());
     let mut rest = bytes.as_slice();
     while let Some((&first, after)) = rest.split_first() {

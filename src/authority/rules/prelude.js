@@ -15,10 +15,10 @@
     var firstRule = 0;
     /** @type {string[]} */
     var actions = [];
-    /** @type {Who[]} */
+    /** @type {SubjectData[]} */
     var subjects = [];
-    /** @type {Suspects} */
-    var suspects = null;
+    /** @type {WatchedRules} */
+    var watched = null;
     /** @type {Rule[]} */
     var added = [];
     var defineProperties = Object.defineProperties;
@@ -148,20 +148,20 @@
                 return target[key];
             }
         };
-        if (!host.enterSuspect()) throw STOP;
+        if (!host.enterWatched()) throw STOP;
         try {
             return rule(new Proxy(action, handler), new Proxy(subject, handler));
         } finally {
-            host.leaveSuspect();
+            host.leaveWatched();
         }
     }
 
-    /** @param {Rule[]} rules @param {boolean[] | null} suspected @param {Action} action @param {Subject} subject */
-    function firstAnswer(rules, suspected, action, subject) {
+    /** @param {Rule[]} rules @param {boolean[] | null} isWatched @param {Action} action @param {Subject} subject */
+    function firstAnswer(rules, isWatched, action, subject) {
         for (var cursor = running, n = firstRule; n < rules.length; n++) {
             var rule = rules[n];
             cursor[0] = n + 1;
-            var answer = suspected && suspected[n] ? watch(rule, action, subject) : rule(action, subject);
+            var answer = isWatched && isWatched[n] ? watch(rule, action, subject) : rule(action, subject);
             if (answer) return answer;
         }
         return null;
@@ -202,13 +202,13 @@
         _adminRuleFuncs: [],
         addAdminRule: adder("_adminRuleFuncs"),
         _runAdminRules: function (action, subject) {
-            var identities = firstAnswer(this._adminRuleFuncs, suspects && suspects[1], action, subject);
+            var identities = firstAnswer(this._adminRuleFuncs, watched && watched[1], action, subject);
             return identities ? identities.join(",") : null;
         },
         _ruleFuncs: [],
         addRule: adder("_ruleFuncs"),
         _runRules: function (action, subject) {
-            return firstAnswer(this._ruleFuncs, suspects && suspects[0], action, subject);
+            return firstAnswer(this._ruleFuncs, watched && watched[0], action, subject);
         },
         _deleteRules: function () {
             this._adminRuleFuncs = [];
@@ -252,21 +252,21 @@
         return error;
     };
 
-    /** @param {Who} who */
-    function newSubject(who) {
+    /** @param {SubjectData} data */
+    function newSubject(data) {
         var subject = new global.Subject();
-        if (hasUid) subject.uid = who.uid;
-        subject.pid = who.pid;
-        subject.user = who.user;
-        subject.groups = who.groups.slice();
-        subject.seat = who.seat;
-        subject.session = who.session;
+        if (hasUid) subject.uid = data.uid;
+        subject.pid = data.pid;
+        subject.user = data.user;
+        subject.groups = data.groups.slice();
+        subject.seat = data.seat;
+        subject.session = data.session;
         if (hasUnit) {
-            subject.system_unit = who.unit;
-            if (who.unit !== null) subject.no_new_privileges = who.noNewPrivileges;
+            subject.system_unit = data.unit;
+            if (data.unit !== null) subject.no_new_privileges = data.noNewPrivileges;
         }
-        subject.local = who.local;
-        subject.active = who.active;
+        subject.local = data.local;
+        subject.active = data.active;
         return subject;
     }
 
@@ -283,11 +283,11 @@
             return origins;
         },
 
-        /** @param {string[]} newActions @param {Who[]} newSubjects @param {Suspects} newSuspects @param {boolean} trace */
-        begin: function (newActions, newSubjects, newSuspects, trace) {
+        /** @param {string[]} newActions @param {SubjectData[]} newSubjects @param {WatchedRules} newWatched @param {boolean} trace */
+        begin: function (newActions, newSubjects, newWatched, trace) {
             actions = newActions;
             subjects = newSubjects;
-            suspects = newSuspects;
+            watched = newWatched;
             tracing = trace;
             if (polkit.Result === (trace ? results : watchedResults)) polkit.Result = trace ? watchedResults : results;
         },
@@ -295,13 +295,13 @@
         // Rules get new objects for every question, so that none can leave a mark on the next.
         /** @param {number} actionIndex @param {number} subjectIndex @param {boolean} admin @param {number} from */
         ask: function (actionIndex, subjectIndex, admin, from) {
-            var who = subjects[subjectIndex];
+            var data = subjects[subjectIndex];
             var action = new global.Action();
             action.id = actions[actionIndex];
-            for (var details = who.details, n = 0; n < details.length; n += 2) {
+            for (var details = data.details, n = 0; n < details.length; n += 2) {
                 action["_detail_" + details[n]] = details[n + 1];
             }
-            var subject = newSubject(who);
+            var subject = newSubject(data);
             if (tracing) {
                 observers._observed.value = { user: subject.user, groups: subject.groups, uid: subject.uid };
                 defineProperties(subject, observers);

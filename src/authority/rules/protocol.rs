@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::reads::Reads;
 use crate::model::{Authorization, Subject};
-use crate::system::worker::Board;
+use crate::system::worker::SharedCounters;
 
 /// polkitd's limit for loading one file, and for running the rules on one question.
 pub const TIME_LIMIT: Duration = Duration::from_secs(15);
@@ -24,7 +24,7 @@ pub enum Chain {
 
 /// A line of the rules file with that index.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Place {
+pub struct ScriptLine {
     pub script: usize,
     pub line: usize,
 }
@@ -65,7 +65,7 @@ pub enum FromWorker {
     /// Answered with a [`SpawnReply`].
     Spawn {
         argv: Vec<Vec<u8>>,
-        place: Option<Place>,
+        place: Option<ScriptLine>,
     },
     /// Answered with a `bool`.
     InNetgroup {
@@ -80,12 +80,12 @@ pub type SpawnReply = Result<Vec<u8>, String>;
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Loaded {
     /// Where each rule of [`Chain::Results`] was added, in the order in which they run.
-    pub rules: Vec<Option<Place>>,
-    pub admin_rules: Vec<Option<Place>>,
+    pub rules: Vec<Option<ScriptLine>>,
+    pub admin_rules: Vec<Option<ScriptLine>>,
     /// Each file that did not run to its end: the error, and where it was thrown if any of the
     /// file ran at all.
-    pub errors: Vec<(usize, String, Option<Place>)>,
-    pub events: Vec<(Option<Place>, TraceEvent)>,
+    pub errors: Vec<(usize, String, Option<ScriptLine>)>,
+    pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -94,8 +94,8 @@ pub struct RawAnswer {
     /// The position of the rule that ran last.
     pub rule: Option<usize>,
     /// Where the result was named or the exception thrown, if that is known.
-    pub place: Option<Place>,
-    pub events: Vec<(Option<Place>, TraceEvent)>,
+    pub place: Option<ScriptLine>,
+    pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 
 /// What a chain of rules came to.
@@ -153,7 +153,7 @@ pub struct Progress<'a> {
 }
 
 impl<'a> Progress<'a> {
-    pub fn on([step, rule, added, reads]: &'a Board) -> Self {
+    pub fn on([step, rule, added, reads]: &'a SharedCounters) -> Self {
         Self {
             step,
             rule,

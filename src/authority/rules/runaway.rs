@@ -1,6 +1,6 @@
 //! Remembering rules that had to be stopped, so that many questions pay polkitd's 15 seconds once.
 //!
-//! A rule that was stopped becomes a suspect. A suspect runs on a short allowance of processor
+//! A rule that was stopped becomes a suspect. A suspect runs on a short time_limit of processor
 //! time, and what it reads of the question is recorded. When it is stopped again, every question
 //! that agrees with that one in what was read fails without being run.
 
@@ -43,7 +43,7 @@ impl Runaways {
         self.0.is_empty()
     }
 
-    /// A suspect keeps the failure of its first stop, which the short allowance may forestall.
+    /// A suspect keeps the failure of its first stop, which the short time_limit may forestall.
     pub fn record(&mut self, mut runaway: Runaway) {
         if let Some(first) = self.of(runaway.chain, runaway.rule).next() {
             runaway.failure = first.failure.clone();
@@ -57,8 +57,8 @@ impl Runaways {
             .filter(move |runaway| (runaway.chain, runaway.rule) == (chain, rule))
     }
 
-    /// The positions of the suspects.
-    pub fn suspects(&self, chain: Chain) -> impl Iterator<Item = usize> {
+    /// The positions of the watched.
+    pub fn watched(&self, chain: Chain) -> impl Iterator<Item = usize> {
         self.0
             .iter()
             .filter(move |runaway| runaway.chain == chain)
@@ -66,7 +66,7 @@ impl Runaways {
     }
 
     /// How `rule` is known to fail on this question, if it is.
-    pub fn foresee(
+    pub fn known_failure(
         &self,
         chain: Chain,
         rule: Option<usize>,
@@ -80,7 +80,7 @@ impl Runaways {
 
     /// The processor time that a suspect gets: less with each stop, and always a hundred times
     /// what a usual rule needs.
-    pub fn allowance(&self) -> Duration {
+    pub fn time_limit(&self) -> Duration {
         (Duration::from_millis(400) / self.0.len().max(1) as u32).max(Duration::from_millis(2))
     }
 }

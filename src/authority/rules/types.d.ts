@@ -52,13 +52,13 @@ interface Host {
     /** The helper's output, or the message of an error as element 0. */
     spawn(argv: ArrayLike<string>): string | { 0: string };
     inNetgroup(user: string, netgroup: string): boolean;
-    enterSuspect(): boolean;
-    leaveSuspect(): void;
+    enterWatched(): boolean;
+    leaveWatched(): void;
     reads(member: string): void;
 }
 
 /** A subject as interpreter.rs passes it. */
-interface Who {
+interface SubjectData {
     uid: number | null;
     pid: number;
     user: string;
@@ -74,7 +74,7 @@ interface Who {
 }
 
 /** For each list of rules, which of them have had to be stopped. */
-type Suspects = boolean[][] | null;
+type WatchedRules = boolean[][] | null;
 
 declare const Duktape: {
     act(depth: number): { function: { fileName?: unknown }; lineNumber: number } | undefined;

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use super::Fault;
+use super::XmlError;
 use super::syntax::Cursor;
 
 /// The text after the XML declaration, up to the first byte that cannot be read. Lines end in LF.
@@ -13,18 +13,18 @@ pub struct Document<'a> {
     pub(super) standalone: bool,
     /// Whether the file is Latin-1.
     pub(super) converted: bool,
-    pub(super) cut: Option<Cut>,
+    pub(super) cut: Option<Truncation>,
 }
 
 /// Why the text is shorter than the file.
-pub(super) struct Cut {
-    pub fault: Fault,
+pub(super) struct Truncation {
+    pub fault: XmlError,
     /// Whether polkitd takes the file to end there, which is no fault after the root element.
     pub is_end: bool,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
-enum Encoding {
+enum DeclaredEncoding {
     #[default]
     Utf8,
     Latin1,
@@ -34,7 +34,7 @@ enum Encoding {
 #[derive(Default)]
 struct Declaration {
     length: usize,
-    encoding: Encoding,
+    encoding: DeclaredEncoding,
     standalone: bool,
 }
 
@@ -43,7 +43,7 @@ const SAVE_AS_UTF8: &str = "save the file as UTF-8, and declare encoding=\"UTF-8
 impl<'a> Document<'a> {
     pub fn decode(bytes: &'a [u8]) -> Self {
         let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
-        let cut = |fault, is_end| Some(Cut { fault, is_end });
+        let cut = |fault, is_end| Some(Truncation { fault, is_end });
         let (declaration, body, mut end) = match declaration(bytes) {
             Ok(found) => {
                 let body = bytes.get(found.length..).unwrap_or_default();
@@ -54,24 +54,24 @@ impl<'a> Document<'a> {
         let (mut body, illegal) = body.split_at(first_control(body).unwrap_or(body.len()));
         if let Some(&byte) = illegal.first() {
             let cause = format!("XML does not allow the control character {byte:#04x}");
-            end = cut(Fault::new(cause, "remove it"), byte == 0);
+            end = cut(XmlError::new(cause, "remove it"), byte == 0);
         }
         let readable = match declaration.encoding {
-            Encoding::Latin1 => None,
-            Encoding::Ascii => body.iter().position(|byte| !byte.is_ascii()),
-            Encoding::Utf8 => memchr::memmem::find_iter(body, b"\xef\xbf")
+            DeclaredEncoding::Latin1 => None,
+            DeclaredEncoding::Ascii => body.iter().position(|byte| !byte.is_ascii()),
+            DeclaredEncoding::Utf8 => memchr::memmem::find_iter(body, b"\xef\xbf")
                 .find(|at| matches!(body.get(at + 2), Some(0xbe | 0xbf))),
         };
         let length = body.len();
         body = body.get(..readable.unwrap_or(length)).unwrap_or_default();
-        let converted = declaration.encoding == Encoding::Latin1;
+        let converted = declaration.encoding == DeclaredEncoding::Latin1;
         let text = match converted {
             true => body.iter().map(|&byte| char::from(byte)).collect(),
             false => Cow::Borrowed(valid_start(body)),
         };
         if !converted && text.len() < length {
             let cause = "a character is not in the encoding of the file";
-            end = cut(Fault::new(cause, SAVE_AS_UTF8), false);
+            end = cut(XmlError::new(cause, SAVE_AS_UTF8), false);
         }
         let head = bytes.get(..declaration.length).unwrap_or_default();
         Self {
@@ -118,9 +118,9 @@ fn first_control(bytes: &[u8]) -> Option<usize> {
     Some(start + bytes.get(start..)?.iter().position(is_control)?)
 }
 
-fn declaration(bytes: &[u8]) -> Result<Declaration, Fault> {
+fn declaration(bytes: &[u8]) -> Result<Declaration, XmlError> {
     if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..] = bytes {
-        return Err(Fault::new(
+        return Err(XmlError::new(
             "the file is UTF-16, or not text at all",
             SAVE_AS_UTF8,
         ));
@@ -132,7 +132,7 @@ fn declaration(bytes: &[u8]) -> Result<Declaration, Fault> {
         return Ok(Declaration::default());
     }
     let malformed = || {
-        Fault::new(
+        XmlError::new(
             "the XML declaration is malformed",
             "write <?xml version=\"1.0\" encoding=\"UTF-8\"?>",
         )
@@ -158,12 +158,12 @@ fn declaration(bytes: &[u8]) -> Result<Declaration, Fault> {
     }
     let name = encoding.unwrap_or("UTF-8");
     let encoding = match name.to_ascii_uppercase().as_str() {
-        "UTF-8" => Encoding::Utf8,
-        "ISO-8859-1" => Encoding::Latin1,
-        "US-ASCII" => Encoding::Ascii,
+        "UTF-8" => DeclaredEncoding::Utf8,
+        "ISO-8859-1" => DeclaredEncoding::Latin1,
+        "US-ASCII" => DeclaredEncoding::Ascii,
         _ => {
             let cause = format!("the encoding `{}` is not supported", super::shortened(name));
-            return Err(Fault::new(cause, SAVE_AS_UTF8));
+            return Err(XmlError::new(cause, SAVE_AS_UTF8));
         }
     };
     Ok(Declaration {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use super::entities::{self, Entities, Entity, Expansion};
 use super::syntax::Cursor;
-use super::{Attribute, Fault};
+use super::{Attribute, XmlError};
 
 #[derive(Default)]
 pub struct Doctype {
@@ -24,29 +24,29 @@ struct Declared {
 }
 
 /// Reads up to the root element. After a fault, `cursor` is near it.
-pub fn prolog(cursor: &mut Cursor<'_>, standalone: bool) -> Result<Doctype, Fault> {
+pub fn prolog(cursor: &mut Cursor<'_>, standalone: bool) -> Result<Doctype, XmlError> {
     let mut doctype = Doctype {
         standalone,
         ..Doctype::default()
     };
-    cursor.asides()?;
+    cursor.skip_all_misc()?;
     if cursor.eat("<!DOCTYPE") {
         doctype.read(cursor)?;
-        cursor.asides()?;
+        cursor.skip_all_misc()?;
     }
     let mut ahead = *cursor;
     match ahead.expect("<").and_then(|()| ahead.name()) {
         Some(_) => Ok(doctype),
-        None => Err(Fault::malformed("<policyconfig> is due here")),
+        None => Err(XmlError::malformed("<policyconfig> is due here")),
     }
 }
 
-fn malformed() -> Fault {
-    Fault::malformed("the document type declaration is malformed")
+fn malformed() -> XmlError {
+    XmlError::malformed("the document type declaration is malformed")
 }
 
 impl Doctype {
-    fn read(&mut self, cursor: &mut Cursor<'_>) -> Result<(), Fault> {
+    fn read(&mut self, cursor: &mut Cursor<'_>) -> Result<(), XmlError> {
         cursor
             .expect_space()
             .and_then(|()| cursor.name())
@@ -57,10 +57,10 @@ impl Doctype {
             cursor.space();
         }
         if cursor.eat("[") {
-            cursor.asides()?;
+            cursor.skip_all_misc()?;
             while !cursor.eat("]") {
                 self.declaration(cursor).ok_or_else(malformed)?;
-                cursor.asides()?;
+                cursor.skip_all_misc()?;
             }
             cursor.space();
         }
@@ -136,7 +136,7 @@ impl Doctype {
             let mut expansion = Expansion::new(&self.entities);
             let default = default.map(|raw| expansion.attribute_value(raw));
             let default = default.transpose().ok()?.map(Cow::into_owned);
-            self.entities.spent = expansion.spent;
+            self.entities.expanded_bytes = expansion.expanded_bytes;
             list.entry(name.to_owned())
                 .or_insert(Declared { is_tokens, default });
         }

@@ -4,13 +4,13 @@ use std::borrow::Cow;
 use std::collections::HashMap;
 
 use super::syntax::{Cursor, is_legal};
-use super::{Fault, shortened};
+use super::{XmlError, shortened};
 
 /// Bytes that the entities of one file may expand to; expat's own guard starts there too.
-const MOST_EXPANSION: usize = 8 << 20;
+const MAX_EXPANSION: usize = 8 << 20;
 
 /// Entities that may be open at once.
-const MOST_NESTING: usize = 32;
+const MAX_NESTING: usize = 32;
 
 pub enum Entity {
     Internal(String),
@@ -25,7 +25,7 @@ pub struct Entities {
     /// Whether an unknown entity may be declared in an external part, which is never read.
     pub partly_unread: bool,
     /// Bytes that the default values of attributes have expanded to.
-    pub spent: usize,
+    pub expanded_bytes: usize,
 }
 
 /// What `&name;` stands for.
@@ -41,7 +41,7 @@ pub enum Reference<'a> {
 pub struct Expansion<'a> {
     entities: &'a Entities,
     depth: usize,
-    pub spent: usize,
+    pub expanded_bytes: usize,
 }
 
 impl<'a> Expansion<'a> {
@@ -49,14 +49,14 @@ impl<'a> Expansion<'a> {
         Self {
             entities,
             depth: 0,
-            spent: entities.spent,
+            expanded_bytes: entities.expanded_bytes,
         }
     }
 
-    pub fn charge(&mut self, bytes: usize) -> Result<(), Fault> {
-        self.spent += bytes;
-        if self.spent > MOST_EXPANSION || self.depth > MOST_NESTING {
-            return Err(Fault::new(
+    pub fn count_bytes(&mut self, bytes: usize) -> Result<(), XmlError> {
+        self.expanded_bytes += bytes;
+        if self.expanded_bytes > MAX_EXPANSION || self.depth > MAX_NESTING {
+            return Err(XmlError::new(
                 "entities refer to themselves, or expand beyond all reason",
                 "write the text out",
             ));
@@ -64,8 +64,8 @@ impl<'a> Expansion<'a> {
         Ok(())
     }
 
-    pub fn enter(&mut self, name: &str) -> Result<Reference<'a>, Fault> {
-        let fault = |what| Fault::malformed(format!("`&{};` {what}", shortened(name)));
+    pub fn enter(&mut self, name: &str) -> Result<Reference<'a>, XmlError> {
+        let fault = |what| XmlError::malformed(format!("`&{};` {what}", shortened(name)));
         let character = match name {
             "lt" => '<',
             "gt" => '>',
@@ -77,7 +77,7 @@ impl<'a> Expansion<'a> {
                 return match self.entities.declared.get(name) {
                     Some(Entity::Internal(text)) => {
                         self.depth += 1;
-                        self.charge(text.len()).map(|()| Reference::Text(text))
+                        self.count_bytes(text.len()).map(|()| Reference::Text(text))
                     }
                     Some(Entity::External) => Ok(Reference::External),
                     Some(Entity::Unparsed) => Err(fault("is not text")),
@@ -94,7 +94,7 @@ impl<'a> Expansion<'a> {
     }
 
     /// The value of an attribute that is written as `raw`.
-    pub fn attribute_value<'r>(&mut self, raw: &'r str) -> Result<Cow<'r, str>, Fault> {
+    pub fn attribute_value<'r>(&mut self, raw: &'r str) -> Result<Cow<'r, str>, XmlError> {
         if !raw
             .bytes()
             .any(|byte| byte < b' ' || byte == b'&' || byte == b'<')
@@ -106,8 +106,8 @@ impl<'a> Expansion<'a> {
         Ok(value.into())
     }
 
-    fn append_value(&mut self, raw: &str, value: &mut String) -> Result<(), Fault> {
-        let fault = |what| Fault::malformed(format!("the value of an attribute holds {what}"));
+    fn append_value(&mut self, raw: &str, value: &mut String) -> Result<(), XmlError> {
+        let fault = |what| XmlError::malformed(format!("the value of an attribute holds {what}"));
         let mut chars = raw.chars();
         while let Some(c) = chars.next() {
             match c {

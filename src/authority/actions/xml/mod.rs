@@ -28,12 +28,12 @@ pub type Attribute<'a> = (&'a str, Cow<'a, str>);
 
 /// Why a parse stops.
 #[derive(Clone, Debug)]
-pub struct Fault {
+pub struct XmlError {
     pub cause: String,
     pub help: String,
 }
 
-impl Fault {
+impl XmlError {
     pub fn new(cause: impl Into<String>, help: impl Into<String>) -> Self {
         Self {
             cause: cause.into(),
@@ -59,8 +59,8 @@ pub trait Handler {
         offset: usize,
         name: &str,
         attributes: &[Attribute<'_>],
-    ) -> Result<(), Fault>;
-    fn text(&mut self, piece: &str) -> Result<(), Fault>;
+    ) -> Result<(), XmlError>;
+    fn text(&mut self, piece: &str) -> Result<(), XmlError>;
     fn end(&mut self, offset: usize);
     /// May take whole, well-formed elements off the start of `content`; gives the rest.
     fn skim<'a>(&mut self, content: &'a str) -> &'a str;
@@ -68,7 +68,7 @@ pub trait Handler {
 
 impl Document<'_> {
     /// Feeds `handler` up to the end, or to the first fault and its offset.
-    pub fn parse(&self, handler: &mut impl Handler) -> Result<(), (usize, Fault)> {
+    pub fn parse(&self, handler: &mut impl Handler) -> Result<(), (usize, XmlError)> {
         let mut cursor = Cursor(&self.text);
         let doctype = doctype::prolog(&mut cursor, self.standalone);
         let start = self.text.len() - cursor.0.len();
@@ -108,7 +108,7 @@ struct Parser<'a, H> {
 
 impl<'a, H: Handler> Parser<'a, H> {
     /// Parses the document from its root element on, which is at `start`; or an entity's text.
-    fn content(&mut self, text: &'a str, start: Option<usize>) -> Result<(), Fault> {
+    fn content(&mut self, text: &'a str, start: Option<usize>) -> Result<(), XmlError> {
         let mut reader = Reader::from_str(text);
         reader.config_mut().check_end_names = false;
         reader.config_mut().allow_unmatched_ends = true;
@@ -121,7 +121,7 @@ impl<'a, H: Handler> Parser<'a, H> {
             }
             let event = reader.read_event().map_err(|error| {
                 self.ran_out = matches!(error, quick_xml::Error::Syntax(_));
-                Fault::malformed(match text.as_bytes().get(from) {
+                XmlError::malformed(match text.as_bytes().get(from) {
                     Some(b'&') => "an `&` stands alone, where `&amp;` is needed",
                     _ => "a tag, comment or section is malformed or never closed",
                 })
@@ -145,7 +145,7 @@ impl<'a, H: Handler> Parser<'a, H> {
                     if memchr::memchr(b']', token.as_bytes()).is_some()
                         && token.contains("]]>") =>
                 {
-                    return Err(Fault::malformed(
+                    return Err(XmlError::malformed(
                         "`]]>` stands in text, where `]]&gt;` is needed",
                     ));
                 }
@@ -157,22 +157,26 @@ impl<'a, H: Handler> Parser<'a, H> {
                 Event::Eof => {
                     self.ran_out = true;
                     return open.pop().map_or(Ok(()), |name| {
-                        Err(Fault::malformed(format!(
+                        Err(XmlError::malformed(format!(
                             "<{}> is never closed",
                             shortened(name)
                         )))
                     });
                 }
-                _ if Cursor(token).aside()? => {}
-                _ => return Err(Fault::malformed("a declaration stands inside an element")),
+                _ if Cursor(token).skip_misc()? => {}
+                _ => {
+                    return Err(XmlError::malformed(
+                        "a declaration stands inside an element",
+                    ));
+                }
             }
             if let (Some(start), true) = (start, open.is_empty()) {
                 let mut rest = Cursor(text.get(to..).unwrap_or_default());
-                let outcome = rest.asides();
+                let outcome = rest.skip_all_misc();
                 self.offset = start + text.len() - rest.0.len();
                 return outcome.and_then(|()| match rest.0 {
                     "" => Ok(()),
-                    _ => Err(Fault::malformed(
+                    _ => Err(XmlError::malformed(
                         "something follows the end of the document",
                     )),
                 });
@@ -185,8 +189,9 @@ impl<'a, H: Handler> Parser<'a, H> {
         &mut self,
         tag: &'a str,
         attributes: &mut Vec<Attribute<'a>>,
-    ) -> Result<&'a str, Fault> {
-        let malformed = || Fault::malformed(format!("the tag `{}` is malformed", shortened(tag)));
+    ) -> Result<&'a str, XmlError> {
+        let malformed =
+            || XmlError::malformed(format!("the tag `{}` is malformed", shortened(tag)));
         let mut cursor = Cursor(tag.get(1..).unwrap_or_default());
         let name = cursor.name().ok_or_else(malformed)?;
         attributes.clear();
@@ -199,13 +204,13 @@ impl<'a, H: Handler> Parser<'a, H> {
         }
         attributes.sort_unstable();
         if !attributes.is_sorted_by(|a, b| a.0 < b.0) {
-            return Err(Fault::malformed(format!(
+            return Err(XmlError::malformed(format!(
                 "<{}> has an attribute twice",
                 shortened(name)
             )));
         }
         let declared = self.doctype.complete(name, attributes);
-        self.expansion.charge(declared)?;
+        self.expansion.count_bytes(declared)?;
         let outcome = self.handler.start(self.offset, name, attributes);
         // Even if the handler refused the start: so `<annotate key="k" value="v"/>` ends its action.
         if cursor.0 == "/>" {
@@ -215,7 +220,7 @@ impl<'a, H: Handler> Parser<'a, H> {
     }
 
     /// Hands over `text`: each line end by itself, and a new piece at each `breaker`.
-    fn pieces(&mut self, mut text: &str, breaker: u8, in_file: bool) -> Result<(), Fault> {
+    fn pieces(&mut self, mut text: &str, breaker: u8, in_file: bool) -> Result<(), XmlError> {
         while let Some((&first, rest)) = text.as_bytes().split_first() {
             let mut length = match first {
                 b'\n' => 1,
@@ -235,7 +240,7 @@ impl<'a, H: Handler> Parser<'a, H> {
         Ok(())
     }
 
-    fn reference(&mut self, name: &str) -> Result<(), Fault> {
+    fn reference(&mut self, name: &str) -> Result<(), XmlError> {
         match self.expansion.enter(name)? {
             Reference::Character(c) => self.handler.text(c.encode_utf8(&mut [0; 4])),
             Reference::Text(text) => {
@@ -249,16 +254,16 @@ impl<'a, H: Handler> Parser<'a, H> {
     }
 }
 
-fn closes(name: &str, open: Option<&str>) -> Result<(), Fault> {
+fn closes(name: &str, open: Option<&str>) -> Result<(), XmlError> {
     let shown = shortened;
     match open {
         Some(open) if open == name => Ok(()),
-        Some(open) => Err(Fault::malformed(format!(
+        Some(open) => Err(XmlError::malformed(format!(
             "</{}> stands where </{}> is due",
             shown(name),
             shown(open)
         ))),
-        None => Err(Fault::malformed(format!(
+        None => Err(XmlError::malformed(format!(
             "</{}> closes nothing",
             shown(name)
         ))),

@@ -1,6 +1,6 @@
 //! The small productions of XML: names, literals, attributes, comments.
 
-use super::Fault;
+use super::XmlError;
 
 /// The text that is still to be read.
 #[derive(Clone, Copy)]
@@ -76,20 +76,20 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips one comment or processing instruction, and tells whether there was one.
-    pub fn aside(&mut self) -> Result<bool, Fault> {
+    pub fn skip_misc(&mut self) -> Result<bool, XmlError> {
         let mut ahead = *self;
         if ahead.eat("<!--") {
             if ahead.until("--").is_none() {
                 self.0 = "";
-                return Err(Fault::malformed("a comment is never closed"));
+                return Err(XmlError::malformed("a comment is never closed"));
             }
             ahead
                 .expect(">")
-                .ok_or_else(|| Fault::malformed("a comment has `--` inside it"))?;
+                .ok_or_else(|| XmlError::malformed("a comment has `--` inside it"))?;
         } else if ahead.eat("<?") {
             let target = ahead.name();
             if target.is_some_and(|target| target.eq_ignore_ascii_case("xml")) {
-                return Err(Fault::new(
+                return Err(XmlError::new(
                     "the XML declaration is not at the very start of the file",
                     "remove all that stands before `<?xml`, blank lines too",
                 ));
@@ -97,7 +97,7 @@ impl<'a> Cursor<'a> {
             if target.is_none()
                 || !(ahead.eat("?>") || ahead.space() && ahead.until("?>").is_some())
             {
-                return Err(Fault::malformed("a processing instruction is malformed"));
+                return Err(XmlError::malformed("a processing instruction is malformed"));
             }
         } else {
             return Ok(false);
@@ -107,8 +107,8 @@ impl<'a> Cursor<'a> {
     }
 
     /// Skips white space, comments and processing instructions.
-    pub fn asides(&mut self) -> Result<(), Fault> {
-        while self.space() || self.aside()? {}
+    pub fn skip_all_misc(&mut self) -> Result<(), XmlError> {
+        while self.space() || self.skip_misc()? {}
         Ok(())
     }
 }
