@@ -45,6 +45,30 @@
         - { files: [{ src: wide.local }, { src: wide.local }], cause: listed twice }
         - { files: [{ src: gone.local }], cause: cannot read gone.local }
 
+    - name: Push a null, which is what deleting the last item of a list leaves
+      polkit_default_privs.fleet.push:
+        drop_ins:
+      register: refused
+      ignore_errors: true
+
+    - name: Give the role a null
+      vars:
+        polkit_privs_drop_ins:
+      block:
+        - name: Run the role
+          ansible.builtin.include_role:
+            name: polkit_default_privs.fleet.polkit_privs
+      rescue:
+        - name: Keep the message
+          ansible.builtin.set_fact:
+            role_refusal: "{{ ansible_failed_result.msg }}"
+
+    - name: See that neither passed for an omitted option
+      ansible.builtin.assert:
+        that:
+          - "'drop_ins is null' in refused.msg"
+          - "'drop_ins is null' in role_refusal"
+
     - name: Push to a host without the program
       polkit_default_privs.fleet.push:
         executable: not-installed

@@ -9,11 +9,22 @@ from typing import Any
 from ansible.errors import AnsibleActionFail, AnsibleError
 from ansible.plugins.action import ActionBase
 
+# What to write in place of a null. The module cannot tell a null from an option that is omitted.
+INSTEAD_OF_NULL = {
+    "profile": "name a profile, or leave it undefined to keep the host's",
+    "drop_ins": "write [] to remove the pushed files, or leave it undefined to keep them",
+    "expectations": "write [] to remove the pushed files, or leave it undefined to keep them",
+}
+
 
 class ActionModule(ActionBase):
     def run(self, tmp: None = None, task_vars: dict[str, Any] | None = None) -> dict[str, Any]:
         result: dict[str, Any] = super().run(tmp, task_vars)
         arguments = dict(self._task.args)
+        for option, advice in INSTEAD_OF_NULL.items():
+            # Before ansible-core 2.19, a template can turn a null into an empty string.
+            if option in arguments and arguments[option] in (None, ""):
+                raise AnsibleActionFail(f"{option} is null; {advice}")
         for option in ("drop_ins", "expectations"):
             if isinstance(arguments.get(option), list):
                 arguments[option] = [self._with_content(file) for file in arguments[option]]

@@ -20,14 +20,14 @@ attributes:
     support: full
 options:
   profile:
-    description: The profiles, such as V(restrictive); later ones win. If omitted, the host keeps its own.
+    description: The profiles, such as V(restrictive); later ones win. If omitted, the host keeps its own. Null is an error.
     type: list
     elements: str
   drop_ins:
     description:
       - All files that the host is to have in C(/etc/polkit-default-privs/local.d) from this O(owner).
       - Their names end in C(.local).
-      - If omitted, they stay as they are. V([]) removes them.
+      - If omitted, they stay as they are. V([]) removes them. Null is an error.
     type: list
     elements: dict
     suboptions: &file
@@ -47,7 +47,7 @@ options:
     description:
       - All files that the host is to have in C(/etc/polkit-default-privs/tests.d) from this O(owner).
       - Their names end in C(.toml).
-      - If omitted, they stay as they are. V([]) removes them.
+      - If omitted, they stay as they are. V([]) removes them. Null is an error.
     type: list
     elements: dict
     suboptions: *file
