@@ -1,7 +1,7 @@
 //! `/etc/sysconfig/security`, which is parsed and never executed.
 
 use crate::support::example::MOUNT;
-use crate::support::{GENERATED, SYSCONFIG, Tree, saved_forms};
+use crate::support::{GENERATED, Run, SYSCONFIG, Tree, saved_forms};
 
 #[track_caller]
 fn selects(content: impl AsRef<[u8]>, profiles: &str) {
@@ -114,20 +114,134 @@ fn a_stray_quote_cannot_swallow_the_profile_in_silence() {
 }
 
 #[test]
-fn a_misspelt_variable_gets_a_warning() {
-    Tree::example()
-        .write(SYSCONFIG, "POLKIT_DEFAULT_PRIV=restrictive\n")
-        .privs(&["apply"])
+fn a_misspelt_variable_is_an_error_where_a_default_would_take_its_place() {
+    let tree = Tree::applied("");
+    for (text, meant) in [
+        ("POLKIT_DEFAULT_PRIV=restrictive", "POLKIT_DEFAULT_PRIVS"),
+        (
+            "POLKIT_DEFAULT_PRIV=restrictive\nPOLKIT_DEFAULT_PRIVS=\"\"",
+            "POLKIT_DEFAULT_PRIVS",
+        ),
+        ("POLKIT-DEFAULT-PRIVS=restrictive", "POLKIT_DEFAULT_PRIVS"),
+        ("polkit_default_privs = restrictive", "POLKIT_DEFAULT_PRIVS"),
+        (
+            "POLKIT_DEFAULT_PRIVILEGES=restrictive",
+            "POLKIT_DEFAULT_PRIVS",
+        ),
+        ("PERMISSIONS_SECURITY=secure", "PERMISSION_SECURITY"),
+        ("CHECK_POLKIT_PRIV=no", "CHECK_POLKIT_PRIVS"),
+    ] {
+        tree.write(SYSCONFIG, text)
+            .refuses(&["apply"])
+            .stderr_has(&format!("{SYSCONFIG}:1"))
+            .stderr_has(&format!("did you mean {meant}?"));
+    }
+}
+
+#[test]
+fn a_switch_of_profile_gets_past_a_misspelt_variable() {
+    let tree = Tree::example();
+    tree.write(SYSCONFIG, "POLKIT_DEFAULT_PRIV=restrictive\n")
+        .privs(&["profile", "restrictive"])
         .succeeds()
-        .stderr_has("did you mean POLKIT_DEFAULT_PRIVS?");
+        .stderr_has("warning: nothing reads POLKIT_DEFAULT_PRIV");
+    assert_eq!(tree.triple(MOUNT, "plain"), "no");
+}
+
+#[test]
+fn a_read_only_variable_keeps_its_value_as_in_bash() {
+    for text in [
+        "declare -r VAR=restrictive\nVAR=easy",
+        "readonly VAR=restrictive\nexport VAR=easy",
+        "typeset -xr VAR=restrictive\nVAR+=\" easy\"",
+        "VAR=restrictive\nreadonly VAR\nunset VAR",
+        "declare -r A=restrictive\nA=easy\nVAR=$A",
+        "declare -x VAR=easy\nVAR=restrictive",
+        "readonly -f VAR\nVAR=restrictive",
+    ] {
+        let text = text.replace("VAR", "POLKIT_DEFAULT_PRIVS");
+        selects(&text, "restrictive");
+        let script = format!("{text}\necho $POLKIT_DEFAULT_PRIVS");
+        let tree = Tree::empty();
+        let file = tree.write("script", script).path("script");
+        Run::of(std::process::Command::new("bash").arg(file)).prints("restrictive\n");
+    }
+    let tree = Tree::example();
+    tree.write(
+        SYSCONFIG,
+        "readonly CHECK_POLKIT_PRIVS=set\nCHECK_POLKIT_PRIVS=no\n",
+    )
+    .privs(&["apply"])
+    .succeeds()
+    .stderr_has("this line has no effect");
+    for text in [
+        "test -e /x && readonly VAR\nVAR=easy",
+        "declare -u VAR=easy",
+    ] {
+        tree.write(SYSCONFIG, text.replace("VAR", "POLKIT_DEFAULT_PRIVS"))
+            .refuses(&["apply"]);
+    }
+}
+
+#[test]
+fn the_environment_sets_what_the_file_does_not() {
+    const PROFILES: &str = "POLKIT_DEFAULT_PRIVS";
+    for (name, value, text, is_used) in [
+        (PROFILES, "restrictive", "A=b", true),
+        (
+            PROFILES,
+            "restrictive",
+            "POLKIT_DEFAULT_PRIVS+=\" local\"",
+            true,
+        ),
+        (
+            "PERMISSION_SECURITY",
+            "secure",
+            "POLKIT_DEFAULT_PRIVS=",
+            true,
+        ),
+        (
+            "PERMISSION_SECURITY",
+            "secure",
+            "POLKIT_DEFAULT_PRIVS=standard",
+            false,
+        ),
+        (PROFILES, "restrictive", "POLKIT_DEFAULT_PRIVS=", false),
+        (PROFILES, "restrictive", "unset POLKIT_DEFAULT_PRIVS", false),
+    ] {
+        let tree = Tree::example();
+        let mut command = tree
+            .write(SYSCONFIG, text)
+            .command("set_polkit_default_privs");
+        let run = Run::of(command.env(name, value)).succeeds();
+        assert_eq!(
+            run.stderr.contains("from the environment"),
+            is_used,
+            "{run}"
+        );
+        assert_eq!(tree.triple(MOUNT, "plain") == "no", is_used, "{text}");
+    }
+    let tree = Tree::example();
+    Run::of(
+        tree.command("set_polkit_default_privs")
+            .env("CHECK_POLKIT_PRIVS", "no"),
+    )
+    .succeeds()
+    .stderr_has("from the environment");
+    assert!(!tree.exists(GENERATED));
 }
 
 #[test]
 fn an_assignment_that_may_not_do_what_it_seems_to_gets_a_warning() {
     for (text, warning) in [
-        ("POLKIT-DEFAULT-PRIVS=restrictive", "did you mean"),
-        ("polkit_default_privs = restrictive", "did you mean"),
-        ("PERMISSIONS_SECURITY=secure", "did you mean"),
+        (
+            "POLKIT_DEFAULT_PRIV=easy\nPOLKIT_DEFAULT_PRIVS=standard",
+            "did you mean",
+        ),
+        (
+            "PERMISSIONS_SECURITY=secure\nPOLKIT_DEFAULT_PRIVS=standard",
+            "did you mean",
+        ),
         ("A=\"b\"POLKIT_DEFAULT_PRIVS=restrictive", "sets nothing"),
         ("return\nPOLKIT_DEFAULT_PRIVS=easy", "may stop before"),
     ] {

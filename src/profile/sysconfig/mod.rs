@@ -53,6 +53,8 @@ impl Sysconfig {
             .and_then(|file| decode(file.as_ref()));
         let mut script = Script::read(text.as_deref().unwrap_or_default());
         script.diagnostics.extend(text.as_ref().err().cloned());
+        script.report_slips();
+        script.report_inherited();
         let (profiles, mode) = (script.profiles(), script.mode());
         let (location, insecure_path) = file
             .ok()
@@ -121,6 +123,40 @@ fn decode(file: Option<&File>) -> Result<String, Diagnostic> {
 }
 
 impl Script<'_> {
+    /// Whether the value of `name` has any bearing: the security level has none beside a profile.
+    fn is_consulted(&self, name: &str) -> bool {
+        name != PERMISSIONS || self.value(PROFILES).trim_matches(is_blank).is_empty()
+    }
+
+    /// A misspelt name is an error where a default would take the place of what it was to set.
+    fn report_slips(&mut self) {
+        for (name, meant, span) in std::mem::take(&mut self.slips) {
+            let is_unset = self.value(meant).trim_matches(is_blank).is_empty();
+            let (severity, message) = match is_unset && self.is_consulted(meant) {
+                true => (
+                    Severity::Error,
+                    format!("nothing reads {name}, and {meant} is not set"),
+                ),
+                false => (Severity::Warning, format!("nothing reads {name}")),
+            };
+            self.report(severity, span, message, format!("did you mean {meant}?"));
+        }
+    }
+
+    /// openSUSE's script sources the file, so a variable that it does not assign comes from the
+    /// environment. The next run, by a package or a unit, will not have that environment.
+    fn report_inherited(&mut self) {
+        for name in VARIABLES {
+            if let Some(value) = self.inherited.get(name).filter(|_| self.is_consulted(name)) {
+                let warning = Diagnostic::warning(format!(
+                    "{name}=\"{value}\" comes from the environment, and holds for this run only"
+                ));
+                let help = format!("to keep it, assign it in {PATH}; to ignore it, unset it");
+                self.diagnostics.push(warning.help(help));
+            }
+        }
+    }
+
     fn profiles(&self) -> Profiles {
         let mut names: Vec<_> = self
             .value(PROFILES)
@@ -153,17 +189,16 @@ impl Script<'_> {
         ) {
             ("warn", _) => return Mode::Warn,
             ("no", _) => return Mode::No,
-            ("" | "set", _) | (_, None) => {}
-            (other, Some(variable)) => {
+            ("" | "set", _) => {}
+            (other, variable) => {
                 let message = format!(
                     "`{other}` is not a value of {MODE}; the rules are installed, as with `set`"
                 );
-                self.report(
-                    Severity::Warning,
-                    variable.span.clone(),
-                    message,
-                    "write set, warn or no",
-                );
+                let warning = Diagnostic::warning(message).help("write set, warn or no");
+                self.diagnostics.push(match variable {
+                    Some(variable) => self.point_at(variable.span.clone(), warning),
+                    None => warning,
+                });
             }
         }
         Mode::Set

@@ -7,6 +7,7 @@ use super::shell::{self, Command, Part, Word, name_length};
 use super::{PATH, PROFILES, VARIABLES};
 use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
+use crate::profile::layers::BUILT_IN;
 use crate::text::closing_quotes;
 
 pub struct Variable {
@@ -24,22 +25,36 @@ pub struct Script<'a> {
     expanded: usize,
     /// Whether an `exit` or a `return` has been passed over.
     may_have_ended: bool,
+    /// Those of our variables that still have the value, or part of the value, from the environment.
+    pub inherited: HashMap<&'a str, String>,
+    /// The variables that were made read-only, and whether that is certain.
+    read_only: HashMap<&'a str, bool>,
+    /// Assignments to names that look like slips: the name, the variable that was meant, and where.
+    pub slips: Vec<(String, &'static str, Range<usize>)>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
 impl<'a> Script<'a> {
+    /// Reads `text` as a shell that was started with this process's environment would.
     pub fn read(text: &'a str) -> Self {
+        let from_environment = |name| {
+            let value = std::env::var_os(name).filter(|value| !value.is_empty())?;
+            Some((name, value.to_string_lossy().into_owned()))
+        };
         let mut script = Self {
             text,
             variables: HashMap::new(),
             expanded: 0,
             may_have_ended: false,
+            inherited: VARIABLES.into_iter().filter_map(from_environment).collect(),
+            read_only: HashMap::new(),
+            slips: Vec::new(),
             diagnostics: Vec::new(),
         };
         script.check_lines();
         for command in shell::commands(text) {
             script.run(&command);
-            if script.diagnostics.len() >= limits::FAULTS_PER_FILE {
+            if script.diagnostics.len() + script.slips.len() >= limits::FAULTS_PER_FILE {
                 script.diagnostics.push(
                     Diagnostic::error("too many faults; the rest of this file was not read")
                         .at(Location::file(PATH))
@@ -81,8 +96,11 @@ impl<'a> Script<'a> {
             // With -f it is about functions.
             "unset" if others.iter().any(|word| self.source(word) == "-f") => {}
             "unset" if certain => others.iter().for_each(|word| {
-                self.variables
-                    .remove(self.source(word).trim_matches(is_quote));
+                let name = self.source(word).trim_matches(is_quote);
+                if !self.refuses_change(name, word) {
+                    self.variables.remove(name);
+                    self.inherited.remove(name);
+                }
             }),
             "exit" | "return" => self.may_have_ended = true,
             "." | "source" => self.report(
@@ -103,8 +121,67 @@ impl<'a> Script<'a> {
                     }
                     self.check_swallowed(word, only_assigns && !command.broken);
                 }
+                if declares {
+                    self.set_attributes(first, others, certain);
+                }
             }
         }
+    }
+
+    /// Takes note of what `readonly`, or the options of `declare`, do to the variables in `words`.
+    fn set_attributes(&mut self, program: &Word, words: &[Word], certain: bool) {
+        let program = self.source(program);
+        let options: String = (words.iter())
+            .filter_map(|word| self.source(word).strip_prefix('-'))
+            .collect();
+        // These options are about functions, or only print.
+        if program == "export" || options.contains(['f', 'F', 'p']) {
+            return;
+        }
+        for word in words {
+            let source = self.source(word).trim_start_matches(is_quote);
+            let (name, _) = source.split_at(name_length(source));
+            if program == "readonly" || options.contains('r') {
+                *self.read_only.entry(name).or_default() |= certain;
+            }
+            if VARIABLES.contains(&name) && options.contains(['A', 'i', 'l', 'n', 'u']) {
+                self.report(
+                    Severity::Error,
+                    word.span.clone(),
+                    format!("{name} is declared with an option that changes its value"),
+                    format!("write {name}=\"...\" on a line of its own"),
+                );
+            }
+        }
+    }
+
+    /// Whether `name` is read-only, so that bash would not let `word` assign to it or unset it.
+    fn refuses_change(&mut self, name: &'a str, word: &Word) -> bool {
+        let Some(&certain) = self.read_only.get(name) else {
+            return false;
+        };
+        if VARIABLES.contains(&name) {
+            let (severity, message) = match certain {
+                true => (
+                    Severity::Warning,
+                    "is read-only here, so this line has no effect",
+                ),
+                false => (
+                    Severity::Error,
+                    "may be read-only here; it takes a shell to tell",
+                ),
+            };
+            self.report(
+                severity,
+                word.span.clone(),
+                format!("{name} {message}"),
+                "remove this line, or the earlier `readonly` or `declare -r`",
+            );
+        } else if !certain {
+            let (value, span) = (None, word.span.clone());
+            self.variables.insert(name, Variable { value, span });
+        }
+        true
     }
 
     fn assign(
@@ -115,11 +192,16 @@ impl<'a> Script<'a> {
         command: &Command,
         only_assigns: bool,
     ) {
-        let before = self
-            .variables
-            .get(name)
-            .filter(|_| appends)
-            .map_or(Some(String::new()), |variable| variable.value.clone());
+        if self.refuses_change(name, word) {
+            return;
+        }
+        if !appends {
+            self.inherited.remove(name);
+        }
+        let before = match self.variables.get(name).filter(|_| appends) {
+            Some(variable) => variable.value.clone(),
+            None => Some(self.inherited.get(name).cloned().unwrap_or_default()),
+        };
         let value = match () {
             () if command.broken => Err((
                 "has a quote that is never closed".to_owned(),
@@ -152,7 +234,7 @@ impl<'a> Script<'a> {
                 }
                 None
             });
-        self.check_spelling(name, word);
+        self.check_spelling(name, value.as_deref(), word);
         if self.may_have_ended && VARIABLES.contains(&name) {
             self.report(
                 Severity::Warning,
@@ -201,6 +283,10 @@ impl<'a> Script<'a> {
             [_, value] if value.starts_with('=') => value.trim_start_matches('='),
             _ => return false,
         };
+        if self.refuses_change(name, first) {
+            return true;
+        }
+        self.inherited.remove(name);
         let span = first.span.start..last.span.end;
         self.report(
             Severity::Warning,
@@ -249,20 +335,27 @@ impl<'a> Script<'a> {
         Ok(text)
     }
 
-    /// Warns of a `name` that is nearly one of ours.
-    fn check_spelling(&mut self, name: &str, word: &Word) {
+    /// Takes note of a `name` that is nearly one of ours, or that speaks of polkit and is given the
+    /// name of a profile as its `value`.
+    fn check_spelling(&mut self, name: &str, value: Option<&str>, word: &Word) {
+        if VARIABLES.contains(&name) {
+            return;
+        }
+        let upper = name.to_uppercase();
         let is_slip_for = |ours: &&str| {
-            name != *ours
-                && name.len().abs_diff(ours.len()) <= 2
-                && strsim::osa_distance(&name.to_uppercase(), ours) <= 2
+            name.len().abs_diff(ours.len()) <= 2 && strsim::osa_distance(&upper, ours) <= 2
         };
-        if let Some(meant) = VARIABLES.into_iter().find(is_slip_for) {
-            self.report(
-                Severity::Warning,
-                word.span.clone(),
-                format!("nothing reads {name}"),
-                format!("did you mean {meant}?"),
-            );
+        let mut words = value.unwrap_or_default().split_whitespace();
+        let names_profile = (upper.contains("POLKIT") || upper.contains("PRIV"))
+            && words.any(|word| BUILT_IN.iter().any(|(profile, _)| *profile == word));
+        let meant = VARIABLES.into_iter().find(is_slip_for);
+        let is_used = || {
+            [format!("${name}"), format!("${{{name}}}")]
+                .iter()
+                .any(|it| self.text.contains(it))
+        };
+        if let Some(meant) = meant.or((names_profile && !is_used()).then_some(PROFILES)) {
+            self.slips.push((name.to_owned(), meant, word.span.clone()));
         }
     }
 
@@ -291,7 +384,7 @@ impl<'a> Script<'a> {
                 format!("write {name}=\"...\" on a line of its own"),
             ),
             None if is_first => {
-                self.check_spelling(source.split('=').next().unwrap_or_default(), word)
+                self.check_spelling(source.split('=').next().unwrap_or_default(), None, word)
             }
             None => {}
         }
@@ -379,10 +472,10 @@ impl<'a> Script<'a> {
     }
 
     pub fn value(&self, name: &str) -> &str {
-        self.variables
-            .get(name)
-            .and_then(|variable| variable.value.as_deref())
-            .unwrap_or_default()
+        match self.variables.get(name) {
+            Some(variable) => variable.value.as_deref().unwrap_or_default(),
+            None => self.inherited.get(name).map_or("", String::as_str),
+        }
     }
 }
 
