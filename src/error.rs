@@ -9,6 +9,7 @@ use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet}
 use serde::Serialize;
 
 use crate::text::printable;
+use crate::wrap;
 
 /// The result of a library call.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
@@ -52,7 +53,31 @@ pub(crate) enum Severity {
     Note,
 }
 
-/// One thing that is wrong: where, why, and how to mend it.
+/// The cause of an [`Error`], for callers that handle some causes themselves.
+///
+/// A later version may add kinds, and give one of them to an error that is now [`Self::Other`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A file has content that cannot be used, such as a syntax error, or is not a regular file.
+    InvalidFile,
+    /// A user other than root can write an input file or a directory above it.
+    UnsafePermissions,
+    /// This process may not read or write a file.
+    PermissionDenied,
+    /// Reading or writing a file failed for another reason, such as a full disk.
+    Io,
+    /// The change would break the host's expectations.
+    ExpectationFailed,
+    /// The action is not registered.
+    UnknownAction,
+    /// The user has no account.
+    UnknownUser,
+    /// None of the above.
+    Other,
+}
+
+/// One thing that is wrong: where, why, and how to fix it.
 ///
 /// The texts are kept as given. Rendering escapes them, so they may quote anything.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -62,8 +87,10 @@ pub(crate) struct Diagnostic {
     pub location: Option<Location>,
     /// The line itself, and the bytes of it that are at fault.
     pub excerpt: Option<Box<(String, Range<usize>)>>,
-    /// May span several lines.
+    /// May span several lines. Those after a line that ends in a colon are never wrapped.
     pub help: Option<String>,
+    /// `None` for [`ErrorKind::InvalidFile`] if there is a location, and else [`ErrorKind::Other`].
+    pub kind: Option<ErrorKind>,
 }
 
 /// How many characters of a line are shown before and after the start of a fault.
@@ -77,6 +104,7 @@ impl Diagnostic {
             location: None,
             excerpt: None,
             help: None,
+            kind: None,
         }
     }
 
@@ -113,14 +141,50 @@ impl Diagnostic {
         self
     }
 
-    /// Lays the diagnostic out for a terminal, under `code` if it has one.
-    pub fn render(&self, code: Option<&str>, renderer: &Renderer) -> String {
+    pub fn of_kind(mut self, kind: ErrorKind) -> Self {
+        self.kind = Some(kind);
+        self
+    }
+
+    /// Whether both say the same of different things: their messages differ only in quoted text,
+    /// ids, paths and numbers. Errors are never alike, as each has to be fixed.
+    pub fn is_like(&self, other: &Self) -> bool {
+        fn wording(message: &str) -> impl Iterator<Item = &str> {
+            let is_name = |word: &str| {
+                (word.trim_end_matches(['.', ',', ':', ';']))
+                    .contains(|c: char| c.is_ascii_digit() || "`./:".contains(c))
+            };
+            wrap::units(message).map(move |word| if is_name(word) { "" } else { word })
+        }
+        self.severity == other.severity
+            && self.severity != Severity::Error
+            && wording(&self.message).eq(wording(&other.message))
+    }
+
+    /// The location and the message in one line.
+    pub fn summary(&self) -> String {
+        let message = printable(&self.message);
+        match &self.location {
+            Some(location) => format!("{location}: {message}"),
+            None => message.into_owned(),
+        }
+    }
+
+    /// Lays the diagnostic out under `code` if it has one, and wraps it to `width` if one is given.
+    pub fn render(&self, code: Option<&str>, renderer: &Renderer, width: Option<usize>) -> String {
+        let room = |margin: usize| width.map(|width| width.saturating_sub(margin));
         let level = match self.severity {
             Severity::Error => Level::ERROR,
             Severity::Warning => Level::WARNING,
             Severity::Note => Level::NOTE,
         };
-        let mut title = level.primary_title(printable(&self.message));
+        let label = "warning: ".len() + code.map_or(0, |code| code.len() + "[]".len());
+        let message = wrap::lines(&printable(&self.message), room(label)).join("\n");
+        // Only a secondary title may hold line breaks; it is not made bold.
+        let mut title = match message.contains('\n') {
+            true => level.secondary_title(message),
+            false => level.primary_title(message),
+        };
         if let Some(code) = code {
             title = title.id(code);
         }
@@ -137,25 +201,26 @@ impl Diagnostic {
             };
         }
         if let Some(help) = &self.help {
-            let lines: Vec<_> = help.split('\n').map(printable).collect();
-            group = group.element(Level::HELP.message(lines.join("\n")));
+            let line = self.location.as_ref().and_then(|location| location.line);
+            let margin = line.unwrap_or(0).to_string().len() + " = help: ".len();
+            group = group.element(Level::HELP.message(wrap::help(help, room(margin)).join("\n")));
         }
         renderer
             .clone()
-            .term_width(4 * EXCERPT_REACH)
+            .term_width(width.unwrap_or(4 * EXCERPT_REACH))
             .render(&[group])
     }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(None, &Renderer::plain()))
+        f.write_str(&self.render(None, &Renderer::plain(), None))
     }
 }
 
 /// Everything that was found wrong in one call.
 ///
-/// Its `Display` form names, for each fault, the file, the line, the cause and the mend.
+/// Its `Display` form names, for each fault, the file, the line, the cause and the fix.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{}", .diagnostics.iter().map(ToString::to_string).collect::<Vec<_>>().join("\n\n"))]
 pub struct Error {
@@ -163,6 +228,22 @@ pub struct Error {
 }
 
 impl Error {
+    /// The cause of the first fault.
+    pub fn kind(&self) -> ErrorKind {
+        match self.errors().next() {
+            Some(Diagnostic {
+                kind: Some(kind), ..
+            }) => *kind,
+            Some(first) if first.location.is_some() => ErrorKind::InvalidFile,
+            _ => ErrorKind::Other,
+        }
+    }
+
+    /// The diagnostics without the warnings and notes.
+    pub(crate) fn errors(&self) -> impl Iterator<Item = &Diagnostic> {
+        (self.diagnostics.iter()).filter(|found| found.severity == Severity::Error)
+    }
+
     /// Fails with all of `diagnostics` if one of them is an error, and else hands them back.
     pub(crate) fn check(diagnostics: Vec<Diagnostic>) -> Result<Vec<Diagnostic>> {
         if diagnostics

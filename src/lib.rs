@@ -61,10 +61,11 @@ mod report;
 mod service;
 mod system;
 mod text;
+mod wrap;
 
 pub use authority::{Authority, Decision};
 pub use change::{apply, reset};
-pub use error::{Error, Result};
+pub use error::{Error, ErrorKind, Result};
 pub use model::{Authorization, Session, Subject};
 pub use profile::{Policy, resolve};
 pub use system::root::Root;

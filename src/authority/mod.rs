@@ -13,7 +13,7 @@ pub(crate) mod version;
 
 use std::sync::Arc;
 
-use crate::error::{Diagnostic, Error, Location, Result};
+use crate::error::{Diagnostic, Error, ErrorKind, Location, Result};
 use crate::model::{Session, Subject};
 use crate::system::accounts::{Accounts, User};
 use crate::system::parallel;
@@ -150,6 +150,7 @@ impl Authority {
             let help = format!("{guess}For a user who has no account, add --group NAME");
             return Err(Diagnostic::error(format!("there is no user `{user}`"))
                 .help(help)
+                .of_kind(ErrorKind::UnknownUser)
                 .into());
         };
         self.subject_of(&account, session)
@@ -168,7 +169,8 @@ impl Authority {
         self.actions.get(id).ok_or_else(|| {
             Error::from(
                 Diagnostic::error(format!("the action `{id}` is not registered"))
-                    .help(self.suggest_action(id)),
+                    .help(self.suggest_action(id))
+                    .of_kind(ErrorKind::UnknownAction),
             )
         })
     }

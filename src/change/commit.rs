@@ -39,7 +39,30 @@ pub struct Done {
 
 /// Carries out the plan that `make` returns. It is made again under the lock, so that no other
 /// writer's edit is lost. If it changes nothing, nothing is written, not even the lock.
+///
+/// A refusal is logged, since callers such as YaST discard both the exit code and the messages.
 pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
+    carry_out(root, checks, make).inspect_err(|error| log_refusal(root, error))
+}
+
+fn log_refusal(root: &Root, error: &Error) {
+    let mut errors = error.errors();
+    let Some(first) = errors.next().filter(|_| root.is_live()) else {
+        return;
+    };
+    let others = match errors.count() {
+        0 => String::new(),
+        more => format!(" (and {more} more)"),
+    };
+    let (operator, command) = (log::operator(), log::command_line());
+    let line = format!(
+        "{operator}: refused `{command}`: {}{others}",
+        first.summary()
+    );
+    log::authpriv_at(libc::LOG_WARNING, &line);
+}
+
+fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
     let unchanged = |plan, warnings| Ok(Done { plan, warnings });
     // Without the lock, another writer can make sound files look broken for an instant.
     let first = make().or_else(|_| make());

@@ -12,8 +12,9 @@ use crate::profile::edit::LocalFile;
 use crate::profile::sysconfig::{self, Mode, Sysconfig};
 use crate::profile::{Policy, layers, resolve};
 use crate::system::journal;
-use crate::system::permissions::{insecure_path, is_root};
+use crate::system::permissions::insecure_path;
 use crate::system::root::Root;
+use crate::system::trust;
 use crate::text::count;
 
 /// New content for one of the administrator's files, or its removal.
@@ -55,7 +56,9 @@ impl Plan {
             .diagnostics
             .iter()
             .all(|found| found.severity != Severity::Error);
-        sysconfig.mode == Mode::No && is_sound && (sysconfig.insecure_path.is_none() || !is_root())
+        sysconfig.mode == Mode::No
+            && is_sound
+            && trust::require(root, sysconfig.insecure_path.as_ref()).is_ok()
     }
 
     /// Makes `changes`, and installs the rules that the profiles then give.
@@ -67,9 +70,10 @@ impl Plan {
                 .read(&change.path, limits::FILE_SIZE)?
                 .map(|file| file.bytes);
             if present != change.content {
-                insecure_paths.extend(insecure_path(&root.trail(&change.path)?).filter(
-                    |insecure_path| change.content.is_some() || insecure_path.path != change.path,
-                ));
+                // A file that is removed can do no harm, but the directories above it can.
+                let mut trail = root.trail(&change.path)?;
+                trail.retain(|(path, _)| change.content.is_some() || *path != change.path);
+                insecure_paths.extend(insecure_path(&trail));
                 edited = edited.with_file(&change.path, change.content.as_deref());
                 edits.push((change, present));
             }
@@ -95,13 +99,13 @@ impl Plan {
 
     /// Installs the rules for `policy`.
     pub fn install(root: &Root, policy: Policy) -> Result<Self> {
-        if is_root() && !policy.insecure_paths.is_empty() {
-            let mut diagnostics: Vec<_> =
-                policy.insecure_paths.iter().map(Diagnostic::from).collect();
-            diagnostics.sort_by(|a, b| a.location.cmp(&b.location));
-            diagnostics.dedup();
-            return Err(Error { diagnostics });
-        }
+        let insecure_paths = policy.insecure_paths.iter();
+        let mut diagnostics: Vec<_> = insecure_paths
+            .filter_map(|insecure_path| trust::require(root, Some(insecure_path)).err())
+            .collect();
+        diagnostics.sort_by(|a, b| a.location.cmp(&b.location));
+        diagnostics.dedup();
+        Error::check(diagnostics)?;
         let rules = render(&policy.overrides)?;
         let installed = Installed::read(root)?;
         Ok(Self {

@@ -2,7 +2,7 @@
 
 use super::Plan;
 use crate::authority::{Options, VersionSource};
-use crate::error::{Diagnostic, Error, Result, Severity};
+use crate::error::{Diagnostic, Error, ErrorKind, Result, Severity};
 use crate::expectations;
 use crate::generate::verify::Verification;
 use crate::system::root::Root;
@@ -64,6 +64,9 @@ impl Checks {
         if !self.force {
             let help = "mend the change or the expectations; --force overrides them, and is logged";
             diagnostics.push(Diagnostic::error(refusal).help(help));
+            for found in &mut diagnostics {
+                found.kind.get_or_insert(ErrorKind::ExpectationFailed);
+            }
             return Err(Error { diagnostics });
         }
         let mut places = Vec::new();

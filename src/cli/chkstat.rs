@@ -12,6 +12,7 @@ use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::profile::Policy;
 use crate::profile::layers::{Layer, LayerKind};
+use crate::system::root::File;
 
 /// Install exactly these files' entries as polkit rules; without -set, show what would change
 #[derive(Parser)]
@@ -25,7 +26,7 @@ pub struct Args {
     /// Go ahead even if the host's expectations fail; this is logged
     #[arg(long)]
     force: bool,
-    /// Profile files, later ones winning
+    /// Profile files, later ones winning; - is standard input
     #[arg(value_name = "FILE", required = true)]
     files: Vec<PathBuf>,
 }
@@ -47,11 +48,9 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let files: Vec<_> = args
         .files
         .iter()
-        .map(|path| {
-            context
-                .root
-                .read_operand(path, limits::FILE_SIZE)
-                .map_err(Diagnostic::from)
+        .map(|path| match path.to_str() {
+            Some("-") => standard_input(),
+            _ => Ok(context.root.read_operand(path, limits::FILE_SIZE)?),
         })
         .collect();
     let make = || {
@@ -77,4 +76,15 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         change.preview(context, make()?)
     }?;
     Ok(Exit::Done)
+}
+
+/// No input at all is more likely a failed command before the pipe than a wish for no policy.
+fn standard_input() -> Result<File, Diagnostic> {
+    let file = File::standard_input(limits::FILE_SIZE)?;
+    if file.bytes.is_empty() {
+        return Err(Diagnostic::error("there is no input")
+            .at(file.location)
+            .help("check the command before the pipe; `polkit-privs reset` removes the rules"));
+    }
+    Ok(file)
 }

@@ -4,7 +4,7 @@ use serde::Serialize;
 use serde_json::json;
 
 use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
-use super::output::{self, BOLD, PLAIN, YELLOW, paint};
+use super::output::{self, BOLD, PLAIN, YELLOW, paint, paragraph};
 use super::{Exit, view};
 use crate::authority::{Authority, Depth};
 use crate::error::Result;
@@ -83,7 +83,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
                 explainer
                     .caveats
                     .iter()
-                    .map(|caveat| format!("{}\n", paint(YELLOW, format!("Note: {caveat}")))),
+                    .map(|caveat| paragraph(0, YELLOW, &format!("Note: {caveat}"))),
             );
             for Answer {
                 explanation,
@@ -91,9 +91,9 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             } in &answers
             {
                 text += &format!(
-                    "\n{}\n  {}\n",
+                    "\n{}\n{}",
                     view::explanation::text(explanation),
-                    paint(PLAIN, &advice.text)
+                    paragraph(2, PLAIN, &advice.text)
                 );
                 text.extend(
                     advice

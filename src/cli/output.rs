@@ -1,7 +1,11 @@
 //! Writing to the terminal. Colour is dropped for pipes and under `NO_COLOR`.
+//!
+//! Prose is wrapped, and like warnings are grouped, only on a terminal. A program that reads our
+//! output gets each message on one line, and each diagnostic in full.
 
 use std::fmt::Display;
 use std::io::{self, Write};
+use std::os::fd::AsFd;
 
 use annotate_snippets::Renderer;
 use anstream::{AutoStream, ColorChoice};
@@ -11,7 +15,9 @@ use unicode_width::UnicodeWidthStr;
 
 use crate::error::{Diagnostic, Result};
 use crate::system::fault::describe;
+use crate::system::terminal;
 use crate::text::printable;
+use crate::wrap;
 
 pub const BOLD: Style = Style::new().bold();
 pub const FAINT: Style = Style::new().dimmed();
@@ -19,6 +25,9 @@ pub const PLAIN: Style = Style::new();
 pub const GREEN: Style = AnsiColor::Green.on_default();
 pub const RED: Style = AnsiColor::Red.on_default();
 pub const YELLOW: Style = AnsiColor::Yellow.on_default();
+
+/// How many diagnostics are listed below one that they are like.
+const MOST_ALIKE: usize = 8;
 
 /// The colour of a result's word.
 pub fn style_of(word: &str) -> Style {
@@ -76,16 +85,71 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
     print(&(text + "\n"))
 }
 
+/// The columns of the terminal that `stream` is; `None` if it is none.
+fn width_of(stream: impl AsFd) -> Option<usize> {
+    let reported = Some(terminal::columns(stream)?).filter(|&columns| columns > 0);
+    let named = || std::env::var("COLUMNS").ok()?.parse().ok();
+    Some(reported.or_else(named).unwrap_or(80))
+}
+
+/// The columns of standard output, if it is a terminal.
+pub fn width() -> Option<usize> {
+    width_of(io::stdout())
+}
+
+/// Prose for standard output, as whole lines that start at the column `indent`.
+pub fn paragraph(indent: usize, style: Style, text: &str) -> String {
+    let room = width().map(|width| width.saturating_sub(indent));
+    let lines = wrap::lines(&printable(text), room).into_iter();
+    lines
+        .map(|line| format!("{:indent$}{}\n", "", paint(style, line)))
+        .collect()
+}
+
 /// Shows diagnostics on standard error.
 pub fn report<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) {
-    for diagnostic in diagnostics {
-        let gap = if diagnostic.location.is_some() {
-            "\n\n"
-        } else {
-            "\n"
-        };
-        tell(&(diagnostic.render(None, &Renderer::styled()) + gap));
+    let mut pending: Vec<_> = diagnostics.into_iter().collect();
+    if pending.is_empty() {
+        return;
     }
+    let width = width_of(io::stderr());
+    pending.reverse();
+    while let Some(first) = pending.pop() {
+        let mut text = first.render(None, &Renderer::styled(), width) + "\n";
+        if let Some(width) = width {
+            let mut alike: Vec<_> =
+                (pending.extract_if(.., |other| first.is_like(other))).collect();
+            alike.reverse();
+            text += &list_alike(first, &alike, width);
+        }
+        tell(&(text + if first.location.is_some() { "\n" } else { "" }));
+    }
+}
+
+/// The short form of the diagnostics that are like `first`. Help is left out where it is the same.
+fn list_alike(first: &Diagnostic, alike: &[&Diagnostic], width: usize) -> String {
+    if alike.is_empty() {
+        return String::new();
+    }
+    let room = Some(width.saturating_sub(4));
+    let mut text = format!(
+        "  {}\n",
+        paint(BOLD, format!("{} more like this:", alike.len()))
+    );
+    let mut add = |lines: Vec<String>| text += &format!("  - {}\n", lines.join("\n    "));
+    for other in alike.iter().take(MOST_ALIKE) {
+        let mut lines = wrap::lines(&other.summary(), room);
+        if let Some(help) = other.help.as_ref().filter(|_| other.help != first.help) {
+            lines.extend(wrap::help(&format!("help: {help}"), room));
+        }
+        add(lines);
+    }
+    if alike.len() > MOST_ALIKE {
+        let rest = alike.len() - MOST_ALIKE;
+        let hint = format!("and {rest} more; through a pipe, as with `2>&1 | less`, all are shown");
+        add(wrap::lines(&hint, room));
+    }
+    text
 }
 
 /// Writes to standard error.

@@ -15,6 +15,7 @@ use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::model::{Authorization, Session};
 use crate::system::permissions::is_root;
 use crate::system::root::Root;
+use crate::system::trust;
 pub use files::Suite;
 pub use trial::Trial;
 pub use verdict::{Outcome, Verdict, Witness};
@@ -87,7 +88,12 @@ pub fn guard(candidate: &Root, options: Options) -> Result<Vec<Diagnostic>> {
     let suite = Suite::installed(candidate)?;
     let mut found = suite.warnings;
     if is_root() {
-        found.extend(suite.insecure_paths.iter().map(Diagnostic::from));
+        found.extend(
+            suite
+                .insecure_paths
+                .iter()
+                .filter_map(|it| trust::confirmed(candidate, it)),
+        );
     }
     if !suite.expectations.is_empty() {
         let authority = Authority::load_with(candidate, options)?;

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
-use crate::error::{Diagnostic, Error, Location};
+use crate::error::{Diagnostic, Error, ErrorKind, Location};
 
 /// Why a file could not be read or written.
 #[derive(Debug)]
@@ -62,6 +62,13 @@ impl From<FileError> for Diagnostic {
         use io::ErrorKind::{
             NotFound, PermissionDenied, QuotaExceeded, ReadOnlyFilesystem, StorageFull,
         };
+        let kind = match &fault {
+            FileFault::Read(error) | FileFault::Write(error) => match error.kind() {
+                PermissionDenied => ErrorKind::PermissionDenied,
+                _ => ErrorKind::Io,
+            },
+            _ => ErrorKind::InvalidFile,
+        };
         let (message, help) = match fault {
             FileFault::Read(error) => (
                 format!("cannot read this: {}", describe(&error)),
@@ -102,6 +109,7 @@ impl From<FileError> for Diagnostic {
         Diagnostic::error(message)
             .at(Location::file(path))
             .help(help)
+            .of_kind(kind)
     }
 }
 

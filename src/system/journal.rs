@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use sha2::{Digest, Sha256};
 
 use super::root::Root;
+use super::trust;
 use super::write::{self, Ownership};
 use crate::error::{Diagnostic, Location, Result};
 use crate::limits;
@@ -86,7 +87,7 @@ fn moved(root: &Root) -> Result<Vec<Entry>> {
     let Some(file) = root.read(PATH, limits::PUSH_SIZE)? else {
         return Ok(Vec::new());
     };
-    file.require_trusted()?;
+    trust::require(root, file.insecure_path.as_ref())?;
     let entries: Vec<Entry> = file
         .bytes
         .strip_prefix(HEADER)

@@ -5,7 +5,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use nix::unistd::{Uid, User, getuid};
 
-use crate::text::printable;
+use crate::text::{printable, shell_word};
 
 /// Logs one line under the program's name. A host without a log daemon loses it.
 pub fn authpriv(message: &str) {
@@ -45,4 +45,19 @@ pub fn operator() -> String {
         Some(login) if login != getuid() => format!("{} as {}", name(login), name(getuid())),
         _ => name(getuid()),
     }
+}
+
+/// The command that is running, without the program's directory and without `--root`.
+pub fn command_line() -> String {
+    let mut words = std::env::args_os().map(|word| word.to_string_lossy().into_owned());
+    let program = words.next().unwrap_or_default();
+    let mut line = program.rsplit('/').next().unwrap_or_default().to_owned();
+    while let Some(word) = words.next() {
+        match word.as_str() {
+            "--root" => _ = words.next(),
+            word if word.starts_with("--root=") => {}
+            word => line.extend([" ", &shell_word(word)]),
+        }
+    }
+    line
 }

@@ -17,6 +17,8 @@ pub mod process;
 pub mod root;
 mod selinux;
 pub mod serving;
+pub mod terminal;
+pub mod trust;
 mod walk;
 pub mod worker;
 pub mod write;

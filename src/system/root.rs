@@ -13,9 +13,9 @@ use nix::dir::Dir;
 use nix::fcntl::OFlag;
 
 use super::fault::{FileError, FileFault, describe};
-use super::permissions::{InsecurePath, insecure_path, is_root};
+use super::permissions::{InsecurePath, insecure_path};
 use super::walk::{Found, Walk};
-use crate::error::{Diagnostic, Location, Result};
+use crate::error::{Diagnostic, ErrorKind, Location, Result};
 
 /// The file tree to work in: this machine's, or one below a directory.
 ///
@@ -40,12 +40,21 @@ pub(crate) struct File {
 }
 
 impl File {
-    /// Fails if root is about to act on what somebody else could have written.
-    pub fn require_trusted(&self) -> Result<(), Diagnostic> {
-        match &self.insecure_path {
-            Some(insecure_path) if is_root() => Err(insecure_path.into()),
-            _ => Ok(()),
-        }
+    /// Reads standard input to its end. A pipe or a terminal is the caller's own, whoever owns it.
+    pub fn standard_input(limit: usize) -> Result<Self, FileError> {
+        let name = Path::new("<standard input>");
+        let read = || {
+            let opened = fs::File::from(io::stdin().as_fd().try_clone_to_owned()?);
+            let metadata = opened.metadata()?;
+            let bytes = read_bounded(opened, metadata.len(), limit)?;
+            let stored = metadata.is_file().then(|| ("/dev/stdin".into(), metadata));
+            Ok(Self {
+                location: Location::file(name),
+                bytes,
+                insecure_path: insecure_path(stored.as_slice()),
+            })
+        };
+        read().map_err(|fault: FileFault| fault.at(name))
     }
 }
 
@@ -76,6 +85,10 @@ impl Root {
             Diagnostic::error(format!("cannot open the root: {}", describe(&error)))
                 .at(Location::file(path))
                 .help("name a directory that exists and that you may enter")
+                .of_kind(match error.kind() {
+                    io::ErrorKind::PermissionDenied => ErrorKind::PermissionDenied,
+                    _ => ErrorKind::Io,
+                })
                 .into()
         })
     }

@@ -10,3 +10,4 @@ mod import_pkla;
 mod profile;
 mod random;
 mod set;
+mod terminal;

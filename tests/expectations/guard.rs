@@ -304,7 +304,7 @@ fn as_root_expectations_that_others_can_write_block() {
 
 #[test]
 #[ignore = "needs root"]
-fn an_override_is_logged_with_what_it_overrode() {
+fn a_refusal_is_logged_and_so_is_an_override_with_what_it_overrode() {
     isolated(|| {
         // Only a running system logs, so the tree takes this machine's place.
         let tree = guarded();
@@ -326,16 +326,20 @@ fn an_override_is_logged_with_what_it_overrode() {
             )
             .succeeds();
         }
-        let logged = |value| {
-            Run::of(Command::new(program("polkit-privs")).args(["set", "--force", MOUNT, value]))
-                .succeeds();
+        let logged = |args: &[&str], code| {
+            Run::of(Command::new(program("polkit-privs")).args(args)).exits(code);
             let mut line = [0; 4096];
             let length = log.recv(&mut line).expect("a line in the log");
             String::from_utf8_lossy(&line[..length]).into_owned()
         };
-        let line = logged("no");
+        let line = logged(&["set", "--force", MOUNT, "no"], 0);
         assert!(!line.contains("--force"), "{line}");
-        let line = logged("yes");
+        let line = logged(&["set", MOUNT, "yes"], 1);
+        let authpriv_warning = "<84>";
+        assert!(line.starts_with(authpriv_warning), "{line}");
+        let refusal = format!("refused `polkit-privs set {MOUNT} yes`: {DISKS}:3");
+        assert!(line.contains(&refusal), "{line}");
+        let line = logged(&["set", "--force", MOUNT, "yes"], 0);
         let authpriv_notice = "<85>";
         assert!(line.starts_with(authpriv_notice), "{line}");
         assert!(

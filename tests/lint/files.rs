@@ -128,10 +128,10 @@ fn unreadable_by_polkitd_fires_for_a_closed_directory_file_or_link() {
 #[test]
 fn unsafe_permissions_fires_for_any_input_or_a_directory_above_it() {
     for (path, mode) in [
-        (LOCAL, 0o664),
+        (LOCAL, 0o666),
         (GENERATED, 0o646),
         (RULES_DIRECTORY, 0o777),
-        ("/etc/polkit-1", 0o775),
+        ("/etc/polkit-1", 0o757),
         ("/etc/sysconfig/security", 0o666),
         ("/usr/share/polkit-1/actions/example-1.policy", 0o666),
         (PKLA, 0o666),

@@ -1,7 +1,9 @@
 //! `chkstat-polkit`
 
+use std::io::Write;
+
 use crate::support::example::{FORMAT, MOUNT, REBOOT, UPSTREAM};
-use crate::support::{GENERATED, Tree};
+use crate::support::{GENERATED, Run, Tree};
 
 fn host() -> Tree {
     let tree = Tree::applied(&format!("{REBOOT} no\n"));
@@ -39,4 +41,23 @@ fn a_missing_or_bad_file_installs_nothing() {
         .stderr_has("/etc/bad:1");
     tree.chkstat(&["-set"]).exits(2);
     assert_eq!(tree.read(GENERATED), installed);
+}
+
+#[test]
+fn a_hyphen_is_standard_input_which_must_not_be_empty() {
+    let tree = host();
+    let piped = |text: &str| {
+        let (reader, mut writer) = std::io::pipe().unwrap();
+        writer.write_all(text.as_bytes()).unwrap();
+        drop(writer);
+        let mut command = tree.command("chkstat-polkit");
+        Run::of(command.args(["-set", "/etc/first", "-"]).stdin(reader))
+    };
+    piped(&format!("{MOUNT} auth_admin\n")).succeeds();
+    piped("a.b maybe\n")
+        .exits(1)
+        .stderr_has("<standard input>:1");
+    piped("").exits(1).stderr_has("there is no input");
+    assert_eq!(tree.triple(MOUNT, "plain"), "auth_admin");
+    assert_eq!(tree.triple(FORMAT, "plain"), "no");
 }

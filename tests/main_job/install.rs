@@ -113,6 +113,7 @@ fn root_refuses_inputs_that_others_can_write() {
         let tree = Tree::applied("");
         tree.select_profiles("standard")
             .write(&format!("{DROP_INS}/a.local"), format!("{MOUNT} yes\n"));
+        tree.append("/etc/group", "system:x:0:plain\n");
         let mode = tree.mode(path);
         for bits in [0o020, 0o002] {
             let run = tree.chmod(path, mode | bits).refuses(&["apply"]);

@@ -5,8 +5,10 @@ mod support;
 
 mod builtin_profiles;
 mod chkstat;
+mod error_kinds;
 mod install;
 mod layering;
+mod permissions;
 mod polkitd;
 mod released;
 mod reset;

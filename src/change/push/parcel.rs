@@ -9,8 +9,9 @@ use crate::expectations;
 use crate::limits;
 use crate::profile::layers::DROP_IN_DIRECTORY;
 use crate::system::fault::FileFault;
-use crate::system::permissions::{insecure_path, is_root};
-use crate::system::root::{File, Root};
+use crate::system::permissions::insecure_path;
+use crate::system::root::Root;
+use crate::system::trust;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Kind {
@@ -93,11 +94,10 @@ impl Parcel {
             }
             None => return Err(unreadable(io::Error::from_raw_os_error(libc::ENOENT)).into()),
         };
-        if let Some(insecure_path) =
-            insecure_path(&[(operand.to_owned(), metadata)]).filter(|_| is_root())
-        {
-            return Err(Diagnostic::from(&insecure_path).into());
-        }
+        trust::require(
+            root,
+            insecure_path(&[(operand.to_owned(), metadata)]).as_ref(),
+        )?;
         let mut sources = tree.list(&directory)?;
         sources.retain(|source| !is_bystander(source));
         if sources.len() > limits::PUSHED_FILES {
@@ -106,7 +106,12 @@ impl Parcel {
         let (mut files, mut faults, mut size) = (BTreeMap::new(), Vec::new(), 0);
         for source in sources {
             let shown = operand.join(source.file_name().unwrap_or_default());
-            let read = || Ok((kind.destination(&shown)?, read(&tree, &source, &shown)?));
+            let read = || {
+                Ok((
+                    kind.destination(&shown)?,
+                    read(root, &tree, &source, &shown)?,
+                ))
+            };
             match read() {
                 Ok((destination, content)) => {
                     size += content.len();
@@ -133,18 +138,18 @@ fn is_bystander(source: &Path) -> bool {
 }
 
 /// As for other files on the command line, the directories above are the caller's to vouch for.
-fn read(tree: &Root, source: &Path, shown: &Path) -> Result<Vec<u8>, Diagnostic> {
+fn read(root: &Root, tree: &Root, source: &Path, shown: &Path) -> Result<Vec<u8>, Diagnostic> {
     let file = tree
         .read(source, limits::FILE_SIZE)
         .map_err(|error| error.fault)
         .and_then(|file| file.ok_or(FileFault::Dangling))
         .map_err(|fault| fault.at(shown))?;
-    let metadata = tree.metadata(source)?;
-    let file = File {
-        insecure_path: metadata.and_then(|metadata| insecure_path(&[(shown.to_owned(), metadata)])),
-        ..file
-    };
-    file.require_trusted()?;
+    if let Some(metadata) = tree.metadata(source)? {
+        trust::require(
+            root,
+            insecure_path(&[(shown.to_owned(), metadata)]).as_ref(),
+        )?;
+    }
     Ok(file.bytes)
 }
 

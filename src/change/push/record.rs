@@ -11,6 +11,7 @@ use crate::encoding;
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::system::root::Root;
+use crate::system::trust;
 
 /// Hidden, so that it is not taken for a profile.
 const PATH: &str = "/etc/polkit-default-privs/.pushed";
@@ -48,7 +49,7 @@ impl Record {
         let Some(file) = root.read(PATH, limits::FILE_SIZE)? else {
             return Ok(record);
         };
-        file.require_trusted()?;
+        trust::require(root, file.insecure_path.as_ref())?;
         let text = encoding::decode(&file.bytes, &file.location)?;
         for (index, line) in text.lines().enumerate() {
             let words: Vec<_> = line.split_whitespace().collect();

@@ -3,6 +3,7 @@
 use annotate_snippets::Renderer;
 use serde::Serialize;
 
+use crate::cli::output;
 use crate::error::{Location, Severity};
 use crate::lint::{Code, Finding, Witness};
 use crate::text::count;
@@ -13,7 +14,11 @@ pub fn text(findings: &[Finding]) -> String {
         code, diagnostic, ..
     } in findings
     {
-        text += &diagnostic.render(Some(&code.to_string()), &Renderer::styled());
+        text += &diagnostic.render(
+            Some(&code.to_string()),
+            &Renderer::styled(),
+            output::width(),
+        );
         text += "\n\n";
     }
     let tally = |(severity, one, many)| {

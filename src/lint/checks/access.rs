@@ -14,6 +14,7 @@ use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
 use crate::system::permissions::insecure_path_trusting;
 use crate::system::root::File;
+use crate::system::trust;
 use crate::text::line_at;
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
@@ -108,7 +109,11 @@ fn insecure_paths(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Re
         // What cannot be reached has a finding of another kind.
         let insecure_path = insecure_path_trusting(&root.trail(&path).unwrap_or_default(), trusted);
         let finding = |found| Finding::new(Code::UnsafePermissions, Severity::Error, found);
-        findings.extend(insecure_path.as_ref().map(Diagnostic::from).map(finding));
+        findings.extend(
+            insecure_path
+                .and_then(|it| trust::confirmed(root, &it))
+                .map(finding),
+        );
     }
     Ok(findings)
 }

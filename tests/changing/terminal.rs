@@ -1,0 +1,95 @@
+//! Output on a terminal, which is wrapped and grouped, and through a pipe, which is not.
+
+use std::fs::File;
+use std::io::Read;
+
+use nix::pty::{Winsize, openpty};
+
+use crate::support::example::{FIRMWARE, MOUNT, REBOOT};
+use crate::support::{LOCAL, Tree};
+
+/// All that `polkit-privs` writes to a terminal that is `columns` wide.
+fn on_terminal(tree: &Tree, columns: u16, args: &[&str]) -> String {
+    let size = Winsize {
+        ws_row: 24,
+        ws_col: columns,
+        ws_xpixel: 0,
+        ws_ypixel: 0,
+    };
+    let terminal = openpty(&size, None).unwrap();
+    let mut command = tree.command("polkit-privs");
+    command.args(args).env("NO_COLOR", "1");
+    command.stdout(terminal.slave.try_clone().unwrap());
+    let mut child = command.stderr(terminal.slave).spawn().unwrap();
+    drop(command);
+    let mut shown = Vec::new();
+    // The read ends with EIO once the program has closed its side.
+    let _ = File::from(terminal.master).read_to_end(&mut shown);
+    child.wait().unwrap();
+    String::from_utf8(shown).unwrap().replace('\r', "")
+}
+
+fn widest(text: &str) -> usize {
+    text.lines().map(|line| line.chars().count()).max().unwrap()
+}
+
+fn words(text: &str) -> Vec<&str> {
+    text.split_whitespace().collect()
+}
+
+#[test]
+fn explain_and_lint_fit_the_terminal_and_lose_no_word() {
+    let tree = Tree::applied(&format!("{REBOOT} no\n"));
+    for number in 0..9 {
+        let rule = "polkit.addRule(function () {});\n";
+        tree.rules(&format!("95-a-later-file-{number}.rules"), rule);
+    }
+    for args in [&["explain", MOUNT, "--user", "plain"][..], &["lint"]] {
+        let piped = tree.privs(args).stdout;
+        assert!(widest(&piped) > 120, "{piped}");
+        for columns in [80, 120] {
+            let shown = on_terminal(&tree, columns, args);
+            assert!(widest(&shown) <= columns.into(), "{shown}");
+            assert_eq!(words(&shown), words(&piped));
+        }
+    }
+}
+
+#[test]
+fn a_line_to_copy_is_not_broken_on_a_narrow_terminal() {
+    let args = ["set", "-q", "unix-user:guest", REBOOT, "no"];
+    let shown = on_terminal(&Tree::applied(""), 40, &args);
+    let line = format!("unix-user:guest {FIRMWARE} inherit:inherit:no\n");
+    assert!(shown.contains(&line), "{shown}");
+    assert!(
+        shown.contains("`polkit-privs set --with-implying`"),
+        "{shown}"
+    );
+}
+
+#[test]
+fn like_warnings_are_grouped_on_a_terminal_and_whole_in_a_pipe() {
+    let tree = Tree::example();
+    tree.write(LOCAL, "");
+    for number in 10..22 {
+        tree.write(
+            &format!("/etc/polkit-default-privs/local.d/{number}.conf"),
+            "",
+        );
+    }
+    let shown = on_terminal(&tree, 80, &["apply", "-q"]);
+    assert_eq!(shown.matches("warning: ").count(), 1, "{shown}");
+    for part in ["11 more like this", "18.conf: only names", "and 3 more"] {
+        assert!(shown.contains(part), "{shown}");
+    }
+    let piped = tree.privs(&["apply", "-q"]).stderr;
+    assert_eq!(piped.matches("warning: only names").count(), 12, "{piped}");
+}
+
+#[test]
+fn errors_are_never_grouped() {
+    let tree = Tree::example();
+    tree.write(LOCAL, "a.b maybe\n".repeat(12));
+    let shown = on_terminal(&tree, 80, &["apply"]);
+    assert_eq!(shown.matches("error: ").count(), 12, "{shown}");
+}
