@@ -52,6 +52,9 @@ mod import;
 mod limits;
 #[forbid(unsafe_code)]
 mod lint;
+#[allow(dead_code, unused_imports, reason = "for the analysis and lint")]
+#[forbid(unsafe_code)]
+mod mechanism;
 mod model;
 #[forbid(unsafe_code)]
 mod profile;

@@ -71,6 +71,16 @@ impl Version {
         self.0 >= 127
     }
 
+    /// Whether pkexec passes the detail `cmdline_short`.
+    pub fn passes_short_command_line(self) -> bool {
+        self.0 >= 123
+    }
+
+    /// Whether pkexec resolves links before it looks for an action and passes `program`.
+    pub fn passes_real_program_path(self) -> bool {
+        self.0 >= 127
+    }
+
     /// `subject.uid`.
     pub fn has_subject_uid(self) -> bool {
         self.0 >= 127

@@ -9,6 +9,7 @@ use super::arguments::{Context, Format, locale};
 use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, style_of};
 use super::view::decision::report_trouble;
 use crate::error::Result;
+use crate::mechanism::{Detail, Mechanism, reasons_for_root};
 use crate::model::Field;
 use crate::profile::Entry;
 use crate::report::matrix::select;
@@ -122,9 +123,46 @@ fn describe(overview @ Overview { action, .. }: &Overview, locale: &str) -> Stri
     for entry in &overview.exceptions {
         row("exception", PLAIN, &entry.statement.to_string());
     }
+    if let Some(mechanism) = Mechanism::of(action) {
+        for detail in &mechanism.details {
+            row("detail", PLAIN, &describe_detail(mechanism, detail));
+        }
+        if mechanism.details.is_empty() {
+            row("detail", PLAIN, "none, so no condition can hold");
+        }
+        if let Some(version) = &mechanism.checks_root_since {
+            let name = &mechanism.name;
+            row(
+                "note",
+                PLAIN,
+                &format!("From {name} {version} and polkit 125, root is checked too."),
+            );
+        }
+        if let Some(note) = &mechanism.note {
+            row("note", PLAIN, note);
+        }
+    }
+    for reason in root_reasons(&action.id) {
+        row("root if it", YELLOW, reason);
+    }
     row("source", FAINT, &sources(overview));
     row("defined in", FAINT, &action.location.to_string());
     format!("{}:\n{}\n", paint(BOLD, &action.id), table.render(2))
+}
+
+fn describe_detail(mechanism: &Mechanism, detail: &Detail) -> String {
+    let mut text = format!("{}: {}", detail.key, detail.about);
+    if !detail.values.is_empty() {
+        text += &format!(" ({})", detail.values.join(", "));
+    }
+    if let Some(version) = &detail.since {
+        text += &format!("; since {} {version}", mechanism.name);
+    }
+    text
+}
+
+fn root_reasons(action: &str) -> Vec<&'static str> {
+    reasons_for_root(action).map(|(_, why)| why).collect()
 }
 
 fn on_one_line(text: &str) -> String {
@@ -147,6 +185,8 @@ fn to_json(overview @ Overview { action, .. }: &Overview, locale: &str) -> Value
         "effective": overview.effective,
         "overridden": overview.is_overridden,
         "sources": overview.sources,
+        "mechanism": Mechanism::of(action),
+        "ways_to_root": root_reasons(&action.id),
         "exceptions": overview.exceptions.iter().map(exception).collect::<Vec<_>>(),
     })
 }

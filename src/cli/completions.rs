@@ -1,7 +1,7 @@
 //! `polkit-privs completions`
 //!
-//! clap writes the scripts. Where an argument is an action or a profile, it is told that the one
-//! possible value is a marker, and the marker is then replaced by a call to `completions --list`.
+//! clap writes the scripts. Where an argument is an action, a detail or a profile, it is told that
+//! the one possible value is a marker, which is then replaced by a call to `completions --list`.
 
 use clap::{Arg, Command, CommandFactory, ValueEnum};
 
@@ -10,7 +10,8 @@ use super::{Exit, PolkitPrivs, SetPolkitDefaultPrivs, chkstat, output};
 use crate::authority::actions::Actions;
 use crate::authority::version::Version;
 use crate::error::Result;
-use crate::profile::layers;
+use crate::mechanism::{Detail, HostFacts, Mechanism, Units};
+use crate::profile::{Administrators, layers};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -23,6 +24,9 @@ pub struct Args {
     /// Print the host's names of one kind, for the scripts to offer
     #[arg(long, value_enum, hide = true, conflicts_with = "shell")]
     list: Option<Names>,
+    /// The words that have been typed, of which the last is being completed
+    #[arg(last = true, hide = true, requires = "list")]
+    typed: Vec<String>,
 }
 
 #[derive(Clone, Copy, ValueEnum)]
@@ -44,12 +48,16 @@ enum Program {
 #[derive(Clone, Copy, ValueEnum)]
 enum Names {
     Actions,
+    /// `KEY=VALUE` for the action that was typed.
+    Details,
+    /// The words of a profile line: actions, and after one its details.
+    Words,
     Profiles,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     if let Some(names) = args.list {
-        output::print(&names.list(context)?)?;
+        output::print(&names.list(context, &args.typed)?)?;
     }
     if let Some(shell) = args.shell {
         output::print(&script(shell, args.program))?;
@@ -83,7 +91,7 @@ fn script(shell: Shell, program: Program) -> String {
     Names::value_variants()
         .iter()
         .fold(script, |script, names| {
-            let (marker, call) = (names.marker(), names.call());
+            let (marker, call) = (names.marker(), names.call(shell));
             match shell {
                 Shell::Bash => script.replace(marker, &format!("$({call})")),
                 Shell::Zsh => {
@@ -113,9 +121,9 @@ fn fish_operands(command: &Command) -> String {
 impl Names {
     fn taken_by(subcommand: &str, arg: &Arg) -> Option<Self> {
         match (subcommand, arg.get_id().as_str()) {
-            (_, "action" | "actions") | ("actions", "glob") | ("set", "words") => {
-                Some(Self::Actions)
-            }
+            ("set" | "unset", _) if arg.is_positional() => Some(Self::Words),
+            (_, "action" | "actions") | ("actions", "glob") => Some(Self::Actions),
+            (_, "details") => Some(Self::Details),
             (_, "profiles") | ("profile", "names") => Some(Self::Profiles),
             _ => None,
         }
@@ -124,30 +132,74 @@ impl Names {
     fn marker(self) -> &'static str {
         match self {
             Self::Actions => "@actions@",
+            Self::Details => "@details@",
+            Self::Words => "@words@",
             Self::Profiles => "@profiles@",
         }
     }
 
-    fn call(self) -> String {
+    fn call(self, shell: Shell) -> String {
         let kind = self.marker().trim_matches('@');
-        format!("polkit-privs completions --list {kind} 2>/dev/null")
+        let typed = match shell {
+            Shell::Bash => "\"${COMP_WORDS[@]:0:COMP_CWORD+1}\"",
+            Shell::Zsh => "\"${(@)words[1,CURRENT]}\"",
+            Shell::Fish => "(commandline -opc) ''",
+        };
+        format!("polkit-privs completions --list {kind} -- {typed} 2>/dev/null")
     }
 
     /// Reads no rules, so it works for every user.
-    fn list(self, context: &Context) -> Result<String> {
+    fn list(self, context: &Context, typed: &[String]) -> Result<String> {
         let names = match self {
-            Self::Actions => Actions::load(&context.root, Version::NEWEST)?
-                .iter()
-                .map(|action| action.id.clone())
-                .collect(),
             Self::Profiles => layers::available(&context.root),
+            _ => self.actions_or_details(context, typed)?,
         };
         // bash expands what it is offered, so a name with `$(` in it must not get there.
-        let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-+@".contains(c);
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "._-+@=".contains(c);
         Ok(names
             .into_iter()
             .filter(|name| name.chars().all(is_plain))
             .map(|name| name + "\n")
             .collect())
     }
+
+    fn actions_or_details(self, context: &Context, typed: &[String]) -> Result<Vec<String>> {
+        let actions = Actions::load(&context.root, Version::NEWEST)?;
+        let finished = typed.split_last().map_or(typed, |(_, finished)| finished);
+        let action = finished.iter().find_map(|word| actions.get(word));
+        let details = action
+            .and_then(Mechanism::of)
+            .map_or(&[][..], |it| &it.details);
+        let host = HostFacts::new(&context.root, Version::NEWEST);
+        let ids = actions.iter().map(|action| action.id.clone());
+        Ok(match (self, typed) {
+            // bash makes a word of `=`, and completes what follows it.
+            (_, [.., key, sign] | [.., key, sign, _]) if sign == "=" => {
+                let named = details.iter().filter(|detail| detail.key == *key);
+                named.flat_map(|detail| values(detail, &host)).collect()
+            }
+            (Self::Actions, _) => ids.collect(),
+            (Self::Words, _) if action.is_none() => {
+                ids.chain([Administrators::KEYWORD.to_owned()]).collect()
+            }
+            _ => (details.iter())
+                .flat_map(|detail| {
+                    let values = std::iter::once(String::new()).chain(values(detail, &host));
+                    values.map(|value| format!("{}={value}", detail.key))
+                })
+                .collect(),
+        })
+    }
+}
+
+/// The catalogue's values for `detail`, and the host's units if it names one.
+fn values(detail: &Detail, host: &HostFacts) -> Vec<String> {
+    let units = (detail.key == "unit").then(|| host.units()).flatten();
+    let units = units
+        .into_iter()
+        .flat_map(Units::names)
+        .filter(|unit| !unit.contains("@."));
+    (detail.values.iter().cloned())
+        .chain(units.map(str::to_owned))
+        .collect()
 }

@@ -10,12 +10,21 @@ use crate::authority::{Authority, Depth};
 use crate::error::Result;
 use crate::explain::advice::{Advice, advise};
 use crate::explain::explanation::{Explainer, Explanation};
+use crate::mechanism::pkexec;
 use crate::model::Session;
+use crate::profile::Details;
 
 #[derive(clap::Args)]
 pub struct Args {
     /// An action id
-    action: String,
+    #[arg(required_unless_present = "program", conflicts_with = "program")]
+    action: Option<String>,
+    /// Explain the check that pkexec makes for this program, in place of an action
+    #[arg(long, value_name = "PATH", value_hint = clap::ValueHint::CommandName)]
+    program: Option<String>,
+    /// The program's arguments
+    #[arg(last = true, value_name = "ARGUMENT", conflicts_with = "action")]
+    arguments: Vec<String>,
     /// Who asks
     #[arg(long, value_name = "NAME")]
     user: String,
@@ -41,8 +50,22 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
 }
 
 fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
-    let action = authority.action(&args.action)?;
-    let subject = |&session: &Session| args.supposed.subject(authority, &args.user, session);
+    let request = match &args.program {
+        Some(program) => pkexec::request(authority, "root", program, &args.arguments)?,
+        None => pkexec::Request {
+            action: authority.action(args.action.as_deref().unwrap_or_default())?,
+            details: Details::new(),
+            notes: Vec::new(),
+        },
+    };
+    let action = request.action;
+    // What --detail gives replaces what pkexec would pass.
+    let subject = |&session: &Session| {
+        let mut subject = args.supposed.subject(authority, &args.user, session)?;
+        let given = std::mem::replace(&mut subject.details, request.details.clone());
+        subject.details.extend(given);
+        Ok(subject)
+    };
     let subjects = sessions_or_logins(&args.sessions)
         .iter()
         .map(subject)
@@ -64,13 +87,16 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             advice: advise(authority, action, subject, decision)?,
         });
     }
+    let details = subjects.first().map(|subject| &subject.details);
+    let caveats: Vec<_> = request.notes.iter().chain(&explainer.caveats).collect();
     let description = action.description(&locale()).trim();
     match args.format {
         Format::Json => output::print_json(&json!({
             "action": action.id,
             "description": description,
             "polkit_version": authority.version().to_string(),
-            "caveats": explainer.caveats,
+            "details": details,
+        "caveats": caveats,
             "explanations": answers,
         })),
         Format::Text => {
@@ -79,9 +105,15 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
                 paint(BOLD, &action.id),
                 paint(PLAIN, description)
             );
+            for (key, value) in details
+                .into_iter()
+                .flatten()
+                .filter(|_| args.program.is_some())
+            {
+                text += &format!("  {}\n", paint(PLAIN, format!("{key}={value}")));
+            }
             text.extend(
-                explainer
-                    .caveats
+                caveats
                     .iter()
                     .map(|caveat| paragraph(0, YELLOW, &format!("Note: {caveat}"))),
             );

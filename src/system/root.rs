@@ -274,6 +274,19 @@ impl Root {
         Ok(self.link_metadata(path)?.is_some() || self.overlaid_below(path).next().is_some())
     }
 
+    /// Whether `path` is there and is no link that leads nowhere. A link to `/dev/null` counts.
+    pub(crate) fn leads_somewhere(&self, path: &Path) -> bool {
+        let found = self.walk(path, true).map(|walk| walk.found);
+        self.is_overlaid(path) || matches!(found, Ok(Found::Present(_) | Found::Masked))
+    }
+
+    /// Where the file at `path` is in the tree, free of links; `None` if there is none on disk.
+    pub(crate) fn real_path(&self, path: impl AsRef<Path>) -> Result<Option<PathBuf>, FileError> {
+        let walk = self.walk(path.as_ref(), true);
+        let real = walk.map(|walk| matches!(walk.found, Found::Present(_)).then(|| walk.path()));
+        self.or_skip(real.map_err(|error| FileFault::Read(error).at(path.as_ref())))
+    }
+
     /// Each directory and link that is passed on the way to `path`, and its end if that exists.
     pub(crate) fn trail(
         &self,

@@ -2,7 +2,7 @@
 
 use crate::rule;
 use crate::support::example::{FIRMWARE, FORMAT, MOUNT, REBOOT};
-use crate::support::{GENERATED, LOCAL, Run, Tree};
+use crate::support::{Action, GENERATED, LOCAL, Run, Tree};
 
 fn explain(tree: &Tree, action: &str, flags: &[&str]) -> Run {
     let command = [
@@ -125,4 +125,57 @@ fn what_a_rule_logs_cannot_steer_the_terminal() {
         .stdout_lacks("\x1b[2J")
         .stdout_lacks("\nb")
         .stdout_lacks("\u{9b}");
+}
+
+#[test]
+fn a_program_is_explained_by_the_action_and_details_that_pkexec_would_use() {
+    const EXEC: &str = "org.freedesktop.policykit.exec";
+    let tree = Tree::applied(&format!(
+        "{EXEC} no\n{EXEC} program=/bin/id command_line=\"/bin/id -u\" yes\n"
+    ));
+    tree.declare(&[
+        Action::new(EXEC, "auth_admin"),
+        Action::new("org.example.print", "auth_self")
+            .annotate(&format!("{EXEC}.path"), "/usr/bin/lp")
+            .annotate(&format!("{EXEC}.argv1"), "-d"),
+    ]);
+    tree.symlink("/bin", "usr/bin");
+    for program in ["/usr/bin/id", "/usr/bin/lp"] {
+        tree.write(program, "").chmod(program, 0o755);
+    }
+    for (version, [program, argument], wanted) in [
+        ("126", ["/bin/id", "-u"], [EXEC, "/bin/id", "yes"]),
+        ("127", ["/bin/id", "-u"], [EXEC, "/usr/bin/id", "no"]),
+        (
+            "126",
+            ["lp", "-d"],
+            ["org.example.print", "/usr/bin/lp", "auth_self"],
+        ),
+        ("126", ["lp", "-x"], [EXEC, "/usr/bin/lp", "no"]),
+        ("126", ["/bin/lp", "-d"], [EXEC, "/bin/lp", "no"]),
+        (
+            "127",
+            ["/bin/lp", "-d"],
+            ["org.example.print", "/usr/bin/lp", "auth_self"],
+        ),
+    ] {
+        let flags = [
+            "explain",
+            "--user=plain",
+            "--format=json",
+            "--polkit-version",
+            version,
+        ];
+        let command = ["--program", program, "--", argument];
+        let told = tree.privs(&[&flags[..], &command].concat()).json();
+        let result = &told["explanations"][0]["result"];
+        assert_eq!(
+            [&told["action"], &told["details"]["program"], result],
+            wanted
+        );
+    }
+    tree.privs(&["explain", "--user=plain", "--program=/bin/id"])
+        .stdout_has("command_line=/bin/id");
+    tree.refuses(&["explain", "--user=plain", "--program=absent"])
+        .stderr_has("absolute path");
 }

@@ -5,11 +5,17 @@ use std::process::Command;
 use crate::support::{Action, Run, Tree, program};
 
 /// What is typed, and the one word that completes it.
-const CASES: [(&str, &str); 8] = [
+const CASES: [(&str, &str); 11] = [
     ("polkit-privs expl", "explain"),
     ("polkit-privs matrix --sess", "--session"),
     ("polkit-privs matrix --session rem", "remote"),
     ("polkit-privs explain org.example.r", "org.example.run"),
+    ("polkit-privs set org.example.r", "org.example.run"),
+    ("polkit-privs set org.example.run user=r", "user=root"),
+    (
+        "polkit-privs check org.example.run --detail user=r",
+        "user=root",
+    ),
     ("polkit-privs profile kio", "kiosk"),
     ("polkit-privs diff --profile restr", "restrictive"),
     ("set_polkit_default_privs --dry", "--dry-run"),
@@ -18,7 +24,8 @@ const CASES: [(&str, &str); 8] = [
 
 fn host() -> Tree {
     let tree = Tree::new();
-    tree.declare(&[Action::new("org.example.run", "no")])
+    tree.declare(&[Action::new("org.example.run", "no")
+        .annotate("org.freedesktop.policykit.exec.path", "/usr/bin/run")])
         .write("/etc/polkit-default-privs/kiosk", "")
         .write("/etc/polkit-default-privs/kio$(id)", "");
     tree
@@ -98,4 +105,23 @@ fn a_name_that_a_shell_would_expand_is_not_offered() {
     host()
         .privs(&["completions", "--list", "profiles"])
         .prints("easy\nstandard\nrestrictive\nkiosk\n");
+}
+
+#[test]
+fn after_an_equals_sign_that_bash_has_split_off_the_values_alone_are_offered() {
+    const UNITS: &str = "org.freedesktop.systemd1.manage-units";
+    host()
+        .declare(&[Action::new(UNITS, "no")])
+        .write("/usr/lib/systemd/system/web.service", "")
+        .privs(&[
+            "completions",
+            "--list",
+            "words",
+            "--",
+            UNITS,
+            "unit",
+            "=",
+            "w",
+        ])
+        .prints("web.service\n");
 }

@@ -8,75 +8,8 @@ use crate::lint::finding::Persona;
 use crate::lint::survey::{is_answer, subject_for};
 use crate::lint::variations::one_of;
 use crate::lint::{Code, Finding, Scene, Survey, Witness};
-use crate::model::{Authorization, Session, glob};
-
-/// Actions that lead straight to root, and how. The classification is model-labelled.
-const WAYS_TO_ROOT: [(&str, &[&str]); 7] = [
-    (
-        "runs any program as root",
-        &[
-            "org.freedesktop.policykit.exec",
-            "org.freedesktop.machine1.host-shell",
-            "org.freedesktop.machine1.shell",
-            "org.opensuse.yast.*",
-        ],
-    ),
-    (
-        "makes systemd run any command as root",
-        &[
-            "org.freedesktop.systemd1.manage-units",
-            "org.freedesktop.systemd1.manage-unit-files",
-            "org.freedesktop.systemd1.set-environment",
-            "org.freedesktop.portable1.attach-images",
-        ],
-    ),
-    (
-        "installs software whose scripts run as root",
-        &[
-            "org.freedesktop.packagekit.package-install",
-            "org.freedesktop.packagekit.package-install-untrusted",
-            "org.freedesktop.packagekit.system-sources-configure",
-            "org.freedesktop.packagekit.system-trust-signing-key",
-            "org.debian.apt.install-file",
-            "org.debian.apt.change-repository",
-            "com.ubuntu.pkexec.synaptic",
-            "io.snapcraft.snapd.manage",
-        ],
-    ),
-    (
-        "creates administrators, or logs in as one",
-        &[
-            "org.freedesktop.accounts.user-administration",
-            "org.freedesktop.accounts.set-login-option",
-            "org.freedesktop.home1.create-home",
-            "org.freedesktop.home1.update-home",
-            "org.freedesktop.realmd.configure-realm",
-            "org.gnome.controlcenter.user-accounts.administration",
-            "net.reactivated.fprint.device.setusername",
-        ],
-    ),
-    (
-        "writes any file",
-        &[
-            "org.gtk.vfs.file-operations*",
-            "org.kde.kio.admin.commands",
-            "org.kde.ktexteditor*.katetextbuffer.savefile",
-        ],
-    ),
-    (
-        "rewrites the system's disks or their mounts",
-        &[
-            "org.freedesktop.udisks2.open-device-system",
-            "org.freedesktop.udisks2.modify-device-system",
-            "org.freedesktop.udisks2.modify-system-configuration",
-            "org.gnome.gparted",
-        ],
-    ),
-    (
-        "gives a guest any disk of the host",
-        &["org.libvirt.unix.manage"],
-    ),
-];
+use crate::mechanism::reasons_for_root;
+use crate::model::{Authorization, Session};
 
 pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     let (mut grants, mut actions) = (Best::new(), BTreeMap::<_, BTreeSet<_>>::new());
@@ -178,13 +111,7 @@ fn in_pkla_candidates(scene: &Scene) -> Result<Vec<Finding>> {
     Ok(grants.into_items().map(describe).collect())
 }
 
-/// How `action` leads to root, and the place of that way in the list.
+/// How `action` leads to root, and the place of that way in the catalogue.
 fn way_to_root(action: &str) -> Option<(usize, &'static str)> {
-    let mut ways = WAYS_TO_ROOT.iter().enumerate();
-    ways.find(|(_, (_, patterns))| {
-        patterns
-            .iter()
-            .any(|pattern| glob::matches(pattern, action))
-    })
-    .map(|(order, &(way, _))| (order, way))
+    reasons_for_root(action).next()
 }
