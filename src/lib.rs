@@ -28,6 +28,12 @@
     clippy::indexing_slicing
 )]
 
+#[cfg(target_env = "musl")]
+compile_error!(
+    "musl is not supported: it has no name service switch and no netgroups, so directory accounts \
+     would go unseen. Build for a *-linux-gnu target."
+);
+
 #[forbid(unsafe_code)]
 mod analysis;
 #[forbid(unsafe_code)]

@@ -11,6 +11,9 @@ pub const RULES_SIZE: usize = 32 * MIB;
 /// Bytes in an account database of a `--root` tree.
 pub const ACCOUNTS_SIZE: usize = 64 * MIB;
 
+/// Bytes in the name service's record of one user or group, with all of its members.
+pub const ACCOUNT_RECORD_SIZE: usize = 256 * MIB;
+
 /// Bytes in one line of a profile.
 pub const LINE_LENGTH: usize = 16 * 1024;
 

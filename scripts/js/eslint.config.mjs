@@ -7,7 +7,7 @@ export default [
     { linterOptions: { reportUnusedDisableDirectives: "error" }, rules: { eqeqeq: "error" } },
     {
         // Duktape, polkitd's engine, parses nothing newer than ES5.
-        files: ["src/authority/rules/*.js", "src/generate/rule.js"],
+        files: ["src/authority/rules/**/*.js", "src/generate/rule.js"],
         languageOptions: { ecmaVersion: 5, sourceType: "script" },
     },
     {

@@ -176,7 +176,7 @@ impl Diff {
             let missing = old_decisions
                 .iter()
                 .chain(&new_decisions)
-                .find_map(Decision::missing_helper);
+                .find_map(Decision::uncertainty);
             diff.missing_helper = diff
                 .missing_helper
                 .or_else(|| missing.map(ToString::to_string));

@@ -1,10 +1,10 @@
 //! A decision, with the steps that led to it.
 
-use std::fmt;
 use std::sync::Arc;
 
 use super::local::LocalAnswer;
 use super::rules::{Failure, TraceEvent};
+use super::uncertainty::Uncertainty;
 use crate::error::Location;
 use crate::model::Authorization;
 use crate::system::accounts::User;
@@ -19,8 +19,8 @@ pub struct Decision {
     pub(crate) implied_by: Option<Box<(String, Decision)>>,
     /// Whether an implying action would get a `*_keep` challenge.
     pub(crate) implier_needs_keep: bool,
-    /// A helper that was not run and on which the result depends.
-    pub(crate) missing: Option<Box<Helper>>,
+    /// What is unknown, and on which the result depends.
+    pub(crate) missing: Option<Box<Uncertainty>>,
     /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
     pub(crate) authenticators: Option<Arc<Authenticators>>,
     pub(crate) events: Vec<(Option<Location>, TraceEvent)>,
@@ -55,13 +55,6 @@ pub(crate) enum Basis {
     },
 }
 
-/// A call of `polkit.spawn` that was not carried out.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) struct Helper {
-    pub command: String,
-    pub location: Option<Location>,
-}
-
 /// Who may answer a challenge.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Authenticators {
@@ -72,8 +65,8 @@ pub(crate) struct Authenticators {
     pub location: Option<Location>,
     /// How the admin rule failed, which leaves root.
     pub failure: Option<Failure>,
-    /// A helper that was not run and on which the list depends.
-    pub missing: Option<Helper>,
+    /// What is unknown, and on which the list depends.
+    pub missing: Option<Uncertainty>,
 }
 
 /// What the admin rules say to one question.
@@ -101,7 +94,7 @@ impl Decision {
         }
     }
 
-    /// The result; `None` if it depends on a helper program that was not run.
+    /// The result; `None` if it is undetermined, as when it depends on a helper that was not run.
     pub fn result(&self) -> Option<Authorization> {
         match self.implied_by {
             Some(_) => Some(Authorization::Yes),
@@ -147,8 +140,8 @@ impl Decision {
         }
     }
 
-    /// The helper that leaves the result, or the list of who may authenticate, open.
-    pub(crate) fn missing_helper(&self) -> Option<&Helper> {
+    /// What leaves the result, or the list of who may authenticate, open.
+    pub(crate) fn uncertainty(&self) -> Option<&Uncertainty> {
         self.missing
             .as_deref()
             .or_else(|| self.authenticators.as_ref()?.missing.as_ref())
@@ -173,14 +166,5 @@ impl Basis {
             | Self::Failure { position, .. }
             | Self::Local { position, .. } => *position,
         }
-    }
-}
-
-impl fmt::Display for Helper {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "`{}`", self.command)?;
-        self.location
-            .as_ref()
-            .map_or(Ok(()), |location| write!(f, ", which {location} spawns"))
     }
 }

@@ -1,15 +1,25 @@
 //! Finding out which polkit a tree has, without running anything.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use memchr::memmem;
 
-use super::version::Version;
+use super::version::{JsEngine, Version};
+use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::system::root::Root;
 
 /// Small programs that come with the daemon.
 const PROGRAMS: [&str; 2] = ["/usr/bin/pkaction", "/usr/bin/pkcheck"];
+
+/// Where distributions install the daemon.
+const DAEMONS: [&str; 5] = [
+    "/usr/lib/polkit-1/polkitd",
+    "/usr/libexec/polkit-1/polkitd",
+    "/usr/libexec/polkitd",
+    "/usr/lib64/polkit-1/polkitd",
+    "/usr/lib/polkitd",
+];
 
 /// The version of the tree's polkit and where it was read, if it can be told.
 ///
@@ -18,6 +28,73 @@ pub fn detect(root: &Root) -> Option<(Version, String)> {
     [program, dpkg, apk, pacman, pkg_config, documentation]
         .iter()
         .find_map(|source| source(root))
+}
+
+/// `version` with the engine and the patches that the tree's polkitd was built with.
+///
+/// The release does not tell the engine: RHEL 9 has 0.117 with either, and a build may choose from
+/// 121 to 125. `is_given` says that the user named the release, which may not be the tree's.
+pub fn with_build(root: &Root, version: Version, is_given: bool) -> Version {
+    let usual = Version::new(version.release);
+    if !usual.has_rules() || is_given && usual.release >= 126 {
+        return usual;
+    }
+    let daemon = DAEMONS.into_iter().find_map(|path| read(root, path));
+    let mentions = |text: &str| Some(memmem::find(daemon.as_ref()?, text.as_bytes()).is_some());
+    let is_own_release = || !is_given || detect(root).is_some_and(|(own, _)| own == usual);
+    let js_engine = if mentions("libmozjs") == Some(true) {
+        JsEngine::SpiderMonkey
+    } else if usual.js_engine == JsEngine::SpiderMonkey
+        && [mentions("libduktape"), mentions("duk_")].contains(&Some(true))
+        && is_own_release()
+    {
+        JsEngine::Duktape
+    } else {
+        usual.js_engine
+    };
+    let has_suse_actions = usual.release < 126
+        && match mentions("/etc/polkit-1/actions") {
+            Some(true) => is_own_release(),
+            Some(false) => false,
+            None => usual.release >= 123 && is_distribution(root, "suse"),
+        };
+    Version {
+        js_engine,
+        has_suse_actions,
+        ..usual
+    }
+}
+
+/// For a tree in which no action was found: fails if that is because it is not supported.
+pub fn require_supported(root: &Root) -> Result<()> {
+    let lists = |prefix: &str| {
+        let is_match = |path: &PathBuf| path.to_string_lossy().starts_with(prefix);
+        root.list("/lib")
+            .is_ok_and(|paths| paths.iter().any(is_match))
+    };
+    // musl can be installed beside glibc, whose hosts have this file.
+    let has_musl = || lists("/lib/ld-musl-") && !root.exists("/etc/ld.so.cache").unwrap_or(true);
+    let error = if is_distribution(root, "nixos") || root.exists("/etc/NIXOS").unwrap_or(false) {
+        Diagnostic::error("NixOS is not supported: its polkit reads actions from the Nix store")
+            .help("set the policy in configuration.nix, with security.polkit.extraConfig")
+    } else if is_distribution(root, "alpine") || has_musl() {
+        Diagnostic::error("no polkit action was found, and hosts with musl are not supported")
+            .help("use a host with glibc 2.28 or later")
+    } else {
+        return Ok(());
+    };
+    Err(error.into())
+}
+
+/// Whether `ID` or `ID_LIKE` of os-release(5) has the word `id`.
+fn is_distribution(root: &Root, id: &str) -> bool {
+    let paths = ["/etc/os-release", "/usr/lib/os-release"];
+    let bytes = paths.into_iter().find_map(|path| read(root, path));
+    let text = String::from_utf8_lossy(bytes.as_deref().unwrap_or_default());
+    (["ID=", "ID_LIKE="].into_iter())
+        .filter_map(|label| field(&text, label))
+        .flat_map(|value| value.split([' ', '"', '\'', '-']))
+        .any(|word| word == id)
 }
 
 fn read(root: &Root, path: &str) -> Option<Vec<u8>> {

@@ -9,7 +9,7 @@ use super::actions::Action;
 use super::decision::{AdminRuleAnswer, Authenticators, Basis, Decision};
 use super::helpers::Spawned;
 use super::rules::{Answer, Chain, Failure, Query, Questions, Reply};
-use super::{Authority, administrators};
+use super::{Authority, administrators, local};
 use crate::error::{Diagnostic, Result};
 use crate::model::{Authorization, Subject};
 
@@ -98,21 +98,36 @@ impl Authority {
             Ok(match for_rules(&cell).then(|| answers.next()).flatten() {
                 Some(answer) => self.read_answer(answer, default),
                 None if subject.is_exempt() => Decision::new(Authorization::Yes, Basis::Root),
-                None => self
-                    .local()?
-                    .check(self.accounts(), subject, &action.id)
-                    .map_or_else(default, |answer| {
-                        Decision::new(
-                            answer.result,
-                            Basis::Local {
-                                position: None,
-                                answer: answer.into(),
-                            },
-                        )
-                    }),
+                None => self.decide_locally(action, subject, default())?,
             })
         };
         cells.iter().copied().map(decide).collect()
+    }
+
+    /// What polkit 0.105 makes of the `default` decision.
+    fn decide_locally(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        default: Decision,
+    ) -> Result<Decision> {
+        let (local, accounts) = (self.local()?, self.accounts());
+        let covering = local.covering(&action.id);
+        let conflict = local::order::conflict(&covering, accounts, subject, Some(default.own));
+        let decision = match local.decide(&covering, accounts, subject) {
+            Some(answer) => Decision::new(
+                answer.result,
+                Basis::Local {
+                    position: None,
+                    answer: answer.into(),
+                },
+            ),
+            None => default,
+        };
+        Ok(Decision {
+            missing: conflict.map(Box::new),
+            ..decision
+        })
     }
 
     /// What `subject` would get on a host with no rules and no `.pkla` files.
@@ -209,8 +224,9 @@ impl Authority {
             location,
             events,
             spawns,
+            unportable,
         } = answer;
-        let mut missing = self.missing_at_load.clone();
+        let mut missing = self.missing_at_load.clone().or(unportable);
         let asked_local = spawns
             .iter()
             .any(|spawn| matches!(spawn.outcome, Spawned::LocalCheck(_)));
@@ -421,6 +437,8 @@ fn named_by(answer: Answer<Spawned>) -> Authenticators {
         ..Authenticators::default()
     };
     match answer.reply {
+        // With no identities, polkit-authorityd offers only root.
+        _ if answer.unportable.is_some() => named.missing = answer.unportable,
         Reply::Identities(list) => named.identities = list.split(',').map(str::to_owned).collect(),
         Reply::Failed(failure) => named.failure = Some(failure),
         Reply::Nothing | Reply::Result(_) => {}

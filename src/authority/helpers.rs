@@ -3,9 +3,9 @@
 use std::collections::HashSet;
 use std::sync::{Mutex, OnceLock, PoisonError};
 
-use super::decision::Helper;
 use super::local::{LocalAnswer, LocalAuthority};
 use super::rules::{Environment, SpawnReply};
+use super::uncertainty::{Uncertainty, UncertaintyKind};
 use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::model::{Session, Subject};
@@ -46,9 +46,12 @@ pub enum Spawned {
 }
 
 impl Spawned {
-    pub fn missing(self, location: Option<Location>) -> Option<Helper> {
+    pub fn missing(self, location: Option<Location>) -> Option<Uncertainty> {
         match self {
-            Self::NotRun(command) => Some(Helper { command, location }),
+            Self::NotRun(command) => Some(Uncertainty {
+                location,
+                kind: UncertaintyKind::Helper(command),
+            }),
             _ => None,
         }
     }

@@ -9,6 +9,7 @@ mod helpers;
 pub(crate) mod local;
 pub(crate) mod rules;
 pub(crate) mod source;
+pub(crate) mod uncertainty;
 pub(crate) mod version;
 
 use std::sync::Arc;
@@ -20,13 +21,14 @@ use crate::system::parallel;
 use crate::system::root::Root;
 use crate::text::nearest;
 use actions::{Action, Actions};
+use decision::Basis;
 pub use decision::Decision;
-use decision::{Basis, Helper};
 pub(crate) use evaluate::Depth;
 use helpers::Host;
 use local::LocalAuthority;
-use rules::{Chain, Engine};
-use version::Version;
+use rules::{Chain, Engine, UnportableFile};
+use uncertainty::Uncertainty;
+use version::{JsEngine, Version};
 
 /// The choices in loading an [`Authority`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -39,13 +41,15 @@ pub(crate) struct Options {
 
 impl Options {
     pub fn resolve_version(&self, root: &Root) -> (Version, VersionSource) {
-        match self.version {
+        let (version, source) = match self.version {
             Some(version) => (version, VersionSource::Given),
             None => detect::detect(root).map_or(
                 (Version::NEWEST, VersionSource::Assumed),
                 |(version, place)| (version, VersionSource::Detected(place)),
             ),
-        }
+        };
+        let is_given = source == VersionSource::Given;
+        (detect::with_build(root, version, is_given), source)
     }
 }
 
@@ -70,7 +74,7 @@ pub struct Authority {
     /// Rules files that polkitd cannot open.
     skipped: Vec<Diagnostic>,
     /// A helper that a file asked for while loading, and that was not run. Every rule may depend on it.
-    missing_at_load: Option<Helper>,
+    missing_at_load: Option<Uncertainty>,
 }
 
 impl Authority {
@@ -87,6 +91,9 @@ impl Authority {
             || Actions::load(root, version),
         );
         let actions = Arc::new(actions?);
+        if actions.iter().len() == 0 {
+            detect::require_supported(root)?;
+        }
         Ok(Self {
             actions,
             ..started?
@@ -215,6 +222,18 @@ impl Authority {
 
     pub(crate) fn version(&self) -> Version {
         self.host.version
+    }
+
+    /// The engine of the tree's polkitd. The rules run in Duktape here, whichever it is.
+    pub(crate) fn js_engine(&self) -> JsEngine {
+        self.version().js_engine()
+    }
+
+    /// The rules files for which Duktape cannot stand for the tree's SpiderMonkey. Beyond those,
+    /// an answer is undetermined if a rule meets a built-in that Duktape lacks, raises a
+    /// `TypeError`, `ReferenceError`, `SyntaxError` or `RangeError`, or has to be stopped.
+    pub(crate) fn unportable_files(&self) -> &[UnportableFile] {
+        &self.engine.loading().unportable
     }
 
     /// The options that give an authority like this one.

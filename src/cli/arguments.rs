@@ -11,8 +11,9 @@ use crate::change::FileChange;
 use crate::error::{Diagnostic, Result, Severity};
 use crate::generate::{RULES_PATH, render};
 use crate::limits;
-use crate::model::{Session, Subject};
+use crate::model::{Identity, IdentityKind, Session, Subject};
 use crate::profile::{layers, resolve};
+use crate::system::accounts::Accounts;
 use crate::system::root::Root;
 
 /// Which host to work on, and how to play its polkit.
@@ -48,6 +49,11 @@ impl HostArgs {
 }
 
 impl Context {
+    /// The name by which polkitd knows `identity`, with a note if that is another one.
+    pub fn canonical(&self, identity: Identity) -> Result<Identity> {
+        canonical(&Accounts::load(&self.root)?, identity)
+    }
+
     /// Has `work` ask the host's authority, and warns of the broken files that it met.
     pub fn with_authority<T>(&self, work: impl FnOnce(&Authority) -> Result<T>) -> Result<T> {
         let authority = Authority::load_with(&self.root, self.options)?;
@@ -59,6 +65,15 @@ impl Context {
         );
         outcome
     }
+}
+
+fn canonical(accounts: &Accounts, identity: Identity) -> Result<Identity> {
+    let Some(canonical) = accounts.canonical(&identity)? else {
+        return Ok(identity);
+    };
+    let message = identity.describe_as_alias_of(&canonical) + ", so that name is used";
+    output::report([&Diagnostic::new(Severity::Note, message)]);
+    Ok(canonical)
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, ValueEnum)]
@@ -119,6 +134,18 @@ pub struct SuppositionArgs {
 }
 
 impl SuppositionArgs {
+    /// The same, with each group under the name by which polkitd knows it.
+    pub fn with_canonical_groups(&self, authority: &Authority) -> Result<Self> {
+        let group = |name| {
+            let identity = Identity::new(IdentityKind::Group, name);
+            Ok(canonical(authority.accounts(), identity)?.name)
+        };
+        Ok(Self {
+            groups: self.groups.iter().map(group).collect::<Result<_>>()?,
+            details: self.details.clone(),
+        })
+    }
+
     pub fn subject(&self, authority: &Authority, user: &str, session: Session) -> Result<Subject> {
         let needs_account = self.groups.is_empty() || authority.accounts().user(user)?.is_some();
         Ok(self.suppose(if needs_account {

@@ -26,7 +26,8 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     context.with_authority(|authority| {
-        let subject = args.supposed.subject(authority, &args.user, args.session)?;
+        let supposed = args.supposed.with_canonical_groups(authority)?;
+        let subject = supposed.subject(authority, &args.user, args.session)?;
         let depth = if args.format == Format::Json {
             Depth::Trace
         } else {
@@ -37,6 +38,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
             Format::Text => output::print(&format!("{}\n", decision.word())),
             Format::Json => output::print_json(&Cell::new(&args.action, &subject, &decision)),
         }?;
+        output::report(&authority.version().note_if_unknown());
         report_trouble([&decision]);
         Ok(decision.result().map_or(Exit::Undetermined, |result| {
             Exit::answer(result == Authorization::Yes)

@@ -59,9 +59,10 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
         },
     };
     let action = request.action;
+    let supposed = args.supposed.with_canonical_groups(authority)?;
     // What --detail gives replaces what pkexec would pass.
     let subject = |&session: &Session| {
-        let mut subject = args.supposed.subject(authority, &args.user, session)?;
+        let mut subject = supposed.subject(authority, &args.user, session)?;
         let given = std::mem::replace(&mut subject.details, request.details.clone());
         subject.details.extend(given);
         Ok(subject)
@@ -140,7 +141,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
     Ok(
         if decisions
             .iter()
-            .any(|decision| decision.missing_helper().is_some())
+            .any(|decision| decision.uncertainty().is_some())
         {
             Exit::Undetermined
         } else {

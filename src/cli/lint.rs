@@ -47,7 +47,9 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         }
         Format::Text => output::print(&view::lint::text(&findings)),
         Format::Json => output::print_json(&view::lint::json(&findings)),
-        Format::Sarif => output::print_json(&view::sarif::log(&findings)),
+        Format::Sarif => {
+            output::print_json(&view::sarif::log(&findings, &context.root, &args.files))
+        }
     }?;
     let mildest_denied = if args.deny_warnings {
         Severity::Warning

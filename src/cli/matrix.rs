@@ -44,6 +44,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     context.with_authority(|authority| {
+        output::report(&authority.version().note_if_unknown());
         let depth = match args.format {
             Format::Text => Depth::Result,
             Format::Tsv | Format::Json => Depth::Authenticators,
@@ -73,11 +74,12 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
 }
 
 fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
+    let supposed = args.supposed.with_canonical_groups(authority)?;
     if !args.user.is_empty() {
         return args
             .user
             .iter()
-            .map(|user| args.supposed.subject(authority, user, Session::None))
+            .map(|user| supposed.subject(authority, user, Session::None))
             .collect();
     }
     let mut users = authority
@@ -96,7 +98,7 @@ fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
     }
     Ok(users
         .into_iter()
-        .map(|user| args.supposed.suppose(user))
+        .map(|user| supposed.suppose(user))
         .collect())
 }
 
@@ -127,7 +129,7 @@ fn tsv(matrix: &Matrix) -> String {
     let mut text = String::new();
     for (action, subject, decision) in matrix.cells() {
         let names = decision.authenticators();
-        let who = if decision.missing_helper().is_some() && decision.result().is_some() {
+        let who = if decision.uncertainty().is_some() && decision.result().is_some() {
             "undetermined".to_owned()
         } else {
             names.join(",")

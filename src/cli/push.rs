@@ -9,10 +9,11 @@ use super::arguments::{Context, Format, locale, profile_names};
 use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
 use super::{Exit, output, view};
 use crate::analysis::diff::Diff;
+use crate::authority::Options;
 use crate::change::Plan;
 use crate::change::push::{Kind, Owner, Parcel, Push};
 use crate::encoding;
-use crate::error::{Location, Result};
+use crate::error::{Diagnostic, Location, Result};
 use crate::system::journal;
 
 #[derive(clap::Args)]
@@ -47,6 +48,7 @@ pub struct Args {
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let root = &context.root;
+    require_rules(context)?;
     let directories = [
         (Kind::DropIn, &args.drop_ins),
         (Kind::Expectation, &args.expectations),
@@ -74,6 +76,21 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         Format::Json => run_for_json(context, args.change, make, was_interrupted)?,
     }
     Ok(Exit::answer(!(args.exit_code && changed.get())))
+}
+
+/// A rollout must not pass on a host where it has no effect, whatever `--polkit-version` says.
+fn require_rules(context: &Context) -> Result<()> {
+    let versions =
+        [context.options, Options::default()].map(|it| it.resolve_version(&context.root).0);
+    let Some(old) = versions.iter().find(|version| !version.has_rules()) else {
+        return Ok(());
+    };
+    let message = format!(
+        "nothing was changed, as polkit {old} reads no rules files and the push would have no effect"
+    );
+    Err(Diagnostic::error(message)
+        .help("upgrade polkit to 0.106 or later, or leave this host out")
+        .into())
 }
 
 fn run_for_json(

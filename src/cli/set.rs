@@ -27,7 +27,9 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let statement = syntax::parse_arguments(&args.words)?;
+    let mut statement = syntax::parse_arguments(&args.words)?;
+    let identity = statement.identity.take();
+    statement.identity = identity.map(|it| context.canonical(it)).transpose()?;
     let repeated = RefCell::default();
     let make = || {
         let mut local = LocalFile::open(&context.root)?;

@@ -33,13 +33,14 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let found =
-        resolve(&context.root).and_then(|policy| Ok((Status::of(&context.root, &policy)?, policy)));
+    let (version, _) = context.options.resolve_version(&context.root);
+    let found = resolve(&context.root)
+        .and_then(|policy| Ok((Status::of(&context.root, &policy)?.under(version), policy)));
     if args.format == Format::Prometheus {
         output::print(&metrics(found.as_ref().ok()))?;
     }
     let (status, policy) = found?;
-    output::report(&policy.warnings);
+    output::report(policy.warnings.iter().chain(&version.note_if_unknown()));
     // A file that is current is still not in force if polkitd cannot read it.
     if status.state == State::Current
         && let Ok(Some(unreadable)) = daemon::unreadable_path(&context.root, Path::new(RULES_PATH))
@@ -98,6 +99,7 @@ fn text(status: &Status, policy: &Policy) -> String {
     }
     row("Digest", FAINT, status.digest.clone());
     let next = match (status.state, policy.mode) {
+        (State::Ineffective, _) => "Upgrade polkit to 0.106 or later, or keep to .pkla files.\n",
         (_, Mode::No) => {
             "CHECK_POLKIT_PRIVS is \"no\", so set_polkit_default_privs does nothing.\n"
         }

@@ -28,10 +28,17 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         .map(syntax::parse_identity)
         .transpose()?;
     let action = syntax::parse_action(&args.action)?;
+    // `set` writes the canonical name, and a line written by hand may have the alias.
+    let canonical = identity
+        .clone()
+        .map(|it| context.canonical(it))
+        .transpose()?;
     let removed = Cell::new(false);
     let make = || {
         let mut local = LocalFile::open(&context.root)?;
-        removed.set(local.unset(identity.as_ref(), &action));
+        removed.set(
+            local.unset(identity.as_ref(), &action) | local.unset(canonical.as_ref(), &action),
+        );
         Plan::edit(&context.root, &local)
     };
     let exit = args.change.edit(context, make, |_| false)?;

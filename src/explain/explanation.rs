@@ -27,6 +27,8 @@ pub enum StepKind {
     NotAsked,
     Implied,
     Helper,
+    /// Something other than a helper leaves the answer open.
+    Undetermined,
     Log,
 }
 
@@ -41,6 +43,7 @@ impl StepKind {
             Self::NotAsked => "not asked",
             Self::Implied => "implied",
             Self::Helper => "helper",
+            Self::Undetermined => "undetermined",
             Self::Log => "polkit.log",
         }
     }
@@ -92,6 +95,7 @@ impl<'a> Explainer<'a> {
                  assumed; --polkit-version sets it."
             ));
         }
+        caveats.extend(version.note_if_unknown().map(|note| note.message + "."));
         if !version.has_rules() {
             caveats.push(format!(
                 "polkit {version} reads no .rules files, so the profiles have no effect."
@@ -208,13 +212,18 @@ impl<'a> Explainer<'a> {
                 ));
             }
         }
-        if let Some(helper) = decision.missing_helper() {
+        if let Some(helper) = decision.uncertainty() {
             steps.push(step(
-                StepKind::Helper,
+                helper
+                    .helper()
+                    .map_or(StepKind::Undetermined, |_| StepKind::Helper),
                 None,
                 helper.location.as_ref(),
                 decision.missing.is_some(),
-                format!("`{}` was not run; --allow-spawn runs it", helper.command),
+                match helper.helper() {
+                    Some(command) => format!("`{command}` was not run; --allow-spawn runs it"),
+                    None => format!("the answer depends on {}", helper.reason()),
+                },
             ));
         }
         Explanation {

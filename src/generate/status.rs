@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::installed::{Author, Installed};
 use super::render;
+use crate::authority::version::Version;
 use crate::error::Result;
 use crate::profile::Policy;
 use crate::system::journal;
@@ -18,10 +19,18 @@ pub enum State {
     /// Somebody has changed the file itself.
     Edited,
     Missing,
+    /// The host's polkit reads no rules files, whatever is installed.
+    Ineffective,
 }
 
 impl State {
-    pub const ALL: [Self; 4] = [Self::Current, Self::Stale, Self::Edited, Self::Missing];
+    pub const ALL: [Self; 5] = [
+        Self::Current,
+        Self::Stale,
+        Self::Edited,
+        Self::Missing,
+        Self::Ineffective,
+    ];
 
     pub fn as_str(self) -> &'static str {
         match self {
@@ -29,6 +38,7 @@ impl State {
             Self::Stale => "stale",
             Self::Edited => "edited",
             Self::Missing => "missing",
+            Self::Ineffective => "ineffective",
         }
     }
 }
@@ -45,6 +55,18 @@ pub struct Status {
 }
 
 impl Status {
+    /// The status on a host that has this `version` of polkit.
+    pub fn under(self, version: Version) -> Self {
+        match version.has_rules() {
+            true => self,
+            false => Self {
+                state: State::Ineffective,
+                reason: "polkit 0.105 reads no rules files, so no profile has any effect",
+                ..self
+            },
+        }
+    }
+
     pub fn of(root: &Root, policy: &Policy) -> Result<Self> {
         let rules = render(&policy.overrides)?;
         let installed = Installed::read(root)?;

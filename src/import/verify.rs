@@ -262,7 +262,7 @@ fn report_other_answer(
 ) {
     let case = format!("{}, {}", expected.class.subject.user, session.meaning());
     let (action, wanted) = (expected.action, answer.result);
-    if let Some(helper) = decision.missing_helper() {
+    if let Some(helper) = decision.uncertainty() {
         let message = format!("whether {case}, gets `{wanted}` for {action} depends on {helper}");
         return findings.loss(
             &answer.location,

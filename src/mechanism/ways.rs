@@ -28,7 +28,7 @@ pub(crate) enum DetailTest {
 /// The ways to root through `action` on `host`, the most direct first.
 pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> Vec<WayToRoot> {
     let exists = |entry: &&RootEntry| {
-        entry.is_for(action) && entry.polkit_before.is_none_or(|it| host.polkit.0 < it)
+        entry.is_for(action) && entry.polkit_before.is_none_or(|it| host.polkit.release < it)
     };
     let way = |entry: &'static RootEntry| WayToRoot {
         why: &entry.why,
@@ -143,7 +143,7 @@ mod tests {
             root.with_file(format!("/usr/lib/systemd/{file}"), Some(b""))
         });
         let details = details.iter().map(|&(k, v)| (k.into(), v.into())).collect();
-        let host = HostFacts::new(&root, Version(126));
+        let host = HostFacts::new(&root, Version::new(126));
         let ways = ways_to_root(&format!("org.freedesktop.{action}"), &host);
         ways.iter()
             .any(|way| way.needs_systemd.is_none() && way.holds_for(&details))

@@ -43,6 +43,16 @@ impl Identity {
         }
     }
 
+    /// Says that polkitd knows this account only as `canonical`.
+    pub fn describe_as_alias_of(&self, canonical: &Self) -> String {
+        format!(
+            "polkitd knows the {} `{}` only as `{}`",
+            self.kind.noun(),
+            self.name,
+            canonical.name
+        )
+    }
+
     /// Reads polkit's form, in which everything after the prefix is the name.
     pub fn from_polkit(text: &str) -> Option<Self> {
         IdentityKind::ALL

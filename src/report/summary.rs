@@ -38,7 +38,8 @@ pub fn facts(authority: &Authority, matrix: &Matrix) -> String {
     let policy = resolve(root).ok();
     let status = policy
         .as_ref()
-        .and_then(|policy| Status::of(root, policy).ok());
+        .and_then(|policy| Status::of(root, policy).ok())
+        .map(|status| status.under(authority.version()));
     let unknown = || "unknown".to_owned();
     let (shown, installed) = (matrix.actions.len(), authority.actions().iter().count());
     let details = matrix

@@ -10,6 +10,7 @@ use super::wire::{Answer, Fault};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
 use crate::authority::local::keyfile;
+use crate::authority::version::JsEngine;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Decision, Options};
 use crate::error::{Diagnostic, Location, Result, Severity};
@@ -84,6 +85,17 @@ impl Policy {
                 _ => Level::Warning,
             };
             log.say(level, log::line(fault));
+        }
+        if authority.js_engine() == JsEngine::SpiderMonkey {
+            let notice = "this host's polkitd has SpiderMonkey, but the rules run in Duktape here";
+            log.say(Level::Notice, notice.to_owned());
+        }
+        for file in authority.unportable_files() {
+            let help = "the requests that depend on it are refused; rewrite it in ECMAScript 5";
+            log.say(
+                Level::Warning,
+                log::line(&file.uncertainty.warning().help(help)),
+            );
         }
         for line in log::logged(&authority.engine().loading().events) {
             log.say(Level::Notice, line);

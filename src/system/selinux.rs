@@ -1,11 +1,12 @@
 //! SELinux labels for new files.
 
-use std::ffi::{CStr, CString, c_char, c_int};
+use std::ffi::{CStr, CString, c_char, c_int, c_uint, c_void};
 use std::fs::File;
 use std::io;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
 use std::path::Path;
+use std::ptr::{NonNull, null, null_mut};
 
 use xattr::FileExt;
 
@@ -38,21 +39,32 @@ pub fn label(root: &Root, path: &Path, file: &File, previous: Option<&File>) -> 
 }
 
 /// Asks libselinux, which is loaded only here so that other hosts need not have it.
+///
+/// The kernel takes only the raw form of a label. matchpathcon(3) and selabel_lookup(3) give the
+/// form that mcstransd shows to people, with `SystemLow` in place of `s0`.
 fn policy_label(path: &Path, mode: u32) -> Option<Vec<u8>> {
-    type Match = unsafe extern "C" fn(*const c_char, libc::mode_t, *mut *mut c_char) -> c_int;
+    const SELABEL_CTX_FILE: c_uint = 0;
+    type Open = unsafe extern "C" fn(c_uint, *const c_void, c_uint) -> *mut c_void;
+    type LookUp =
+        unsafe extern "C" fn(*mut c_void, *mut *mut c_char, *const c_char, c_int) -> c_int;
+    type Close = unsafe extern "C" fn(*mut c_void);
     type Free = unsafe extern "C" fn(*mut c_char);
     let path = CString::new(path.as_os_str().as_bytes()).ok()?;
-    // SAFETY: the two types are those of matchpathcon(3) and freecon(3). On success `context` is a
-    // C string that is ours to free. The library stays loaded, as it keeps per-thread destructors.
+    // SAFETY: the types are those of selabel_open(3), selabel_lookup_raw(3), selabel_close(3) and
+    // freecon(3). On success `context` is a C string that is ours to free. The library stays
+    // loaded, as it keeps per-thread destructors.
     unsafe {
         let library =
             std::mem::ManuallyDrop::new(libloading::Library::new("libselinux.so.1").ok()?);
-        let (matchpathcon, freecon) = (
-            library.get::<Match>(b"matchpathcon\0").ok()?,
-            library.get::<Free>(b"freecon\0").ok()?,
-        );
-        let mut context = std::ptr::null_mut();
-        if matchpathcon(path.as_ptr(), mode, &mut context) != 0 || context.is_null() {
+        let open = library.get::<Open>(b"selabel_open\0").ok()?;
+        let look_up = library.get::<LookUp>(b"selabel_lookup_raw\0").ok()?;
+        let close = library.get::<Close>(b"selabel_close\0").ok()?;
+        let freecon = library.get::<Free>(b"freecon\0").ok()?;
+        let handle = NonNull::new(open(SELABEL_CTX_FILE, null(), 0))?.as_ptr();
+        let mut context = null_mut();
+        let status = look_up(handle, &mut context, path.as_ptr(), mode.cast_signed());
+        close(handle);
+        if status != 0 || context.is_null() {
             return None;
         }
         let label = CStr::from_ptr(context).to_bytes_with_nul().to_vec();

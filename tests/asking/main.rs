@@ -5,12 +5,14 @@ mod support;
 
 mod actions;
 mod authority_files;
+mod builds;
 mod check;
 mod engine;
 mod explain;
 mod matrix;
 mod runaway;
 mod spawn;
+mod spidermonkey;
 
 /// A rules file with one rule, whose `body` starts on line 2.
 fn rule(body: &str) -> String {

@@ -3,7 +3,7 @@
 use std::process::Command;
 
 use crate::compare::{Comparison, PLAIN, admin_rule, agreed, host, rule};
-use crate::support::polkitd::{Daemon, isolated};
+use crate::support::polkitd::{Daemon, isolated, polkit_version};
 use crate::support::{Action, Run, Tree, program};
 
 /// Makes the outcome of `test`, and the users that `identity` stands for, show in the answers.
@@ -150,7 +150,12 @@ fn the_name_service_gives_what_the_files_give() {
             agreed(&tree).who("org.example.administer", "plain"),
             "admin,guest,netop"
         );
-        let args = ["matrix", "--format=tsv", "--polkit-version=122"];
+        let args = [
+            "matrix",
+            "--format=tsv",
+            "--polkit-version",
+            polkit_version(),
+        ];
         let from_files = tree.privs(&args).succeeds().stdout;
         // The daemon's mounts make the tree the running system.
         let _polkitd = Daemon::polkitd(&tree);

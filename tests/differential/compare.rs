@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Debug};
 
-use crate::support::polkitd::{Daemon, Session, isolated};
+use crate::support::polkitd::{Daemon, Session, isolated, polkit_version};
 use crate::support::{Action, Cell, PEOPLE, Run, Table, Tree};
 
 /// The action of [`host`].
@@ -116,7 +116,7 @@ pub fn agreed_check(tree: &Tree, action: &str, user: &str, details: &[(&str, &st
     let theirs = Daemon::polkitd(tree).ask_with(action, user, Session::Active, details);
     let mut command = tree.command("polkit-privs");
     command.args(["check", action, "--user", user, "--session", "active"]);
-    command.args(["--polkit-version", "122"]);
+    command.args(["--polkit-version", polkit_version()]);
     for (key, value) in details {
         command.arg(format!("--detail={key}={value}"));
     }

@@ -1,7 +1,7 @@
 //! The JavaScript that rules see: each expression must have the same value in both.
 
 use crate::compare::{all_pass, rule};
-use crate::support::polkitd::{Daemon, Session, isolated};
+use crate::support::polkitd::{Daemon, Session, isolated, polkit_version};
 use crate::support::{Action, Tree};
 
 /// Logs the value of the expression in the detail `source`, or what it throws.
@@ -22,7 +22,13 @@ fn same_values(expressions: &str, sessions: &[Session]) {
         let compare = |(source, session): (&str, Session)| {
             polkitd.ask_with("probe", "plain", session, &[("source", source)]);
             let theirs = last_value(&polkitd.log()).expect("a value in polkitd's log");
-            let mut args = vec!["explain", "probe", "--user=plain", "--polkit-version=122"];
+            let mut args = vec![
+                "explain",
+                "probe",
+                "--user=plain",
+                "--polkit-version",
+                polkit_version(),
+            ];
             let detail = format!("--detail=source={source}");
             args.extend([
                 &detail,

@@ -1,4 +1,5 @@
-//! The embedded authority against Debian's polkitd 122, on the same files.
+//! The embedded authority against a real polkitd, on the same files. `scripts/test` runs the suite
+//! once for each release of polkit.
 
 #[path = "../support/mod.rs"]
 mod support;

@@ -29,7 +29,7 @@ fn assert_state(tree: &Tree, state: &str) {
     tree.privs(&["status"]).exits(code).stdout_has(state);
     let json = tree.privs(&["status", "--format=json"]).exits(code).json();
     assert_eq!(json["state"], state);
-    for other in ["current", "stale", "edited", "missing"] {
+    for other in ["current", "stale", "edited", "missing", "ineffective"] {
         let value = u8::from(other == state);
         metrics(tree)
             .exits(code)
@@ -54,6 +54,23 @@ fn a_current_host_lists_its_profiles_files_and_digest() {
     metrics(&tree).stdout_has(&format!(
         "_info{{profiles=\"standard\",digest=\"{digest}\",installed_digest=\"{digest}\"}} 1\n"
     ));
+}
+
+#[test]
+fn on_polkit_0_105_no_profile_is_effective_and_a_push_fails() {
+    let tree = Tree::applied(LINES);
+    tree.privs(&["status", "--polkit-version=0.105"]).exits(3);
+    tree.set_polkit("0.105");
+    assert_state(&tree, "ineffective");
+    tree.privs(&["status"]).stdout_has("Upgrade polkit");
+    let before = tree.snapshot();
+    for flag in ["--quiet", "--dry-run", "--force", "--polkit-version=122"] {
+        tree.privs(&["push", "--profile=restrictive", flag])
+            .exits(1)
+            .stderr_has("polkit 0.105 reads no rules files");
+    }
+    tree.assert_unchanged(&before);
+    assert_state(tree.remove(GENERATED), "ineffective");
 }
 
 #[test]

@@ -2,9 +2,11 @@
 //! trees that stand for hosts.
 
 mod controller;
+mod directory;
 mod drift;
 mod hosts;
 mod push;
+mod selinux;
 mod sshd;
 #[path = "../support/mod.rs"]
 mod support;

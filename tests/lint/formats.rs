@@ -1,13 +1,14 @@
 //! Flags, exit codes, the three formats, and the manual.
 
 use std::collections::BTreeSet;
+use std::process::Command;
 
 use serde_json::json;
 
 use crate::candidates::run;
 use crate::report::{answer, host, lint_with, rule};
 use crate::support::example::{FORMAT, REBOOT};
-use crate::support::{LOCAL, Tree};
+use crate::support::{LOCAL, Run, Tree, program};
 
 /// A host with an error, a warning and a note.
 fn faulty() -> Tree {
@@ -104,6 +105,46 @@ fn sarif_names_a_hosts_files_by_uri() {
     let place = &implied["locations"][0]["physicalLocation"]["artifactLocation"];
     assert_eq!(place["uri"], format!("file://{LOCAL}"));
     assert_eq!(implied["properties"]["witness"]["action"], REBOOT);
+}
+
+#[test]
+fn sarif_names_the_files_of_a_root_in_the_repository_as_the_repository_does() {
+    let repository = Tree::empty();
+    repository
+        .copy_in(faulty().root(), "/hosts/web")
+        .write("/new.rules", "let x;\n");
+    let uri = |directory: &str, args: &[&str], result: usize| {
+        let mut command = Command::new(program("polkit-privs"));
+        command.current_dir(repository.path(directory));
+        let log = Run::of(command.args(["lint", "--format=sarif"]).args(args)).json();
+        let place = &log["runs"][0]["results"][result]["locations"][0];
+        place["physicalLocation"]["artifactLocation"]["uri"].clone()
+    };
+    assert_eq!(uri("/hosts/web", &["--root=."], 1), LOCAL[1..]);
+    assert_eq!(
+        uri("/", &["--root=hosts/web"], 1),
+        format!("hosts/web{LOCAL}")
+    );
+    let absolute = repository.path("/new.rules");
+    let candidate = ["--root=hosts/web", absolute.to_str().unwrap()];
+    assert_eq!(uri("/", &candidate, 0), "new.rules");
+}
+
+#[test]
+fn each_sarif_rule_has_the_texts_that_github_requires() {
+    let log = Tree::empty().privs(&["lint", "--format", "sarif"]).json();
+    for rule in log["runs"][0]["tool"]["driver"]["rules"]
+        .as_array()
+        .unwrap()
+    {
+        let [short, full, help] = ["shortDescription", "fullDescription", "help"]
+            .map(|key| rule[key]["text"].as_str().unwrap());
+        assert!(
+            !short.is_empty() && full != short && full.len() <= 1024,
+            "{rule}"
+        );
+        assert!(help.starts_with(full) && !help.contains("]("), "{rule}");
+    }
 }
 
 #[test]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Tree;
-use super::polkitd::{Answer, Session};
+use super::polkitd::{Answer, Session, polkit_version};
 
 /// An action, a user and a kind of login.
 pub type Cell = (String, String, Session);
@@ -12,10 +12,16 @@ pub type Cell = (String, String, Session);
 pub struct Table(pub BTreeMap<Cell, Answer>);
 
 impl Table {
-    /// Runs `matrix` for `users` and all four kinds of login, as polkit 122.
+    /// Runs `matrix` for `users` and all four kinds of login, as the polkitd under test.
     #[track_caller]
     pub fn of_matrix(tree: &Tree, users: &[&str], flags: &[&str]) -> Result<Self, String> {
-        let mut args = vec!["matrix", "--format", "tsv", "--polkit-version", "122"];
+        let mut args = vec![
+            "matrix",
+            "--format",
+            "tsv",
+            "--polkit-version",
+            polkit_version(),
+        ];
         args.extend(users.iter().flat_map(|user| ["--user", user]));
         args.extend(Session::ALL.iter().flat_map(|s| ["--session", s.name()]));
         args.extend(flags);

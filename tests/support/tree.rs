@@ -218,6 +218,18 @@ impl Tree {
         self.write(&format!("/etc/polkit-1/rules.d/{name}"), source)
     }
 
+    /// Makes the tree look as if that version of polkit were installed.
+    pub fn set_polkit(&self, version: &str) -> &Self {
+        let constants = format!("\x7fELF\0{version}\0pkaction version %s\n\0");
+        self.write("/usr/bin/pkaction", constants)
+    }
+
+    /// Adds a stand-in for a polkitd that has these strings, such as the names of its libraries.
+    pub fn set_polkitd_strings(&self, strings: &[&str]) -> &Self {
+        let strings = strings.join("\0");
+        self.write(super::polkitd::POLKITD, format!("\x7fELF\0{strings}\0"))
+    }
+
     /// Writes a sysconfig file that selects these profiles.
     pub fn select_profiles(&self, names: &str) -> &Self {
         self.write(SYSCONFIG, format!("POLKIT_DEFAULT_PRIVS=\"{names}\"\n"))

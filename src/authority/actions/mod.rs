@@ -6,6 +6,7 @@ mod skim;
 mod xml;
 
 use std::collections::{BTreeMap, HashMap, HashSet};
+use std::path::Path;
 
 use super::source::{self, Rights};
 use super::version::Version;
@@ -34,14 +35,14 @@ impl Actions {
         let mut by_id = BTreeMap::new();
         let mut complete_names = HashSet::new();
         for directory in version.action_directories() {
-            let paths = match sorts_files(version) {
+            let paths = match version.sorts_action_files() {
                 true => root.list(directory)?,
                 false => root.list_as_stored(directory)?,
             };
             for path in paths {
                 let name = path.file_name().unwrap_or_default().to_owned();
-                if !name.as_encoded_bytes().ends_with(b".policy") || complete_names.contains(&name)
-                {
+                let is_hidden = version.sorts_action_files() && complete_names.contains(&name);
+                if !name.as_encoded_bytes().ends_with(b".policy") || is_hidden {
                     continue;
                 }
                 let Some(file) = source::read(
@@ -125,13 +126,12 @@ impl Actions {
     }
 }
 
-/// Sorting came with the further directories.
-fn sorts_files(version: Version) -> bool {
-    version.action_directories().len() > 1
-}
-
 fn defined_twice(earlier: &Action, later: Location, version: Version) -> Diagnostic {
-    let outcome = if sorts_files(version) || earlier.location.file == later.file {
+    let directory = |place: &Location| Path::new(&*place.file).parent().map(Path::to_owned);
+    let outcome = if version.sorts_action_files()
+        || earlier.location.file == later.file
+        || directory(&earlier.location) != directory(&later)
+    {
         "polkitd uses this definition"
     } else {
         "polkitd uses this one, but only as its file happens to have the higher inode number"

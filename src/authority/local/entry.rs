@@ -36,6 +36,17 @@ pub enum Pass<'a> {
     User,
 }
 
+impl<'a> Pass<'a> {
+    /// In polkit's order: `default`, each group from the last to the primary one, and the user.
+    pub fn all(subject: &'a Subject) -> impl Iterator<Item = Self> {
+        let groups = subject.groups.iter().rev().map(|name| Self::Group(name));
+        [Self::Default]
+            .into_iter()
+            .chain(groups)
+            .chain([Self::User])
+    }
+}
+
 impl Entry {
     pub fn covers(&self, action: &str) -> bool {
         self.actions

@@ -1,10 +1,11 @@
 //! The local authority of pklocalauthority(8): all of polkit 0.105, and polkit-pkla-compat since.
 //!
 //! The two differ in that only 0.105 passes `ReturnValue` on, and only its successor knows the
-//! identity `default`.
+//! identity `default` and sorts the files of a directory.
 
 mod entry;
 pub mod keyfile;
+pub mod order;
 mod read;
 
 use std::collections::{BTreeMap, HashMap};
@@ -208,14 +209,9 @@ impl LocalAuthority {
         accounts: &Accounts,
         subject: &Subject,
     ) -> Option<LocalAnswer> {
-        let groups = subject.groups.iter().rev().map(|name| Pass::Group(name));
         let mut decided = None;
         let mut return_values = BTreeMap::new();
-        for pass in [Pass::Default]
-            .into_iter()
-            .chain(groups)
-            .chain([Pass::User])
-        {
+        for pass in Pass::all(subject) {
             for store in covering.chunk_by(|a, b| a.store == b.store) {
                 let mut last = None;
                 for &entry in store

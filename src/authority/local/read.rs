@@ -307,6 +307,19 @@ fn is_numeric(item: &str) -> bool {
     })
 }
 
+/// Whether an item ends in what was meant as a comment. A name may hold a space or a `#`, but not
+/// one after the other.
+fn has_comment(item: &str) -> bool {
+    let item = item.trim_start();
+    let follows_space = |(at, _): (usize, &str)| {
+        item.get(..at)
+            .is_some_and(|before| before.is_empty() || before.ends_with(char::is_whitespace))
+    };
+    item.match_indices('#')
+        .chain(item.match_indices("//"))
+        .any(follows_space)
+}
+
 /// The mend for an item of an identity list that cannot be what was meant.
 fn identity_slip(item: &str) -> Option<&'static str> {
     let fixed = item.split(['*', '?']).next().unwrap_or_default();
@@ -314,6 +327,9 @@ fn identity_slip(item: &str) -> Option<&'static str> {
     let identity = Identity::from_polkit(item);
     Some(match identity {
         _ if item.is_empty() => return None,
+        _ if has_comment(item) => {
+            "a comment needs a line of its own; polkit takes this one as part of the name"
+        }
         _ if item.trim() != item
             || item.contains([',', '"'])
             || item.matches("unix-").count() > 1 =>

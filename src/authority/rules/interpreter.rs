@@ -11,7 +11,7 @@ use super::protocol::{
     TIME_LIMIT,
 };
 use super::runaway::Runaways;
-use crate::authority::version::Version;
+use crate::authority::version::{JsEngine, Version};
 use crate::model::{Authorization, Subject};
 use crate::system::duktape::{Context, Type};
 use crate::system::worker::{self, Channel, Clock, SharedCounters};
@@ -74,7 +74,13 @@ impl Interpreter<'_> {
         js.push_cell(self.state.progress.rule);
         js.push_boolean(version.has_subject_uid());
         js.push_boolean(version.has_system_unit());
-        js.pcall(5).map_err(|_| io::ErrorKind::InvalidData)?;
+        match version.js_engine() {
+            JsEngine::Duktape => js.push_null(),
+            JsEngine::SpiderMonkey => js
+                .eval("polkit", super::spidermonkey::WATCH)
+                .map_err(|error| io::Error::other(display_text(error)))?,
+        }
+        js.pcall(6).map_err(|_| io::ErrorKind::InvalidData)?;
         js.get_prop_string(ENTRY_POINTS, "ask");
         Ok(())
     }
@@ -91,7 +97,7 @@ impl Interpreter<'_> {
     }
 
     fn load(&mut self, scripts: &[Script]) -> Loaded {
-        let (mut errors, mut events) = (Vec::new(), Vec::new());
+        let (mut errors, mut events, mut unportable) = (Vec::new(), Vec::new(), Vec::new());
         for (index, script) in scripts.iter().enumerate() {
             let cut_after = script.stopped.as_ref().map(|&(added, _)| added);
             if cut_after == Some(0) {
@@ -102,6 +108,7 @@ impl Interpreter<'_> {
             let outcome = self.js.eval(&format!("#{index}"), &script.source);
             let record = self.state.record.take();
             events.extend(record.events);
+            unportable.extend(record.unportable.map(|(place, why)| (index, place, why)));
             match outcome {
                 Ok(()) => self.js.pop(),
                 Err(_) if cut_after.is_some() => {}
@@ -114,6 +121,7 @@ impl Interpreter<'_> {
             rules: self.origins(Chain::Results),
             admin_rules: self.origins(Chain::Administrators),
             errors,
+            unportable,
             events,
         }
     }
@@ -193,6 +201,7 @@ impl Interpreter<'_> {
             reply,
             rule,
             place,
+            unportable: record.unportable,
             events: record.events,
         }
     }

@@ -3,7 +3,9 @@
 use std::collections::HashMap;
 
 use super::protocol::{Chain, Loaded, ScriptLine, TraceEvent};
+use super::spidermonkey::{UnportableFile, unportable_files};
 use super::{Script, location};
+use crate::authority::version::{JsEngine, Version};
 use crate::error::{Diagnostic, Location};
 use crate::text::{count, line_at};
 
@@ -28,13 +30,23 @@ pub struct LoadFault {
 pub struct Loading {
     rules: Vec<Option<Location>>,
     admin_rules: Vec<Option<Location>>,
+    /// Only those that polkitd has too, so none for an unportable file.
     pub faults: Vec<LoadFault>,
+    pub unportable: Vec<UnportableFile>,
     /// What the files logged as they loaded.
     pub events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 impl Loading {
-    pub(super) fn new(scripts: &[Script], loaded: Loaded) -> Self {
+    pub(super) fn new(scripts: &[Script], loaded: Loaded, version: Version) -> Self {
+        let unportable = match version.js_engine() {
+            JsEngine::Duktape => Vec::new(),
+            JsEngine::SpiderMonkey => unportable_files(scripts, &loaded, version),
+        };
+        let portable = |index: usize| {
+            let is_portable = !unportable.iter().any(|file| file.script == index);
+            scripts.get(index).filter(|_| is_portable)
+        };
         let mut line_starts = HashMap::new();
         let mut sites = |places: Vec<Option<ScriptLine>>, function: &str| {
             let site = |place: Option<ScriptLine>| {
@@ -58,7 +70,7 @@ impl Loading {
             .errors
             .into_iter()
             .filter_map(|(index, error, thrown)| {
-                let script = scripts.get(index)?;
+                let script = portable(index)?;
                 Some(match thrown {
                     None => syntax_fault(script, &error),
                     Some(place) => aborted(
@@ -69,22 +81,25 @@ impl Loading {
                     ),
                 })
             });
-        let stops = scripts.iter().filter_map(|script| {
-            let (added, failure) = script.stopped.as_ref()?;
-            Some(aborted(
-                LoadFaultKind::Stopped,
-                script,
-                None,
-                &format!(
-                    "had added {} when it {failure}",
-                    count(*added as usize, "rule", "rules")
-                ),
-            ))
-        });
+        let stops = (0..scripts.len())
+            .filter_map(portable)
+            .filter_map(|script| {
+                let (added, failure) = script.stopped.as_ref()?;
+                Some(aborted(
+                    LoadFaultKind::Stopped,
+                    script,
+                    None,
+                    &format!(
+                        "had added {} when it {failure}",
+                        count(*added as usize, "rule", "rules")
+                    ),
+                ))
+            });
         Self {
             rules: sites(loaded.rules, "addRule"),
             admin_rules: sites(loaded.admin_rules, "addAdminRule"),
             faults: errors.chain(stops).collect(),
+            unportable,
             events: loaded
                 .events
                 .into_iter()
@@ -102,16 +117,15 @@ impl Loading {
     }
 }
 
+/// Duktape's message ends in `(line N)`.
+pub(super) fn line_of_syntax_error(error: &str) -> Option<usize> {
+    let (_, rest) = error.rsplit_once("(line ")?;
+    let digits = rest.split(|c: char| !c.is_ascii_digit()).next()?;
+    digits.parse().ok()
+}
+
 fn syntax_fault(script: &Script, error: &str) -> LoadFault {
-    let number = |text: &str| {
-        text.split(|c: char| !c.is_ascii_digit())
-            .next()?
-            .parse()
-            .ok()
-    };
-    let mut line = error
-        .rsplit_once("(line ")
-        .and_then(|(_, rest)| number(rest));
+    let mut line = line_of_syntax_error(error);
     let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, \
          `...` or template strings";
     let mut lines = script.source.split(|&byte| byte == b'\n');

@@ -11,6 +11,7 @@ mod natives;
 mod protocol;
 mod reads;
 mod runaway;
+mod spidermonkey;
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -19,7 +20,8 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Mutex, PoisonError};
 use std::time::Duration;
 
-use super::version::Version;
+use super::uncertainty::{Uncertainty, UncertaintyKind};
+use super::version::{JsEngine, Version};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::Subject;
 use crate::system::fault::describe;
@@ -31,6 +33,7 @@ use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
 use reads::Reads;
 use runaway::{Runaway, Runaways};
+pub use spidermonkey::UnportableFile;
 
 /// Questions sent at once. A stop costs running the earlier ones of its batch again.
 const BATCH_SIZE: usize = 1024;
@@ -69,6 +72,8 @@ pub struct Answer<S> {
     pub location: Option<Location>,
     pub events: Vec<(Option<Location>, TraceEvent)>,
     pub spawns: Vec<Spawn<S>>,
+    /// Why the host's SpiderMonkey may answer otherwise.
+    pub unportable: Option<Uncertainty>,
 }
 
 /// Questions for one chain of rules.
@@ -112,7 +117,7 @@ impl Engine {
             let mut worker = fork(&scripts, version, &mut Runaways::default())?;
             match exchange(&mut worker, &scripts, None, environment)? {
                 Ok((FromWorker::Loaded(loaded), spawns)) => {
-                    let loading = Loading::new(&scripts, loaded);
+                    let loading = Loading::new(&scripts, loaded, version);
                     let running = Mutex::new(Running {
                         worker: Some(worker),
                         ..Running::default()
@@ -266,6 +271,7 @@ impl Engine {
         let rule = raw.rule.filter(|_| raw.reply != Reply::Nothing);
         let added_at = || self.loading.rules(chain).get(rule?)?.clone();
         Answer {
+            unportable: self.unportable(chain, &raw, added_at),
             location: location(&self.scripts, raw.place).or_else(added_at),
             events: raw
                 .events
@@ -276,6 +282,35 @@ impl Engine {
             rule,
             spawns: Vec::new(),
         }
+    }
+
+    /// Why the host's SpiderMonkey may not give the answer `raw`, whose rule was `added_at` there.
+    fn unportable(
+        &self,
+        chain: Chain,
+        raw: &RawAnswer,
+        added_at: impl Fn() -> Option<Location>,
+    ) -> Option<Uncertainty> {
+        if self.version.js_engine() == JsEngine::Duktape {
+            return None;
+        }
+        let answering = added_at().and_then(|place| {
+            (self.scripts.iter()).position(|script| script.location.file == place.file)
+        });
+        let mut files = self.loading.unportable.iter();
+        if let Some(file) = files.find(|file| file.affects(chain, answering)) {
+            return Some(file.uncertainty.clone());
+        }
+        let (place, reason) = match &raw.reply {
+            Reply::Failed(
+                stop @ (Failure::OutOfTime | Failure::OutOfMemory | Failure::Crashed),
+            ) => (None, format!("in Duktape it {stop}")),
+            _ => raw.unportable.clone()?,
+        };
+        Some(Uncertainty {
+            location: location(&self.scripts, place).or_else(added_at),
+            kind: UncertaintyKind::SpiderMonkey(reason),
+        })
     }
 }
 

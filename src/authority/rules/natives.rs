@@ -13,13 +13,14 @@ use crate::model::Authorization;
 use crate::system::duktape::{Context, Natives, Return, Type};
 use crate::system::worker::{self, Channel, Clock};
 
-const FUNCTIONS: [(&str, i32); 11] = [
+const FUNCTIONS: [(&str, i32); 12] = [
     ("locate", 2),
     ("added", 0),
     ("log", 1),
     ("asked", 2),
     ("named", 1),
     ("thrown", 0),
+    ("unportable", 1),
     ("spawn", 1),
     ("inNetgroup", 2),
     ("enterWatched", 0),
@@ -38,6 +39,8 @@ pub struct Record {
     /// The latest read of `polkit.Result`, with the position of the rule that made it.
     pub named: Option<(Option<usize>, Authorization, ScriptLine)>,
     pub thrown: Option<ScriptLine>,
+    /// The first report of `spidermonkey/watch.js`.
+    pub unportable: Option<(Option<ScriptLine>, String)>,
     /// Set when a suspect was not run because its failure is known.
     pub known_failure: Option<Failure>,
 }
@@ -151,6 +154,10 @@ impl Natives for State {
                     named.map(|(result, place)| (self.progress.rule(), result, place));
             }
             "thrown" => self.record.borrow_mut().thrown = self.place.get(),
+            "unportable" => {
+                let found = (self.place.get(), text(0));
+                self.record.borrow_mut().unportable.get_or_insert(found);
+            }
             "spawn" => {
                 self.spawn(js);
                 return Return::Top;

@@ -4,8 +4,8 @@
 // position of the running rule if this process is stopped. Rules files are named "#0", "#1", ...
 // The underscored members are not documented, but rules files can see and change them in polkitd,
 // so they can here.
-/** @type {(global: Global, host: Host, cell: Uint8Array, hasUid: boolean, hasUnit: boolean) => object} */
-(function (global, host, cell, hasUid, hasUnit) {
+/** @type {(global: Global, host: Host, cell: Uint8Array, hasUid: boolean, hasUnit: boolean, watchEngine: Watch | null) => object} */
+(function (global, host, cell, hasUid, hasUnit, watchEngine) {
     var frameAt = Duktape.act;
     var isArray = Array.isArray;
     var createObject = Object.create;
@@ -251,6 +251,13 @@
         host.thrown();
         return error;
     };
+
+    if (watchEngine) {
+        watchEngine(global, function (reason) {
+            locate();
+            host.unportable(reason);
+        });
+    }
 
     /** @param {SubjectData} data */
     function newSubject(data) {

@@ -85,6 +85,8 @@ pub struct Loaded {
     /// Each file that did not run to its end: the error, and where it was thrown if any of the
     /// file ran at all.
     pub errors: Vec<(usize, String, Option<ScriptLine>)>,
+    /// Each file that did what SpiderMonkey may do otherwise, with the first place and reason.
+    pub unportable: Vec<(usize, Option<ScriptLine>, String)>,
     pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 
@@ -95,6 +97,8 @@ pub struct RawAnswer {
     pub rule: Option<usize>,
     /// Where the result was named or the exception thrown, if that is known.
     pub place: Option<ScriptLine>,
+    /// The first thing that a rule did which SpiderMonkey may do otherwise.
+    pub unportable: Option<(Option<ScriptLine>, String)>,
     pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 

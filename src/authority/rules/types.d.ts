@@ -49,6 +49,7 @@ interface Host {
     asked(kind: string, name: string): void;
     named(result: string): void;
     thrown(): void;
+    unportable(reason: string): void;
     /** The helper's output, or the message of an error as element 0. */
     spawn(argv: ArrayLike<string>): string | { 0: string };
     inNetgroup(user: string, netgroup: string): boolean;
@@ -56,6 +57,9 @@ interface Host {
     leaveWatched(): void;
     reads(member: string): void;
 }
+
+/** spidermonkey/watch.js */
+type Watch = (global: Global, report: (reason: string) => void) => void;
 
 /** A subject as interpreter.rs passes it. */
 interface SubjectData {

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use crate::authority::Decision;
 use crate::authority::decision::Basis;
+use crate::authority::uncertainty::Uncertainty;
 use crate::cli::{Exit, output};
 use crate::error::{Diagnostic, Location};
 use crate::model::{Session, Subject};
@@ -20,6 +21,7 @@ pub struct Cell<'a> {
     source: Option<&'a Location>,
     implied_by: Option<&'a str>,
     helper_not_run: Option<&'a str>,
+    depends_on: Option<String>,
 }
 
 impl<'a> Cell<'a> {
@@ -35,20 +37,19 @@ impl<'a> Cell<'a> {
                 .implied_by
                 .as_deref()
                 .map(|(action, _)| action.as_str()),
-            helper_not_run: decision
-                .missing_helper()
-                .map(|helper| helper.command.as_str()),
+            helper_not_run: decision.uncertainty().and_then(Uncertainty::helper),
+            depends_on: decision.uncertainty().map(ToString::to_string),
         }
     }
 }
 
-/// Names, once each, the rules that failed and the helpers that were not run. Returns the exit
+/// Names, once each, the rules that failed and what left an answer undetermined. Returns the exit
 /// code of a report on `decisions`.
 pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> Exit {
     let (mut exit, mut seen) = (Exit::Done, BTreeSet::new());
     let mut warn =
-        |location: Option<&Location>, is_helper: bool, describe: &dyn Fn() -> Diagnostic| {
-            if seen.insert((location.cloned(), is_helper)) {
+        |location: Option<&Location>, is_unknown: bool, describe: &dyn Fn() -> Diagnostic| {
+            if seen.insert((location.cloned(), is_unknown)) {
                 output::report([&Diagnostic {
                     location: location.cloned(),
                     ..describe()
@@ -56,15 +57,9 @@ pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> 
             }
         };
     for decision in decisions {
-        if let Some(helper) = decision.missing_helper() {
+        if let Some(unknown) = decision.uncertainty() {
             exit = Exit::Undetermined;
-            warn(helper.location.as_ref(), true, &|| {
-                Diagnostic::warning(format!(
-                    "the answer depends on the helper `{}`, which was not run",
-                    helper.command
-                ))
-                .help("--allow-spawn runs it, without root's rights")
-            });
+            warn(unknown.location.as_ref(), true, &|| unknown.warning());
             continue;
         }
         if let Basis::Failure {

@@ -17,7 +17,7 @@ use crate::model::{Authorization, Identity, Session};
 use crate::text::looks_meant;
 
 /// The first version with Duktape, which stands in to show what rules would do.
-const WITH_RULES: Version = Version(121);
+const WITH_RULES: Version = Version::new(121);
 
 /// Endings of files that were probably meant for polkitd.
 const SLIPS: [&str; 8] = [

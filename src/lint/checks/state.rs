@@ -51,17 +51,24 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             .iter()
             .filter_map(|it| it.named.missing.as_ref());
         for helper in of_results.chain(of_administrators) {
-            helpers.entry(&helper.location).or_insert(&helper.command);
+            helpers.entry(&helper.location).or_insert(helper);
         }
     }
-    for (place, command) in helpers {
-        let message =
-            format!("the helper `{command}` was not run, so what depends on it is unknown");
+    for (place, unknown) in helpers {
+        let message = match unknown.helper() {
+            Some(command) => {
+                format!("the helper `{command}` was not run, so what depends on it is unknown")
+            }
+            None => format!("some answers depend on {}", unknown.reason()),
+        };
         let note = match place {
             Some(place) => scene.about(place, message),
             None => Diagnostic::warning(message),
         };
-        notes.push(note.help("if it is safe to run many times, add --allow-spawn"));
+        notes.push(note.help(match unknown.helper() {
+            Some(_) => "if it is safe to run many times, add --allow-spawn",
+            None => unknown.help(),
+        }));
     }
     let not_checked = |note| Finding::new(Code::NotChecked, Severity::Note, note);
     let mut findings: Vec<_> = notes.into_iter().map(not_checked).collect();

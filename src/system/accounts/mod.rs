@@ -6,7 +6,7 @@ mod nss;
 
 use std::ffi::CString;
 
-use nix::unistd::{self, Gid, Uid};
+use nix::unistd::{self, Gid};
 
 use super::root::Root;
 use crate::error::{Diagnostic, Error, Result};
@@ -54,14 +54,14 @@ impl Accounts {
     pub fn user(&self, name: &str) -> Result<Option<User>> {
         match &self.files {
             Some(files) => Ok(files.user(name).cloned()),
-            None => found(unistd::User::from_name(name), name),
+            None => found(nss::user(name), name),
         }
     }
 
     pub fn user_by_uid(&self, uid: u32) -> Result<Option<User>> {
         match &self.files {
             Some(files) => Ok(files.user_by_uid(uid).cloned()),
-            None => found(unistd::User::from_uid(Uid::from_raw(uid)), uid),
+            None => found(nss::user_by_uid(uid), uid),
         }
     }
 
@@ -72,14 +72,14 @@ impl Accounts {
                 .iter()
                 .find(|group| group.name == name)
                 .cloned()),
-            None => found(unistd::Group::from_name(name), name),
+            None => found(nss::group(name), name),
         }
     }
 
     pub fn group_by_gid(&self, gid: u32) -> Result<Option<Group>> {
         match &self.files {
             Some(files) => Ok(files.group_by_gid(gid).cloned()),
-            None => found(unistd::Group::from_gid(Gid::from_raw(gid)), gid),
+            None => found(nss::group_by_gid(gid), gid),
         }
     }
 
@@ -181,6 +181,27 @@ impl Accounts {
         })
     }
 
+    /// The identity by which polkitd knows the account `alias`, if that has another name.
+    ///
+    /// polkitd gets a subject's names from its uid and gids, and rules compare them as text. A
+    /// directory service also answers to other spellings, such as `Staff` or `CORP\staff` for
+    /// `staff@corp.example`, and a file can give one id two names. Those match nobody.
+    pub fn canonical(&self, alias: &Identity) -> Result<Option<Identity>> {
+        let name = match alias.kind {
+            IdentityKind::User => match self.user(&alias.name)? {
+                Some(user) => self.user_by_uid(user.uid)?.map(|user| user.name),
+                None => None,
+            },
+            IdentityKind::Group => match self.group(&alias.name)? {
+                Some(group) => self.group_by_gid(group.gid)?.map(|group| group.name),
+                None => None,
+            },
+            IdentityKind::Netgroup => None,
+        };
+        let other = name.filter(|name| *name != alias.name);
+        Ok(other.map(|name| Identity::new(alias.kind, name)))
+    }
+
     /// The users that a netgroup names, wildcards left out; `None` if there is no such netgroup.
     pub fn netgroup_users(&self, netgroup: &str) -> Option<Vec<String>> {
         let members = match &self.files {
@@ -215,12 +236,16 @@ fn found<T, U: From<T>>(
 }
 
 fn failure(errno: nix::Error, key: impl std::fmt::Display) -> Error {
-    Diagnostic::error(format!(
-        "cannot look up the account `{key}`: {}",
-        errno.desc()
-    ))
-    .help("check the services named in /etc/nsswitch.conf")
-    .into()
+    let cause = match errno {
+        nix::Error::ERANGE => {
+            let limit = limits::ACCOUNT_RECORD_SIZE >> 20;
+            format!("its record is larger than the limit of {limit} MiB")
+        }
+        _ => errno.desc().to_owned(),
+    };
+    Diagnostic::error(format!("cannot look up the account `{key}`: {cause}"))
+        .help("check the services named in /etc/nsswitch.conf")
+        .into()
 }
 
 impl From<unistd::User> for User {

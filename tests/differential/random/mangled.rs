@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use crate::compare::{PLAIN, all_pass};
 use crate::local_authority::ETC;
-use crate::support::polkitd::{Daemon, isolated};
+use crate::support::polkitd::{Daemon, isolated, polkit_version};
 use crate::support::{Action, Dice, Run, Tree, seeds};
 
 /// `@` stands for what makes the ids of each copy its own.
@@ -97,7 +97,12 @@ fn descriptions(polkitd: &Daemon) -> BTreeMap<String, Value> {
 
 fn our_descriptions(tree: &Tree) -> BTreeMap<String, Value> {
     let mut command = tree.command("polkit-privs");
-    command.args(["actions", "--format=json", "--polkit-version=122"]);
+    command.args([
+        "actions",
+        "--format=json",
+        "--polkit-version",
+        polkit_version(),
+    ]);
     let report = Run::of(command.env("LANG", "de_AT")).json();
     let keys = [
         "description",

@@ -23,6 +23,7 @@ mod login;
 mod namespace;
 mod signals;
 mod stage;
+mod system;
 
 use std::cell::RefCell;
 use std::collections::HashMap;
@@ -35,6 +36,7 @@ pub use bus::{ADDRESS, INTERFACE, NAME, PATH, Subject, connect};
 pub use login::{Login, Session, process_subject};
 pub use namespace::isolated;
 pub use stage::Stage;
+pub use system::{polkit_version, reads_rules};
 
 use super::Tree;
 use signals::Signals;
@@ -62,8 +64,9 @@ pub struct Daemon {
 }
 
 impl Daemon {
+    /// This machine's polkitd, or that of the system in `POLKIT_TEST_SYSTEM`.
     pub fn polkitd(tree: &Tree) -> Self {
-        Self::start(tree, Command::new(POLKITD))
+        Self::start(tree, system::polkitd())
     }
 
     /// polkit-authorityd.

@@ -61,7 +61,9 @@ impl Stage {
             stage.mount(&["--bind", source.to_str().unwrap()], directory);
         }
 
-        replace("/etc/nsswitch.conf", NSSWITCH.as_bytes());
+        if !tree.exists("/etc/nsswitch.conf") {
+            replace("/etc/nsswitch.conf", NSSWITCH.as_bytes());
+        }
         let netgroups = fs::read(tree.path("/etc/netgroup")).unwrap_or_default();
         replace("/etc/netgroup", &netgroups);
         // After the tree's own accounts, so that a `polkitd` among them wins.

@@ -37,7 +37,7 @@ ansible_facts:
       type: complex
       contains:
         state:
-          description: V(current), V(stale), V(edited), V(missing) or V(error).
+          description: V(current), V(stale), V(edited), V(missing), V(ineffective) or V(error).
           type: str
         reason:
           description: The state in a sentence; for V(error), the diagnostics.
