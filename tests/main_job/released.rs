@@ -23,12 +23,12 @@ fn the_files_of_0_1_0_decide_as_they_did_before_and_after_applying() {
     let tree = host_of_0_1_0();
     let assert_decides_as_released = || {
         for (action, user, results) in [
-            (MOUNT, "plain", "no:no:no"),
+            (MOUNT, "plain", "no"),
             (FORMAT, "plain", "no:no:auth_admin"),
             (FORMAT, "netop", "no:no:auth_self"),
             (REBOOT, "plain", UPSTREAM),
-            (REBOOT, "guest", "no:no:no"),
-            (FIRMWARE, "guest", "no:no:no"),
+            (REBOOT, "guest", "no"),
+            (FIRMWARE, "guest", "no"),
         ] {
             assert_eq!(tree.triple(action, user), results, "{action} for {user}");
         }
