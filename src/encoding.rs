@@ -1,8 +1,9 @@
 //! The encodings and line ends in which editors save our own formats.
 //!
-//! A file is first brought to 8 bits, then read line by line, each line as UTF-8 if it is valid and
-//! as Latin-1 if not. One comment in a legacy code page therefore cannot garble the other lines,
-//! and an edit can put every line that it leaves alone back byte for byte.
+//! UTF-16 and UTF-32 are first converted to UTF-8. The file is then read line by line, each line as
+//! UTF-8 if it is valid and as Latin-1 if not. One comment in a legacy code page therefore cannot
+//! garble the other lines, and an edit can write every line that it leaves alone back byte for
+//! byte.
 
 use std::borrow::Cow;
 
@@ -37,7 +38,8 @@ impl Encoding {
         }
     }
 
-    /// The content of `bytes` in 8 bits, without a byte-order mark, and how it was stored.
+    /// The content without a byte-order mark, converted to UTF-8 if it was UTF-16 or UTF-32, and
+    /// how it was stored.
     pub fn normalize<'a>(
         bytes: &'a [u8],
         file: &Location,
@@ -68,7 +70,8 @@ impl Encoding {
 
     fn decode_wide(self, content: &[u8], file: &Location) -> Result<String, Diagnostic> {
         let units = content.chunks_exact(self.width);
-        // 8-bit lines appended to the file would read as one odd word, and vanish into a comment.
+        // ASCII lines appended to a UTF-16 file, as by `echo >>`, would decode to other characters
+        // without a line end, and could be lost in a comment.
         let appended = matches!(content, [.., 1..=0x7f, b'\n']);
         let whole = units.remainder().is_empty() && !appended;
         let join = |unit: u32, byte: &u8| unit << 8 | u32::from(*byte);

@@ -14,7 +14,8 @@ pub enum Administrator {
 }
 
 impl Administrator {
-    /// Reads `unix-user:NAME`, `unix-user:UID` and their like. A name must exist; a number need not.
+    /// Reads `unix-user:NAME`, `unix-user:UID` and the other forms, as polkit's
+    /// `polkit_identity_from_string` does. A name must exist; a number need not.
     pub fn find(accounts: &Accounts, text: &str) -> Result<Option<Self>> {
         let Some(Identity { kind, name }) = Identity::from_polkit(text) else {
             return Ok(None);
@@ -37,7 +38,8 @@ impl Administrator {
     }
 }
 
-/// Reads an id as strtoull does, for which no digits at all are zero, and keeps 32 bits of it.
+/// Reads an id as `polkit_identity_from_string` does with GLib's `g_ascii_strtoull`: an empty text
+/// is zero, and only the low 32 bits count.
 fn number(text: &str) -> Option<u32> {
     if text.is_empty() {
         return Some(0);
@@ -50,12 +52,14 @@ fn number(text: &str) -> Option<u32> {
         Ok(_) if is_negative && digits.starts_with('+') => None,
         Ok(value) if is_negative => Some(value.wrapping_neg() as u32),
         Ok(value) => Some(value as u32),
-        // One too large for 64 bits becomes -1, which names nobody either.
+        // GLib turns a number too large for 64 bits into -1, which is no valid id either.
         Err(_) => None,
     }
 }
 
-/// The users that `identities` stand for when `subject` asks; root if that is nobody.
+/// The users that `identities` stand for when `subject` is checked, or root if there are none.
+/// Follows polkitd's `get_user_identities_for_subject`, `get_users_in_group` and
+/// `get_users_in_net_group`.
 pub fn expand(
     accounts: &Accounts,
     version: Version,
@@ -76,7 +80,7 @@ pub fn expand(
                 let by_primary = subject_user.gid == gid
                     && subject_user.uid != 0
                     && version.expands_primary_group();
-                // A membership that is only supposed, as with --group, counts like a listed one.
+                // A membership added with --group counts as if the group's entry listed it.
                 let supposed = subject_user.gid != gid
                     && group.as_ref().is_some_and(|group| {
                         subject.groups.contains(&group.name)
@@ -106,7 +110,7 @@ pub fn expand(
     Ok(users)
 }
 
-/// The account of `subject`, or a stand-in with ids that nobody has.
+/// The account of `subject`; for a user without one, a placeholder with invalid ids.
 pub fn as_user(accounts: &Accounts, subject: &Subject) -> Result<User> {
     match subject.uid {
         Some(uid) => user_with(accounts, uid),

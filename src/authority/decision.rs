@@ -12,21 +12,23 @@ use crate::system::accounts::User;
 /// What the authority answers for one action and subject.
 #[derive(Clone, Debug)]
 pub struct Decision {
-    /// What the action gets on its own, before `imply`.
+    /// The action's own result, before `imply` is applied.
     pub(crate) own: Authorization,
     pub(crate) basis: Basis,
     /// The authorized action that implies this one, and its decision.
     pub(crate) implied_by: Option<Box<(String, Decision)>>,
-    /// Whether an implying action would get a `*_keep` challenge.
+    /// Whether the result of an action that implies this one is `*_keep`.
     pub(crate) implier_needs_keep: bool,
     /// What is unknown, and on which the result depends.
     pub(crate) missing: Option<Box<Uncertainty>>,
-    /// Present for a challenge, at [`Depth::Authenticators`](super::Depth) and beyond.
+    /// Who may authenticate. Set if the result requires authentication, at
+    /// [`Depth::Authenticators`](super::Depth) and beyond.
     pub(crate) authenticators: Option<Arc<Authenticators>>,
+    /// What the rules logged and read, each with the line on which they did.
     pub(crate) events: Vec<(Option<Location>, TraceEvent)>,
-    /// Whether a rule asked the local authority, whatever that said.
+    /// Whether a rule consulted the `.pkla` files, whether or not an entry matched.
     pub(crate) asked_local: bool,
-    /// Those made on the actions that imply this one, at [`Depth::Trace`](super::Depth).
+    /// The events from checking the actions that imply this one, at [`Depth::Trace`](super::Depth).
     pub(crate) implier_events: Vec<(Option<Location>, TraceEvent)>,
 }
 
@@ -55,7 +57,7 @@ pub(crate) enum Basis {
     },
 }
 
-/// Who may answer a challenge.
+/// The users who may authenticate for a check, and where they were named.
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Authenticators {
     /// In the order in which polkitd offers them.
@@ -63,18 +65,18 @@ pub(crate) struct Authenticators {
     /// What the admin rule or `AdminIdentities` named, and where.
     pub identities: Vec<String>,
     pub location: Option<Location>,
-    /// How the admin rule failed, which leaves root.
+    /// How the admin rule failed, in which case only root may authenticate.
     pub failure: Option<Failure>,
     /// What is unknown, and on which the list depends.
     pub missing: Option<Uncertainty>,
 }
 
-/// What the admin rules say to one question.
+/// What the rules added with `polkit.addAdminRule` return for one check.
 #[derive(Clone, Debug)]
 pub(crate) struct AdminRuleAnswer {
-    /// Of the rule that answered or failed, if one did.
+    /// The position of the admin rule that answered or failed, if one did.
     pub position: Option<usize>,
-    /// Not expanded to users.
+    /// The identities that it returned, not yet expanded to users.
     pub named: Authenticators,
     pub events: Vec<(Option<Location>, TraceEvent)>,
 }
@@ -126,8 +128,9 @@ impl Decision {
         self.result().map_or("undetermined", Authorization::as_str)
     }
 
-    /// Whether polkitd's reply has `polkit.retains_authorization_after_challenge`. Its check of an
-    /// implying action leaves that detail behind, although nothing is kept for that reason.
+    /// Whether polkitd's reply has `polkit.retains_authorization_after_challenge`. Its
+    /// `check_authorization_sync` also sets that detail while it checks an implying action,
+    /// although no temporary authorization comes of that.
     pub(crate) fn retains_authorization(&self) -> bool {
         self.implier_needs_keep || self.own.is_kept()
     }
@@ -158,7 +161,7 @@ impl Basis {
         }
     }
 
-    /// The position, among all rules, of the one that ended the search.
+    /// The position, among all rules, of the one that answered or failed.
     pub fn position(&self) -> Option<usize> {
         match self {
             Self::Root | Self::Default(_) => None,

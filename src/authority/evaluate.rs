@@ -1,6 +1,7 @@
-//! The one evaluator: root, then rules or defaults, then `imply`, then who may authenticate.
+//! The evaluator, which follows polkitd's `check_authorization_sync`: root, then the rules or the
+//! defaults, then `imply`. It then finds who may authenticate.
 //!
-//! It works on many questions at once, since each trip to the worker costs more than a decision.
+//! It takes many checks at once, since a round trip to the worker costs more than a decision.
 
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -20,11 +21,11 @@ pub(crate) enum Depth {
     Result,
     /// Who may authenticate.
     Authenticators,
-    /// The very line on which a rule answered, and what the rules asked about.
+    /// The exact line on which a rule answered, and what the rules read.
     Trace,
 }
 
-/// An action, and the index of a subject.
+/// One check, or cell of an action-by-subject table: an action, and an index into the subjects.
 type Cell<'a> = (&'a Action, usize);
 
 impl Authority {
@@ -63,7 +64,8 @@ impl Authority {
         Ok(decisions)
     }
 
-    /// What each cell would get, `imply` aside, if the rules before the given position were gone.
+    /// The decision for each cell without `imply`, skipping the rules before the position that
+    /// comes with the cell.
     pub(crate) fn decide_alone<'a>(
         &self,
         cells: impl IntoIterator<Item = (Cell<'a>, usize)>,
@@ -130,7 +132,7 @@ impl Authority {
         })
     }
 
-    /// What `subject` would get on a host with no rules and no `.pkla` files.
+    /// The result for `subject` on a host with no rules and no `.pkla` files.
     pub(crate) fn upstream(&self, action: &Action, subject: &Subject) -> Authorization {
         let default = |action: &Action| action.defaults.get(subject.field());
         let mut impliers = self.actions.impliers(&action.id);
@@ -140,7 +142,7 @@ impl Authority {
         }
     }
 
-    /// The traced decision without who may authenticate, so that no admin rule runs.
+    /// The traced decision without who may authenticate. No admin rule runs.
     pub(crate) fn decide_result(&self, action: &Action, subject: &Subject) -> Result<Decision> {
         let (cell, subjects) = ((action, 0), std::slice::from_ref(subject));
         let mut decisions = self.decide_alone([(cell, 0)], subjects, Depth::Trace)?;
@@ -148,7 +150,8 @@ impl Authority {
         only(decisions)
     }
 
-    /// A decision that `result` is needed, with who may authenticate. Only the admin rules run.
+    /// A decision with the given `result`, and who may authenticate for it. Only the admin rules
+    /// run.
     pub(crate) fn challenge(
         &self,
         action: &Action,
@@ -165,7 +168,8 @@ impl Authority {
         Ok(decision)
     }
 
-    /// Whom the admin rules from the given position on would name for each cell, with their trace.
+    /// Runs the admin rules for each cell, with tracing, skipping those before the position that
+    /// comes with the cell.
     pub(crate) fn ask_admin_rules<'a>(
         &self,
         cells: impl Iterator<Item = (Cell<'a>, usize)>,
@@ -180,7 +184,7 @@ impl Authority {
         Ok(answers.into_iter().map(read).collect())
     }
 
-    /// Lets every rule and helper that had to be stopped have its whole time again.
+    /// Forgets which rules and helpers timed out, so that each gets its full time limit again.
     pub(crate) fn reset_timeouts(&self) {
         self.engine.reset_timeouts();
         self.host.reset_timeouts();
@@ -217,6 +221,9 @@ impl Authority {
         )
     }
 
+    /// Turns the rules' answer into a decision, as polkitd's
+    /// `polkit_backend_common_js_authority_check_authorization_sync` does: a rule that fails or
+    /// returns an unknown word means `no`.
     fn read_answer(&self, answer: Answer<Spawned>, default: impl FnOnce() -> Decision) -> Decision {
         let Answer {
             reply,
@@ -270,7 +277,8 @@ impl Authority {
         }
     }
 
-    /// Grants what an authorized action implies. That goes one level deep, and overrides a `no`.
+    /// Authorizes each action that an authorized action implies. As with `checking_imply` in
+    /// polkitd's `check_authorization_sync`, that goes one level deep and overrides a `no`.
     pub(crate) fn follow_imply(
         &self,
         cells: &[Cell],
@@ -341,6 +349,7 @@ impl Authority {
         Ok(())
     }
 
+    /// Sets who may authenticate in each decision that requires authentication.
     fn find_authenticators(
         &self,
         cells: &[Cell],
@@ -414,6 +423,7 @@ impl Authority {
         Ok(())
     }
 
+    /// The administrators of the local authority's `AdminIdentities`, for polkit without rules.
     fn named_locally(&self) -> Result<Authenticators> {
         let (identities, location) = self.local()?.admin_identities().unzip();
         Ok(Authenticators {
@@ -430,7 +440,8 @@ fn only(mut decisions: Vec<Decision>) -> Result<Decision> {
         .ok_or_else(|| Diagnostic::error("the rules engine gave no answer").into())
 }
 
-/// The administrators that the admin rules named, not yet expanded to users.
+/// The identities that the admin rules returned, not yet expanded to users. They are split at
+/// commas, as in polkitd's `polkit_backend_common_js_authority_get_admin_auth_identities`.
 fn named_by(answer: Answer<Spawned>) -> Authenticators {
     let mut named = Authenticators {
         location: answer.location,

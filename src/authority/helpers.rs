@@ -1,4 +1,4 @@
-//! The world outside the rules: netgroups, the two pkla helpers, and other programs.
+//! What rules can reach outside the engine: netgroups, the two pkla helpers, and other programs.
 
 use std::collections::HashSet;
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -24,6 +24,7 @@ const PKLA_DIRECTORIES: [&str; 7] = [
     "/usr/local/sbin",
 ];
 
+/// The tree and its accounts, which serve the rules' calls of `polkit.spawn` and `isInNetGroup`.
 #[derive(Debug)]
 pub struct Host {
     pub root: Root,
@@ -31,21 +32,24 @@ pub struct Host {
     pub accounts: Accounts,
     pub allow_spawn: bool,
     local: OnceLock<Result<LocalAuthority>>,
-    /// Commands that ran out of time, so that many questions wait for each once.
+    /// Commands that timed out. They are not run again, so a batch waits for each only once.
     timed_out: Mutex<HashSet<Vec<Vec<u8>>>>,
 }
 
-/// What became of a call of `polkit.spawn`.
+/// The outcome of a call of `polkit.spawn`.
 #[derive(Clone, Debug)]
 pub enum Spawned {
     /// Holds the command.
     NotRun(String),
     Ran,
+    /// `pkla-check-authorization` was answered in-process, with the entry that matched.
     LocalCheck(Option<LocalAnswer>),
+    /// `pkla-admin-identities` was answered in-process, from the setting at this place.
     LocalAdministrators(Option<Location>),
 }
 
 impl Spawned {
+    /// The helper, if it was not run.
     pub fn missing(self, location: Option<Location>) -> Option<Uncertainty> {
         match self {
             Self::NotRun(command) => Some(Uncertainty {
@@ -77,7 +81,7 @@ impl Host {
             .map_err(Clone::clone)
     }
 
-    /// The faults of the `.pkla` files, if anything has asked for them.
+    /// The warnings about `.pkla` files, if those have been loaded.
     pub fn local_faults(&self) -> impl Iterator<Item = &Diagnostic> {
         self.local
             .get()
@@ -87,9 +91,10 @@ impl Host {
     }
 
     pub fn subject_of(&self, user: &User, session: Session) -> Result<Subject> {
-        // polkitd has room for this many groups, and sees none of a user who has more.
+        // polkitd's `push_subject` gives getgrouplist(3) room for this many groups. When that
+        // fails, rules see no group at all.
         const MAX_GROUPS: usize = 512;
-        // It knows a process by its uid, which may belong to an earlier account as well.
+        // polkitd looks a process's user up by uid, and so finds the first account with that uid.
         let first = self.accounts.user_by_uid(user.uid)?;
         let first = first.filter(|first| first.name != user.name);
         let alias = first.is_some().then(|| user.name.clone());
@@ -111,7 +116,8 @@ impl Host {
             .clear();
     }
 
-    /// pkla-check-authorization(8), which takes a user, local, active and an action.
+    /// Emulates pkla-check-authorization(8), whose arguments are user, is-local, is-active and
+    /// action.
     fn check_locally(
         &self,
         arguments: &[&str],
@@ -132,7 +138,7 @@ impl Host {
             return failed("invalid boolean value");
         };
         let other;
-        // A uid with no account goes by its number, which the helper does not accept.
+        // A uid with no account has its number as its name, which the helper rejects.
         let is_named = |subject: &&Subject| subject.uid.is_none_or(|uid| user.parse() != Ok(uid));
         let subject = match asking
             .filter(|subject| subject.user == user && !subject.has_process_groups)
@@ -168,7 +174,7 @@ impl Host {
         Ok((Ok(output.into_bytes()), Spawned::LocalCheck(answer)))
     }
 
-    /// pkla-admin-identities(8), which prints those that exist.
+    /// Emulates pkla-admin-identities(8), which prints the configured identities that exist.
     fn list_local_administrators(&self) -> Result<(SpawnReply, Spawned)> {
         let configured = self.local()?.admin_identities();
         let mut output = String::new();
@@ -197,7 +203,8 @@ impl Host {
                 timed_out().insert(argv.to_vec());
             }
         })?;
-        // polkitd reads through a channel that gives up at the first byte that is not UTF-8.
+        // polkitd's `utils_child_watch_cb` reads with GLib's `g_io_channel_read_to_end`, which
+        // fails on a byte that is not UTF-8.
         if let Err(invalid) = str::from_utf8(&output) {
             output.truncate(invalid.valid_up_to());
         }

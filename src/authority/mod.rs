@@ -30,7 +30,7 @@ use rules::{Chain, Engine, UnportableFile};
 use uncertainty::Uncertainty;
 use version::{JsEngine, Version};
 
-/// The choices in loading an [`Authority`].
+/// How to load an [`Authority`].
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Options {
     /// The version of polkit to behave as; by default the tree's.
@@ -40,6 +40,7 @@ pub(crate) struct Options {
 }
 
 impl Options {
+    /// The version of polkit to behave as: the given one, else the tree's, else the newest.
     pub fn resolve_version(&self, root: &Root) -> (Version, VersionSource) {
         let (version, source) = match self.version {
             Some(version) => (version, VersionSource::Given),
@@ -53,16 +54,16 @@ impl Options {
     }
 }
 
-/// How the version of polkit was settled.
+/// Where the version of polkit came from.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(crate) enum VersionSource {
     Given,
-    /// Holds where it was read.
+    /// Holds a description of the place in the tree that named it.
     Detected(String),
     Assumed,
 }
 
-/// The actions, rules and accounts of a tree, ready to be asked.
+/// The actions, rules and accounts of a tree, from which authorization is decided.
 ///
 /// Rules run in a child process without root's rights, which ends when this is dropped.
 #[derive(Debug)]
@@ -73,7 +74,8 @@ pub struct Authority {
     engine: Engine,
     /// Rules files that polkitd cannot open.
     skipped: Vec<Diagnostic>,
-    /// A helper that a file asked for while loading, and that was not run. Every rule may depend on it.
+    /// A helper that a rules file spawned while loading, and that was not run. It makes every
+    /// decision of the rules undetermined, since any rule may depend on its output.
     missing_at_load: Option<Uncertainty>,
 }
 
@@ -100,7 +102,7 @@ impl Authority {
         })
     }
 
-    /// Reads all but the actions again, from `root`.
+    /// Reads the rules and accounts again from `root`, and shares the actions with `self`.
     pub(crate) fn with_new_rules(&self, root: &Root, options: Options) -> Result<Self> {
         let source = self.version_source.clone();
         Ok(Self {
@@ -109,7 +111,7 @@ impl Authority {
         })
     }
 
-    /// `None` for a tree in which nothing can be asked, which saves starting its rules.
+    /// Loads the tree unless it has no `.policy` file, which saves starting the rules engine.
     pub(crate) fn load_if_any_action(root: &Root, options: Options) -> Result<Option<Self>> {
         let mut has_any = false;
         for directory in Version::NEWEST.action_directories() {
@@ -182,7 +184,7 @@ impl Authority {
         })
     }
 
-    /// What to tell somebody who named an action that is not installed.
+    /// The help text for an action id that is not installed.
     pub(crate) fn suggest_action(&self, id: &str) -> String {
         match nearest(id, self.actions.iter().map(|action| action.id.as_str())).as_slice() {
             [] => "`polkit-privs actions` lists the installed actions".to_owned(),
@@ -202,7 +204,7 @@ impl Authority {
         &self.engine
     }
 
-    /// Where the rule that ended the search was added.
+    /// Where the rule that answered or failed was added.
     pub(crate) fn rule_location(&self, basis: &Basis) -> Option<&Location> {
         self.engine
             .loading()
@@ -248,7 +250,7 @@ impl Authority {
         &self.version_source
     }
 
-    /// The broken files met so far, each treated as polkitd treats it.
+    /// The warnings about broken files that have been read so far.
     pub(crate) fn faults(&self) -> impl Iterator<Item = &Diagnostic> {
         let loading = self
             .engine

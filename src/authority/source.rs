@@ -1,4 +1,4 @@
-//! What the readers of polkit's own files have in common.
+//! Reading `.policy`, `.rules` and `.pkla` files with the rights that polkitd has.
 
 use std::path::Path;
 
@@ -28,8 +28,9 @@ impl Rights {
     }
 }
 
-/// Reads a file of at most `limit` bytes that was found in a directory. What polkit would pass
-/// over, such as a link to nowhere or a file that is closed to it, is only added to `faults`.
+/// Reads a file of at most `limit` bytes from a directory listing. For one that polkit would skip,
+/// such as a dangling link or a file that it may not read, adds a warning to `faults` and returns
+/// `None`.
 pub fn read(
     root: &Root,
     path: &Path,
@@ -55,14 +56,14 @@ pub fn read(
         }
         Err(error) => return Err(error.into()),
     };
-    // A closed directory is met once for each file in it.
+    // An unreadable directory would otherwise be reported once for each file in it.
     if !faults.contains(&fault) {
         faults.push(fault);
     }
     Ok(None)
 }
 
-/// Whether a listed name is a link whose target is missing, is itself, or lies below a file.
+/// Whether the error is that of a link whose target is missing, loops, or lies below a file.
 pub fn leads_nowhere(error: &FileError) -> bool {
     match &error.fault {
         FileFault::Dangling => true,
@@ -71,7 +72,7 @@ pub fn leads_nowhere(error: &FileError) -> bool {
     }
 }
 
-/// The mend for a `word` that should have been a result.
+/// The help text for a `word` that should have been a result.
 pub fn result_help(word: &str) -> String {
     let words = Authorization::ALL.map(Authorization::as_str);
     match nearest(word, words).first() {

@@ -47,7 +47,7 @@ impl Authorization {
         }
     }
 
-    /// Reads exactly the words that polkit reads.
+    /// Accepts exactly the words of polkit's `polkit_implicit_authorization_from_string`.
     pub(crate) fn from_word(word: &str) -> Option<Self> {
         Self::ALL.into_iter().find(|result| result.as_str() == word)
     }

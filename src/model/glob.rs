@@ -1,9 +1,10 @@
-//! Wildcards: `*` for any run of characters, `?` for one.
+//! Wildcards as in GLib's `g_pattern_match_string`: `*` for any run of characters, `?` for one.
 
 /// Whether `pattern` matches all of `text`, in time at most the product of their lengths.
 pub fn matches(pattern: &str, text: &str) -> bool {
     let (mut pattern, mut text) = (pattern.chars(), text.chars());
-    // Only the latest `*` ever has to take more, so one point to go back to is enough.
+    // After a mismatch only the latest `*` has to match more, so one position to retry from is
+    // enough.
     let mut retry = None;
     loop {
         match pattern.next() {

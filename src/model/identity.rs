@@ -53,7 +53,7 @@ impl Identity {
         )
     }
 
-    /// Reads polkit's form, in which everything after the prefix is the name.
+    /// Reads the form of `polkit_identity_from_string`, in which all after the prefix is the name.
     pub fn from_polkit(text: &str) -> Option<Self> {
         IdentityKind::ALL
             .into_iter()

@@ -1,4 +1,4 @@
-//! The words of the domain, shared by the profiles and the authority.
+//! The domain types that the profiles and the authority share.
 
 mod authorization;
 pub mod glob;

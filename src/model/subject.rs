@@ -1,4 +1,4 @@
-//! Who asks, and from what kind of login.
+//! The subject of a check: a user, and their kind of login.
 
 use std::collections::BTreeMap;
 use std::fmt;
@@ -35,7 +35,7 @@ pub enum Session {
 }
 
 impl Session {
-    /// The kinds in which people log in; one for each field.
+    /// The kinds of interactive login; one for each [`Field`].
     pub(crate) const LOGINS: [Self; 3] = [Self::Remote, Self::Inactive, Self::Active];
     pub(crate) const ALL: [Self; 4] = [Self::Remote, Self::Inactive, Self::Active, Self::None];
 
@@ -48,7 +48,7 @@ impl Session {
         }
     }
 
-    /// Completes "plain, ...".
+    /// The kind of login in words, to follow a user's name and a comma.
     pub(crate) fn meaning(self) -> &'static str {
         match self {
             Self::Remote => "logged in remotely",
@@ -69,13 +69,14 @@ impl fmt::Display for Session {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Subject {
     pub(crate) user: String,
-    /// The name that was asked about, if polkit knows its uid by that of an earlier account.
+    /// The name that was given, if an earlier account has the same uid. polkit sees that account's
+    /// name, which is in `user`.
     pub(crate) alias: Option<String>,
     /// `None` for a user who has no account.
     pub(crate) uid: Option<u32>,
     /// The primary group first.
     pub(crate) groups: Vec<String>,
-    /// Whether `groups` holds more than the account database says.
+    /// Whether groups were added to those of the account database, as with `--group`.
     pub(crate) has_added_groups: bool,
     /// Netgroups that the user is taken to be in, besides those of the account database.
     pub(crate) netgroups: Vec<String>,
@@ -89,15 +90,15 @@ pub struct Subject {
     pub(crate) details: BTreeMap<String, String>,
     /// Whether `groups` are those of a process, which the pkla helper never sees.
     pub(crate) has_process_groups: bool,
-    /// Whether even root is put to the rules: polkit's flag `ALWAYS_CHECK`.
+    /// Whether the rules run even for root: polkit's flag `ALWAYS_CHECK`.
     pub(crate) always_check: bool,
 }
 
 impl Subject {
-    /// What rules see as the process of a subject that has none.
+    /// The `subject.pid` of a subject that has no process.
     const STAND_IN_PID: u32 = 4242;
 
-    /// The name of a user who stands for many.
+    /// The name of a placeholder for any user whom the policy does not name.
     pub(crate) const STAND_IN_USER: &str = "(anybody)";
 
     /// A user who need not exist, in no group. [`Authority::subject`](crate::Authority::subject)
@@ -165,7 +166,8 @@ impl Subject {
         }
     }
 
-    /// Somebody without an account who is `identity`, or without one is nobody in particular.
+    /// A subject without an account that matches `identity` and no other; with `None`, it matches
+    /// none.
     pub(crate) fn for_identity(identity: Option<&Identity>, session: Session) -> Self {
         let anybody = Self::new(Self::STAND_IN_USER, session);
         match identity.map(|identity| (identity.kind, identity.name.clone())) {
@@ -179,8 +181,8 @@ impl Subject {
         }
     }
 
-    /// Whether the subject is `identity`, going by what it holds itself. The account database may
-    /// know of more netgroups.
+    /// Whether the subject's own name, groups or netgroups match `identity`. The account database,
+    /// which may have further netgroups, is not consulted.
     pub(crate) fn is(&self, identity: &Identity) -> bool {
         match identity.kind {
             IdentityKind::User => self.user == identity.name,

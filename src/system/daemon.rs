@@ -1,4 +1,4 @@
-//! What polkitd, which gives up root, cannot read.
+//! Finds the files and directories that polkitd cannot read once it has given up root.
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;
@@ -19,9 +19,9 @@ pub struct UnreadablePath {
 
 /// The ids that polkitd runs with.
 enum Ids {
-    /// Those of somebody whom no file names.
+    /// A user who owns no file and is in no group, to whom only the bits for others apply.
     Other,
-    /// In a tree with no polkitd account, every id but root's may be its.
+    /// The tree has no polkitd account, so any id but root's may turn out to be polkitd's.
     Unknown,
     Account(u32, Vec<u32>),
 }
@@ -44,7 +44,7 @@ pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath
     }
     let accounts = Accounts::load(root)?;
     Ok(match accounts.polkitd()? {
-        // That user has just read the file, which settles it.
+        // This process runs as polkitd and has just read the file.
         Some(polkitd) if root.is_live() && geteuid().as_raw() == polkitd.uid => None,
         Some(polkitd) => first(Ids::Account(polkitd.uid, accounts.gids_of(&polkitd)?)),
         None => first(Ids::Unknown),
@@ -87,7 +87,8 @@ impl Ids {
         trail.iter().enumerate().find_map(closed)
     }
 
-    /// The low three bits are what may be done with `path`, which has no links in it. See acl(5).
+    /// The read, write and execute bits that apply to `path`, which has no links in it. Follows the
+    /// access check of acl(5).
     fn rights(&self, root: &Root, path: &Path, metadata: &Metadata) -> u32 {
         const USER: u32 = 2;
         const OWNING_GROUP: u32 = 4;
@@ -109,7 +110,7 @@ impl Ids {
             OWNING_GROUP => self.is_member(metadata.gid()),
             _ => tag == GROUP && self.is_member(id),
         });
-        // With a list, the mode's bits for the group are its mask.
+        // With an access control list, the mode's group bits are the list's mask.
         as_user
             .or(as_member)
             .map_or(mode, |rights| rights & (mode >> 3))

@@ -1,4 +1,4 @@
-//! What can go wrong with a file, in words for its owner.
+//! Errors in reading and writing files, and their messages.
 
 use std::io;
 use std::path::{Path, PathBuf};
@@ -49,7 +49,7 @@ impl From<io::Error> for FileFault {
     }
 }
 
-/// The system's words for an error, without its number.
+/// The text of an operating system error, without its "(os error N)".
 pub(crate) fn describe(error: &io::Error) -> String {
     match error.raw_os_error() {
         Some(number) => nix::errno::Errno::from_raw(number).desc().to_owned(),

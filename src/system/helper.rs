@@ -21,6 +21,7 @@ use super::walk::Found;
 use super::worker::NOBODY;
 use crate::limits;
 
+/// The timeout that polkitd's `js_polkit_spawn` sets.
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 
 /// Why a helper gave no output. Its text is that of the exception which the rule gets.

@@ -1,7 +1,8 @@
 //! The journal that makes a change of several files all or none, even if it is killed.
 //!
-//! It holds what each file was, and exists from before the first of them moves until after the
-//! last. One that is found under the lock therefore tells of half a change, which is then undone.
+//! It holds each file's old content, and exists from before the first rename until after the last.
+//! A journal that is found while holding the lock therefore means that a change was interrupted,
+//! and that change is undone.
 
 use std::path::{Path, PathBuf};
 
@@ -63,7 +64,8 @@ pub fn undone(root: &Root) -> Result<Root> {
     Ok(moved.fold(root.clone(), restore))
 }
 
-/// Puts back the files that a killed run had moved, and says so. The caller holds the lock.
+/// Restores the files that an interrupted run had replaced, and returns a warning about it. The
+/// caller holds the lock.
 pub fn undo(root: &Root) -> Result<Option<Diagnostic>> {
     if !is_present(root) {
         return Ok(None);
@@ -82,7 +84,8 @@ pub fn undo(root: &Root) -> Result<Option<Diagnostic>> {
     )))
 }
 
-/// The entries whose file is as the killed run left it. Whatever somebody has written since stays.
+/// The entries whose file still has the content that the interrupted run gave it. A file that was
+/// edited since is not among them.
 fn moved(root: &Root) -> Result<Vec<Entry>> {
     let Some(file) = root.read(PATH, limits::PUSH_SIZE)? else {
         return Ok(Vec::new());

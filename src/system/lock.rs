@@ -1,7 +1,7 @@
 //! The lock that lets one writer at a time into a tree.
 //!
 //! It is a file of mode 0600, so that no other user can hold it, and it exists only while it is
-//! held. One that is found unheld therefore tells of a run that was killed.
+//! held. A lock file that nobody holds therefore means that a run was killed.
 
 use std::fs::File;
 use std::io;
@@ -35,7 +35,8 @@ impl<'a> Lock<'a> {
             }
             let file = walk.open(OFlag::O_RDWR | OFlag::O_CREAT).map_err(failed)?;
             file.lock().map_err(failed)?;
-            // The holder before us removes the file that we waited on.
+            // The previous holder removes the file on release, so the locked file may no longer be
+            // the one at `PATH`.
             let held = file.metadata().map_err(failed)?;
             if root
                 .metadata(path)?

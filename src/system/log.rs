@@ -22,8 +22,8 @@ pub fn authpriv_at(level: i32, message: &str) {
     unsafe { libc::syslog(libc::LOG_AUTHPRIV | level, c"%s".as_ptr(), line.as_ptr()) };
 }
 
-/// Keeps other threads from logging. syslog(3) takes the C library's lock on the time zone, which
-/// a child that is forked meanwhile would wait for in vain.
+/// Blocks logging on other threads, for the duration of a fork. syslog(3) takes the C library's
+/// lock on the time zone, and a child that inherits it locked would deadlock.
 pub(super) fn pause() -> MutexGuard<'static, ()> {
     static LOGGING: Mutex<()> = Mutex::new(());
     LOGGING.lock().unwrap_or_else(PoisonError::into_inner)
@@ -35,7 +35,7 @@ pub fn operator() -> String {
         Ok(Some(user)) => format!("{} (uid {uid})", user.name),
         _ => format!("uid {uid}"),
     };
-    // The kernel's login uid cannot be forged; what sudo says serves where there is none.
+    // The kernel's login uid cannot be forged. sudo's variable is the fallback where it is unset.
     let number = |text: String| text.trim().parse().ok().filter(|&uid| uid != u32::MAX);
     let login = std::fs::read_to_string("/proc/self/loginuid")
         .ok()

@@ -58,7 +58,8 @@ impl Logins {
         unsafe { text(self.pid_get_session, pid.cast_signed()) }
     }
 
-    /// The main session of the user whose service manager runs a process.
+    /// The display session of the user whose service manager runs a process. polkitd's
+    /// `polkit_backend_session_monitor_get_session_for_subject` falls back on it.
     pub fn display_of(&self, pid: u32) -> io::Result<Option<String>> {
         // SAFETY: the functions take any number.
         unsafe {
@@ -77,7 +78,8 @@ impl Logins {
         unsafe { text(self.session_get_seat, CString::new(session)?.as_ptr()) }
     }
 
-    /// Whether the user of `session` has an active login: this one or another.
+    /// Whether the user of `session` has an active login, this one or another, as in polkitd's
+    /// `polkit_backend_session_monitor_is_session_active`.
     pub fn is_active(&self, session: &str) -> io::Result<bool> {
         if let Some(uid) = self.uid_of(session)?
             // SAFETY: the function takes any number.
@@ -120,7 +122,7 @@ unsafe impl Send for Monitor {}
 unsafe impl Sync for Monitor {}
 
 impl Monitor {
-    /// Makes it wait for the next change.
+    /// Clears the pending event, so that the descriptor becomes readable at the next change.
     pub fn flush(&self) {
         // SAFETY: the handle is never freed.
         unsafe { (self.flush)(self.handle) };
@@ -134,7 +136,7 @@ impl AsFd for Monitor {
     }
 }
 
-/// sd-login has many codes for "there is none", so it is the failures that are listed.
+/// sd-login has many codes that mean "not found", so this lists the real failures instead.
 fn is_found(code: c_int) -> io::Result<bool> {
     match -code {
         libc::EIO | libc::EMFILE | libc::ENFILE | libc::ENOMEM | libc::ENOBUFS => {

@@ -1,8 +1,9 @@
-//! Two pieces of work at once.
+//! Runs two closures in parallel.
 
 use std::thread;
 
-/// Runs `foreground` on this thread and `background` on another, or afterwards if no thread can be had.
+/// Runs `foreground` on this thread and `background` on another, or afterwards on this one if no
+/// thread can be started.
 pub fn both<H, A: Send>(
     foreground: impl FnOnce() -> H,
     background: impl Fn() -> A + Sync,

@@ -1,4 +1,4 @@
-//! Who can change a file.
+//! Finds the files that a user other than root could change.
 
 use std::fs::Metadata;
 use std::os::unix::fs::MetadataExt;

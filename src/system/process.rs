@@ -1,4 +1,4 @@
-//! Other processes, held so that one which takes over a pid is never mistaken for them.
+//! Handles to other processes that stay correct when a pid is reused.
 
 use std::fs::{self, File};
 use std::io::{self, Read};
@@ -17,11 +17,12 @@ use nix::unistd::{Pid, SysconfVar, sysconf};
 #[derive(Debug)]
 pub struct Process {
     pub pid: u32,
-    /// In clock ticks since boot.
+    /// In clock ticks since boot, as polkit's `get_start_time_for_pid` reads it.
     pub start_time: u64,
     pub real_uid: u32,
     pub effective_uid: u32,
-    /// Of the program, as the process gives it. Its arguments may be secret, and are not read.
+    /// The program's name, which the process can set itself. Its arguments may be secret, and are
+    /// not read.
     pub name: String,
     /// Its directory in /proc, in which nothing opens once the process is gone.
     directory: File,
@@ -67,7 +68,7 @@ impl Process {
     /// The running process that `pidfd` stands for.
     pub fn of_pidfd(pidfd: OwnedFd) -> io::Result<Self> {
         let process = Self::find(pid_of(&pidfd)?)?;
-        // Had it ended meanwhile, the directory could be another's.
+        // If the process ended in between, its pid may have been reused, so check the pidfd again.
         pid_of(&pidfd)?;
         Ok(Self {
             pidfd: Some(pidfd),
@@ -98,7 +99,7 @@ impl Process {
         uids(&self.directory).is_ok_and(|(real, _)| real == self.real_uid) && self.is_running()
     }
 
-    /// Whether both are one running process. A pid and a start time alone can be had twice.
+    /// Whether both are the same running process. A pid and a start time alone are not unique.
     pub fn is(&self, other: &Self) -> bool {
         (self.pid, self.start_time) == (other.pid, other.start_time)
             && self.is_running()
@@ -189,7 +190,7 @@ fn read(directory: &File, name: &str) -> io::Result<String> {
     let opened = openat(directory, name, flags, Mode::empty());
     let file = File::from(opened.map_err(|errno| or_gone(errno.into()))?);
     let mut bytes = Vec::with_capacity(4096);
-    // Through `take`, the file is not first asked for a size that it does not know.
+    // `take` keeps `read_to_end` from asking for the size, which files in /proc do not have.
     file.take(u64::MAX).read_to_end(&mut bytes)?;
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }

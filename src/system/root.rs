@@ -26,7 +26,7 @@ pub struct Root {
     path: PathBuf,
     /// Files that are taken to have this content, or to be absent, whatever is on disk.
     overlay: BTreeMap<PathBuf, Option<Arc<File>>>,
-    /// If set, what may not be read is taken to be absent, and is listed here.
+    /// If set, a file that this process may not read counts as absent, and its path is added here.
     skipped_paths: Option<Arc<Mutex<BTreeSet<PathBuf>>>>,
 }
 
@@ -116,7 +116,8 @@ impl Root {
         self
     }
 
-    /// The tree as it would be with `file` installed as `path`. Reports keep naming it as it is named now.
+    /// The tree as it would be with `file` installed as `path`. Diagnostics still use the file's
+    /// present name.
     pub(crate) fn with_candidate(mut self, path: impl Into<PathBuf>, file: File) -> Self {
         self.overlay.insert(
             path.into(),
@@ -265,7 +266,7 @@ impl Root {
         }
     }
 
-    /// Whether anything is at `path`, be it a link that leads nowhere.
+    /// Whether anything is at `path`, even a dangling link.
     pub(crate) fn exists(&self, path: impl AsRef<Path>) -> Result<bool, FileError> {
         let path = path.as_ref();
         if let Some(content) = self.overlay.get(path) {
@@ -305,8 +306,9 @@ impl Root {
         Ok(paths)
     }
 
-    /// As [`Root::list`], but in GLib's order: by inode, a thousand names at a time. Files that are
-    /// not there yet come last.
+    /// As [`Root::list`], but in the order of GLib's `g_file_enumerate_children`, whose
+    /// `next_file_helper` sorts each thousand names by inode. Files that exist only in memory come
+    /// last.
     pub(crate) fn list_as_stored(
         &self,
         directory: impl AsRef<Path>,

@@ -1,4 +1,4 @@
-//! What a process needs that runs for months: its account, signals, memory and service manager.
+//! Set-up for a daemon: its account, signals, memory and readiness notification.
 
 use std::ffi::{CString, c_int};
 use std::io;
@@ -15,7 +15,8 @@ use nix::unistd::{self, Gid, Uid};
 
 use super::accounts::User;
 
-/// Becomes `user` for good, unless that is who runs this. Call it before any thread starts.
+/// Permanently switches to `user`, unless already running as them. Call it before any thread
+/// starts.
 pub fn become_user(user: &User) -> io::Result<()> {
     let (uid, gid) = (Uid::from_raw(user.uid), Gid::from_raw(user.gid));
     if (unistd::getuid(), unistd::geteuid()) != (uid, uid) {
@@ -23,7 +24,7 @@ pub fn become_user(user: &User) -> io::Result<()> {
         unistd::setresgid(gid, gid, gid)?;
         unistd::setresuid(uid, uid, uid)?;
     }
-    // The helpers of rules run as the same user, and must not reach into this process.
+    // The rules' helpers run as the same user, and must not be able to trace this process.
     nix::sys::prctl::set_dumpable(false)?;
     Ok(unistd::chdir("/")?)
 }
@@ -95,7 +96,7 @@ pub fn notify_ready() -> io::Result<()> {
     socket.send_to_addr(b"READY=1", &address).map(drop)
 }
 
-/// Bytes that nobody can guess.
+/// Random bytes from the kernel, fit for secrets.
 pub fn random() -> io::Result<[u8; 32]> {
     let mut bytes = [0; 32];
     // SAFETY: the buffer has the length that is given.

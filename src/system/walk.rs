@@ -16,7 +16,7 @@ use nix::sys::stat::Mode;
 
 use crate::limits;
 
-/// What stands at the end of a path.
+/// What a path resolves to.
 pub enum Found {
     Present(Metadata),
     Missing,

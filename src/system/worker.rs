@@ -31,10 +31,10 @@ const MAX_MESSAGE_SIZE: usize = 128 << 20;
 
 const EXIT_OUT_OF_MEMORY: i32 = 70;
 
-/// Numbers that both processes see, and that outlive the child.
+/// Counters in shared memory, which the parent can still read after the child has died.
 pub type SharedCounters = [AtomicU32; 4];
 
-/// Why a worker is gone.
+/// Why a worker ended.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum ExitCause {
     OutOfTime,
@@ -42,7 +42,7 @@ pub enum ExitCause {
     Crashed,
 }
 
-/// The parent's hold on the child. Dropping it kills the child.
+/// The parent's handle to the child. Dropping it kills the child.
 #[derive(Debug)]
 pub struct Worker {
     pub channel: Channel,
@@ -87,7 +87,7 @@ impl Worker {
         unsafe { self.counters.0.as_ref() }
     }
 
-    /// Ends the child if it still runs, and tells what became of it.
+    /// Kills the child if it still runs, waits for it, and returns why it ended.
     pub fn reap(&mut self) -> ExitCause {
         let Some(child) = self.child.take() else {
             return ExitCause::Crashed;
@@ -162,7 +162,8 @@ fn drop_root() -> nix::Result<()> {
     {
         return Ok(());
     }
-    // A container may have no other account to become. Its root then gives up every capability.
+    // A container may map no uid but root's. The process then stays root and drops all
+    // capabilities.
     const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
     let (mut header, sets) = ([CAPABILITY_VERSION_3, 0], [0u32; 6]);
     // SAFETY: the two arrays have the layout that capset(2) gives for this version.

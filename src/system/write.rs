@@ -16,10 +16,10 @@ use super::root::{Root, require_regular};
 use super::selinux;
 use super::walk::{Found, Walk};
 
-/// Ends the name of everything that is not yet in place. Nothing reads such a name as policy.
+/// The suffix of every temporary file and directory. Nothing reads such a name as policy.
 const UNFINISHED: &str = ".polkit-privs-new";
 
-/// Whose file is written.
+/// Who owns the file that is written, which decides its mode and whether a link is followed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Ownership {
     /// Ours: it gets mode 0644, and a link in its place is replaced.
@@ -168,7 +168,8 @@ pub(super) fn create_parents<'a>(
             open_directory(&walk).map(|parent| sync_directory(&parent))
         };
         if let Err(error) = create() {
-            // The lock's own directory is made without the lock, so another run may have been first.
+            // The lock file's own directory is created without the lock, so another run may have
+            // created it meanwhile.
             if !matches!(root.walk(&destination, false)?.found, Found::Present(_)) {
                 return Err(error);
             }
@@ -191,7 +192,8 @@ fn open_directory(walk: &Walk) -> io::Result<fs::File> {
     .into())
 }
 
-/// Removes an unfinished file or directory. One that stays is inert, and is swept up later.
+/// Removes an unfinished file or directory. If that fails, it does no harm and
+/// [`remove_unfinished`] removes it later.
 fn discard(directory: impl std::os::fd::AsFd, name: &OsStr) {
     if unlinkat(&directory, name, UnlinkatFlags::NoRemoveDir) == Err(nix::Error::EISDIR) {
         let _ = unlinkat(&directory, name, UnlinkatFlags::RemoveDir);
@@ -211,7 +213,8 @@ fn copy_attributes(from: &fs::File, to: &fs::File) -> io::Result<()> {
     }
     to.set_permissions(old.permissions())?;
     for name in from.list_xattr().into_iter().flatten() {
-        // `security.` attributes describe the old content, or are the label, which is set apart.
+        // `security.` attributes are signatures of the old content, or the SELinux label, which is
+        // set separately.
         if !name.as_encoded_bytes().starts_with(b"security.")
             && let Some(value) = from.get_xattr(&name)?
         {

@@ -10,7 +10,7 @@ use crate::model::Triple;
 #[derive(Debug)]
 pub struct Action {
     pub id: String,
-    /// Of the `<action>` tag.
+    /// The line of the `<action>` tag.
     pub location: Location,
     pub defaults: Triple,
     pub(super) description: Translated,
@@ -65,7 +65,7 @@ impl Action {
     }
 }
 
-/// What an action may state for itself, or take over from its file.
+/// The vendor and icon, which an action inherits from its file unless it has its own.
 #[derive(Debug, Default)]
 pub struct Branding {
     pub vendor: Option<Arc<str>>,
@@ -85,8 +85,8 @@ impl Branding {
 #[derive(Debug, Default)]
 pub struct Translated {
     plain: String,
-    /// Languages and texts in turn, each ended by a NUL, which XML cannot hold. Translations are
-    /// most of a host's bytes and are seldom wanted, so they share one allocation.
+    /// Languages and texts alternating, each ended by a NUL, which XML cannot hold. Translations
+    /// make up most of a `.policy` file and are seldom used, so they share one allocation.
     packed: String,
 }
 
@@ -98,6 +98,7 @@ impl Translated {
         }
     }
 
+    /// Chooses the translation as polkitd's `_localize` does.
     fn get(&self, locale: &str) -> &str {
         if matches!(locale, "" | "C") {
             return &self.plain;
@@ -111,7 +112,8 @@ impl Translated {
     }
 }
 
-/// `language_TERRITORY.codeset@modifier` with parts left out, in GLib's order of preference.
+/// `language_TERRITORY.codeset@modifier` with parts left out, in the order of GLib's
+/// `g_get_locale_variants`.
 pub fn variants(locale: &str) -> impl Iterator<Item = String> {
     let split = |text, mark| str::split_at(text, str::find(text, mark).unwrap_or(str::len(text)));
     let (rest, modifier) = split(locale, '@');

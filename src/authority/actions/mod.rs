@@ -23,13 +23,14 @@ const IMPLY: &str = "org.freedesktop.policykit.imply";
 pub struct Actions {
     /// Sorted by id.
     actions: Vec<Action>,
-    /// For an id, the places in `actions` of those that imply it.
+    /// For an id, the indexes in `actions` of those that imply it.
     impliers: HashMap<String, Vec<usize>>,
     faults: Vec<Diagnostic>,
     stops: Vec<Diagnostic>,
 }
 
 impl Actions {
+    /// Reads all `.policy` files in the order of polkitd's `ensure_all_files`.
     pub fn load(root: &Root, version: Version) -> Result<Self> {
         let mut loaded = Self::default();
         let mut by_id = BTreeMap::new();
@@ -83,7 +84,8 @@ impl Actions {
 
     fn index_impliers(&mut self) {
         for (place, action) in self.actions.iter().enumerate() {
-            // Only a space separates: a tab is part of an id.
+            // polkitd's `check_authorization_sync` splits at spaces only, so a tab is part of an
+            // id.
             for id in action
                 .annotation(IMPLY)
                 .iter()
@@ -115,12 +117,12 @@ impl Actions {
         places.filter_map(|&place| self.actions.get(place))
     }
 
-    /// What polkitd rejects, or reads otherwise than it was meant.
+    /// Warnings about what polkitd rejects, or reads differently from what the author meant.
     pub fn faults(&self) -> &[Diagnostic] {
         &self.faults
     }
 
-    /// Those of the faults at which polkitd gives up on a file.
+    /// Those of [`Self::faults`] at which polkitd stops reading a file.
     pub fn stops(&self) -> &[Diagnostic] {
         &self.stops
     }

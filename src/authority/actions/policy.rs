@@ -1,7 +1,8 @@
-//! What polkitd makes of the elements of one `.policy` file.
+//! Reads the elements of one `.policy` file as polkitd's `process_policy_file` and its expat
+//! handlers `_start`, `_cdata` and `_end` do.
 //!
-//! Of a text that arrives in pieces it keeps the last piece only, and at the first error it stops,
-//! keeping the actions that had ended before.
+//! expat may deliver an element's text in pieces, of which polkitd keeps only the last. At the
+//! first error it stops, and keeps the actions that were complete by then.
 
 use super::action::{Action, Branding};
 use super::skim;
@@ -12,10 +13,10 @@ use crate::limits;
 use crate::model::{Authorization, Field};
 use crate::text::{count, nearest};
 
-/// Open elements that polkitd has room for.
+/// polkitd's `PARSER_MAX_DEPTH`.
 const MAX_DEPTH: usize = 32;
 
-/// What a file gave.
+/// The actions and warnings from one file.
 pub struct PolicyFile {
     pub actions: Vec<Action>,
     pub faults: Vec<Diagnostic>,
@@ -65,7 +66,7 @@ enum Element {
     Unknown,
 }
 
-/// The elements that polkitd knows inside `parent`.
+/// The elements that polkitd's `_start` accepts inside `parent`.
 fn children(parent: Option<Element>) -> &'static [(&'static str, Element)] {
     match parent {
         None => &[("policyconfig", Element::Config)],
@@ -118,7 +119,7 @@ struct Reader<'a> {
     branding: Branding,
     action: Option<Action>,
     language: ReusableText,
-    /// Of the open annotation.
+    /// The key of the open annotation.
     key: String,
     /// The latest piece of the open element's text.
     piece: ReusableText,
@@ -129,7 +130,8 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
-    /// Reports what loses no action. In a package's file that is not the administrator's to mend.
+    /// Reports a problem that loses no action. Under /usr it is only a note, since the
+    /// administrator cannot fix a package's file.
     fn warn(&mut self, offset: usize, warning: impl FnOnce(&Self) -> Diagnostic) {
         if self.faults.len() < limits::FAULTS_PER_FILE {
             let location = self.file.at(self.lines.at(offset));
@@ -165,7 +167,7 @@ impl Reader<'_> {
         Diagnostic::warning(message).help(help)
     }
 
-    /// Files the latest piece of text under `element`.
+    /// Stores the latest piece of text as the value of `element`.
     fn keep_piece(&mut self, element: Element) {
         let language = self.language.take();
         let Some(text) = self.piece.take() else {
@@ -260,6 +262,7 @@ impl Handler for Reader<'_> {
                     Field::Active => action.defaults.active = result,
                 }
             }
+            // The names that polkitd's `_validate_icon_name` rejects.
             (Some(Element::IconName), _)
                 if piece.contains('/') || piece.ends_with(".png") || piece.ends_with(".jpg") =>
             {
@@ -298,7 +301,7 @@ impl Handler for Reader<'_> {
                     self.actions.push(action);
                 }
             }
-            // Any end tag makes polkitd forget the language of the text around it.
+            // polkitd's `_end` clears the language at any end tag, even that of an unknown element.
             Some(Element::Unknown) if self.language.filled => {
                 let around = self.open.iter().rfind(|&&open| open != Element::Unknown);
                 self.keep_piece(around.copied().unwrap_or(Element::Unknown));

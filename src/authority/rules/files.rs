@@ -119,7 +119,8 @@ fn rest_of_literal(chars: &mut std::str::Chars, quote: char) -> Option<String> {
     }
 }
 
-/// The paths of all rules files, in the order in which polkitd runs them.
+/// The paths of all rules files, in the order of polkitd's
+/// `polkit_backend_common_rules_file_name_cmp`.
 pub fn paths(root: &Root, version: Version) -> Result<Vec<PathBuf>> {
     let mut paths = Vec::new();
     for directory in version.rules_directories() {
@@ -129,7 +130,7 @@ pub fn paths(root: &Root, version: Version) -> Result<Vec<PathBuf>> {
     Ok(paths)
 }
 
-/// All rules files, and a warning for each name that polkitd passes over as it cannot load it.
+/// All rules files, and a warning for each one that polkitd skips because it cannot read it.
 pub fn read(root: &Root, version: Version) -> Result<(Vec<Script>, Vec<Diagnostic>)> {
     let (mut scripts, mut skipped) = (Vec::new(), Vec::new());
     for path in paths(root, version)? {

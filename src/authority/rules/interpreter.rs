@@ -23,7 +23,7 @@ const ASK: i32 = 1;
 /// What `subject.uid` is for a user who has no account.
 const STAND_IN_UID: u32 = 60_000;
 
-/// Serves the parent until it hangs up.
+/// Loads `scripts`, then answers the parent's batches until it closes the channel.
 pub fn serve(
     channel: Channel,
     counters: &'static SharedCounters,
@@ -87,7 +87,8 @@ impl Interpreter<'_> {
 
     /// Starts on a file or a question, which gets the whole time limit.
     fn begin_step(&mut self, step: usize) {
-        // Most steps take microseconds, so the deadline is a little long and is moved only so often.
+        // Most steps take microseconds. To save a system call for each, the deadline is this much
+        // too long and is renewed only after this much time.
         const SLACK: Duration = Duration::from_millis(50);
         self.state.progress.begin(step);
         if self.deadline_set.is_none_or(|set| set.elapsed() > SLACK) {
@@ -165,7 +166,7 @@ impl Interpreter<'_> {
         Ok(queries.into_iter().enumerate().map(answer).collect())
     }
 
-    /// Pushes null, or for each chain an object with the positions of its watched as keys.
+    /// Pushes null, or for each chain an object whose keys are the positions of its watched rules.
     fn push_watched(&self) {
         let js = self.js;
         if self.state.runaways.is_empty() {
@@ -232,6 +233,7 @@ impl Interpreter<'_> {
     }
 }
 
+/// Pushes the data from which `prelude.js` builds what polkitd's `push_subject` gives to rules.
 fn push_subject(js: &Context, subject: &Subject) {
     let field = |name: &str, push: &dyn Fn()| {
         push();

@@ -1,4 +1,4 @@
-//! What came of loading the rules files.
+//! The outcome of loading the rules files: where each rule was added, and which files failed.
 
 use std::collections::HashMap;
 
@@ -15,7 +15,7 @@ pub enum LoadFaultKind {
     Syntax,
     /// It threw; the rules that it had added by then stay.
     Threw,
-    /// It ran out of time or memory, to the same effect.
+    /// It ran out of time or memory; the rules that it had added by then stay.
     Stopped,
 }
 

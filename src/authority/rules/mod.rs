@@ -1,7 +1,8 @@
 //! The rules engine: polkit's JavaScript, run by Duktape in a confined worker process.
 //!
-//! Duktape cannot be interrupted, so a rule that overruns its time or memory takes the worker with
-//! it. The engine reads where the worker had got to, records that, and starts another.
+//! Duktape cannot be interrupted, so a rule that exceeds its time or memory limit ends the worker.
+//! The engine reads from shared memory which rule was running, records that, and starts another
+//! worker.
 
 pub mod bulk;
 pub mod files;
@@ -35,13 +36,13 @@ use reads::Reads;
 use runaway::{Runaway, Runaways};
 pub use spidermonkey::UnportableFile;
 
-/// Questions sent at once. A stop costs running the earlier ones of its batch again.
+/// Questions sent at once. If the worker dies, the earlier questions of its batch are run again.
 const BATCH_SIZE: usize = 1024;
 const BATCH_SIZE_AFTER_A_STOP: usize = 32;
 
-/// What the rules ask of the world outside the worker. `subject` is `None` while files load.
+/// Serves the rules' calls that leave the worker. `subject` is `None` while files load.
 pub trait Environment {
-    /// What the caller wants to remember about a helper that was asked for.
+    /// What the caller records about each call of `polkit.spawn`.
     type Spawned;
 
     fn spawn(
@@ -62,7 +63,7 @@ pub struct Spawn<S> {
     pub outcome: S,
 }
 
-/// What a chain of rules did with one question.
+/// The answer of a chain of rules to one question.
 #[derive(Debug)]
 pub struct Answer<S> {
     pub reply: Reply,
@@ -107,7 +108,8 @@ type Spawns<S> = Vec<(usize, Spawn<S>)>;
 type Exchange<S> = Result<(FromWorker, Spawns<S>), Failure>;
 
 impl Engine {
-    /// Runs `scripts` in order. Also returns the helpers that they asked for while loading.
+    /// Runs `scripts` in order, as polkitd's `load_scripts` does. Also returns the helpers that
+    /// they spawned while loading.
     pub fn start<E: Environment>(
         mut scripts: Vec<Script>,
         version: Version,
@@ -141,7 +143,9 @@ impl Engine {
                         .get_mut(progress.step())
                         .filter(|_| started)
                         .ok_or_else(|| engine_error("its process ended early"))?;
-                    // A file that is stopped again has caught the cut. It is left out altogether.
+                    // A file that was stopped is loaded again only up to the last rule that it had
+                    // added. If it is stopped again, it has caught the exception that should have
+                    // ended it there, and is left out altogether.
                     let added = if script.stopped.is_some() {
                         0
                     } else {
@@ -189,7 +193,7 @@ impl Engine {
         Ok(answers)
     }
 
-    /// Forgets which rules had to be stopped, so that each gets its whole time again.
+    /// Forgets which rules were stopped, so that each gets its full time limit again.
     pub fn reset_timeouts(&self) {
         let mut running = self.running.lock().unwrap_or_else(PoisonError::into_inner);
         if !running.runaways.is_empty() {
@@ -402,7 +406,8 @@ fn exchange<E: Environment>(
                 .channel
                 .send(&environment.in_netgroup(&user, &netgroup, subject)),
             Ok(finished) => return Ok(Ok((finished, spawns))),
-            // The worker enforces its own deadline. This catches one that has been suspended.
+            // The worker enforces its own deadline. A second timeout at the same step means that it
+            // has been suspended, and ends the exchange.
             Err(error)
                 if error.kind() == io::ErrorKind::WouldBlock
                     && silent_at.replace(step) != Some(step) =>

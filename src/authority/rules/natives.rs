@@ -28,8 +28,9 @@ const FUNCTIONS: [(&str, i32); 12] = [
     ("reads", 1),
 ];
 
-/// Events kept for one question, and bytes kept of any text that is only shown.
+/// The most events that are kept for one question.
 pub const MAX_EVENTS: usize = 1000;
+/// The most bytes that are kept of a text that is only displayed.
 const MAX_TEXT_LENGTH: usize = 4096;
 
 /// What the rules did while one question was answered, or one file loaded.
@@ -41,7 +42,7 @@ pub struct Record {
     pub thrown: Option<ScriptLine>,
     /// The first report of `spidermonkey/watch.js`.
     pub unportable: Option<(Option<ScriptLine>, String)>,
-    /// Set when a suspect was not run because its failure is known.
+    /// Set when a watched rule was not run, because it is known to fail on this question.
     pub known_failure: Option<Failure>,
 }
 
@@ -53,7 +54,7 @@ pub struct State {
     pub record: RefCell<Record>,
     /// Where each call of `addRule` or `addAdminRule` was made.
     pub added: RefCell<Vec<Option<ScriptLine>>>,
-    /// After how many rules the file being loaded is to be cut short.
+    /// After how many added rules to abort the file being loaded, because it did not finish before.
     pub cut_after: Cell<Option<u32>>,
     /// Set by `locate` for the call that follows it.
     pub place: Cell<Option<ScriptLine>>,
@@ -80,7 +81,8 @@ impl State {
     fn record_event(&self, event: TraceEvent) {
         let events = &mut self.record.borrow_mut().events;
         let event = (self.place.get(), event);
-        // A loop that asks the same many times would crowd out what later rules ask.
+        // Without this, a loop that repeats one test would fill the list and hide later rules'
+        // events.
         let repeats = !matches!(event.1, TraceEvent::Logged(_)) && events.last() == Some(&event);
         if !repeats && events.len() < MAX_EVENTS {
             events.push(event);
@@ -201,8 +203,8 @@ pub fn c_string(js: &Context, index: i32) -> String {
     String::from_utf8_lossy(&until_nul(js.to_bytes(index))).into_owned()
 }
 
-/// A string for people to read. Duktape keeps a character outside the basic plane as two
-/// surrogates of three bytes each, which are joined here.
+/// A string for display. Duktape stores a character outside the basic plane as two surrogates of
+/// three bytes each, which are joined here.
 pub fn display_text(mut bytes: Vec<u8>) -> String {
     bytes.truncate(MAX_TEXT_LENGTH);
     let mut joined = Vec::with_capacity(bytes.len());

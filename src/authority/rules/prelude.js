@@ -1,4 +1,5 @@
-// The API that polkit(8) gives to rules, and the entry points of interpreter.rs.
+// The API that polkit(8) gives to rules, which polkitd defines in its init.js, and the entry points
+// of interpreter.rs.
 //
 // `host` holds the native functions, and `cell` is memory in which the parent process finds the
 // position of the running rule if this process is stopped. Rules files are named "#0", "#1", ...
@@ -52,7 +53,7 @@
         }
     }
 
-    // A property that makes its reading known. Its value is kept in the subject's `_observed`.
+    // A property that reports each read to the host. Its value is in the subject's `_observed`.
     /** @param {string} key @returns {PropertyDescriptor & ThisType<Subject>} */
     function observed(key) {
         return {
@@ -299,7 +300,8 @@
             if (polkit.Result === (trace ? results : watchedResults)) polkit.Result = trace ? watchedResults : results;
         },
 
-        // Rules get new objects for every question, so that none can leave a mark on the next.
+        // As in polkitd's push_action_and_details and push_subject, rules get new objects for every
+        // question, so that their changes do not reach the next.
         /** @param {number} actionIndex @param {number} subjectIndex @param {boolean} admin @param {number} from */
         ask: function (actionIndex, subjectIndex, admin, from) {
             var data = subjects[subjectIndex];

@@ -1,4 +1,4 @@
-//! What the engine and its worker process tell each other.
+//! The messages between the engine and its worker process.
 
 use std::borrow::Cow;
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
@@ -10,7 +10,8 @@ use super::reads::Reads;
 use crate::model::{Authorization, Subject};
 use crate::system::worker::SharedCounters;
 
-/// polkitd's limit for loading one file, and for running the rules on one question.
+/// polkitd's `RUNAWAY_KILLER_TIMEOUT`: its limit for loading one file, and for running the rules on
+/// one check.
 pub const TIME_LIMIT: Duration = Duration::from_secs(15);
 
 /// One of polkit's two lists of rules.
@@ -102,7 +103,7 @@ pub struct RawAnswer {
     pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 
-/// What a chain of rules came to.
+/// What a chain of rules returned.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Reply {
     /// No rule had an answer.
@@ -134,7 +135,7 @@ pub enum Failure {
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum TraceEvent {
     Logged(String),
-    /// These are only recorded when tracing.
+    /// This and the following events are recorded only when tracing.
     AskedGroup(String),
     AskedNetgroup(String),
     AskedDetail(String),
@@ -144,7 +145,7 @@ pub enum TraceEvent {
     AskedResult(String),
 }
 
-/// How far the worker has come, kept where the parent can read it after a kill.
+/// What the worker is running, in shared memory so that the parent can read it after a kill.
 pub struct Progress<'a> {
     /// The index of the file being loaded, or of the query being answered.
     pub step: &'a AtomicU32,

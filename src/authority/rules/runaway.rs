@@ -1,8 +1,9 @@
-//! Remembering rules that had to be stopped, so that many questions pay polkitd's 15 seconds once.
+//! Records the rules that were stopped, so that a command waits for polkitd's 15-second limit (its
+//! `runaway_killer_common`) once, and not for every question.
 //!
-//! A rule that was stopped becomes a suspect. A suspect runs on a short time_limit of processor
-//! time, and what it reads of the question is recorded. When it is stopped again, every question
-//! that agrees with that one in what was read fails without being run.
+//! A rule that was stopped is *watched* from then on: it runs under a short limit on processor
+//! time, and what it reads of the question is recorded. If it is stopped again, it is taken to
+//! fail, without being run, on every question that has the same values for what it read.
 
 use std::time::Duration;
 
@@ -10,7 +11,7 @@ use super::protocol::{Chain, Failure};
 use super::reads::Reads;
 use crate::model::Subject;
 
-/// One stop of a rule.
+/// One occasion on which a rule was stopped.
 #[derive(Debug)]
 pub struct Runaway {
     pub chain: Chain,
@@ -43,7 +44,8 @@ impl Runaways {
         self.0.is_empty()
     }
 
-    /// A suspect keeps the failure of its first stop, which the short time_limit may forestall.
+    /// A rule keeps the failure of its first stop. Otherwise one that exhausts memory would later
+    /// be reported as timing out, under the short time limit.
     pub fn record(&mut self, mut runaway: Runaway) {
         if let Some(first) = self.of(runaway.chain, runaway.rule).next() {
             runaway.failure = first.failure.clone();
@@ -57,7 +59,7 @@ impl Runaways {
             .filter(move |runaway| (runaway.chain, runaway.rule) == (chain, rule))
     }
 
-    /// The positions of the watched.
+    /// The positions of the watched rules.
     pub fn watched(&self, chain: Chain) -> impl Iterator<Item = usize> {
         self.0
             .iter()
@@ -78,7 +80,7 @@ impl Runaways {
             .map(|runaway| runaway.failure.clone())
     }
 
-    /// The processor time that a suspect gets: less with each stop, and always a hundred times
+    /// The processor time that a watched rule gets: less with each stop, but always a hundred times
     /// what a usual rule needs.
     pub fn time_limit(&self) -> Duration {
         (Duration::from_millis(400) / self.0.len().max(1) as u32).max(Duration::from_millis(2))

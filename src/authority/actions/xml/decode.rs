@@ -1,4 +1,4 @@
-//! From a file's bytes to the text that expat gets to see.
+//! Decodes a file's bytes to the text that expat parses.
 
 use std::borrow::Cow;
 
@@ -19,7 +19,8 @@ pub struct Document<'a> {
 /// Why the text is shorter than the file.
 pub(super) struct Truncation {
     pub fault: XmlError,
-    /// Whether polkitd takes the file to end there, which is no fault after the root element.
+    /// Whether it is a NUL. polkitd's `process_policy_file` takes the length from strlen(3), so one
+    /// after the root element is no error.
     pub is_end: bool,
 }
 
@@ -99,6 +100,7 @@ fn unix_line_ends(text: Cow<'_, str>) -> Cow<'_, str> {
     }
 }
 
+/// The longest prefix of `bytes` that is valid UTF-8.
 fn valid_start(bytes: &[u8]) -> &str {
     str::from_utf8(bytes)
         .unwrap_or_else(|_| bytes.utf8_chunks().next().map_or("", |chunk| chunk.valid()))
@@ -118,6 +120,7 @@ fn first_control(bytes: &[u8]) -> Option<usize> {
     Some(start + bytes.get(start..)?.iter().position(is_control)?)
 }
 
+/// Reads the XML declaration, if there is one, accepting what expat's `processXmlDecl` does.
 fn declaration(bytes: &[u8]) -> Result<Declaration, XmlError> {
     if let [0xff, 0xfe, ..] | [0xfe, 0xff, ..] | [0, _, ..] | [_, 0, ..] = bytes {
         return Err(XmlError::new(

@@ -1,4 +1,5 @@
-//! The prolog, and what a document type declares in the file itself.
+//! The prolog, with the declarations in the document type's internal subset. Follows expat's
+//! `doProlog`.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
@@ -23,7 +24,7 @@ struct Declared {
     default: Option<String>,
 }
 
-/// Reads up to the root element. After a fault, `cursor` is near it.
+/// Reads up to the root element. After an error, `cursor` is near its cause.
 pub fn prolog(cursor: &mut Cursor<'_>, standalone: bool) -> Result<Doctype, XmlError> {
     let mut doctype = Doctype {
         standalone,
@@ -148,7 +149,8 @@ impl Doctype {
         !self.attributes.is_empty()
     }
 
-    /// Applies the declarations for `element` to its sorted `attributes`, and tells at what cost.
+    /// Adds the declared defaults of `element` to its sorted `attributes`, and normalises lists of
+    /// tokens. Returns the bytes to count against the limit on expansion.
     pub fn complete<'a>(&'a self, element: &str, attributes: &mut Vec<Attribute<'a>>) -> usize {
         let given = attributes.len();
         let mut cost = 0;

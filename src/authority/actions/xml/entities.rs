@@ -6,7 +6,8 @@ use std::collections::HashMap;
 use super::syntax::{Cursor, is_legal};
 use super::{XmlError, shortened};
 
-/// Bytes that the entities of one file may expand to; expat's own guard starts there too.
+/// Bytes that the entities of one file may expand to. expat's protection against the "billion
+/// laughs" attack starts at the same size.
 const MAX_EXPANSION: usize = 8 << 20;
 
 /// Entities that may be open at once.
@@ -34,7 +35,7 @@ pub enum Reference<'a> {
     /// To be parsed in its place, and followed by [`Expansion::leave`].
     Text(&'a str),
     External,
-    /// Unknown, but perhaps declared where nobody looks.
+    /// Not declared in the file, but perhaps in an external part, which is never read.
     Skipped,
 }
 
@@ -53,6 +54,7 @@ impl<'a> Expansion<'a> {
         }
     }
 
+    /// Adds to the size of the expansion, and fails past the limits.
     pub fn count_bytes(&mut self, bytes: usize) -> Result<(), XmlError> {
         self.expanded_bytes += bytes;
         if self.expanded_bytes > MAX_EXPANSION || self.depth > MAX_NESTING {
@@ -64,6 +66,7 @@ impl<'a> Expansion<'a> {
         Ok(())
     }
 
+    /// Resolves `&name;`.
     pub fn enter(&mut self, name: &str) -> Result<Reference<'a>, XmlError> {
         let fault = |what| XmlError::malformed(format!("`&{};` {what}", shortened(name)));
         let character = match name {
@@ -93,7 +96,8 @@ impl<'a> Expansion<'a> {
         self.depth -= 1;
     }
 
-    /// The value of an attribute that is written as `raw`.
+    /// The value of an attribute that is written as `raw`, normalised as by expat's
+    /// `appendAttributeValue`.
     pub fn attribute_value<'r>(&mut self, raw: &'r str) -> Result<Cow<'r, str>, XmlError> {
         if !raw
             .bytes()
@@ -152,8 +156,8 @@ fn character(reference: &str) -> Option<char> {
     char::from_u32(code).filter(|&c| is_legal(c))
 }
 
-/// The text of an entity that is declared as `literal`: characters are resolved at once, other
-/// entities when it is used.
+/// The text of an entity that is declared as `literal`. As in expat's `storeEntityValue`, character
+/// references are resolved at once, and entity references only on use.
 pub fn replacement_text(literal: &str) -> Option<String> {
     let mut parts = literal.split('&');
     let mut text = parts.next()?.to_owned();

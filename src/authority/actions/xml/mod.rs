@@ -20,13 +20,14 @@ use doctype::Doctype;
 use entities::{Expansion, Reference};
 use syntax::Cursor;
 
-/// Bytes of UTF-8 that expat hands over at a time when it has to convert.
+/// expat's `INIT_DATA_BUF_SIZE`: the most bytes of text that it delivers at a time when it converts
+/// from another encoding.
 const CONVERSION_BUFFER: usize = 1024;
 
 /// A name and its value.
 pub type Attribute<'a> = (&'a str, Cow<'a, str>);
 
-/// Why a parse stops.
+/// An error that ends the parse.
 #[derive(Clone, Debug)]
 pub struct XmlError {
     pub cause: String,
@@ -46,13 +47,13 @@ impl XmlError {
     }
 }
 
-/// The start of `text`, enough to know it by.
+/// The first 80 characters of `text`, for a message.
 pub fn shortened(text: &str) -> &str {
     let end = text.char_indices().nth(80).map_or(text.len(), |(at, _)| at);
     text.get(..end).unwrap_or(text)
 }
 
-/// Takes the events of a document. Offsets are for [`Lines::at`].
+/// Receives the events of a document. [`Lines::at`] turns an offset into a line number.
 pub trait Handler {
     fn start(
         &mut self,
@@ -62,12 +63,13 @@ pub trait Handler {
     ) -> Result<(), XmlError>;
     fn text(&mut self, piece: &str) -> Result<(), XmlError>;
     fn end(&mut self, offset: usize);
-    /// May take whole, well-formed elements off the start of `content`; gives the rest.
+    /// Lets the handler consume complete, well-formed elements from the start of `content` by
+    /// itself. Returns the rest.
     fn skim<'a>(&mut self, content: &'a str) -> &'a str;
 }
 
 impl Document<'_> {
-    /// Feeds `handler` up to the end, or to the first fault and its offset.
+    /// Calls `handler` up to the end of the document, or to the first error and its offset.
     pub fn parse(&self, handler: &mut impl Handler) -> Result<(), (usize, XmlError)> {
         let mut cursor = Cursor(&self.text);
         let doctype = doctype::prolog(&mut cursor, self.standalone);
@@ -100,14 +102,15 @@ struct Parser<'a, H> {
     doctype: &'a Doctype,
     expansion: Expansion<'a>,
     converted: bool,
-    /// Of the current token, or of the reference that led to it.
+    /// The offset of the current token, or of the entity reference that it came from.
     offset: usize,
     /// Whether the text ended in the middle of something.
     ran_out: bool,
 }
 
 impl<'a, H: Handler> Parser<'a, H> {
-    /// Parses the document from its root element on, which is at `start`; or an entity's text.
+    /// Parses the document from its root element, which is at `start`, or else an entity's text.
+    /// Follows expat's `doContent`.
     fn content(&mut self, text: &'a str, start: Option<usize>) -> Result<(), XmlError> {
         let mut reader = Reader::from_str(text);
         reader.config_mut().check_end_names = false;
@@ -184,7 +187,7 @@ impl<'a, H: Handler> Parser<'a, H> {
         }
     }
 
-    /// Handles `<name ...>` or `<name .../>`, and gives the name.
+    /// Handles `<name ...>` or `<name .../>` as expat's `storeAtts` does, and returns the name.
     fn start_tag(
         &mut self,
         tag: &'a str,
@@ -212,14 +215,16 @@ impl<'a, H: Handler> Parser<'a, H> {
         let declared = self.doctype.complete(name, attributes);
         self.expansion.count_bytes(declared)?;
         let outcome = self.handler.start(self.offset, name, attributes);
-        // Even if the handler refused the start: so `<annotate key="k" value="v"/>` ends its action.
+        // expat calls the end handler of an empty element even after the start handler has stopped
+        // the parser. So an invalid `<annotate key="k" value="v"/>` still ends its action.
         if cursor.0 == "/>" {
             self.handler.end(self.offset);
         }
         outcome.map(|()| name)
     }
 
-    /// Hands over `text`: each line end by itself, and a new piece at each `breaker`.
+    /// Delivers `text` in the pieces of expat's `doContent` and `doCdataSection`: each line end by
+    /// itself, and a new piece at each `breaker`.
     fn pieces(&mut self, mut text: &str, breaker: u8, in_file: bool) -> Result<(), XmlError> {
         while let Some((&first, rest)) = text.as_bytes().split_first() {
             let mut length = match first {

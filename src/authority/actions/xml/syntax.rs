@@ -75,7 +75,8 @@ impl<'a> Cursor<'a> {
         Some((name, value))
     }
 
-    /// Skips one comment or processing instruction, and tells whether there was one.
+    /// Skips one comment or processing instruction (XML's production `Misc`), and tells whether
+    /// there was one.
     pub fn skip_misc(&mut self) -> Result<bool, XmlError> {
         let mut ahead = *self;
         if ahead.eat("<!--") {
