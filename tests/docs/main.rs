@@ -1,7 +1,8 @@
-//! The documentation and the manual pages agree with the programs.
+//! The documentation agrees with the programs and their source.
 
 #[path = "../support/mod.rs"]
 mod support;
 
+mod imports;
 mod manual;
 mod pages;
