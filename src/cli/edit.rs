@@ -5,6 +5,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 use std::process::Command;
 
+use anyhow::{Context as _, ensure};
+
 use super::arguments::Context;
 use super::change::{ChangeArgs, warn_if_withheld, warn_of_shortfalls};
 use super::{Exit, output};
@@ -12,7 +14,6 @@ use crate::change::{FileChange, Plan, require_write_access};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::profile::layers;
-use crate::system::fault::describe;
 
 const TEMPLATE: &[u8] = include_bytes!("../../profiles/local.template");
 
@@ -36,10 +37,13 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
         .prefix("polkit-privs.")
         .permissions(PermissionsExt::from_mode(0o700))
         .tempdir()
+        .context("cannot create a directory for the temporary copy")
         .map_err(copy_error)?;
     let copy = scratch.path().join(path.file_name().unwrap_or_default());
     let initial = original.as_deref().unwrap_or(TEMPLATE);
-    std::fs::write(&copy, initial).map_err(copy_error)?;
+    std::fs::write(&copy, initial)
+        .with_context(|| format!("cannot write the temporary copy {}", copy.display()))
+        .map_err(copy_error)?;
     let save = |content: &[u8]| {
         if read()? != original {
             return Err(
@@ -57,7 +61,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
             }],
         )
     };
-    let outcome = edit_until_sound(context, change, &copy, initial, save);
+    let outcome = edit_until_valid(context, change, &copy, initial, save);
     if outcome.as_ref().is_ok_and(|exit| *exit == Exit::Done)
         || std::fs::read(&copy).is_ok_and(|content| content == initial)
     {
@@ -76,7 +80,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
 }
 
 /// Returns [`Exit::Error`] if the edit is abandoned.
-fn edit_until_sound(
+fn edit_until_valid(
     context: &Context,
     change: &ChangeArgs,
     copy: &Path,
@@ -84,8 +88,10 @@ fn edit_until_sound(
     save: impl Fn(&[u8]) -> Result<Plan>,
 ) -> Result<Exit> {
     loop {
-        run_editor(copy)?;
-        let content = std::fs::read(copy).map_err(copy_error)?;
+        run_editor(copy).map_err(editor_error)?;
+        let content = std::fs::read(copy)
+            .with_context(|| format!("cannot read the temporary copy {}", copy.display()))
+            .map_err(copy_error)?;
         if content == initial {
             let is_stale =
                 Plan::apply(&context.root, Vec::new()).is_ok_and(|plan| plan.changes_rules());
@@ -147,7 +153,7 @@ fn ask(question: &str, also: &str, default: char) -> char {
     }
 }
 
-fn run_editor(file: &Path) -> Result<()> {
+fn run_editor(file: &Path) -> anyhow::Result<()> {
     let named = ["VISUAL", "EDITOR"].into_iter().find_map(|name| {
         std::env::var(name)
             .ok()
@@ -155,25 +161,21 @@ fn run_editor(file: &Path) -> Result<()> {
     });
     let editor = named.unwrap_or_else(|| "vi".to_owned());
     // The variable may hold arguments, so a shell reads it. The file's name it never parses.
-    let cause = match Command::new("/bin/sh")
+    let status = Command::new("/bin/sh")
         .arg("-c")
         .arg(format!("{editor} \"$1\""))
         .arg("sh")
         .arg(file)
         .status()
-    {
-        Ok(status) if status.success() => return Ok(()),
-        Ok(status) => status.to_string(),
-        Err(error) => describe(&error),
-    };
-    Err(
-        Diagnostic::error(format!("the editor `{editor}` failed: {cause}"))
-            .help("set $VISUAL or $EDITOR to an editor that works")
-            .into(),
-    )
+        .with_context(|| format!("cannot start /bin/sh for the editor `{editor}`"))?;
+    ensure!(status.success(), "the editor `{editor}` failed: {status}");
+    Ok(())
 }
 
-fn copy_error(error: io::Error) -> Diagnostic {
-    Diagnostic::error(format!("cannot use a temporary copy: {}", describe(&error)))
-        .help("check that $TMPDIR, or /tmp, can be written")
+fn editor_error(error: anyhow::Error) -> Diagnostic {
+    Diagnostic::error(format!("{error:#}")).help("set $VISUAL or $EDITOR to an editor that works")
+}
+
+fn copy_error(error: anyhow::Error) -> Diagnostic {
+    Diagnostic::error(format!("{error:#}")).help("check that $TMPDIR, or /tmp, can be written")
 }

@@ -64,7 +64,13 @@ fn an_editor_that_fails_or_changes_nothing_changes_nothing() {
     let tree = Tree::example();
     let before = tree.snapshot();
     let failing = format!("echo '{MOUNT} yes' >\"$1\"; exit 1");
-    edit(&tree, &Tree::empty(), &failing, "").exits(1);
+    edit(&tree, &Tree::empty(), &failing, "")
+        .exits(1)
+        .stderr_has("failed: exit status: 1")
+        .stderr_has("set $VISUAL");
+    edit(&tree, &Tree::empty(), "rm \"$1\"", "")
+        .exits(1)
+        .stderr_has("cannot read the temporary copy /");
     edit(&tree, &Tree::empty(), "grep -q '^#' \"$1\"", "").succeeds();
     tree.assert_unchanged(&before);
 }
