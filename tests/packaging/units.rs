@@ -5,8 +5,8 @@ use std::process::Command;
 
 use crate::machine::{MOUNT, Machine, Sbin};
 use crate::make_in;
+use crate::support::systemd::{Systemd, wait_until};
 use crate::support::{GENERATED, LOCAL, Run, SYSCONFIG, Tree};
-use crate::systemd::{Systemd, wait_until};
 
 const PATH: &str = "polkit-default-privs.path";
 const SERVICE: &str = "polkit-default-privs.service";
@@ -21,7 +21,7 @@ impl Watched {
     fn new() -> Self {
         let machine = Machine::new(Sbin::Merged);
         make_in(&machine, "install", &[]);
-        let systemd = Systemd::boot(&machine);
+        let systemd = crate::systemd::boot(&machine);
         systemd
             .run(&["systemctl", "is-active", PATH])
             .prints("inactive\n");

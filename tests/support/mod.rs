@@ -14,10 +14,12 @@
 mod action;
 mod dice;
 pub mod example;
+pub mod package;
 pub mod pkla;
 pub mod polkitd;
 mod run;
 mod saved;
+pub mod systemd;
 mod table;
 mod tree;
 
