@@ -28,6 +28,7 @@ version := $(shell sed -n '/^version = /{s/.*"\(.*\)"/\1/;s/-/~/;p;q;}' Cargo.to
 own_lib = $(LIBDIR)/polkit-default-privs
 own_data = $(DATADIR)/polkit-default-privs
 own_doc = $(DATADIR)/doc/polkit-default-privs
+drop_in = polkit.service.d/50-polkit-authorityd.conf
 sbin_programs = set_polkit_default_privs chkstat-polkit
 commands = polkit-privs $(sbin_programs)
 
@@ -59,6 +60,7 @@ $(call $1,copy,profiles/local.template,$(own_data)/local.template)
 $(foreach f,$(wildcard examples/*.toml),$(call $1,copy,$f,$(own_data)/$(notdir $f)))
 $(foreach f,$(wildcard sysconfig/*),$(call $1,relocate,$f,$(FILLUPDIR)/$(notdir $f)))
 $(foreach f,$(wildcard packaging/systemd/*.path packaging/systemd/*.service),$(call $1,relocate,$f,$(UNITDIR)/$(notdir $f)))
+$(call $1,copy,packaging/systemd/$(drop_in),$(UNITDIR)/$(drop_in))
 $(foreach f,$(wildcard packaging/systemd/*.preset),$(call $1,copy,$f,$(PRESETDIR)/$(notdir $f)))
 $(foreach s,1 5 8,$(foreach f,$(wildcard docs/man/*.$s.md),$(call $1,manual,$f,$(MANDIR)/man$s/$(basename $(notdir $f)))))
 $(foreach f,$(wildcard README.md docs/*/*.md docs/*/*.png),$(call $1,copy,$f,$(own_doc)/$f))
@@ -94,7 +96,7 @@ uninstall:
 ifeq ($(SBINDIR),/usr/sbin)
 	@POLKIT_PRIVS_DESTDIR="$(DESTDIR)" sh packaging/hooks/link-sbin
 endif
-	@for directory in "$(own_lib)" "$(own_data)" "$(own_doc)"; do \
+	@for directory in "$(own_lib)" "$(own_data)" "$(own_doc)" "$(UNITDIR)/polkit.service.d"; do \
 		[ ! -d "$(DESTDIR)$$directory" ] || find "$(DESTDIR)$$directory" -type d -empty -delete; \
 	done
 

@@ -58,6 +58,8 @@ mod import;
 mod limits;
 #[forbid(unsafe_code)]
 mod lint;
+#[forbid(unsafe_code)]
+mod live;
 #[allow(dead_code, unused_imports, reason = "for the analysis and lint")]
 #[forbid(unsafe_code)]
 mod mechanism;

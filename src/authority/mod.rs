@@ -5,6 +5,7 @@ mod administrators;
 pub(crate) mod decision;
 pub(crate) mod detect;
 mod evaluate;
+pub(crate) mod expiry;
 mod helpers;
 pub(crate) mod local;
 pub(crate) mod rules;

@@ -1,6 +1,6 @@
 //! `polkit-authorityd`
 
-use super::{Exit, output};
+use super::{Exit, output, with_context};
 use crate::authority::version::Version;
 use crate::error::Result;
 use crate::service::{self, Level, Settings};
@@ -29,6 +29,7 @@ pub fn run(args: &Args) -> Result<Exit> {
         log_level: args.log_level,
         echo: (!args.no_debug).then_some(output::tell),
         version: args.polkit_version,
-    })?;
+    })
+    .map_err(with_context)?;
     Ok(Exit::Done)
 }

@@ -30,7 +30,7 @@ use std::process::ExitCode;
 use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser, Subcommand};
 
-use crate::error::Result;
+use crate::error::{Diagnostic, Error, Result};
 use arguments::{Context, HostArgs};
 
 /// The exit codes. clap gives 2, for wrong usage, by itself.
@@ -175,4 +175,9 @@ fn finish(outcome: Result<Exit>) -> ExitCode {
         Exit::Error
     });
     ExitCode::from(exit as u8)
+}
+
+/// An error that has no file and line, as one message with each step of its context.
+fn with_context(error: anyhow::Error) -> Error {
+    (error.downcast()).unwrap_or_else(|error| Diagnostic::error(format!("{error:#}")).into())
 }

@@ -28,7 +28,10 @@ pub(crate) enum DetailTest {
 /// The ways to root through `action` on `host`, the most direct first.
 pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> Vec<WayToRoot> {
     let exists = |entry: &&RootEntry| {
-        entry.is_for(action) && entry.polkit_before.is_none_or(|it| host.polkit.release < it)
+        entry.is_for(action)
+            && entry
+                .polkit_before
+                .is_none_or(|it| host.polkit.release < it)
     };
     let way = |entry: &'static RootEntry| WayToRoot {
         why: &entry.why,

@@ -87,6 +87,8 @@ pub struct Subject {
     pub(crate) session_id: Option<String>,
     pub(crate) system_unit: Option<String>,
     pub(crate) no_new_privileges: bool,
+    /// Whether the unit could not be looked up. A rule that reads it then fails.
+    pub(crate) has_unknown_unit: bool,
     pub(crate) details: BTreeMap<String, String>,
     /// Whether `groups` are those of a process, which the pkla helper never sees.
     pub(crate) has_process_groups: bool,
@@ -118,6 +120,7 @@ impl Subject {
             session_id: None,
             system_unit: None,
             no_new_privileges: false,
+            has_unknown_unit: false,
             details: BTreeMap::new(),
             has_process_groups: false,
             always_check: false,

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use zbus::ObjectPath;
 
-use super::log::{Level, brief};
-use super::party::{Caller, Login, Party, Scope};
-use super::wire::{Answer, Fault, Field, Fields};
-use super::{Change, Service, lock};
+use super::log::Level;
+use super::request::Caller;
+use super::{ChangeKind, Service, lock};
 use crate::limits;
+use crate::live::subject::{Login, ResolvedSubject, Scope};
+use crate::live::wire::{BusError, BusResult, Fields, Value, truncate};
 
 pub struct Agent {
     /// Who registered it.
@@ -40,10 +41,10 @@ impl Agents {
         self.0.iter().any(|known| Arc::ptr_eq(known, agent))
     }
 
-    /// The agent that asks `party` for a password. As in polkitd, a fallback serves only a process
-    /// that is in a login.
-    pub fn serving(&self, party: &Party, login: &Login) -> Option<Arc<Agent>> {
-        let own = self.of(party.scope.as_ref()?);
+    /// The agent that asks `subject` for a password. As in
+    /// `get_authentication_agent_for_subject`, a fallback serves only a process that is in a login.
+    pub fn serving(&self, subject: &ResolvedSubject, login: &Login) -> Option<Arc<Agent>> {
+        let own = self.of(subject.scope.as_ref()?);
         if own.is_some_and(|agent| !agent.is_fallback) {
             return own.cloned();
         }
@@ -56,14 +57,14 @@ impl Service {
     pub(super) async fn register_agent(
         &self,
         caller: &Caller,
-        party: Party,
+        subject: ResolvedSubject,
         (locale, path): (&str, String),
         options: &Fields,
-    ) -> Answer<()> {
-        let scope = self.agent_scope(caller, &party).await?;
-        if ObjectPath::try_from(path.as_str()).is_err() || brief(&path) != path {
-            let path = brief(&path);
-            return Err(Fault::failed(format!("Invalid object path '{path}'")));
+    ) -> BusResult<()> {
+        let scope = self.agent_scope(caller, &subject).await?;
+        if ObjectPath::try_from(path.as_str()).is_err() || truncate(&path) != path {
+            let path = truncate(&path);
+            return Err(BusError::failed(format!("Invalid object path '{path}'")));
         }
         self.remove_agents("its process has ended", |agent| {
             let process = agent.scope.process();
@@ -73,13 +74,13 @@ impl Service {
             owner: caller.clone(),
             path,
             scope: scope.clone(),
-            uid: party.uid,
-            locale: brief(locale).to_owned(),
-            is_fallback: matches!(options.get("fallback"), Some(Field::Bool(true))),
+            uid: subject.uid,
+            locale: truncate(locale).to_owned(),
+            is_fallback: matches!(options.get("fallback"), Some(Value::Bool(true))),
         });
         let mut agents = lock(&self.agents);
         if agents.of(&scope).is_some() {
-            return Err(Fault::failed(
+            return Err(BusError::failed(
                 "An authentication agent already exists for the given subject",
             ));
         }
@@ -90,27 +91,27 @@ impl Service {
         if caller.uid != 0 && owned.count() >= limits::AGENTS {
             let (uid, most) = (caller.uid, limits::AGENTS);
             let message = format!("uid {uid} has too many agents: the limit is {most}");
-            return Err(Fault::failed(message));
+            return Err(BusError::failed(message));
         }
         agents.0.push(agent);
         drop(agents);
         let line = format_args!("registered the agent {caller} for {scope}");
-        self.log.about(caller.uid, Level::Info, line);
-        self.announce(Change::Authority);
+        self.log.write_limited(caller.uid, Level::Info, line);
+        self.announce(ChangeKind::Authority);
         Ok(())
     }
 
     pub(super) async fn unregister_agent(
         &self,
         caller: &Caller,
-        party: Party,
+        subject: ResolvedSubject,
         path: &str,
-    ) -> Answer<()> {
-        let scope = self.agent_scope(caller, &party).await?;
+    ) -> BusResult<()> {
+        let scope = self.agent_scope(caller, &subject).await?;
         let agent = lock(&self.agents).of(&scope).cloned();
-        let agent = agent.ok_or_else(|| Fault::failed("No such agent registered"))?;
+        let agent = agent.ok_or_else(|| BusError::failed("No such agent registered"))?;
         if agent.address() != (&caller.name, path) {
-            return Err(Fault::failed(
+            return Err(BusError::failed(
                 "That agent has another bus name or object path",
             ));
         }
@@ -124,28 +125,30 @@ impl Service {
         let removed: Vec<_> = agents.0.extract_if(.., |agent| is_meant(agent)).collect();
         drop(agents);
         for agent in &removed {
-            lock(&self.prompts).retain(|_, prompt| !Arc::ptr_eq(&prompt.agent, agent));
+            lock(&self.authentications).retain(|_, open| !Arc::ptr_eq(&open.agent, agent));
             let Agent { owner, scope, .. } = &**agent;
             let line = format_args!("unregistered the agent {owner} for {scope}: {reason}");
-            self.log.about(owner.uid, Level::Info, line);
+            self.log.write_limited(owner.uid, Level::Info, line);
         }
         if !removed.is_empty() {
-            self.announce(Change::Authority);
+            self.announce(ChangeKind::Authority);
         }
     }
 
-    /// What `party` is, if `caller` may be its agent.
-    async fn agent_scope(&self, caller: &Caller, party: &Party) -> Answer<Scope> {
-        let (None, Some(scope)) = (&party.bus_name, &party.scope) else {
-            return Err(Fault::failed(
+    /// What `subject` is, if `caller` may be its agent.
+    async fn agent_scope(&self, caller: &Caller, subject: &ResolvedSubject) -> BusResult<Scope> {
+        let (None, Some(scope)) = (&subject.bus_name, &subject.scope) else {
+            return Err(BusError::failed(
                 "An agent serves a unix-process or a unix-session",
             ));
         };
         if let Scope::Session(_) = scope {
-            self.require_own_session(caller, scope).await?;
+            self.resolver
+                .require_own_session(&caller.name, scope)
+                .await?;
         }
-        if caller.uid != 0 && !(party.is_verified && party.uid == caller.uid) {
-            return Err(Fault::failed("The subject belongs to another user"));
+        if caller.uid != 0 && !(subject.is_verified && subject.uid == caller.uid) {
+            return Err(BusError::failed("The subject belongs to another user"));
         }
         Ok(scope.clone())
     }

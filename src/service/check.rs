@@ -1,141 +1,96 @@
 //! `CheckAuthorization`, from the call to its reply.
 
 use std::collections::HashMap;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use futures_channel::oneshot;
 use futures_lite::FutureExt;
 use zbus::Message;
 
-use super::bus::Debt;
-use super::judge::{Account, Verdict};
-use super::log::{Level, brief};
-use super::party::{Caller, Party};
-use super::prompt::{Challenge, Ending};
+use super::authentication::{AuthenticationResult, Challenge};
+use super::authorize::{DecisionRecord, Outcome};
+use super::bus::PendingReply;
+use super::log::Level;
 use super::quota::{Permit, Quota};
-use super::wire::{self, Answer, Details, Fault, Tagged};
+use super::request::{Caller, Request};
 use super::{Service, lock};
 use crate::limits;
+use crate::live::wire::{
+    self, BusError, BusResult, CheckArguments, CheckReply, detail, flag, truncate,
+};
+use crate::model::Authorization;
 
-const ALLOW_USER_INTERACTION: u32 = 1;
-const ALWAYS_CHECK: u32 = 2;
-
-const RETAINS: &str = "polkit.retains_authorization_after_challenge";
-const KEPT_AS: &str = "polkit.temporary_authorization_id";
-
-/// A question that its caller may ask.
-pub struct Check {
-    pub caller: Caller,
-    pub party: Party,
-    pub action: String,
-    pub details: Details,
-    pub may_interact: bool,
-    /// Whether even root is put to the rules.
-    pub always: bool,
-    /// Empty for none.
-    cancellation_id: String,
-}
-
-#[derive(Default, serde::Serialize, zbus::Type)]
-struct Reply {
-    is_authorized: bool,
-    is_challenge: bool,
-    details: Details,
-}
+/// A detail that the authority adds to a reply.
+type Added<'a> = (&'static str, &'a str);
 
 /// The checks that have not been answered yet.
 #[derive(Default)]
-pub struct Pending {
+pub struct PendingChecks {
     /// Dropping the sender cancels the check.
-    open: HashMap<u64, (Arc<Check>, oneshot::Sender<()>)>,
+    open: HashMap<u64, (Arc<Request>, oneshot::Sender<()>)>,
     serial: u64,
-    quota: Quota,
-}
-
-impl Check {
-    fn is_called(&self, caller: &Caller, id: &str) -> bool {
-        !id.is_empty() && self.cancellation_id == id && self.caller.name == caller.name
-    }
-
-    /// Whose limits it counts against. Root's mechanisms ask on behalf of users.
-    pub fn payer(&self) -> u32 {
-        match self.caller.uid {
-            0 => self.party.uid,
-            uid => uid,
-        }
-    }
-
-    /// A reply with the caller's details, and `more`.
-    fn reply<'a>(
-        &self,
-        is_authorized: bool,
-        more: impl IntoIterator<Item = (&'a str, &'a str)>,
-    ) -> Reply {
-        let mut details = self.details.clone();
-        details.extend((more.into_iter()).map(|(key, value)| (key.to_owned(), value.to_owned())));
-        Reply {
-            is_authorized,
-            is_challenge: false,
-            details,
-        }
-    }
+    pub quota: Quota,
 }
 
 impl Service {
-    /// Takes the call on. Unless that fails, the reply is sent when it is known.
+    /// Accepts the call. Unless that fails, the reply is sent when it is known.
     pub(super) async fn begin_check(
         self: &Arc<Self>,
         caller: &Caller,
         call: &Message,
-    ) -> Answer<()> {
-        let (subject, action, details, flags, cancellation_id): (Tagged, _, _, u32, _) =
-            wire::read(call)?;
-        let check = Arc::new(Check {
+    ) -> BusResult<()> {
+        let (subject, action, details, flags, cancellation_id): CheckArguments = wire::read(call)?;
+        let request = Arc::new(Request {
             caller: caller.clone(),
-            party: self.party(&subject, call).await?,
+            subject: self.resolver.resolve(&subject, call).await?,
             action,
             details,
-            may_interact: flags & ALLOW_USER_INTERACTION != 0,
-            always: flags & ALWAYS_CHECK != 0,
+            may_interact: flags & flag::ALLOW_USER_INTERACTION != 0,
+            always_check: flags & flag::ALWAYS_CHECK != 0,
             cancellation_id,
         });
-        self.admit(&check)?;
-        let debt = Debt::of(call);
-        if check.party.uid == 0 && !check.always {
-            let Check { action, party, .. } = &*check;
-            let line = format_args!("granted {action} to root ({party}); asked by {caller}");
-            self.log.about(check.payer(), Level::Debug, line);
-            let reply = Reply {
-                is_authorized: true,
-                ..Reply::default()
-            };
-            self.bus.reply(&debt, Ok((reply,))).await;
+        let pending = PendingReply::of(call);
+        // No reload can change root's answer, so root waits for none.
+        if request.is_exempt() && self.admit(&request).is_ok() {
+            let reply = self.grant_to_root(&request);
+            self.bus.reply(&pending, Ok((reply,))).await;
             return Ok(());
         }
 
-        let (serial, permit, cancelled) = lock(&self.checks).add(&check)?;
+        let (serial, permit, cancelled) = lock(&self.checks).add(&request)?;
         let service = self.clone();
         self.spawn(async move {
+            let prompted = OnceLock::new();
             let cancelled = async {
                 let _ = cancelled.await;
-                service.tell_end(&check, Level::Info, "cancelled", "it is no longer wanted");
-                Ok(check.reply(false, []))
+                service.log_undecided(&request, Level::Info, "cancelled", "it is no longer wanted");
+                let added = prompted.get().into_iter().flatten().copied();
+                Ok(reply(&request, false, added))
             };
-            let reply = cancelled.or(service.answer(&check, permit)).await;
+            let log_failure = |error: &BusError| {
+                service.log_undecided(&request, Level::Warning, "refused", &error.message);
+            };
+            let answering = async {
+                service.wait_for_reload().await.inspect_err(log_failure)?;
+                service.admit(&request).inspect_err(|error| {
+                    (service.log).refused_call(&request.caller, "CheckAuthorization", error);
+                })?;
+                let answer = service.answer(&request, permit, &prompted).await;
+                answer.inspect_err(log_failure)
+            };
+            let reply = cancelled.or(answering).await;
             lock(&service.checks).open.remove(&serial);
-            if let Err(fault) = &reply {
-                service.tell_end(&check, Level::Warning, "refused", &fault.message);
-            }
-            service.bus.reply(&debt, reply.map(|reply| (reply,))).await;
+            let reply = reply.map(|reply| (reply,));
+            service.bus.reply(&pending, reply).await;
         });
         Ok(())
     }
 
-    pub(super) fn cancel_check(&self, caller: &Caller, id: &str) -> Answer<()> {
-        match self.cancel_checks(|check| check.is_called(caller, id)) {
-            0 => Err(Fault::failed(format!(
+    pub(super) fn cancel_check(&self, caller: &Caller, id: &str) -> BusResult<()> {
+        match self.cancel_checks(|request| request.has_id(caller, id)) {
+            0 => Err(BusError::failed(format!(
                 "No such cancellation_id `{}' for name {}",
-                brief(id),
+                truncate(id),
                 caller.name
             ))),
             _ => Ok(()),
@@ -143,143 +98,191 @@ impl Service {
     }
 
     /// Ends some checks as not authorized, and tells how many.
-    pub(super) fn cancel_checks(&self, is_meant: impl Fn(&Check) -> bool) -> usize {
-        let mut checks = lock(&self.checks);
-        checks
-            .open
-            .extract_if(|_, (check, _)| is_meant(check))
-            .count()
+    pub(super) fn cancel_checks(&self, is_meant: impl Fn(&Request) -> bool) -> usize {
+        let open = &mut lock(&self.checks).open;
+        open.extract_if(|_, (request, _)| is_meant(request)).count()
     }
 
-    /// Fails unless the caller may ask this, and the action is registered.
-    fn admit(&self, check: &Check) -> Answer<()> {
-        let Check { caller, party, .. } = check;
-        let policy = self.policy();
-        let is_own = party.is_verified && party.uid == caller.uid;
-        if !(is_own && check.details.is_empty() || policy.trusts(caller.uid, &check.action)?) {
-            let what = match check.details.is_empty() {
+    /// Fails unless the caller may ask this, and the action is registered. Follows
+    /// `polkit_backend_interactive_authority_check_authorization`.
+    fn admit(&self, request: &Request) -> BusResult<()> {
+        let (caller, subject, policy) = (&request.caller, &request.subject, self.policy());
+        let is_own = subject.is_verified && subject.uid == caller.uid;
+        if !(is_own && request.details.is_empty() || policy.trusts(caller.uid, &request.action)?) {
+            let what = match request.details.is_empty() {
                 true => "ask about another user",
                 false => "pass details",
             };
-            let action = brief(&check.action);
+            let action = truncate(&request.action);
             let message =
                 format!("Only trusted callers (uid 0 or an owner of {action}) can {what}");
-            return Err(Fault::polkit("NotAuthorized", message));
+            return Err(BusError::polkit("NotAuthorized", message));
         }
-        policy.action(&check.action).map(drop)
+        policy.action(&request.action).map(drop)
     }
 
-    async fn answer(self: &Arc<Self>, check: &Arc<Check>, permit: Permit) -> Answer<Reply> {
-        let unit = match check.party.process().and_then(|process| process.pidfd()) {
-            Some(pidfd) if self.policy().asks_about_units => self.bus.unit_of(pidfd).await?,
-            _ => None,
-        };
-        let (service, asked) = (self.clone(), check.clone());
-        let judging = move || service.judge(&asked, unit);
-        let (verdict, account) = self.decider.run(permit.clone(), judging).await?;
-        Ok(match verdict {
-            Verdict::Granted(kept) => {
-                self.confirm(&check.party).await?;
-                self.tell(check, Level::Debug, "granted", &account);
-                check.reply(true, kept.as_deref().map(|id| (KEPT_AS, id)))
+    fn grant_to_root(&self, request: &Request) -> CheckReply {
+        let (action, subject, caller) = (&request.action, &request.subject, &request.caller);
+        let line = format_args!("granted {action} to root ({subject}); asked by {caller}");
+        (self.log).write_limited(request.charged_uid(), Level::Debug, line);
+        CheckReply {
+            is_authorized: true,
+            ..CheckReply::default()
+        }
+    }
+
+    /// `prompted` gets the details that the reply has from the moment when an agent is asked.
+    async fn answer(
+        self: &Arc<Self>,
+        request: &Arc<Request>,
+        permit: Permit,
+        prompted: &OnceLock<Vec<Added<'static>>>,
+    ) -> BusResult<CheckReply> {
+        if request.is_exempt() {
+            return Ok(self.grant_to_root(request));
+        }
+        let (outcome, record) = self.decide(request, permit).await?;
+        let result = |word: Option<Authorization>| word.map(|word| (detail::RESULT, word.as_str()));
+        Ok(match outcome {
+            Outcome::Granted { by_rule, id } => {
+                self.log_decision(Level::Debug, "granted", &record);
+                let id = id.as_deref().map(|id| (detail::TEMPORARY_ID, id));
+                reply(request, true, result(by_rule).into_iter().chain(id))
             }
-            Verdict::Refused => {
-                self.tell(check, Level::Notice, "refused", &account);
-                check.reply(false, [])
+            Outcome::Refused { by_rule } => {
+                self.log_decision(Level::Notice, "refused", &record);
+                reply(request, false, result(by_rule))
             }
-            Verdict::Challenged {
+            Outcome::Challenged {
                 result,
                 retains_authorization,
                 challenge,
             } => {
-                let mut more = vec![("polkit.result", result.as_str())];
-                more.extend(retains_authorization.then_some((RETAINS, "1")));
-                match (challenge, check.may_interact) {
-                    (Some(challenge), _) => {
-                        return self.ask(check, &challenge, &account, more).await;
-                    }
-                    (None, true) => self.tell(check, Level::Notice, "no agent for", &account),
-                    (None, false) => self.tell(check, Level::Info, "challenged", &account),
+                let mut added = vec![(detail::RESULT, result.as_str())];
+                added.extend(retains_authorization.then_some((detail::RETAINS, "1")));
+                if let Some(challenge) = challenge {
+                    added.extend(result.is_kept().then_some((detail::RETAINS, "true")));
+                    let added = prompted.get_or_init(|| added);
+                    return self.prompt(request, &challenge, &record, added).await;
                 }
-                Reply {
+                match request.may_interact {
+                    true => self.log_decision(Level::Notice, "no agent for", &record),
+                    false => self.log_decision(Level::Info, "challenged", &record),
+                }
+                CheckReply {
                     is_challenge: true,
-                    ..check.reply(false, more)
+                    ..reply(request, false, added)
                 }
             }
         })
     }
 
-    async fn ask(
+    /// Runs the rules. A grant is returned only if the subject is still what the rules saw.
+    async fn decide(
         self: &Arc<Self>,
-        check: &Check,
+        request: &Arc<Request>,
+        permit: Permit,
+    ) -> BusResult<(Outcome, DecisionRecord)> {
+        let mut request = request.clone();
+        loop {
+            let unit = match self.policy().asks_about_units {
+                true => self.resolver.unit_of(&request.subject).await,
+                false => Ok(None),
+            };
+            let (service, asked) = (self.clone(), request.clone());
+            let authorize = move || service.authorize(&asked, unit);
+            let decided = self.rules_queue.run(permit.clone(), authorize).await?;
+            if !matches!(decided.0, Outcome::Granted { .. }) {
+                return Ok(decided);
+            }
+            let Err(error) = self.resolver.verify(&request.subject).await else {
+                return Ok(decided);
+            };
+            // A client that forks into the background may lose its first process at any moment.
+            let subject = request.subject.without_ended_process().ok_or(error)?;
+            request = Arc::new(Request {
+                subject,
+                ..Request::clone(&request)
+            });
+        }
+    }
+
+    /// Follows `check_authorization_challenge_cb`.
+    async fn prompt(
+        self: &Arc<Self>,
+        request: &Request,
         challenge: &Challenge,
-        account: &Account,
-        mut more: Vec<(&str, &str)>,
-    ) -> Answer<Reply> {
-        let Check { party, action, .. } = check;
-        let result = challenge.result;
-        more.extend(result.is_kept().then_some((RETAINS, "true")));
-        match self.authenticate(check, challenge).await? {
-            Ending::Authenticated(user) => {
-                self.confirm(party).await?;
-                let keep = || self.keep(party, action, challenge, user.uid);
-                let id = result.is_kept().then(keep).flatten();
+        record: &DecisionRecord,
+        added: &[Added<'static>],
+    ) -> BusResult<CheckReply> {
+        let (subject, action, added) = (&request.subject, &request.action, added.iter().copied());
+        match self.authenticate(request, challenge).await? {
+            AuthenticationResult::Authenticated(user) => {
+                self.resolver.verify(subject).await?;
+                let keep = || self.add_temporary(subject, action, challenge, user.uid);
+                let id = challenge.result.is_kept().then(keep).flatten();
 
                 let kept = id.as_ref().map(|id| format!("; kept as {id}"));
                 let (name, kept) = (&user.name, kept.unwrap_or_default());
                 // This took a password, so no limit may keep it out of the log.
-                let line = format_args!("authenticated as {name} for {account}{kept}");
-                self.log.say(Level::Notice, line);
-                let id = id.as_deref().map(|id| (KEPT_AS, id));
-                Ok(check.reply(true, more.iter().copied().chain(id)))
+                let line = format_args!("authenticated as {name} for {record}{kept}");
+                self.log.write(Level::Notice, line);
+                let mut reply = reply(request, true, added);
+                (reply.details).extend(id.map(|id| (detail::TEMPORARY_ID.to_owned(), id)));
+                Ok(reply)
             }
-            Ending::Dismissed => {
-                self.tell(
-                    check,
-                    Level::Notice,
-                    "authentication dismissed for",
-                    account,
-                );
-                more.push(("polkit.dismissed", "true"));
-                Ok(check.reply(false, more))
+            AuthenticationResult::Dismissed => {
+                self.log_decision(Level::Notice, "authentication dismissed for", record);
+                let dismissed = (detail::DISMISSED, "true");
+                Ok(reply(request, false, added.chain([dismissed])))
             }
-            Ending::Failed => {
-                self.tell(check, Level::Notice, "authentication failed for", account);
-                Ok(check.reply(false, more))
+            AuthenticationResult::Failed => {
+                self.log_decision(Level::Notice, "authentication failed for", record);
+                Ok(reply(request, false, added))
             }
         }
     }
 
-    fn tell(&self, check: &Check, level: Level, event: &str, account: &Account) {
-        let line = format_args!("{event} {account}");
-        self.log.about(check.payer(), level, line);
+    fn log_decision(&self, level: Level, event: &str, record: &DecisionRecord) {
+        let line = format_args!("{event} {record}");
+        (self.log).write_limited(record.request.charged_uid(), level, line);
     }
 
-    /// Logs a check that ends without a decision.
-    fn tell_end(&self, check: &Check, level: Level, event: &str, cause: &str) {
-        let (action, party, caller) = (&check.action, &check.party, &check.caller);
-        let line = format_args!("{event} {action} ({party}): {cause}; asked by {caller}");
-        self.log.about(check.payer(), level, line);
+    fn log_undecided(&self, request: &Request, level: Level, event: &str, cause: &str) {
+        let (subject, caller) = (&request.subject, &request.caller);
+        let action = truncate(&request.action);
+        let line = format_args!("{event} {action} ({subject}): {cause}; asked by {caller}");
+        self.log.write_limited(request.charged_uid(), level, line);
     }
 }
 
-impl Pending {
+/// A reply with the caller's details, and `added`.
+fn reply<'a>(
+    request: &Request,
+    is_authorized: bool,
+    added: impl IntoIterator<Item = Added<'a>>,
+) -> CheckReply {
+    let mut details = request.details.clone();
+    details.extend((added.into_iter()).map(|(key, value)| (key.to_owned(), value.to_owned())));
+    CheckReply {
+        is_authorized,
+        is_challenge: false,
+        details,
+    }
+}
+
+impl PendingChecks {
     /// Returns the check's key, its permit, and what resolves when it is cancelled.
-    fn add(&mut self, check: &Arc<Check>) -> Answer<(u64, Permit, oneshot::Receiver<()>)> {
-        let (caller, id) = (&check.caller, &check.cancellation_id);
-        if !id.is_empty()
-            && self
-                .open
-                .values()
-                .any(|(open, _)| open.is_called(caller, id))
-        {
-            let message = format!("The cancellation_id `{}' is in use", brief(id));
-            return Err(Fault::polkit("CancellationIdNotUnique", message));
+    fn add(&mut self, request: &Arc<Request>) -> BusResult<(u64, Permit, oneshot::Receiver<()>)> {
+        let (caller, id) = (&request.caller, &request.cancellation_id);
+        if !id.is_empty() && self.open.values().any(|(open, _)| open.has_id(caller, id)) {
+            let message = format!("The cancellation_id `{}' is in use", truncate(id));
+            return Err(BusError::polkit("CancellationIdNotUnique", message));
         }
-        let permit = (self.quota).take(check.payer(), limits::PENDING_CHECKS, "checks")?;
+        let permit = (self.quota).take(request.charged_uid(), limits::PENDING_CHECKS, "checks")?;
         let (sender, cancelled) = oneshot::channel();
         self.serial += 1;
-        self.open.insert(self.serial, (check.clone(), sender));
+        self.open.insert(self.serial, (request.clone(), sender));
         Ok((self.serial, permit, cancelled))
     }
 }

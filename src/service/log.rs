@@ -6,9 +6,11 @@ use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use super::lock;
+use super::request::Caller;
 use crate::authority::rules::TraceEvent;
-use crate::error::{Diagnostic, Location};
+use crate::error::Location;
 use crate::limits;
+use crate::live::wire::{BusError, located, truncate};
 use crate::system::log::authpriv_at;
 use crate::text::printable;
 
@@ -54,7 +56,7 @@ impl Log {
         *lock(&self.level) = level;
     }
 
-    pub fn say(&self, level: Level, message: impl Display) {
+    pub fn write(&self, level: Level, message: impl Display) {
         if level <= self.level() {
             let line = message.to_string();
             authpriv_at(level as i32, &line);
@@ -64,14 +66,14 @@ impl Log {
         }
     }
 
-    /// For what the user `uid` can bring about at will, and so could fill the log with.
-    pub fn about(&self, uid: u32, level: Level, message: impl Display) {
+    /// For events that the user `uid` can cause at will. Each user has a number of lines a minute.
+    pub fn write_limited(&self, uid: u32, level: Level, message: impl Display) {
         if level > self.level() {
             return;
         }
         match self.count(uid).checked_sub(limits::LOG_LINES) {
-            None | Some(0) => self.say(level, message),
-            Some(1) => self.say(
+            None | Some(0) => self.write(level, message),
+            Some(1) => self.write(
                 Level::Warning,
                 format_args!(
                     "uid {uid} has caused {} lines within a minute; the rest of them are left out",
@@ -80,6 +82,12 @@ impl Log {
             ),
             Some(_) => {}
         }
+    }
+
+    pub fn refused_call(&self, caller: &Caller, method: &str, error: &BusError) {
+        let (method, cause) = (truncate(method), &error.message);
+        let line = format_args!("refused the call {method} of {caller}: {cause}");
+        self.write_limited(caller.uid, Level::Notice, line);
     }
 
     fn count(&self, uid: u32) -> usize {
@@ -93,30 +101,10 @@ impl Log {
     }
 }
 
-/// A diagnostic on one line.
-pub fn line(diagnostic: &Diagnostic) -> String {
-    let help = diagnostic.help.as_ref().map(|help| format!(" ({help})"));
-    let text = format!("{}{}", diagnostic.message, help.unwrap_or_default());
-    located(diagnostic.location.as_ref(), &text)
-}
-
 /// What rules passed to `polkit.log`, each after its file and line.
 pub fn logged(events: &[(Option<Location>, TraceEvent)]) -> impl Iterator<Item = String> {
     events.iter().filter_map(|(location, event)| match event {
         TraceEvent::Logged(text) => Some(located(location.as_ref(), text)),
         _ => None,
     })
-}
-
-fn located(location: Option<&Location>, text: &str) -> String {
-    location.map_or_else(|| text.to_owned(), |location| format!("{location}: {text}"))
-}
-
-/// The start of a text from a client, so that it cannot push the rest out of a line.
-pub fn brief(text: &str) -> &str {
-    let end = text
-        .char_indices()
-        .nth(255)
-        .map_or(text.len(), |(at, _)| at);
-    text.get(..end).unwrap_or(text)
 }

@@ -1,33 +1,30 @@
 //! The authority on the system bus.
 //!
 //! Three threads share one [`Service`]. The main one takes the calls in order, and waits for agents
-//! in tasks. The [decider](decider) runs the rules, which may take seconds. The [watcher](watch)
-//! loads changed files beside the policy in force, and then swaps the two.
+//! in tasks. The second runs the rules from a [queue], as they may take seconds. The third
+//! [reloads](reload) the policy when its files change.
 
 mod agents;
+mod authentication;
+mod authorize;
 mod bus;
 mod check;
-mod decider;
 mod dispatch;
-mod judge;
-mod kept;
 mod log;
+mod message;
 mod object;
-mod party;
 mod policy;
-mod prompt;
+mod queue;
 mod quota;
-mod sources;
-mod transport;
-mod users;
-mod watch;
-mod wire;
-mod wording;
+mod reload;
+mod request;
+mod temporary;
 
 use std::collections::HashMap;
 use std::io;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use anyhow::Context;
 use futures_channel::mpsc;
 use futures_lite::{FutureExt, StreamExt};
 use nix::sys::signal::Signal;
@@ -35,7 +32,12 @@ use zruntime::{AsyncIo, SharedRuntime};
 
 use crate::authority::Options;
 use crate::authority::version::Version;
-use crate::error::{Diagnostic, Error, Result};
+use crate::error::{Diagnostic, Result};
+use crate::live::bus::{NAME, Peers};
+use crate::live::changes::FileWatcher;
+use crate::live::subject::Resolver;
+use crate::live::users::Users;
+use crate::live::wire::one_line;
 use crate::system::accounts::Accounts;
 use crate::system::fault::describe;
 use crate::system::logins::Logins;
@@ -44,7 +46,8 @@ use crate::system::serving;
 use bus::Bus;
 pub use log::Level;
 use log::Log;
-use policy::Policy;
+use policy::LoadedPolicy;
+use reload::{ReloadBarrier, Reloader};
 
 /// What the command line chooses.
 pub struct Settings {
@@ -59,7 +62,7 @@ pub struct Settings {
 
 /// The argument of the `Changed` signal.
 #[derive(Clone, Copy)]
-enum Change {
+enum ChangeKind {
     /// The policy, the agents or the kept authorizations.
     Authority = 0,
     Logins = 1,
@@ -71,23 +74,24 @@ struct Service {
     runtime: SharedRuntime,
     bus: Bus,
     log: Log,
-    logins: Option<Logins>,
-    policy: Mutex<Arc<Policy>>,
-    decider: decider::Decider,
-    users: Mutex<users::Users>,
-    checks: Mutex<check::Pending>,
+    resolver: Resolver,
+    policy: Mutex<Arc<LoadedPolicy>>,
+    reloads: ReloadBarrier,
+    rules_queue: queue::RulesQueue,
+    users: Mutex<Users>,
+    checks: Mutex<check::PendingChecks>,
     agents: Mutex<agents::Agents>,
     /// By cookie.
-    prompts: Mutex<HashMap<String, prompt::Prompt>>,
+    authentications: Mutex<HashMap<String, authentication::AuthenticationSession>>,
     prompt_quota: Mutex<quota::Quota>,
-    kept: Mutex<kept::Store>,
-    changes: mpsc::UnboundedSender<Change>,
+    temporary: Mutex<temporary::Store>,
+    changes: mpsc::UnboundedSender<ChangeKind>,
 }
 
 /// Serves until a signal ends it, or another authority takes the name.
-pub fn run(settings: Settings) -> Result<()> {
+pub fn run(settings: Settings) -> anyhow::Result<()> {
     serving::keep_the_heap_small();
-    serving::allow_many_descriptors().map_err(cannot("raise the limit on open files"))?;
+    serving::allow_many_descriptors().context("cannot raise the limit on open files")?;
     let root = Root::system()?;
     become_polkitd(&root)?;
     let options = Options {
@@ -96,16 +100,22 @@ pub fn run(settings: Settings) -> Result<()> {
     };
     let (version, _) = options.resolve_version(&root);
     let log = Log::new(settings.log_level, settings.echo);
-    let mut watcher = watch::Watcher::new(root, version).map_err(cannot("watch the policy"))?;
-    let policy = Policy::load(watcher.survey(&log)?, version, None)?;
+    let mut files = FileWatcher::new(root, version).context("cannot create an inotify instance")?;
+    let sources = files.scan(None, |error| log.write(Level::Err, one_line(&error)))?;
+    let (reloader, reloads) = Reloader::new(files).context("cannot prepare for reloads")?;
+    let policy = LoadedPolicy::load(sources, version, None)?;
     policy.report(&log);
     serving::release_memory();
     let stop =
-        serving::catch(&[Signal::SIGTERM, Signal::SIGINT]).map_err(cannot("catch signals"))?;
+        serving::catch(&[Signal::SIGTERM, Signal::SIGINT]).context("cannot catch signals")?;
 
     zbus::block_on(async {
-        let runtime = SharedRuntime::current().map_err(cannot("wait for events"))?;
-        let stop = AsyncIo::new(&runtime, stop).map_err(cannot("catch signals"))?;
+        let runtime = SharedRuntime::current().context("cannot start the event loop")?;
+        let stop = AsyncIo::new(&runtime, stop).context("cannot wait for signals")?;
+        let resolver = Resolver {
+            peers: Peers::connect(&runtime).await?,
+            logins: Logins::load(),
+        };
         let (bus, incoming) = Bus::connect(&runtime).await?;
         let (changes, changed) = mpsc::unbounded();
         let service = Arc::new(Service {
@@ -113,34 +123,33 @@ pub fn run(settings: Settings) -> Result<()> {
             runtime,
             bus,
             log,
-            logins: Logins::load(),
+            resolver,
             policy: Mutex::new(Arc::new(policy)),
-            decider: decider::Decider::default(),
+            reloads,
+            rules_queue: queue::RulesQueue::default(),
             users: Mutex::default(),
             checks: Mutex::default(),
             agents: Mutex::default(),
-            prompts: Mutex::default(),
+            authentications: Mutex::default(),
             prompt_quota: Mutex::default(),
-            kept: Mutex::default(),
+            temporary: Mutex::default(),
             changes,
         });
-        service.start_thread(|service| service.decider.serve())?;
-        service.start_thread(|service| watcher.serve(service))?;
+        service.start_thread(|service| service.rules_queue.serve())?;
+        service.start_thread(|service| reloader.serve(service))?;
         service.spawn(service.clone().send_changes(changed));
-        service
-            .follow_logins()
-            .map_err(cannot("watch the logins"))?;
-        let present = async {
+        service.follow_logins().context("cannot watch the logins")?;
+        let own_name = async {
             service.bus.take_name(settings.replace).await?;
-            serving::notify_ready().map_err(cannot("tell systemd that the service is ready"))?;
-            let line = format_args!("serving {} as polkit {version}", bus::NAME);
-            service.log.say(Level::Notice, line);
-            service.bus.lost().await;
-            Err(dispatch::disconnected())
+            serving::notify_ready().context("cannot tell systemd that the service is ready")?;
+            let line = format_args!("serving {NAME} as polkit {version}");
+            service.log.write(Level::Notice, line);
+            service.resolver.peers.closed().await;
+            Err(dispatch::disconnected().into())
         };
-        let stopped = async { stop.readable().await.map_err(cannot("catch signals")) };
-        let serving = dispatch::serve(&service, incoming);
-        stopped.or(present).or(serving).await
+        let stopped = async { stop.readable().await.context("cannot wait for signals") };
+        let serving = async { Ok(dispatch::serve(&service, incoming).await?) };
+        stopped.or(own_name).or(serving).await
     })
 }
 
@@ -158,26 +167,18 @@ fn become_polkitd(root: &Root) -> Result<()> {
     })
 }
 
-fn cannot(what: &str) -> impl Fn(io::Error) -> Error {
-    move |error| {
-        Diagnostic::error(format!("cannot {what}: {}", describe(&error)))
-            .help("check the limits on processes, open files and inotify instances")
-            .into()
-    }
-}
-
 fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Service {
     /// The policy in force.
-    fn policy(&self) -> Arc<Policy> {
+    fn policy(&self) -> Arc<LoadedPolicy> {
         lock(&self.policy).clone()
     }
 
     /// Has the `Changed` signal sent.
-    fn announce(&self, change: Change) {
+    fn announce(&self, change: ChangeKind) {
         let _ = self.changes.unbounded_send(change);
     }
 
@@ -185,14 +186,17 @@ impl Service {
         self.runtime.spawn("service", task).detach();
     }
 
-    /// It gets no name, which a rules worker that it forks would show in place of the program's.
-    fn start_thread(self: &Arc<Self>, work: impl FnOnce(&Self) + Send + 'static) -> Result<()> {
+    /// The thread is unnamed: a rules worker that it forks would show that name in `ps`.
+    fn start_thread(
+        self: &Arc<Self>,
+        work: impl FnOnce(&Self) + Send + 'static,
+    ) -> anyhow::Result<()> {
         let service = self.clone();
         let started = std::thread::Builder::new().spawn(move || work(&service));
-        started.map(drop).map_err(cannot("start a thread"))
+        started.map(drop).context("cannot start a thread")
     }
 
-    async fn send_changes(self: Arc<Self>, mut changes: mpsc::UnboundedReceiver<Change>) {
+    async fn send_changes(self: Arc<Self>, mut changes: mpsc::UnboundedReceiver<ChangeKind>) {
         while let Some(change) = changes.next().await {
             match self.version.tells_what_changed() {
                 true => self.bus.signal("Changed", &(change as u16)).await,
@@ -202,17 +206,22 @@ impl Service {
     }
 
     fn follow_logins(self: &Arc<Self>) -> io::Result<()> {
-        let monitor = self.logins.as_ref().map(Logins::monitor).transpose()?;
+        let monitor = self
+            .resolver
+            .logins
+            .as_ref()
+            .map(Logins::monitor)
+            .transpose()?;
         let Some(monitor) = monitor.flatten() else {
             let absent = "neither logind nor elogind is there; without one, nobody counts as local";
-            self.log.say(Level::Warning, absent);
+            self.log.write(Level::Warning, absent);
             return Ok(());
         };
         let (monitor, service) = (AsyncIo::new(&self.runtime, monitor)?, self.clone());
         self.spawn(async move {
             while monitor.readable().await.is_ok() {
                 monitor.get_ref().flush();
-                service.announce(Change::Logins);
+                service.announce(ChangeKind::Logins);
             }
         });
         Ok(())

@@ -6,10 +6,11 @@ use clap::ValueEnum;
 use zbus::{Message, Variant};
 
 use super::Service;
-use super::bus::{self, Debt};
-use super::log::{Level, brief};
-use super::party::Caller;
-use super::wire::{Answer, Fault, Field, read};
+use super::bus::PendingReply;
+use super::log::Level;
+use super::request::Caller;
+use crate::live::bus;
+use crate::live::wire::{BusError, BusResult, Value, read, truncate};
 
 const PEER: &str = "org.freedesktop.DBus.Peer";
 const INTROSPECTABLE: &str = "org.freedesktop.DBus.Introspectable";
@@ -31,44 +32,45 @@ pub async fn serve(
     caller: &Caller,
     (path, interface, method): (&str, Option<&str>, &str),
     call: &Message,
-) -> Answer<()> {
-    let (bus, debt) = (&service.bus, &Debt::of(call));
+) -> BusResult<()> {
+    let (bus, pending) = (&service.bus, &PendingReply::of(call));
     match (interface.unwrap_or_default(), method) {
-        (PEER, "Ping") => bus.reply(debt, Ok(())).await,
+        (PEER, "Ping") => bus.reply(pending, Ok(())).await,
         (PEER, "GetMachineId") => {
-            let id = zbus::fdo::machine_id().map_err(|error| Fault::failed(error.to_string()));
-            bus.reply(debt, id).await;
+            let id = zbus::fdo::machine_id().map_err(|error| BusError::failed(error.to_string()));
+            bus.reply(pending, id).await;
         }
-        (INTROSPECTABLE, "Introspect") => bus.reply(debt, Ok(introspect(path))).await,
+        (INTROSPECTABLE, "Introspect") => bus.reply(pending, Ok(introspect(path))).await,
         (bus::PROPERTIES, "GetAll") => {
             let all = properties(service, path, &read::<String>(call)?);
-            bus.reply(debt, all).await;
+            bus.reply(pending, all).await;
         }
         (bus::PROPERTIES, "Get") => {
             let (interface, name): (String, String) = read(call)?;
             let value = properties(service, path, &interface)?.remove(name.as_str());
-            let unknown = || invalid(format!("No such property `{}'", brief(&name)));
-            bus.reply(debt, value.ok_or_else(unknown)).await;
+            let unknown = || invalid(format!("No such property `{}'", truncate(&name)));
+            bus.reply(pending, value.ok_or_else(unknown)).await;
         }
         (bus::PROPERTIES, "Set") => {
-            let (interface, name, value): (String, String, Field) = read(call)?;
+            let (interface, name, value): (String, String, Value) = read(call)?;
             if (path, interface.as_str(), name.as_str()) != (LOG_PATH, LOG_INTERFACE, "LogLevel") {
                 return Err(invalid("Only LogLevel can be set"));
             }
-            bus.reply(debt, set_log_level(service, caller, value)).await;
+            bus.reply(pending, set_log_level(service, caller, value))
+                .await;
         }
         _ => return Err(unknown_method(method)),
     }
     Ok(())
 }
 
-pub fn unknown_method(method: &str) -> Fault {
-    let message = format!("No such method `{}'", brief(method));
-    Fault::standard("UnknownMethod", message)
+pub fn unknown_method(method: &str) -> BusError {
+    let message = format!("No such method `{}'", truncate(method));
+    BusError::standard("UnknownMethod", message)
 }
 
-fn invalid(message: impl Into<String>) -> Fault {
-    Fault::standard("InvalidArgs", message)
+fn invalid(message: impl Into<String>) -> BusError {
+    BusError::standard("InvalidArgs", message)
 }
 
 fn introspect(path: &str) -> String {
@@ -89,7 +91,7 @@ fn properties(
     service: &Service,
     path: &str,
     interface: &str,
-) -> Answer<BTreeMap<&'static str, Variant<'static>>> {
+) -> BusResult<BTreeMap<&'static str, Variant<'static>>> {
     Ok(BTreeMap::from(match (path, interface) {
         (bus::PATH, bus::INTERFACE | "") => [
             ("BackendName", PROGRAM.into()),
@@ -104,17 +106,22 @@ fn properties(
                 ("SyslogIdentifier", PROGRAM.into()),
             ]
         }
-        _ => return Err(invalid(format!("No such interface `{}'", brief(interface)))),
+        _ => {
+            return Err(invalid(format!(
+                "No such interface `{}'",
+                truncate(interface)
+            )));
+        }
     }))
 }
 
-fn set_log_level(service: &Service, caller: &Caller, value: Field) -> Answer<()> {
+fn set_log_level(service: &Service, caller: &Caller, value: Value) -> BusResult<()> {
     if caller.uid != 0 {
         let message = "Only root can change the log level";
-        return Err(Fault::standard("AccessDenied", message));
+        return Err(BusError::standard("AccessDenied", message));
     }
     let level = match value {
-        Field::Text(word) => Level::from_str(&word, false).ok(),
+        Value::Text(word) => Level::from_str(&word, false).ok(),
         _ => None,
     };
     let level = level.ok_or_else(|| invalid("That is none of syslog's levels"))?;

@@ -2,44 +2,37 @@
 
 use std::time::Duration;
 
-use memchr::memmem;
-
-use super::log::{self, Level, Log, brief};
-use super::sources::{CONFIGURATION, Sources};
-use super::wire::{Answer, Fault};
+use super::log::{self, Level, Log};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
-use crate::authority::local::keyfile;
 use crate::authority::version::JsEngine;
 use crate::authority::version::Version;
-use crate::authority::{Authority, Decision, Options};
+use crate::authority::{Authority, Decision, Options, expiry};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::is_generated;
 use crate::generate::status::{State, Status};
-use crate::limits;
+use crate::live::sources::Sources;
+use crate::live::subject::rules_ask_about_units;
+use crate::live::wire::{BusError, BusResult, one_line, truncate};
 use crate::model::{Identity, IdentityKind, Subject};
 use crate::profile::{self, Overrides};
-use crate::system::root::Root;
 use crate::text::count;
 
 /// The annotation that lists the users who may ask about others.
 const OWNER: &str = "org.freedesktop.policykit.owner";
 
-const KEEP_FOR: Duration = Duration::from_secs(5 * 60);
-
-pub struct Policy {
+pub struct LoadedPolicy {
     pub authority: Authority,
     /// How long a `*_keep` lasts.
-    pub keep_for: Duration,
-    /// Whether any rule may look at the subject's unit, which costs two calls to systemd.
+    pub expiry: Duration,
     pub asks_about_units: bool,
     /// The profiles' lines, if the installed rules come from them.
     overrides: Option<Overrides>,
     warnings: Vec<Diagnostic>,
 }
 
-impl Policy {
-    /// `same_actions` is a policy since whose loading no action has changed, if there is one.
+impl LoadedPolicy {
+    /// The actions are taken from `same_actions`, if that is given, and are not read again.
     pub fn load(
         Sources {
             root, mut skipped, ..
@@ -58,18 +51,13 @@ impl Policy {
         // Left to their first use, the .pkla files might be read in the middle of a change.
         authority.local()?;
         authority.reset_timeouts();
-        let mentions = |word: &str| {
-            let mut scripts = authority.engine().scripts().iter();
-            scripts.any(|script| memmem::find(&script.source, word.as_bytes()).is_some())
-        };
         let is_installed = |profiles: &profile::Policy| {
             Status::of(&root, profiles).is_ok_and(|status| status.state == State::Current)
         };
         let profiles = profile::resolve(&root).ok().filter(is_installed);
         Ok(Self {
-            keep_for: expiry(&root, &mut skipped).unwrap_or(KEEP_FOR),
-            asks_about_units: version.has_system_unit()
-                && (mentions("system_unit") || mentions("no_new_privileges")),
+            expiry: expiry::configured(&root, &mut skipped).unwrap_or(expiry::DEFAULT),
+            asks_about_units: rules_ask_about_units(&authority),
             overrides: profiles.map(|profiles| profiles.overrides),
             warnings: skipped,
             authority,
@@ -79,26 +67,26 @@ impl Policy {
     /// Logs what was loaded, and all that was passed over.
     pub fn report(&self, log: &Log) {
         let authority = &self.authority;
-        for fault in self.warnings.iter().chain(authority.faults()) {
-            let level = match fault.severity {
+        for error in self.warnings.iter().chain(authority.faults()) {
+            let level = match error.severity {
                 Severity::Note => Level::Info,
                 _ => Level::Warning,
             };
-            log.say(level, log::line(fault));
+            log.write(level, one_line(error));
         }
         if authority.js_engine() == JsEngine::SpiderMonkey {
             let notice = "this host's polkitd has SpiderMonkey, but the rules run in Duktape here";
-            log.say(Level::Notice, notice.to_owned());
+            log.write(Level::Notice, notice.to_owned());
         }
         for file in authority.unportable_files() {
             let help = "the requests that depend on it are refused; rewrite it in ECMAScript 5";
-            log.say(
+            log.write(
                 Level::Warning,
-                log::line(&file.uncertainty.warning().help(help)),
+                one_line(&file.uncertainty.warning().help(help)),
             );
         }
         for line in log::logged(&authority.engine().loading().events) {
-            log.say(Level::Notice, line);
+            log.write(Level::Notice, line);
         }
         let actions = count(authority.actions().iter().len(), "action", "actions");
         let rules = count(
@@ -106,11 +94,11 @@ impl Policy {
             "rules file",
             "rules files",
         );
-        log.say(Level::Notice, format_args!("loaded {actions} and {rules}"));
+        log.write(Level::Notice, format_args!("loaded {actions} and {rules}"));
     }
 
-    pub fn action(&self, id: &str) -> Answer<&Action> {
-        let unknown = || Fault::failed(format!("Action {} is not registered", brief(id)));
+    pub fn action(&self, id: &str) -> BusResult<&Action> {
+        let unknown = || BusError::failed(format!("Action {} is not registered", truncate(id)));
         self.authority.actions().get(id).ok_or_else(unknown)
     }
 
@@ -168,25 +156,4 @@ impl Policy {
         let entry = overrides.line_for(action, subject, self.authority.accounts())?;
         Some(&entry.location)
     }
-}
-
-/// `ExpirationSeconds` from the first polkitd.conf(5) that has it.
-fn expiry(root: &Root, warnings: &mut Vec<Diagnostic>) -> Option<Duration> {
-    CONFIGURATION.iter().find_map(|path| {
-        let file = root.read(path, limits::FILE_SIZE).ok()??;
-        let groups = keyfile::parse(&file.bytes, &file.location);
-        let groups = groups.map_err(|fault| warnings.push(fault)).ok()?;
-        let group = groups.iter().find(|group| group.name == b"Polkitd")?;
-        let key = group.get("ExpirationSeconds")?;
-        let seconds = key
-            .text()
-            .ok()
-            .and_then(|text| text.trim().parse::<u32>().ok());
-        if seconds.is_none() {
-            let warning = Diagnostic::warning("`ExpirationSeconds` is no number, and is ignored")
-                .help("write a whole number of seconds, such as 300");
-            warnings.push(warning.at(file.location.at(key.line)));
-        }
-        Some(Duration::from_secs(seconds?.into()))
-    })
 }

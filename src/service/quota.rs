@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::sync::{Arc, Weak};
 
-use super::wire::{Answer, Fault};
+use crate::live::wire::{BusError, BusResult};
 
 #[derive(Default)]
 pub struct Quota(HashMap<u32, Weak<()>>);
@@ -21,7 +21,7 @@ pub struct Permit {
 
 impl Quota {
     /// Fails if the user has `most` of `what` already.
-    pub fn take(&mut self, uid: u32, most: usize, what: &str) -> Answer<Permit> {
+    pub fn take(&mut self, uid: u32, most: usize, what: &str) -> BusResult<Permit> {
         let share = self.0.get(&uid).and_then(Weak::upgrade).unwrap_or_else(|| {
             let share = Arc::new(());
             self.0.retain(|_, shares| shares.strong_count() > 0);
@@ -29,7 +29,7 @@ impl Quota {
             share
         });
         if Arc::strong_count(&share) > most {
-            return Err(Fault::failed(format!(
+            return Err(BusError::failed(format!(
                 "uid {uid} has too many pending {what}: the limit is {most}"
             )));
         }

@@ -199,7 +199,7 @@ fn cve_2019_6133_a_twin_with_the_same_pid_inherits_nothing() {
             .authorized
     );
     program.process = None;
-    assert_eq!(desk.root.word(&program.subject(), YES), FAILED);
+    assert_eq!(desk.root.word(&program.subject(), ADMIN_KEEP), "challenge");
 
     let twin_of = |login: &Login| {
         let mut twin = None;
@@ -217,7 +217,7 @@ fn cve_2019_6133_a_twin_with_the_same_pid_inherits_nothing() {
     drop(twin);
     // Nor does the connection, which lives on, get the login of another user's process.
     let _twin = twin_of(&daemon.login("guest", Session::Active));
-    assert_eq!(desk.root.word(&program.subject(), BY_LOGIN), FAILED);
+    assert_eq!(desk.root.word(&program.subject(), BY_LOGIN), "no");
 }
 
 fn cve_2021_4115_no_request_leaks_a_descriptor() {

@@ -19,6 +19,7 @@ on_both!(
 on_ours!(
     introspection_names_the_methods_of_127,
     a_challenge_names_its_result,
+    a_reply_names_what_a_rule_answered,
     always_check_puts_root_to_the_rules,
     the_signal_tells_what_changed_from_version_125,
 );
@@ -211,6 +212,32 @@ fn a_challenge_names_its_result() {
     let forged = [("polkit.result", "yes")];
     let reply = daemon.check(&login.subject(), ADMIN_KEEP, &forged, 0);
     assert_eq!(reply.unwrap().details["polkit.result"], "auth_admin_keep");
+}
+
+/// As polkit 127 does, in `polkit_backend_common_js_authority_check_authorization_sync`.
+fn a_reply_names_what_a_rule_answered() {
+    let tree = host();
+    tree.rules("10-echo.rules", rule("return action.lookup('answer');"));
+    let daemon = Daemon::ours(&tree, &[]);
+    let desk = Desk::new(&daemon);
+    let (root, subject) = (&desk.root, desk.login.subject());
+    let named = |call: client::Call| {
+        let mut reply = call.reply().unwrap();
+        (reply.authorized, reply.details.remove("polkit.result"))
+    };
+    let answering = |action, word| named(root.check(&subject, action, &[("answer", word)], 0));
+    assert_eq!(answering(NO, "yes"), (true, Some("yes".into())));
+    assert_eq!(answering(YES, "no"), (false, Some("no".into())));
+    assert_eq!(answering(YES, ""), (true, None));
+    assert_eq!(answering(YES, "nonsense"), (false, None));
+
+    desk.authenticate(&subject, SELF_KEEP, PLAIN_UID);
+    let kept = answering(SELF_KEEP, "auth_self_keep");
+    assert_eq!(kept, (true, Some("auth_self_keep".into())));
+
+    let (call, _prompt) = (root.begin(&subject, ADMIN, "job"), desk.agent.prompt());
+    root.call("CancelCheckAuthorization", &"job").unwrap();
+    assert_eq!(named(call), (false, Some("auth_admin".into())));
 }
 
 fn always_check_puts_root_to_the_rules() {

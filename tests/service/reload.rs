@@ -23,7 +23,9 @@ on_ours!(
     directories_and_link_targets_are_followed,
     what_cannot_be_read_is_logged_and_picked_up_once_it_can,
     a_load_that_fails_leaves_the_policy_in_force,
-    a_slow_load_holds_up_no_check,
+    a_check_waits_for_a_slow_load_but_roots_does_not,
+    a_check_after_a_complete_change_gets_the_new_policy,
+    a_complete_change_counts_while_another_file_is_being_written,
     a_file_that_changes_during_every_load_holds_back_no_other,
 );
 
@@ -197,7 +199,7 @@ fn a_load_that_fails_leaves_the_policy_in_force() {
     becomes(&desk, YES, "challenge");
 }
 
-fn a_slow_load_holds_up_no_check() {
+fn a_check_waits_for_a_slow_load_but_roots_does_not() {
     let tree = host();
     tree.write(CLOSED, giving("no"));
     let daemon = Daemon::ours(&tree, &[]);
@@ -207,10 +209,53 @@ fn a_slow_load_holds_up_no_check() {
         giving("auth_self") + "polkit.spawn(['/bin/cat', '/run/gate']);",
     );
     let reached = gate.reached();
-    assert_eq!(desk.word(YES), "no");
+    let waiting = desk.root.check(&desk.login.subject(), YES, &[], 0);
+    assert_eq!(desk.root.word(&desk.root.subject(), NO), "yes");
+    assert!(!waiting.is_answered());
     fs::remove_file("/run/gate").unwrap();
     drop(reached);
-    becomes(&desk, YES, "challenge");
+    assert_eq!(waiting.word(), "challenge");
+}
+
+fn a_check_after_a_complete_change_gets_the_new_policy() {
+    const NEW: &str = "org.example.new";
+    const ACTIONS: &str = "/usr/share/polkit-1/actions/new.policy";
+    let tree = host();
+    let daemon = Daemon::ours(&tree, &[]);
+    let desk = Desk::new(&daemon);
+    for round in 0..6 {
+        tree.rules("10-open.rules", rule("return 'yes';"));
+        assert_eq!(desk.word(NO), "yes", "round {round}");
+        match round % 3 {
+            0 => tree.remove("/etc/polkit-1/rules.d/10-open.rules"),
+            1 => tree.rules("10-open.rules", ""),
+            _ => tree.chmod("/etc/polkit-1/rules.d/10-open.rules", 0o600),
+        };
+        assert_eq!(desk.word(NO), "no", "round {round}");
+        tree.rules("10-open.rules", "")
+            .chmod("/etc/polkit-1/rules.d/10-open.rules", 0o644);
+        for result in ["yes", "no"] {
+            tree.privs(&["set", SELF, result]).succeeds();
+            assert_eq!(desk.word(SELF), result, "round {round}");
+            tree.write(ACTIONS, policy(&[Action::new(NEW, result)]));
+            assert_eq!(desk.word(NEW), result, "round {round}");
+        }
+        let own = format!("{NEW}-{round}");
+        tree.write(ACTIONS, policy(&[Action::new(&own, "no")]));
+        assert!(daemon.actions().contains(&own));
+    }
+}
+
+fn a_complete_change_counts_while_another_file_is_being_written() {
+    let tree = host();
+    tree.write(CLOSED, giving("no"));
+    let daemon = Daemon::ours(&tree, &[]);
+    let desk = Desk::new(&daemon);
+    let _emptied = File::create(tree.path(CLOSED)).unwrap();
+    let mut new = File::create(tree.path("/etc/polkit-1/rules.d/05-new.rules")).unwrap();
+    new.write_all(rule("return 'yes';").as_bytes()).unwrap();
+    tree.privs(&["set", SELF, "no"]).succeeds();
+    assert_eq!([desk.word(SELF), desk.word(YES)], ["no", "no"]);
 }
 
 fn a_file_that_changes_during_every_load_holds_back_no_other() {

@@ -14,6 +14,7 @@ on_both!(
     a_users_own_service_counts_as_in_their_main_login,
     a_uid_without_an_account_goes_by_its_number,
     a_malformed_subject_is_an_error,
+    a_connection_whose_process_has_ended_keeps_its_user_and_has_no_login,
 );
 on_ours!(
     a_session_is_a_subject,
@@ -22,6 +23,9 @@ on_ours!(
     a_process_that_nobody_has_waited_for_has_gone,
     a_bus_name_has_its_processs_groups_from_version_124,
     rules_see_the_unit_of_a_pidfd_from_version_124,
+    a_systemd_that_is_restarting_is_asked_again,
+    an_unknown_unit_fails_only_the_rules_that_read_it,
+    a_process_that_ends_during_a_check_takes_its_login_along,
 );
 
 const WORDS: [(Session, &str); 4] = [
@@ -124,6 +128,37 @@ fn a_malformed_subject_is_an_error(authority: Authority) {
         client::bus_name("org.freedesktop.DBus"),
     ] {
         assert_eq!(root.word(&subject, YES), FAILED, "{subject:?}");
+    }
+}
+
+fn a_connection_whose_process_has_ended_keeps_its_user_and_has_no_login(authority: Authority) {
+    let tree = host();
+    tree.rules("10-probe.rules", probe("subject.user"));
+    let daemon = authority.start(&tree);
+    let (login, root) = (daemon.login("plain", Session::Active), Client::root());
+    let mut client = Client::of(&login);
+    assert_eq!(root.word(&client.subject(), BY_LOGIN), "yes");
+    client.process = None;
+    assert_eq!(root.word(&client.subject(), BY_LOGIN), "no");
+    assert_eq!(root.word(&client.subject(), YES), "yes");
+    let as_plain = root.check(&client.subject(), NO, &[("is", "plain")], 0);
+    assert_eq!(as_plain.word(), "yes");
+}
+
+fn a_process_that_ends_during_a_check_takes_its_login_along() {
+    let tree = host();
+    let wait = "if (subject.local) polkit.spawn(['/bin/cat', '/run/gate']);";
+    tree.rules("10-wait.rules", rule(wait));
+    let daemon = Daemon::ours(&tree, &[]);
+    let (login, root) = (daemon.login("plain", Session::Active), Client::root());
+    let gate = load::Gate::new();
+    for (action, word) in [(YES, "yes"), (BY_LOGIN, "no")] {
+        let mut client = Client::of(&login);
+        let call = root.check(&client.subject(), action, &[], 0);
+        let reached = gate.reached();
+        client.process = None;
+        drop(reached);
+        assert_eq!(call.word(), word);
     }
 }
 
@@ -244,4 +279,43 @@ fn rules_see_the_unit_of_a_pidfd_from_version_124() {
         root.check(&login.subject(), NO, &[("is", ",")], 0).word(),
         "yes"
     );
+}
+
+/// A host whose one rule refuses an action to a unit, and a connection that stands for systemd.
+fn with_a_rule_about_a_unit(tree: &Tree) -> (Daemon, Client) {
+    let body =
+        format!("if (action.id == '{SELF}' && subject.system_unit == 'a.scope') return 'no';");
+    tree.rules("10-unit.rules", rule(&body));
+    let daemon = Daemon::ours(tree, AS_127);
+    let systemd = Client::root();
+    systemd.ask_bus("RequestName", &("org.freedesktop.systemd1", 0u32));
+    (daemon, systemd)
+}
+
+fn a_systemd_that_is_restarting_is_asked_again() {
+    let tree = host();
+    let (daemon, systemd) = with_a_rule_about_a_unit(&tree);
+    fs::create_dir("/run/systemd/system").unwrap();
+    let (login, root) = (daemon.login("plain", Session::None), Client::root());
+    let call = root.check(&by_pidfd(login.pid(), PLAIN_UID), SELF, &[], 0);
+    systemd.receive("GetUnitByPIDFD");
+    drop(systemd);
+    let systemd = Client::root();
+    systemd.ask_bus("RequestName", &("org.freedesktop.systemd1", 0u32));
+    let unit = zbus::ObjectPath::try_from("/unit").unwrap();
+    let asked = systemd.receive("GetUnitByPIDFD");
+    systemd.answer(&asked, &(unit, "a.scope", vec![0u8; 16]));
+    assert_eq!(call.word(), "no");
+}
+
+fn an_unknown_unit_fails_only_the_rules_that_read_it() {
+    let tree = host();
+    let (daemon, systemd) = with_a_rule_about_a_unit(&tree);
+    let (login, root) = (daemon.login("plain", Session::None), Client::root());
+    for (action, word) in [(YES, "yes"), (ADMIN, "challenge"), (SELF, FAILED)] {
+        let call = root.check(&by_pidfd(login.pid(), PLAIN_UID), action, &[], 0);
+        systemd.refuse(&systemd.receive("GetUnitByPIDFD"), FAILED);
+        assert_eq!(call.word(), word);
+    }
+    daemon.logs(&["refused", SELF, "10-unit.rules:2", "unit is not known"]);
 }

@@ -258,6 +258,9 @@ fn push_subject(js: &Context, subject: &Subject) {
     field("noNewPrivileges", &|| {
         js.push_boolean(subject.no_new_privileges)
     });
+    field("hasUnknownUnit", &|| {
+        js.push_boolean(subject.has_unknown_unit)
+    });
     field("local", &|| js.push_boolean(subject.local));
     field("active", &|| js.push_boolean(subject.active));
     field("details", &|| {

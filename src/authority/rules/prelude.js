@@ -260,6 +260,13 @@
         });
     }
 
+    // Where the unit could not be looked up, null would let a subject past a rule that refuses its unit.
+    var unknownUnit = {
+        get: function () {
+            throw new Error("the subject's unit is not known");
+        }
+    };
+
     /** @param {SubjectData} data */
     function newSubject(data) {
         var subject = new global.Subject();
@@ -269,7 +276,9 @@
         subject.groups = data.groups.slice();
         subject.seat = data.seat;
         subject.session = data.session;
-        if (hasUnit) {
+        if (hasUnit && data.hasUnknownUnit) {
+            defineProperties(subject, { system_unit: unknownUnit, no_new_privileges: unknownUnit });
+        } else if (hasUnit) {
             subject.system_unit = data.unit;
             if (data.unit !== null) subject.no_new_privileges = data.noNewPrivileges;
         }

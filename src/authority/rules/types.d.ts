@@ -71,6 +71,7 @@ interface SubjectData {
     session: string | null;
     unit: string | null;
     noNewPrivileges: boolean;
+    hasUnknownUnit: boolean;
     local: boolean;
     active: boolean;
     /** Keys and values in turn. */

@@ -1,15 +1,15 @@
 //! The text that an agent shows.
 
-use super::wire::Details;
 use crate::authority::actions::{Action, locale_variants};
 use crate::limits;
+use crate::live::wire::Details;
 use crate::system::root::Root;
 
 /// Where gettext's catalogues are: in Ubuntu's language packs, and everywhere.
 const CATALOGUES: [&str; 2] = ["/usr/share/locale", "/usr/share/locale-langpack"];
 
 /// The mechanism's message or else the action's, in the agent's language, with details filled in.
-pub fn message(root: &Root, action: &Action, details: &Details, locale: &str) -> String {
+pub fn localized(root: &Root, action: &Action, details: &Details, locale: &str) -> String {
     let Some(own) = details.get("polkit.message") else {
         return expand(action.message(locale), details);
     };
@@ -18,7 +18,7 @@ pub fn message(root: &Root, action: &Action, details: &Details, locale: &str) ->
     expand(translation.as_ref().unwrap_or(own), details)
 }
 
-/// Replaces each `$(key)` that has a detail. What is put in is not looked at again.
+/// Replaces each `$(key)` that has a detail, as `expand_properties` does. A value is not expanded.
 fn expand(mut text: &str, details: &Details) -> String {
     let mut expanded = String::new();
     while let Some((before, rest)) = text.split_once("$(") {

@@ -7,24 +7,24 @@ use futures_channel::oneshot;
 
 use super::lock;
 use super::quota::Permit;
-use super::wire::{Answer, Fault};
+use crate::live::wire::{BusError, BusResult};
 
 type Job = Box<dyn FnOnce() + Send>;
 
 #[derive(Default)]
-pub struct Decider {
+pub struct RulesQueue {
     /// Each user who waits, with their jobs.
     turns: Mutex<VecDeque<(u32, VecDeque<Job>)>>,
     arrived: Condvar,
 }
 
-impl Decider {
+impl RulesQueue {
     /// Does `work` when it is the turn of the permit's user, unless this is dropped before.
     pub async fn run<T: Send + 'static>(
         &self,
         permit: Permit,
-        work: impl FnOnce() -> Answer<T> + Send + 'static,
-    ) -> Answer<T> {
+        work: impl FnOnce() -> BusResult<T> + Send + 'static,
+    ) -> BusResult<T> {
         let (sender, outcome) = oneshot::channel();
         let uid = permit.uid;
         let job = move || {
@@ -34,7 +34,7 @@ impl Decider {
             drop(permit);
         };
         self.queue(uid, Box::new(job));
-        let lost = |_| Fault::failed("The check was lost");
+        let lost = |_| BusError::failed("The check was lost");
         outcome.await.map_err(lost)?
     }
 

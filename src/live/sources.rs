@@ -4,19 +4,12 @@ use std::collections::HashSet;
 use std::ffi::{OsStr, OsString};
 use std::path::{Path, PathBuf};
 
-use crate::authority::local;
 use crate::authority::version::Version;
+use crate::authority::{expiry, local};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::system::fault::{FileError, FileFault};
 use crate::system::root::Root;
-
-/// The places of polkitd.conf(5), the first winning.
-pub const CONFIGURATION: [&str; 3] = [
-    "/etc/polkit-1/polkitd.conf",
-    "/run/polkit-1/polkitd.conf",
-    "/usr/share/polkit-1/polkitd.conf",
-];
 
 pub struct Sources {
     /// The host, with copies in place of its small files, and without those that cannot be read.
@@ -27,55 +20,69 @@ pub struct Sources {
     pub copied: HashSet<OsString>,
 }
 
-/// Is told of each directory that matters before it is read, and of how the names that matter in
-/// it end.
-pub type Notice<'a> = &'a mut dyn FnMut(&Path, &OsStr);
+/// The files that are being written, and the policy whose copies of them are taken instead.
+#[derive(Clone, Copy)]
+pub struct Unfinished<'a> {
+    /// Without links.
+    pub paths: &'a HashSet<PathBuf>,
+    pub previous: &'a Root,
+}
 
-struct Survey<'a> {
+/// Is called before a directory is read, with the ending of the names that matter in it.
+pub type Visitor<'a> = &'a mut dyn FnMut(&Path, &OsStr);
+
+struct Scanner<'a> {
     host: &'a Root,
-    notice: Notice<'a>,
+    unfinished: Option<Unfinished<'a>>,
+    visit: Visitor<'a>,
     found: Sources,
 }
 
 impl Sources {
     /// What polkitd would pass over is passed over. Any other failure is an error, since it may be
     /// gone in a moment, and leaving a file out can loosen the policy.
-    pub fn survey(host: &Root, version: Version, notice: Notice) -> Result<Self> {
+    pub fn scan(
+        host: &Root,
+        version: Version,
+        unfinished: Option<Unfinished>,
+        visit: Visitor,
+    ) -> Result<Self> {
         let found = Self {
             root: host.clone(),
             skipped: Vec::new(),
             copied: HashSet::new(),
         };
-        let mut survey = Survey {
+        let mut scanner = Scanner {
             host,
-            notice,
+            unfinished,
+            visit,
             found,
         };
         for directory in version.action_directories() {
-            survey.files(directory.as_ref(), ".policy", Survey::try_opening)?;
+            scanner.files(directory.as_ref(), ".policy", Scanner::try_opening)?;
         }
         for directory in version.rules_directories() {
-            survey.files(directory.as_ref(), ".rules", Survey::copy)?;
+            scanner.files(directory.as_ref(), ".rules", Scanner::copy)?;
         }
         for tree in local::TREES {
-            for store in survey.list(tree.as_ref(), "")? {
-                survey.way_to(&store);
-                let metadata = survey.unless_unusable(host.metadata(&store))?;
+            for store in scanner.list(tree.as_ref(), "")? {
+                scanner.visit_ancestors(&store);
+                let metadata = scanner.skip_if_unreadable(host.metadata(&store))?;
                 if metadata.is_some_and(|metadata| metadata.is_dir()) {
-                    survey.files(&store, ".pkla", Survey::copy)?;
+                    scanner.files(&store, ".pkla", Scanner::copy)?;
                 }
             }
         }
-        survey.files(local::CONFIGURATION.as_ref(), ".conf", Survey::copy)?;
-        for path in CONFIGURATION {
-            survey.way_to(path.as_ref());
-            survey.copy(path.as_ref())?;
+        scanner.files(local::CONFIGURATION.as_ref(), ".conf", Scanner::copy)?;
+        for path in expiry::CONFIGURATION {
+            scanner.visit_ancestors(path.as_ref());
+            scanner.copy(path.as_ref())?;
         }
-        Ok(survey.found)
+        Ok(scanner.found)
     }
 }
 
-impl Survey<'_> {
+impl Scanner<'_> {
     fn files(
         &mut self,
         directory: &Path,
@@ -84,7 +91,7 @@ impl Survey<'_> {
     ) -> Result<()> {
         for path in self.list(directory, suffix)? {
             if path.is_symlink() {
-                self.way_to(&path);
+                self.visit_ancestors(&path);
             }
             take(self, &path)?;
         }
@@ -92,21 +99,32 @@ impl Survey<'_> {
     }
 
     fn list(&mut self, directory: &Path, suffix: &str) -> Result<Vec<PathBuf>> {
-        self.way_to(directory);
-        (self.notice)(directory, suffix.as_ref());
-        self.unless_unusable(self.host.list_ending(directory, suffix))
+        self.visit_ancestors(directory);
+        (self.visit)(directory, suffix.as_ref());
+        self.skip_if_unreadable(self.host.list_ending(directory, suffix))
     }
 
     /// For the `.policy` files, whose copies would take more memory than all the rest.
     fn try_opening(&mut self, path: &Path) -> Result<()> {
         match self.host.read(path, 0) {
             Err(error) if matches!(error.fault, FileFault::TooLarge(_)) => Ok(()),
-            opened => self.unless_unusable(opened).map(drop),
+            opened => self.skip_if_unreadable(opened).map(drop),
         }
     }
 
     fn copy(&mut self, path: &Path) -> Result<()> {
-        if let Some(file) = self.unless_unusable(self.host.read(path, limits::RULES_SIZE))? {
+        if let Some(Unfinished { paths, previous }) = self.unfinished
+            && !paths.is_empty()
+            && path.canonicalize().is_ok_and(|real| paths.contains(&real))
+        {
+            let old = match previous.is_overlaid(path) {
+                true => previous.read(path, limits::RULES_SIZE)?,
+                false => None,
+            };
+            self.overlay(path, old.as_ref().map(|file| file.bytes.as_slice()));
+        } else if let Some(file) =
+            self.skip_if_unreadable(self.host.read(path, limits::RULES_SIZE))?
+        {
             self.overlay(path, Some(&file.bytes));
             self.found
                 .copied
@@ -120,28 +138,28 @@ impl Survey<'_> {
         self.found.root = root.with_file(path, content);
     }
 
-    /// Gives notice of each name on the way to `path`, whether it exists or not, through links.
-    fn way_to(&mut self, path: &Path) {
-        let mut ways = vec![path.to_owned()];
+    /// Visits each name that leads to `path`, whether it exists or not, and follows links.
+    fn visit_ancestors(&mut self, path: &Path) {
+        let mut paths = vec![path.to_owned()];
         for _ in 0..limits::LINKS {
-            let Some(way) = ways.pop() else { return };
-            let steps: Vec<_> = way.ancestors().collect();
+            let Some(path) = paths.pop() else { return };
+            let steps: Vec<_> = path.ancestors().collect();
             for step in steps.into_iter().rev() {
                 if let Some((directory, name)) = step.parent().zip(step.file_name()) {
-                    (self.notice)(directory, name);
+                    (self.visit)(directory, name);
                     let target = step.read_link().ok().map(|target| directory.join(target));
-                    ways.extend(target.filter(|target| target != Path::new("/dev/null")));
+                    paths.extend(target.filter(|target| target != Path::new("/dev/null")));
                 }
             }
         }
     }
 
-    fn unless_unusable<T: Default>(&mut self, outcome: Result<T, FileError>) -> Result<T> {
+    fn skip_if_unreadable<T: Default>(&mut self, outcome: Result<T, FileError>) -> Result<T> {
         let error = match outcome {
             Ok(value) => return Ok(value),
             Err(error) => error,
         };
-        let is_lasting = match &error.fault {
+        let is_permanent = match &error.fault {
             FileFault::Dangling | FileFault::NotAFile(_) => true,
             FileFault::Read(cause) => matches!(
                 cause.raw_os_error(),
@@ -149,7 +167,7 @@ impl Survey<'_> {
             ),
             _ => false,
         };
-        if !is_lasting {
+        if !is_permanent {
             return Err(error.into());
         }
         self.overlay(&error.path, None);

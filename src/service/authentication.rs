@@ -6,11 +6,10 @@ use futures_channel::oneshot;
 use futures_lite::future::{self, FutureExt};
 
 use super::agents::Agent;
-use super::check::Check;
-use super::party::Caller;
-use super::wire::{self, Answer, Details, Fault};
+use super::request::{Caller, Request};
 use super::{Service, lock};
 use crate::limits;
+use crate::live::wire::{self, BusError, BusResult, Details};
 use crate::model::Authorization;
 use crate::system::accounts::User;
 use crate::system::serving;
@@ -27,25 +26,25 @@ pub struct Challenge {
 }
 
 /// A prompt that is open. Dropping it tells the agent to close it.
-pub struct Prompt {
+pub struct AuthenticationSession {
     pub agent: Arc<Agent>,
     offered: Vec<User>,
     confirmed: Arc<OnceLock<User>>,
     _open: oneshot::Sender<()>,
 }
 
-pub enum Ending {
+pub enum AuthenticationResult {
     Authenticated(User),
     Dismissed,
     Failed,
 }
 
-/// Ends a cookie's life, also when its check is cancelled.
+/// Invalidates the cookie when dropped, which also happens when its check is cancelled.
 struct Cookie<'a>(&'a Service, String);
 
 impl Drop for Cookie<'_> {
     fn drop(&mut self) {
-        lock(&self.0.prompts).remove(&self.1);
+        lock(&self.0.authentications).remove(&self.1);
     }
 }
 
@@ -53,33 +52,33 @@ impl Service {
     /// Has the agent ask, and waits for as long as the user takes.
     pub(super) async fn authenticate(
         self: &Arc<Self>,
-        check: &Check,
+        request: &Request,
         challenge: &Challenge,
-    ) -> Answer<Ending> {
+    ) -> BusResult<AuthenticationResult> {
         if !lock(&self.agents).has(&challenge.agent) {
-            return Ok(Ending::Failed);
+            return Ok(AuthenticationResult::Failed);
         }
         let most = limits::PENDING_PROMPTS;
-        let permit = lock(&self.prompt_quota).take(check.party.uid, most, "authentications")?;
-        let random = serving::random().map_err(|_| Fault::failed("Cannot make a cookie"))?;
+        let permit = lock(&self.prompt_quota).take(request.subject.uid, most, "authentications")?;
+        let random = serving::random().map_err(|_| BusError::failed("Cannot make a cookie"))?;
         let cookie: String = random.iter().map(|byte| format!("{byte:02x}")).collect();
         let (open, withdrawn) = oneshot::channel();
         let confirmed = Arc::new(OnceLock::new());
-        let prompt = Prompt {
+        let prompt = AuthenticationSession {
             agent: challenge.agent.clone(),
             offered: challenge.users.clone(),
             confirmed: confirmed.clone(),
             _open: open,
         };
-        lock(&self.prompts).insert(cookie.clone(), prompt);
+        lock(&self.authentications).insert(cookie.clone(), prompt);
         let _cookie = Cookie(self, cookie.clone());
 
         let identities = challenge.users.iter().map(|user| wire::user(user.uid));
         let arguments = (
-            check.action.clone(),
+            request.action.clone(),
             challenge.message.clone(),
             challenge.icon_name.clone(),
-            pids(check),
+            pids(request),
             cookie.clone(),
             identities.collect::<Vec<_>>(),
         );
@@ -91,7 +90,8 @@ impl Service {
             let (bus, agent) = (&service.bus, agent.address());
             let withdraw = async {
                 let _ = withdrawn.await;
-                bus.tell_agent(agent, "CancelAuthentication", &cookie).await;
+                bus.notify_agent(agent, "CancelAuthentication", &cookie)
+                    .await;
                 future::pending().await
             };
             let begin = bus.call_agent(agent, "BeginAuthentication", &arguments);
@@ -99,46 +99,46 @@ impl Service {
             drop(permit);
         });
         Ok(match (reply.await, confirmed.get()) {
-            (Ok(Ok(())), Some(user)) => Ending::Authenticated(user.clone()),
-            (Ok(Err(fault)), _) if fault.name == Fault::polkit("Cancelled", "").name => {
-                Ending::Dismissed
+            (Ok(Ok(())), Some(user)) => AuthenticationResult::Authenticated(user.clone()),
+            (Ok(Err(error)), _) if error.name == BusError::polkit("Cancelled", "").name => {
+                AuthenticationResult::Dismissed
             }
-            _ => Ending::Failed,
+            _ => AuthenticationResult::Failed,
         })
     }
 
-    /// Takes root's word that `identity` has authenticated, at the request of the user `helped`.
-    /// The first version of the call names no such user.
+    /// `AuthenticationAgentResponse`: polkit's helper, started by `agent_uid`, confirms that
+    /// `identity` has authenticated. The first version of the call has no such uid.
     pub(super) fn confirm_authentication(
         &self,
         caller: &Caller,
-        helped: Option<u32>,
+        agent_uid: Option<u32>,
         cookie: &str,
         identity: Option<u32>,
-    ) -> Answer<()> {
+    ) -> BusResult<()> {
         if caller.uid != 0 {
-            return Err(Fault::failed("Only uid 0 may invoke this method"));
+            return Err(BusError::failed("Only uid 0 may invoke this method"));
         }
-        let prompts = lock(&self.prompts);
-        let is_theirs = |Prompt { agent, .. }: &&Prompt| {
-            helped.is_none_or(|uid| uid == agent.owner.uid || uid == agent.uid)
+        let prompts = lock(&self.authentications);
+        let is_theirs = |AuthenticationSession { agent, .. }: &&AuthenticationSession| {
+            agent_uid.is_none_or(|uid| uid == agent.owner.uid || uid == agent.uid)
         };
         let prompt = prompts.get(cookie).filter(is_theirs);
-        let prompt = prompt.ok_or_else(|| Fault::failed("No session for cookie"))?;
+        let prompt = prompt.ok_or_else(|| BusError::failed("No session for cookie"))?;
         let user = prompt
             .offered
             .iter()
             .find(|user| Some(user.uid) == identity);
-        let user = user.ok_or_else(|| Fault::failed("The authenticated identity is wrong"))?;
+        let user = user.ok_or_else(|| BusError::failed("The authenticated identity is wrong"))?;
         prompt.confirmed.get_or_init(|| user.clone());
         Ok(())
     }
 }
 
 /// All the details that an agent gets. The mechanism's own may hold what the user must not see.
-fn pids(check: &Check) -> Details {
-    let subject = check.party.process().map(|process| process.pid);
-    [("caller", check.caller.pid), ("subject", subject)]
+fn pids(request: &Request) -> Details {
+    let subject = request.subject.process().map(|process| process.pid);
+    [("caller", request.caller.pid), ("subject", subject)]
         .into_iter()
         .filter_map(|(whose, pid)| Some((format!("polkit.{whose}-pid"), pid?.to_string())))
         .collect()

@@ -7,21 +7,20 @@ use std::os::fd::{AsFd, OwnedFd};
 use serde::de::{self, Deserialize, Deserializer, IgnoredAny, SeqAccess};
 use zbus::{DBusError, Message, Signature, Type, Variant};
 
-use super::log::brief;
 use crate::authority::actions::Action;
-use crate::error::Error;
+use crate::error::{Diagnostic, Error, Location};
 use crate::model::Authorization;
 
-pub type Answer<T> = Result<T, Fault>;
+pub type BusResult<T> = Result<T, BusError>;
 
 /// An error reply.
 #[derive(Debug)]
-pub struct Fault {
+pub struct BusError {
     pub name: String,
     pub message: String,
 }
 
-impl Fault {
+impl BusError {
     /// One of polkit's errors.
     pub fn polkit(name: &str, message: impl Into<String>) -> Self {
         Self {
@@ -43,15 +42,15 @@ impl Fault {
     }
 }
 
-impl From<Error> for Fault {
+impl From<Error> for BusError {
     fn from(error: Error) -> Self {
-        let lines: Vec<_> = error.diagnostics.iter().map(super::log::line).collect();
+        let lines: Vec<_> = error.diagnostics.iter().map(one_line).collect();
         Self::failed(lines.join("; "))
     }
 }
 
-/// The error of another party keeps its name.
-impl From<zbus::Error> for Fault {
+/// An error reply from another connection keeps its name.
+impl From<zbus::Error> for BusError {
     fn from(error: zbus::Error) -> Self {
         match error {
             zbus::Error::MethodError(name, message, _) => Self {
@@ -69,64 +68,88 @@ impl From<zbus::Error> for Fault {
 
 pub type Details = BTreeMap<String, String>;
 
+/// Of `CheckAuthorization`: the subject, the action, the details, the flags, the cancellation id.
+pub type CheckArguments = (Received, String, Details, u32, String);
+
+/// The flags of `CheckAuthorization`.
+pub mod flag {
+    pub const ALLOW_USER_INTERACTION: u32 = 1;
+    pub const ALWAYS_CHECK: u32 = 2;
+}
+
+#[derive(Default, serde::Serialize, serde::Deserialize, Type)]
+pub struct CheckReply {
+    pub is_authorized: bool,
+    pub is_challenge: bool,
+    pub details: Details,
+}
+
+/// The details that the authority adds to a [`CheckReply`].
+pub mod detail {
+    pub const RESULT: &str = "polkit.result";
+    pub const RETAINS: &str = "polkit.retains_authorization_after_challenge";
+    pub const TEMPORARY_ID: &str = "polkit.temporary_authorization_id";
+    pub const DISMISSED: &str = "polkit.dismissed";
+}
+
 /// A subject or an identity that is received: its kind and its fields.
-pub type Tagged = (String, Fields);
+pub type Received = (String, Fields);
 
 /// A subject or an identity that is sent.
-pub type Described = (&'static str, BTreeMap<&'static str, Variant<'static>>);
+pub type Sent = (&'static str, BTreeMap<&'static str, Variant<'static>>);
 
 /// The arguments of a call, or the values of a reply.
-pub fn read<T: de::DeserializeOwned + Type>(message: &Message) -> Answer<T> {
+pub fn read<T: de::DeserializeOwned + Type>(message: &Message) -> BusResult<T> {
     message.body().deserialize().map_err(|error| {
-        Fault::standard("InvalidArgs", format!("Cannot read the arguments: {error}"))
+        BusError::standard("InvalidArgs", format!("Cannot read the arguments: {error}"))
     })
 }
 
 /// An `a{sv}`.
 #[derive(Default, serde::Deserialize, Type)]
-pub struct Fields(BTreeMap<String, Field>);
+pub struct Fields(BTreeMap<String, Value>);
 
 impl Fields {
-    pub fn get(&self, key: &str) -> Option<&Field> {
+    pub fn get(&self, key: &str) -> Option<&Value> {
         self.0.get(key)
     }
 
     pub fn number(&self, key: &str) -> Option<u32> {
         match self.get(key)? {
-            &Field::U32(number) => Some(number),
+            &Value::U32(number) => Some(number),
             _ => None,
         }
     }
 
     pub fn text(&self, key: &str) -> Option<&str> {
         match self.get(key)? {
-            Field::Text(text) => Some(text),
+            Value::Text(text) => Some(text),
             _ => None,
         }
     }
 
     /// The descriptor `key` of `message`. A message with no descriptors has none, whatever its
     /// fields say: libpolkit names pidfds that it does not send.
-    pub fn descriptor(&self, key: &str, message: &Message) -> Answer<Option<OwnedFd>> {
+    pub fn descriptor(&self, key: &str, message: &Message) -> BusResult<Option<OwnedFd>> {
         let attached = message.data().fds();
-        let (Some(&Field::Handle(index)), false) = (self.get(key), attached.is_empty()) else {
+        let (Some(&Value::Handle(index)), false) = (self.get(key), attached.is_empty()) else {
             return Ok(None);
         };
         let descriptor = attached.get(index as usize);
         let descriptor = descriptor.ok_or_else(|| missing(key, "h"))?.as_fd();
         let copy = descriptor.try_clone_to_owned();
         copy.map(Some)
-            .map_err(|error| Fault::failed(format!("Cannot keep the {key}: {error}")))
+            .map_err(|error| BusError::failed(format!("Cannot keep the {key}: {error}")))
     }
 }
 
-pub fn missing(key: &str, signature: &str) -> Fault {
-    Fault::failed(format!("The field `{key}' of type {signature} is missing"))
+pub fn missing(key: &str, signature: &str) -> BusError {
+    BusError::failed(format!("The field `{key}' of type {signature} is missing"))
 }
 
 /// A variant. Unlike zbus's own, it keeps no value that polkit has no use for, and takes a
 /// descriptor's index as it is.
-pub enum Field {
+pub enum Value {
     Bool(bool),
     I32(i32),
     U32(u32),
@@ -137,53 +160,53 @@ pub enum Field {
     Other,
 }
 
-impl Type for Field {
+impl Type for Value {
     const SIGNATURE: &'static Signature = &Signature::Variant;
 }
 
-impl<'de> Deserialize<'de> for Field {
+impl<'de> Deserialize<'de> for Value {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        deserializer.deserialize_any(FieldVisitor)
+        deserializer.deserialize_any(ValueVisitor)
     }
 }
 
-struct FieldVisitor;
+struct ValueVisitor;
 
-impl<'de> de::Visitor<'de> for FieldVisitor {
-    type Value = Field;
+impl<'de> de::Visitor<'de> for ValueVisitor {
+    type Value = Value;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("a variant")
     }
 
-    fn visit_seq<A: SeqAccess<'de>>(self, mut parts: A) -> Result<Field, A::Error> {
+    fn visit_seq<A: SeqAccess<'de>>(self, mut parts: A) -> Result<Value, A::Error> {
         let field = match parts.next_element::<Signature>()? {
-            Some(Signature::Bool) => parts.next_element()?.map(Field::Bool),
-            Some(Signature::I32) => parts.next_element()?.map(Field::I32),
-            Some(Signature::U32) => parts.next_element()?.map(Field::U32),
-            Some(Signature::U64) => parts.next_element()?.map(Field::U64),
-            Some(Signature::Str) => parts.next_element()?.map(Field::Text),
-            Some(Signature::Fd) => parts.next_element()?.map(Field::Handle),
-            Some(other) if other == "au" => parts.next_element()?.map(Field::Numbers),
-            _ => parts.next_element::<IgnoredAny>()?.map(|_| Field::Other),
+            Some(Signature::Bool) => parts.next_element()?.map(Value::Bool),
+            Some(Signature::I32) => parts.next_element()?.map(Value::I32),
+            Some(Signature::U32) => parts.next_element()?.map(Value::U32),
+            Some(Signature::U64) => parts.next_element()?.map(Value::U64),
+            Some(Signature::Str) => parts.next_element()?.map(Value::Text),
+            Some(Signature::Fd) => parts.next_element()?.map(Value::Handle),
+            Some(other) if other == "au" => parts.next_element()?.map(Value::Numbers),
+            _ => parts.next_element::<IgnoredAny>()?.map(|_| Value::Other),
         };
         field.ok_or_else(|| de::Error::custom("a variant has no value"))
     }
 }
 
 /// The uid of a `unix-user` identity; `None` for the other kinds, which are never offered.
-pub fn identity((kind, fields): &Tagged) -> Answer<Option<u32>> {
+pub fn identity((kind, fields): &Received) -> BusResult<Option<u32>> {
     match kind.as_str() {
         "unix-user" => (fields.number("uid").map(Some)).ok_or_else(|| missing("uid", "u")),
         "unix-group" | "unix-netgroup" => Ok(None),
-        other => Err(Fault::failed(format!(
+        other => Err(BusError::failed(format!(
             "Unknown identity of kind `{}'",
-            brief(other)
+            truncate(other)
         ))),
     }
 }
 
-pub fn user(uid: u32) -> Described {
+pub fn user(uid: u32) -> Sent {
     ("unix-user", BTreeMap::from([("uid", uid.into())]))
 }
 
@@ -225,4 +248,21 @@ impl<'a> Description<'a> {
             annotations: action.annotations().collect(),
         }
     }
+}
+
+/// A diagnostic on one line, for an error reply or the log.
+pub fn one_line(diagnostic: &Diagnostic) -> String {
+    let help = diagnostic.help.as_ref().map(|help| format!(" ({help})"));
+    let text = format!("{}{}", diagnostic.message, help.unwrap_or_default());
+    located(diagnostic.location.as_ref(), &text)
+}
+
+pub fn located(location: Option<&Location>, text: &str) -> String {
+    location.map_or_else(|| text.to_owned(), |location| format!("{location}: {text}"))
+}
+
+/// The start of a text from a client, so that it cannot push the rest out of a line.
+pub fn truncate(text: &str) -> &str {
+    let end = text.char_indices().nth(255);
+    end.and_then(|(at, _)| text.get(..at)).unwrap_or(text)
 }

@@ -1,4 +1,4 @@
-//! The names and groups of subjects, remembered for a moment.
+//! The names and groups of subjects, cached briefly.
 //!
 //! Checks come in bursts, and asking the name service takes longer than all the rest of one.
 
@@ -6,13 +6,12 @@ use std::collections::HashMap;
 use std::os::unix::fs::MetadataExt;
 use std::time::{Duration, Instant};
 
-use super::party::Party;
 use crate::authority::Authority;
 use crate::error::Result;
 use crate::model::{Session, Subject};
 
-/// How late a change can count that is not made in one of the [`FILES`].
-const MEMORY: Duration = Duration::from_millis(250);
+/// The delay of a change in a directory service. One in the [`FILES`] counts at once.
+const CACHE_TIME: Duration = Duration::from_millis(250);
 
 const FILES: [&str; 3] = ["/etc/passwd", "/etc/group", "/etc/nsswitch.conf"];
 
@@ -28,38 +27,39 @@ pub struct Users {
 }
 
 impl Users {
-    /// `party` in no login.
-    pub fn subject(&mut self, authority: &Authority, party: &Party) -> Result<Subject> {
+    /// The user `uid` in no login. `gids` are the groups that the bus knows, if it knows any.
+    pub fn subject(&mut self, authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject> {
         let stamps = FILES.map(|path| {
             let file = std::fs::metadata(path).ok()?;
             Some((file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
         });
-        let is_fresh = |(since, old): (Instant, Stamps)| since.elapsed() < MEMORY && old == stamps;
+        let is_fresh =
+            |(since, old): (Instant, Stamps)| since.elapsed() < CACHE_TIME && old == stamps;
         if !self.since.is_some_and(is_fresh) {
             self.since = Some((Instant::now(), stamps));
             self.known.clear();
         }
-        let key = (party.uid, party.gids.clone());
+        let key = (uid, gids.to_vec());
         if let Some(subject) = self.known.get(&key) {
             return Ok(subject.clone());
         }
-        let subject = look_up(authority, party)?;
+        let subject = look_up(authority, uid, gids)?;
         self.known.insert(key, subject.clone());
         Ok(subject)
     }
 }
 
-/// A uid without an account is its own name.
-fn look_up(authority: &Authority, party: &Party) -> Result<Subject> {
-    let mut subject = match authority.accounts().user_by_uid(party.uid)? {
+/// Follows `push_subject`: a uid without an account is its own name.
+fn look_up(authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject> {
+    let mut subject = match authority.accounts().user_by_uid(uid)? {
         Some(user) => authority.subject_of(&user, Session::None)?,
         None => Subject {
-            uid: Some(party.uid),
-            ..Subject::new(party.uid.to_string(), Session::None)
+            uid: Some(uid),
+            ..Subject::new(uid.to_string(), Session::None)
         },
     };
-    if authority.version().takes_groups_from_the_bus() && !party.gids.is_empty() {
-        subject.groups = authority.accounts().group_names(&party.gids)?;
+    if authority.version().takes_groups_from_the_bus() && !gids.is_empty() {
+        subject.groups = authority.accounts().group_names(gids)?;
         subject.has_process_groups = true;
     }
     Ok(subject)
