@@ -10,8 +10,8 @@ use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
 use crate::expectations::{self, Suite};
-use crate::generate::render;
 use crate::generate::verify::Verification;
+use crate::generate::{read_back, render};
 use crate::import::import;
 use crate::model::Field;
 use crate::profile::edit::LocalFile;
@@ -51,12 +51,16 @@ fn as_local_file(data: &[u8]) -> Option<Policy> {
     accepted(resolve(&host(LOCAL, data)))
 }
 
-/// Each entry of an accepted profile displays as a line that reads back the same.
+/// Each line of an accepted profile displays as a line that reads back the same.
 pub fn profile(data: &[u8]) {
-    for entry in as_local_file(data)
-        .iter()
-        .flat_map(|policy| policy.overrides.entries())
-    {
+    let Some(policy) = as_local_file(data) else {
+        return;
+    };
+    if let Some(line) = &policy.administrators {
+        let parsed = syntax::parse_administrators(&line.to_string()).unwrap();
+        assert_eq!(parsed.unwrap().identities, line.identities);
+    }
+    for entry in policy.overrides.entries() {
         let line = entry.statement.to_string();
         assert_eq!(
             syntax::parse_line(&line).unwrap().unwrap().statement,
@@ -66,7 +70,7 @@ pub fn profile(data: &[u8]) {
 }
 
 /// An accepted profile generates JavaScript that gives the resolved table, for each of its
-/// identities and for actions made from its own.
+/// identities and conditions and for actions made from its own. So does what is read back from it.
 pub fn generated(data: &[u8]) {
     let Some(Policy { overrides, .. }) = as_local_file(data) else {
         return;
@@ -76,6 +80,7 @@ pub fn generated(data: &[u8]) {
         .unwrap()
         .finish()
         .unwrap();
+    let read = read_back(text.as_bytes()).unwrap();
     let entries = || overrides.entries().iter().take(12);
     let ids: Vec<_> = entries()
         .flat_map(|entry| {
@@ -84,15 +89,18 @@ pub fn generated(data: &[u8]) {
         .flat_map(|id| [format!("{id}.x"), format!("x{id}"), id])
         .collect();
     let (mut probes, mut wanted) = (Vec::new(), Vec::new());
-    for identity in entries().map(|entry| entry.identity.as_ref()) {
+    for (identity, details) in entries().map(|it| (it.identity.as_ref(), it.example_details())) {
         let result = |id, field| {
             let last = overrides.entries().iter().rfind(|entry| {
                 entry.action.matches(id)
                     && entry.has_say(field)
-                    && entry.conditions.is_empty()
+                    && entry.admits(&details)
                     && (entry.identity.is_none() || entry.identity.as_ref() == identity)
             });
-            last?.values.get(field).result()
+            let read = read.winner(id, field, &details, |it| Some(it) == identity);
+            let [last, read] = [last, read].map(|entry| entry?.values.get(field).result());
+            assert_eq!(last, read);
+            last
         };
         wanted.extend(
             ids.iter()
@@ -101,7 +109,7 @@ pub fn generated(data: &[u8]) {
         let actions = ids.iter().map(Into::into).collect();
         probes.push(BulkQuery {
             identity,
-            details: Default::default(),
+            details,
             actions,
         });
     }
@@ -178,6 +186,7 @@ pub fn pkla(data: &[u8]) {
     if let Some(imported) = accepted(import(&Authority::load(&root).unwrap(), &[])) {
         let policy = resolve(&host(LOCAL, imported.text.as_bytes())).unwrap();
         assert_eq!(policy.overrides.entries().len(), imported.lines);
+        assert_eq!(policy.administrators.is_some(), imported.has_administrators);
     }
 }
 

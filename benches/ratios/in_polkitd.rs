@@ -3,7 +3,7 @@
 use crate::hosts::{self, STANDARD};
 use crate::main_job::peers_rules;
 use crate::support::polkitd::{Daemon, Session};
-use crate::support::{Action, GENERATED, Tree};
+use crate::support::{Action, GENERATED, LOCAL, Tree};
 use crate::timing::{median, seconds};
 
 /// The median time of a check that asks for no password.
@@ -28,6 +28,24 @@ pub fn run() {
         ("no rule", String::new()),
         ("our rule", tree.read(GENERATED)),
     ];
+    // The check passes no details, so it goes through every line of its action.
+    for (label, conditional) in [
+        (
+            "our rule, with 20 conditional lines for another action",
+            "org.example.other",
+        ),
+        (
+            "our rule, with 20 conditional lines for this action",
+            action,
+        ),
+    ] {
+        let line = |n| {
+            format!("unix-group:team{n} {conditional} unit=app{n}-*.service verb=restart yes\n")
+        };
+        tree.write(LOCAL, (0..20).map(line).collect::<String>());
+        tree.privs(&["apply"]).succeeds();
+        files.push((label, tree.read(GENERATED)));
+    }
     files.extend(peers_rules().map(|rules| ("the peer's rule", rules)));
 
     let polkitd = Daemon::polkitd(&tree);

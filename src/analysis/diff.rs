@@ -8,6 +8,7 @@ use super::cast::{Actor, Cast};
 use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::{Authority, Decision, Depth, Options};
 use crate::error::Result;
+use crate::generate::installed::Installed;
 use crate::generate::is_generated;
 use crate::model::{Authorization, Session, Triple};
 use crate::profile::{ActionPattern, Value};
@@ -140,7 +141,10 @@ impl Diff {
             generated(authority)
                 .is_some_and(|source| memchr::memmem::find(source, b"addAdminRule").is_some())
         };
-        let same_host = before.path() == after.path() && !adds_administrators(&old);
+        let same_host = before.path() == after.path()
+            && !adds_administrators(&old)
+            && Installed::read_administrators(before)?.map(|it| it.content)
+                == Installed::read_administrators(after)?.map(|it| it.content);
         let depth = if same_host {
             Depth::Result
         } else {

@@ -5,8 +5,8 @@ use std::path::PathBuf;
 
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::expectations;
-use crate::generate::installed::{Author, Installed};
-use crate::generate::{RULES_PATH, Rules, render};
+use crate::generate::installed::{Author, GeneratedFile, Installed};
+use crate::generate::{RULES_PATH, Rules, render_policy};
 use crate::limits;
 use crate::profile::edit::LocalFile;
 use crate::profile::sysconfig::{self, Mode, Sysconfig};
@@ -44,6 +44,8 @@ pub struct Plan {
     pub wanted: Option<(Policy, Rules)>,
     /// `None` if there is no file.
     pub installed: Option<Installed>,
+    /// The same for the file with the admin rule.
+    pub installed_administrators: Option<Installed>,
     /// Whether the expectations that the edits change or remove no longer bind the new rules.
     pub retires_expectations: bool,
 }
@@ -106,39 +108,42 @@ impl Plan {
         diagnostics.sort_by(|a, b| a.location.cmp(&b.location));
         diagnostics.dedup();
         Error::check(diagnostics)?;
-        let rules = render(&policy.overrides)?;
+        let rules = render_policy(&policy)?;
         let installed = Installed::read(root)?;
         Ok(Self {
             root: root.clone(),
             edits: Vec::new(),
             wanted: Some((policy, rules)),
             installed,
+            installed_administrators: Installed::read_administrators(root)?,
             retires_expectations: false,
         })
     }
 
-    /// Removes the rules file, if it is a generated one.
+    /// Removes the generated files, if that is what they are.
     pub fn reset(root: &Root) -> Result<Self> {
-        let installed = Installed::read(root)?;
-        if installed
-            .as_ref()
-            .is_some_and(|installed| installed.author() == Author::Unknown)
-        {
+        let plan = Self {
+            root: root.clone(),
+            edits: Vec::new(),
+            wanted: None,
+            installed: Installed::read(root)?,
+            installed_administrators: Installed::read_administrators(root)?,
+            retires_expectations: false,
+        };
+        let is_foreign = |file: &GeneratedFile| {
+            file.installed
+                .is_some_and(|it| it.author() == Author::Unknown)
+        };
+        if let Some(file) = plan.generated_files().into_iter().find(is_foreign) {
             return Err(Diagnostic::error(
                 "neither polkit-default-privs nor openSUSE's tool generated this file, so \
                  it was not removed",
             )
-            .at(Location::file(RULES_PATH))
+            .at(Location::file(file.path))
             .help("read it, and move or remove it yourself")
             .into());
         }
-        Ok(Self {
-            root: root.clone(),
-            edits: Vec::new(),
-            wanted: None,
-            installed,
-            retires_expectations: false,
-        })
+        Ok(plan)
     }
 
     pub fn policy(&self) -> Option<&Policy> {
@@ -149,12 +154,24 @@ impl Plan {
         self.policy().map_or(Mode::Set, |policy| policy.mode)
     }
 
-    /// Whether the installed file is not the one that is wanted.
+    fn generated_files(&self) -> [GeneratedFile<'_>; 2] {
+        GeneratedFile::both(
+            self.wanted.as_ref().map(|(_, rules)| rules),
+            self.installed_administrators.as_ref(),
+            self.installed.as_ref(),
+        )
+    }
+
+    /// The generated files that are not as they are wanted.
+    pub fn differing_files(&self) -> impl Iterator<Item = GeneratedFile<'_>> {
+        self.generated_files()
+            .into_iter()
+            .filter(GeneratedFile::differs)
+    }
+
+    /// Whether the installed files are not those that are wanted.
     pub fn rules_differ(&self) -> bool {
-        match (&self.installed, &self.wanted) {
-            (Some(installed), Some((_, rules))) => !installed.is(rules),
-            (installed, wanted) => installed.is_some() || wanted.is_some(),
-        }
+        self.differing_files().next().is_some()
     }
 
     /// Whether carrying the plan out replaces or removes the rules file.
@@ -166,7 +183,7 @@ impl Plan {
     pub fn wants_the_same_as(&self, other: &Self) -> bool {
         let [ours, theirs] = [self, other].map(|plan| {
             let (policy, rules) = plan.wanted.as_ref()?;
-            Some((policy.overrides.entries(), &rules.text))
+            Some((policy.overrides.entries(), &rules.digest))
         });
         ours == theirs
     }
@@ -177,12 +194,9 @@ impl Plan {
 
     /// The tree with the rules that were installed when the plan was made.
     pub fn before(&self) -> Root {
-        self.root.clone().with_file(
-            RULES_PATH,
-            self.installed
-                .as_ref()
-                .map(|installed| installed.content.as_slice()),
-        )
+        (self.generated_files().iter()).fold(self.root.clone(), |root, file| {
+            root.with_file(file.path, file.content())
+        })
     }
 
     /// The tree with the edits made and the wanted rules installed.
@@ -193,10 +207,8 @@ impl Plan {
             .fold(self.root.clone(), |root, (change, _)| {
                 root.with_file(&change.path, change.content.as_deref())
             });
-        edited.with_file(
-            RULES_PATH,
-            self.wanted.as_ref().map(|(_, rules)| rules.text.as_bytes()),
-        )
+        (self.generated_files().iter())
+            .fold(edited, |root, file| root.with_file(file.path, file.wanted))
     }
 
     /// The tree of [`Plan::after`], but whose only expectations are those that the edits change or
@@ -238,22 +250,26 @@ impl Plan {
                 )
             })
             .collect();
-        match &self.wanted {
-            _ if !self.changes_rules() => {}
-            None => parts.push(format!("removed {RULES_PATH}")),
-            Some((policy, rules)) => {
-                let mut line = format!("installed {RULES_PATH}: ");
-                if !policy.profiles.is_empty() {
-                    let _ = write!(line, "profile {}, ", policy.profiles.join(" "));
+        for file in self.differing_files().filter(|_| self.changes_rules()) {
+            match &self.wanted {
+                Some(_) if file.wanted.is_some() && file.path != RULES_PATH => {
+                    parts.push(format!("installed {}", file.path))
                 }
-                let (entries, files) = (
-                    count(policy.overrides.entries().len(), "entry", "entries"),
-                    count(policy.sources.len(), "file", "files"),
-                );
-                parts.push(format!(
-                    "{line}{entries} from {files}, {:.19}",
-                    rules.digest
-                ));
+                Some((policy, rules)) if file.wanted.is_some() => {
+                    let mut line = format!("installed {RULES_PATH}: ");
+                    if !policy.profiles.is_empty() {
+                        let _ = write!(line, "profile {}, ", policy.profiles.join(" "));
+                    }
+                    let (entries, files) = (
+                        count(policy.overrides.entries().len(), "entry", "entries"),
+                        count(policy.sources.len(), "file", "files"),
+                    );
+                    parts.push(format!(
+                        "{line}{entries} from {files}, {:.19}",
+                        rules.digest
+                    ));
+                }
+                _ => parts.push(format!("removed {}", file.path)),
             }
         }
         parts.join("; ")

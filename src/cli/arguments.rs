@@ -9,7 +9,7 @@ use crate::authority::version::Version;
 use crate::authority::{Authority, Options};
 use crate::change::FileChange;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::generate::{RULES_PATH, render};
+use crate::generate::render_policy;
 use crate::limits;
 use crate::model::{Identity, IdentityKind, Session, Subject};
 use crate::profile::{layers, resolve};
@@ -118,7 +118,7 @@ impl CandidateArgs {
         }
         let policy = resolve(&root)?;
         output::report(&policy.warnings);
-        Ok(root.with_file(RULES_PATH, Some(render(&policy.overrides)?.text.as_bytes())))
+        Ok(render_policy(&policy)?.installed_in(root))
     }
 }
 

@@ -10,9 +10,10 @@ use crate::authority::Authority;
 use crate::change::{Checks, Done, Plan, commit};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::explain::effect::shortfalls;
-use crate::generate::RULES_PATH;
-use crate::profile::Entry;
+use crate::generate::administrators_warnings;
 use crate::profile::sysconfig::{self, Mode};
+use crate::profile::{Entry, Policy};
+use crate::system::root::Root;
 use crate::text::{count, printable};
 
 /// Lines without their stated effect that are shown; `lint` shows all.
@@ -119,11 +120,10 @@ impl ChangeArgs {
             .collect();
         if plan.rules_differ() {
             let diff = Diff::between(&plan.before(), &plan.after(), context.options, &locale())?;
-            text += &format!(
-                "would {} {RULES_PATH}\n\n{}",
-                verb(plan.wanted.is_some()),
-                view::diff::text(&diff)
-            );
+            for file in plan.differing_files() {
+                text += &format!("would {} {}\n", verb(file.wanted.is_some()), file.path);
+            }
+            text += &format!("\n{}", view::diff::text(&diff));
         }
         output::print(if text.is_empty() {
             "nothing to change\n"
@@ -148,6 +148,9 @@ pub fn warn_if_withheld(plan: &Plan) {
 /// Warns of the administrator's lines that `plan` installs and that will not do what they say.
 pub fn warn_of_shortfalls(context: &Context, plan: &Plan, concerns: impl Fn(&Entry) -> bool) {
     let Some(policy) = plan.policy() else { return };
+    if policy.administrators.is_some() {
+        warn_of_administrators(context, &plan.after(), policy);
+    }
     let entries: Vec<_> = policy
         .local_entries()
         .filter(|entry| concerns(entry))
@@ -187,6 +190,20 @@ pub fn warn_of_shortfalls(context: &Context, plan: &Plan, concerns: impl Fn(&Ent
             "cannot tell whether the local lines have their effect",
             error.diagnostics,
         ),
+    }
+}
+
+/// Warns if the `administrators` line of `policy`, installed in `root`, may not do what it says.
+pub fn warn_of_administrators(context: &Context, root: &Root, policy: &Policy) {
+    let Some(line) = &policy.administrators else {
+        return;
+    };
+    let authority = Authority::load_with(root, context.options);
+    match authority.and_then(|authority| administrators_warnings(&authority, line)) {
+        Ok(warnings) => output::report(&warnings),
+        Err(error) => {
+            report_as_warnings("cannot tell who the administrators are", error.diagnostics)
+        }
     }
 }
 

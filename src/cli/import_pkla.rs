@@ -27,7 +27,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
 }
 
 fn summary(import: &Import, losses: usize) -> String {
-    let done = match import.entries {
+    let mut done = match import.entries {
         0 => "There are no .pkla entries to import.\n".to_owned(),
         entries => format!(
             "{} became {}, checked for {} and {}.\n",
@@ -37,6 +37,9 @@ fn summary(import: &Import, losses: usize) -> String {
             count(import.actions, "action", "actions"),
         ),
     };
+    if import.has_administrators {
+        done += "AdminIdentities became an `administrators` line.\n";
+    }
     match losses {
         0 => done,
         _ => format!(

@@ -7,10 +7,12 @@ use serde_json::json;
 
 use super::Exit;
 use super::arguments::Context;
+use super::change::warn_of_administrators;
 use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, Table};
 use crate::error::{Diagnostic, Result};
-use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
+use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH};
+use crate::model::Identity;
 use crate::profile::sysconfig::Mode;
 use crate::profile::{Policy, resolve};
 use crate::system::daemon;
@@ -47,6 +49,9 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     {
         output::report(&[Diagnostic::from(&unreadable)]);
     }
+    if args.format == Format::Text {
+        warn_of_administrators(context, &context.root, &policy);
+    }
     match args.format {
         Format::Text => output::print(&text(&status, &policy))?,
         Format::Json => output::print_json(&to_json(&status, &policy))?,
@@ -62,6 +67,10 @@ pub fn to_json(status: &Status, policy: &Policy) -> serde_json::Value {
         "profiles": policy.profiles,
         "files": policy.sources.iter().map(|source| &source.location.file).collect::<Vec<_>>(),
         "entries": policy.overrides.entries().len(),
+        "administrators": policy.administrators.as_ref().map(|line| json!({
+            "identities": line.identities.iter().map(Identity::to_polkit).collect::<Vec<_>>(),
+            "source": line.location,
+        })),
         "mode": policy.mode,
         "digest": status.digest,
         "installed_digest": status.installed_digest,
@@ -83,6 +92,13 @@ fn text(status: &Status, policy: &Policy) -> String {
     );
     row("Rules", PLAIN, format!("{RULES_PATH}: {}", status.reason));
     row("Profiles", PLAIN, policy.profiles.join(" "));
+    if let Some(line) = &policy.administrators {
+        row(
+            "Admin rule",
+            PLAIN,
+            format!("{ADMINISTRATORS_PATH}: `{line}` at {}", line.location),
+        );
+    }
     let sysconfig = policy
         .sysconfig
         .iter()

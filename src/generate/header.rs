@@ -40,6 +40,14 @@ pub fn intact_digest(content: &[u8]) -> Option<String> {
     (stated.strip_prefix(DIGEST.as_bytes())? == actual.as_bytes()).then_some(actual)
 }
 
+/// The digest of a policy, given those of its rules file and of its admin rule's file.
+pub fn policy_digest(rules: String, administrators: Option<&str>) -> String {
+    match administrators {
+        Some(second) => digest(&[rules.as_bytes(), second.as_bytes()]),
+        None => rules,
+    }
+}
+
 pub fn digest(parts: &[&[u8]]) -> String {
     let sum = parts
         .iter()

@@ -1,8 +1,8 @@
-//! The file that is at the rules' path now, and who wrote it.
+//! The files that are at the paths of the generated ones now, and who wrote them.
 
 use std::os::unix::fs::MetadataExt;
 
-use super::{RULES_PATH, Rules, header};
+use super::{ADMINISTRATORS_PATH, RULES_PATH, Rules, header};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::system::fault::FileFault;
@@ -28,9 +28,19 @@ pub struct Installed {
 }
 
 impl Installed {
-    /// `None` if there is no file. A link that leads nowhere is an improper, empty one.
+    /// The rules file.
     pub fn read(root: &Root) -> Result<Option<Self>> {
-        let content = match root.read(RULES_PATH, limits::RULES_SIZE) {
+        Self::read_at(root, RULES_PATH)
+    }
+
+    /// The file with the admin rule.
+    pub fn read_administrators(root: &Root) -> Result<Option<Self>> {
+        Self::read_at(root, ADMINISTRATORS_PATH)
+    }
+
+    /// `None` if there is no file. A link that leads nowhere is an improper, empty one.
+    fn read_at(root: &Root, path: &str) -> Result<Option<Self>> {
+        let content = match root.read(path, limits::RULES_SIZE) {
             Ok(None) => return Ok(None),
             Ok(Some(file)) => file.bytes,
             Err(error) if matches!(error.fault, FileFault::Dangling) => Vec::new(),
@@ -41,15 +51,10 @@ impl Installed {
             }
             Err(error) => return Err(error.into()),
         };
-        let is_proper = root.link_metadata(RULES_PATH)?.is_some_and(|file| {
+        let is_proper = root.link_metadata(path)?.is_some_and(|file| {
             file.is_file() && file.mode() & 0o7777 == 0o644 && (file.uid() == 0 || !is_root())
         });
         Ok(Some(Self { content, is_proper }))
-    }
-
-    /// Whether installing `rules` would change nothing.
-    pub fn is(&self, rules: &Rules) -> bool {
-        self.is_proper && self.content == rules.text.as_bytes()
     }
 
     pub fn author(&self) -> Author {
@@ -72,5 +77,44 @@ impl Installed {
             }
             None => Author::Unknown,
         }
+    }
+}
+
+/// One of the two generated files, as it is and as it is to be.
+#[derive(Clone, Copy)]
+pub struct GeneratedFile<'a> {
+    pub path: &'static str,
+    pub installed: Option<&'a Installed>,
+    pub wanted: Option<&'a [u8]>,
+}
+
+impl<'a> GeneratedFile<'a> {
+    /// The file with the admin rule, and then the rules file: the order in which they are replaced.
+    pub fn both(
+        wanted: Option<&'a Rules>,
+        administrators: Option<&'a Installed>,
+        rules: Option<&'a Installed>,
+    ) -> [Self; 2] {
+        [
+            Self {
+                path: ADMINISTRATORS_PATH,
+                installed: administrators,
+                wanted: wanted.and_then(|it| it.administrators.as_deref().map(str::as_bytes)),
+            },
+            Self {
+                path: RULES_PATH,
+                installed: rules,
+                wanted: wanted.map(|it| it.text.as_bytes()),
+            },
+        ]
+    }
+
+    pub fn content(&self) -> Option<&'a [u8]> {
+        self.installed.map(|installed| installed.content.as_slice())
+    }
+
+    /// Whether it has to be written or removed.
+    pub fn differs(&self) -> bool {
+        self.content() != self.wanted || self.installed.is_some_and(|it| !it.is_proper)
     }
 }

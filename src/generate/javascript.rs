@@ -6,11 +6,12 @@
 
 use std::fmt::Write;
 
-use super::header;
+use super::{ADMINISTRATORS_PATH, RULES_PATH, administrators, header};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::model::{Field, Triple};
-use crate::profile::{Condition, Entry, Overrides, Statement, Value};
+use crate::profile::{Condition, Entry, Overrides, Policy, Statement, Value};
+use crate::system::root::Root;
 
 const TEMPLATE: &str = include_str!("rule.js");
 const PLACEHOLDER: &str = "TABLE, LINES";
@@ -20,7 +21,7 @@ const PLACEHOLDER: &str = "TABLE, LINES";
 const CONDITIONS_START: &str = "/*[*/";
 const CONDITIONS_END: &str = "/*]*/";
 
-const ADVICE: &str = "\
+pub(super) const ADVICE: &str = "\
 // To change the policy, run `polkit-privs set`, or edit the local file and run
 // set_polkit_default_privs. See polkit-default-privs(5).
 
@@ -30,11 +31,40 @@ const ADVICE: &str = "\
 /// function, so small functions compile fastest.
 const PART_SIZE: usize = 48;
 
-/// The content of the rules file.
+/// The content of the generated files.
 #[derive(Debug)]
 pub struct Rules {
     pub text: String,
+    /// The file with the admin rule, if there is to be one.
+    pub administrators: Option<String>,
+    /// Of both files.
     pub digest: String,
+}
+
+impl Rules {
+    /// `root` as it would be with these files installed.
+    pub fn installed_in(&self, root: Root) -> Root {
+        root.with_file(RULES_PATH, Some(self.text.as_bytes()))
+            .with_file(
+                ADMINISTRATORS_PATH,
+                self.administrators.as_deref().map(str::as_bytes),
+            )
+    }
+}
+
+/// Both files of `policy`.
+pub fn render_policy(policy: &Policy) -> Result<Rules> {
+    let Rules { text, digest, .. } = render(&policy.overrides)?;
+    let (administrators, second) = policy
+        .administrators
+        .as_ref()
+        .map(administrators::render)
+        .unzip();
+    Ok(Rules {
+        text,
+        administrators,
+        digest: header::policy_digest(digest, second.as_deref()),
+    })
 }
 
 /// What stands between the header and the data, and what follows the data.
@@ -52,6 +82,7 @@ pub(super) fn frame(with_conditions: bool) -> (String, &'static str) {
     (std::iter::once(ADVICE).chain(lines).collect(), end)
 }
 
+/// The rules file alone, as for a policy with no `administrators` line.
 pub fn render(overrides: &Overrides) -> Result<Rules> {
     let is_listed = |entry: &Entry| !entry.is_unconditional() || entry.action.is_glob();
     let listed: Vec<_> = overrides
@@ -145,7 +176,11 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
             .help("cover whole subsystems with one line each, such as `org.example.* no`")
             .into());
     }
-    Ok(Rules { text, digest })
+    Ok(Rules {
+        text,
+        administrators: None,
+        digest,
+    })
 }
 
 /// Writes an array of at least one function, each of which returns some of `items` in `brackets`.
@@ -215,7 +250,7 @@ fn push_values(
 }
 
 /// Writes `name` for a single-quoted literal, in ASCII that cannot end a string, line or comment.
-fn push_escaped(text: &mut String, name: &str) {
+pub(super) fn push_escaped(text: &mut String, name: &str) {
     for unit in name.encode_utf16() {
         match u8::try_from(unit) {
             Ok(byte) if byte.is_ascii_alphanumeric() || b" ._-@$+".contains(&byte) => {

@@ -1,5 +1,6 @@
 //! From overrides to the rules file: writing it, proving it, and recognising it again.
 
+mod administrators;
 pub(crate) mod header;
 pub(crate) mod installed;
 mod javascript;
@@ -9,12 +10,17 @@ pub(crate) mod status;
 pub(crate) mod verify;
 
 use crate::error::Location;
-pub(crate) use javascript::{Rules, render};
+pub(crate) use administrators::administrators_warnings;
+pub(crate) use javascript::{Rules, render, render_policy};
 #[allow(unused_imports, reason = "for the analysis")]
 pub(crate) use read::read_back;
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
+/// Where the admin rule is installed, while there is an `administrators` line. The first admin rule
+/// that answers wins, and those of the distributions are numbered from 40.
+pub(crate) const ADMINISTRATORS_PATH: &str =
+    "/etc/polkit-1/rules.d/39-default-privs-administrators.rules";
 pub(crate) const RULES_DIRECTORY: &str = "/etc/polkit-1/rules.d";
 
 /// Whether `place` is in our rules file.
@@ -24,8 +30,12 @@ pub(crate) fn is_generated(place: &Location) -> bool {
 
 /// Whether the rules file `file` runs before ours, so that no profile line can overrule it.
 pub(crate) fn runs_earlier(file: &str) -> bool {
+    sorts_before(file, RULES_PATH)
+}
+
+fn sorts_before(file: &str, other: &str) -> bool {
     let key = |path| (std::path::Path::new(path).file_name(), path);
-    key(file) < key(RULES_PATH)
+    key(file) < key(other)
 }
 
 /// The overrides that the lines of `text` state.

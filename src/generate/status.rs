@@ -1,9 +1,9 @@
-//! Whether the installed file is the one that the profiles give.
+//! Whether the installed files are those that the profiles give.
 
 use serde::Serialize;
 
-use super::installed::{Author, Installed};
-use super::render;
+use super::installed::{Author, GeneratedFile, Installed};
+use super::{header, render_policy};
 use crate::authority::version::Version;
 use crate::error::Result;
 use crate::profile::Policy;
@@ -50,7 +50,7 @@ pub struct Status {
     pub reason: &'static str,
     /// Of the rules that the profiles give.
     pub digest: String,
-    /// Of the installed file, if it is ours and untouched.
+    /// Of the installed files, if they are ours and untouched.
     pub installed_digest: Option<String>,
 }
 
@@ -68,10 +68,20 @@ impl Status {
     }
 
     pub fn of(root: &Root, policy: &Policy) -> Result<Self> {
-        let rules = render(&policy.overrides)?;
-        let installed = Installed::read(root)?;
-        let author = installed.as_ref().map(Installed::author);
-        let (state, reason) = match installed.zip(author.as_ref()) {
+        let rules = render_policy(policy)?;
+        let (installed, administrators) = (
+            Installed::read(root)?,
+            Installed::read_administrators(root)?,
+        );
+        let [second, first] =
+            GeneratedFile::both(Some(&rules), administrators.as_ref(), installed.as_ref());
+        let [author, second_author] =
+            [first, second].map(|file| file.installed.map(Installed::author));
+        let is_second_edited = second
+            .installed
+            .zip(second_author.as_ref())
+            .is_some_and(|(file, author)| !file.is_proper || !matches!(author, Author::Us(_)));
+        let (state, reason) = match first.installed.zip(author.as_ref()) {
             None => (
                 State::Missing,
                 "it is not installed, so no profile is in force",
@@ -80,9 +90,15 @@ impl Status {
                 State::Stale,
                 "a push is under way or was interrupted; the next apply or push undoes its part",
             ),
-            Some((installed, _)) if installed.is(&rules) => {
-                (State::Current, "it is what the profiles give")
-            }
+            Some(_) if is_second_edited => (
+                State::Edited,
+                "the file beside it that names the administrators is not as it was generated",
+            ),
+            Some(_) if !first.differs() && second.differs() => (
+                State::Stale,
+                "the administrators that are installed beside it are not those of the profiles",
+            ),
+            Some(_) if !first.differs() => (State::Current, "it is what the profiles give"),
             Some((installed, Author::Us(_))) if !installed.is_proper => (
                 State::Edited,
                 "it is no longer a plain file of root's with mode 0644",
@@ -100,10 +116,12 @@ impl Status {
                 (State::Edited, "polkit-default-privs did not generate it")
             }
         };
-        let installed_digest = if let Some(Author::Us(digest)) = author {
-            Some(digest)
-        } else {
-            None
+        let installed_digest = match (author, second_author) {
+            (Some(Author::Us(digest)), None) => Some(digest),
+            (Some(Author::Us(digest)), Some(Author::Us(second))) => {
+                Some(header::policy_digest(digest, Some(&second)))
+            }
+            _ => None,
         };
         Ok(Self {
             state,

@@ -3,6 +3,7 @@
 //! Entries are split into statements, put in order, and then held against the local authority for
 //! the host's users. Whatever the lines cannot say is named.
 
+mod administrators;
 mod findings;
 mod order;
 mod people;
@@ -28,6 +29,8 @@ pub(crate) struct Import {
     pub findings: Findings,
     pub entries: usize,
     pub lines: usize,
+    /// Whether there is an `administrators` line besides those.
+    pub has_administrators: bool,
     /// How many users and actions the lines were checked for.
     pub users: usize,
     pub actions: usize,
@@ -57,8 +60,16 @@ pub(crate) fn import(host: &Authority, paths: &[PathBuf]) -> Result<Import> {
         verify::check_profiles(host, &expectations, &all, &mut findings)?;
         verify::check_rules(host, &expectations, &all, &mut findings)?;
     }
+    let administrators = administrators::line(host, local, &mut findings)?;
     Ok(Import {
-        text: render::text(local, lines.entries(), &exceptions, &findings),
+        text: render::text(
+            local,
+            lines.entries(),
+            &exceptions,
+            administrators.as_ref(),
+            &findings,
+        ),
+        has_administrators: administrators.is_some(),
         findings,
         entries: local.entries().len(),
         lines: all.entries().len(),
@@ -79,18 +90,5 @@ fn name_what_profiles_lack(local: &LocalAuthority, findings: &mut Findings) {
             "profiles have nothing like `ReturnValue`",
             help,
         );
-    }
-    if let Some((identities @ [_, ..], location)) = local.admin_identities() {
-        let list = serde_json::Value::from(identities);
-        let message = format!(
-            "profiles cannot name administrators: `AdminIdentities={}`",
-            identities.join(";")
-        );
-        let help = format!(
-            "put this in \
-             /etc/polkit-1/rules.d/40-administrators.rules:\npolkit.addAdminRule(function \
-             () {{ return {list}; }});"
-        );
-        findings.loss(location, message, help);
     }
 }

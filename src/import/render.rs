@@ -6,7 +6,7 @@ use unicode_width::UnicodeWidthStr;
 
 use super::findings::Findings;
 use crate::authority::local::LocalAuthority;
-use crate::profile::Entry;
+use crate::profile::{Administrators, Entry};
 use crate::text::printable;
 
 /// Characters of a comment; the files that it quotes may have lines of any length.
@@ -19,6 +19,7 @@ pub fn text(
     local: &LocalAuthority,
     lines: &[Entry],
     exceptions: &[Entry],
+    administrators: Option<&Administrators>,
     findings: &Findings,
 ) -> String {
     let sections: HashMap<_, _> = local
@@ -45,6 +46,12 @@ pub fn text(
                 + &aligned(exceptions),
         );
     }
+    blocks.extend(administrators.map(|line| {
+        format!(
+            "{}{line}\n",
+            comment(&format!("AdminIdentities ({})", line.location))
+        )
+    }));
     let losses = findings.losses().map(|loss| {
         let place = loss
             .location

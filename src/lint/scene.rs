@@ -10,8 +10,8 @@ use crate::authority::rules::{Chain, Script};
 use crate::authority::source::Rights;
 use crate::authority::{Authority, Decision};
 use crate::error::{Diagnostic, Location, Result};
-use crate::generate::installed::Installed;
-use crate::generate::{RULES_PATH, is_generated, render};
+use crate::generate::installed::{GeneratedFile, Installed};
+use crate::generate::{RULES_PATH, is_generated, render_policy};
 use crate::model::Subject;
 use crate::profile::layers::{BUILT_IN, LayerKind};
 use crate::profile::sysconfig::{Mode, Sysconfig};
@@ -48,16 +48,19 @@ impl Profiles {
             .iter()
             .filter_map(|source| source.path.as_ref());
         let has_candidate = paths.any(|path| root.is_overlaid(path));
-        let in_use = (is_chosen || is_written || installed.is_some())
-            && (policy.mode != Mode::No || has_candidate)
-            && !root.is_overlaid(Path::new(RULES_PATH));
-        let rules = in_use.then(|| render(&policy.overrides)).transpose()?;
+        let in_use =
+            (is_chosen || is_written || policy.administrators.is_some() || installed.is_some())
+                && (policy.mode != Mode::No || has_candidate)
+                && !root.is_overlaid(Path::new(RULES_PATH));
+        let rules = in_use.then(|| render_policy(&policy)).transpose()?;
+        let administrators = Installed::read_administrators(root)?;
         let pending = rules
-            .filter(|rules| !installed.is_some_and(|installed| installed.is(rules)))
-            .map(|rules| {
-                root.clone()
-                    .with_file(RULES_PATH, Some(rules.text.as_bytes()))
-            });
+            .filter(|rules| {
+                let files =
+                    GeneratedFile::both(Some(rules), administrators.as_ref(), installed.as_ref());
+                files.iter().any(GeneratedFile::differs)
+            })
+            .map(|rules| rules.installed_in(root.clone()));
         Ok(Self {
             root: root.clone(),
             policy,

@@ -53,6 +53,11 @@ impl Identity {
         )
     }
 
+    /// polkit's form, in which nothing is quoted.
+    pub fn to_polkit(&self) -> String {
+        format!("{}{}", self.kind.prefix(), self.name)
+    }
+
     /// Reads the form of `polkit_identity_from_string`, in which all after the prefix is the name.
     pub fn from_polkit(text: &str) -> Option<Self> {
         IdentityKind::ALL

@@ -98,11 +98,7 @@ impl Policy {
         Self::parse(layers, diagnostics).checked()
     }
 
-    fn checked(mut self) -> Result<Self> {
-        self.warnings.extend(self.administrators.iter().map(|line| {
-            Diagnostic::error("an `administrators` line cannot be installed yet")
-                .at(line.location.clone())
-        }));
+    fn checked(self) -> Result<Self> {
         let warnings = Error::check(self.warnings)?;
         Ok(Self { warnings, ..self })
     }

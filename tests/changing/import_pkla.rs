@@ -261,7 +261,7 @@ fn globs_that_profiles_lack_are_spelt_out_and_named() {
 }
 
 #[test]
-fn return_values_and_administrators_are_named() {
+fn return_values_are_named_and_administrators_become_a_line() {
     let tree = host_with(&[("unix-group:staff", "org.a.one", "yes")]);
     tree.append(FILE, "ReturnValue=a=b\n").write(
         &format!("{ETC}.conf.d/60.conf"),
@@ -271,9 +271,14 @@ fn return_values_and_administrators_are_named() {
         .privs(&["import-pkla"])
         .exits(3)
         .stderr_has("ReturnValue")
-        .stderr_has("60.conf:2")
-        .stderr_has(r#"return ["unix-group:netdev","unix-user:plain"];"#);
-    assert_eq!(lines(&run), ["unix-group:staff org.a.one yes"]);
+        .stdout_has("60.conf:2");
+    assert_eq!(
+        lines(&run),
+        [
+            "unix-group:staff org.a.one yes",
+            "administrators unix-group:netdev unix-user:plain"
+        ]
+    );
 }
 
 #[test]

@@ -34,7 +34,7 @@ fn words(text: &str) -> Words {
 
 fn flags(text: &str) -> Words {
     let mut words = words(text);
-    words.retain(|word| word.starts_with('-'));
+    words.retain(|word| word.starts_with('-') && word != "--");
     words
 }
 
@@ -146,7 +146,7 @@ fn the_example_profile_applies() {
     tree.write(LOCAL, example);
     tree.privs(&["apply"]).succeeds();
     tree.privs(&["status"])
-        .stdout_has(&format!("{LOCAL} (6 entries)"));
+        .stdout_has(&format!("{LOCAL} (8 entries)"));
 }
 
 fn to_roff(page: &Path) -> Run {

@@ -21,10 +21,12 @@ const fn privs(arguments: &'static [&'static str], host: fn() -> Tree) -> Writer
     }
 }
 
-pub const WRITERS: [Writer; 11] = [
+pub const WRITERS: [Writer; 13] = [
     privs(&["apply"], Tree::example),
     privs(&["apply"], edited),
+    privs(&["apply"], with_other_administrators),
     privs(&["reset"], current),
+    privs(&["reset"], with_other_administrators),
     privs(&["reset", MOUNT], current),
     privs(&["set", MOUNT, "yes"], current),
     privs(&["set", MOUNT, "yes"], Tree::new),
@@ -47,6 +49,16 @@ pub fn current() -> Tree {
     tree.write(
         &format!("{PARCEL}/site.local"),
         format!("{MOUNT} auth_admin\n"),
+    );
+    tree
+}
+
+/// Both generated files are there, and both are stale.
+fn with_other_administrators() -> Tree {
+    let tree = Tree::applied("administrators unix-user:admin\n");
+    tree.write(
+        LOCAL,
+        format!("{FORMAT} no\nadministrators unix-user:netop\n"),
     );
     tree
 }

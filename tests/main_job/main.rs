@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod administrators;
 mod builtin_profiles;
 mod chkstat;
 mod error_kinds;

@@ -307,6 +307,28 @@ mod layered {
         ("unix-netgroup:staff", &["admin", "netop"]),
         ("unix-group:absent", &[]),
     ];
+    /// The details with which each cell is asked.
+    const REQUESTS: [&[(&str, &str)]; 5] = [
+        &[],
+        &[("unit", "web.service"), ("verb", "start")],
+        &[("unit", "app-1.service"), ("verb", "stop")],
+        &[("unit", "a,*'\"\\ \u{1f600}?"), ("verb", "")],
+        &[("verb", "start"), ("drive.bus", "usb")],
+    ];
+    /// Conditions, with the requests that they admit.
+    const CONDITIONS: [(&str, &[usize]); 11] = [
+        ("unit=web.service", &[1]),
+        ("unit=web,web.servic?", &[]),
+        ("unit=*", &[1, 2, 3]),
+        ("unit=*.service verb=stop,reload", &[2]),
+        ("unit=a*-*.*e,*\u{1f600}*", &[2, 3]),
+        ("unit=\"a,*'\\\"\\\\ \u{1f600}?\"", &[3]),
+        ("unit=\"*\",web*b.service", &[]),
+        ("verb=start", &[1, 4]),
+        ("verb=\"\"", &[3]),
+        ("verb=st* drive.bus=usb", &[4]),
+        ("constructor=*", &[]),
+    ];
     /// Earliest first, for the profiles `standard site`.
     const LAYERS: [&str; 6] = [
         "/etc/polkit-default-privs.standard",
@@ -320,6 +342,7 @@ mod layered {
     struct Line {
         identity: (&'static str, &'static [&'static str]),
         action: &'static str,
+        conditions: (&'static str, &'static [usize]),
         values: [&'static str; 3],
     }
 
@@ -335,23 +358,30 @@ mod layered {
             } else {
                 dice.pick(&ACTIONS)
             };
+            let conditions = match dice.one_in(3) {
+                true => dice.pick(&CONDITIONS),
+                false => ("", &[0, 1, 2, 3, 4][..]),
+            };
             let values = [(); 3].map(|()| match dice.roll(1..=6) {
                 1 | 2 => "inherit",
                 3 => "upstream",
-                _ => dice.pick(&RESULTS),
+                _ if conditions.0.is_empty() => dice.pick(&RESULTS),
+                _ => dice.pick(&RESULTS).trim_end_matches("_keep"),
             });
             Self {
                 identity,
                 action,
+                conditions,
                 values,
             }
         }
 
         fn text(&self) -> String {
             format!(
-                "{} {} {}\n",
+                "{} {} {} {}\n",
                 self.identity.0,
                 self.action,
+                self.conditions.0,
                 self.values.join(":")
             )
         }
@@ -367,7 +397,7 @@ mod layered {
     }
 
     /// For each field, the last matching line wins.
-    fn model(lines: &[Line], action: &str, user: &str, session: Session) -> &'static str {
+    fn model(lines: &[&Line], action: &str, user: &str, session: Session) -> &'static str {
         let field = session.field();
         let last = lines
             .iter()
@@ -382,7 +412,7 @@ mod layered {
     fn agrees_with_the_model<A>(
         seed: u64,
         load: impl Fn(&Tree) -> A,
-        result: impl Fn(&A, &str, &str, Session) -> String,
+        result: impl Fn(&A, &str, &str, Session, usize) -> String,
     ) {
         let tree = Tree::new();
         tree.declare(&ACTIONS.map(|id| Action::new(id, &UPSTREAM.join(":"))))
@@ -400,13 +430,26 @@ mod layered {
 
         let authority = load(&tree);
         let text: String = lines.iter().map(Line::text).collect();
-        for session in Session::ALL {
-            for user in USERS {
-                for action in ACTIONS {
+        for (request, details) in REQUESTS.iter().enumerate() {
+            let admitting = lines
+                .iter()
+                .filter(|line| line.conditions.1.contains(&request));
+            let lines: Vec<_> = admitting.collect();
+            // With details, one kind of login for each seed keeps the test quick.
+            let one = [dice.pick(&Session::ALL)];
+            for &session in if details.is_empty() {
+                &Session::ALL[..]
+            } else {
+                &one
+            } {
+                for (user, action) in USERS
+                    .into_iter()
+                    .flat_map(|user| ACTIONS.map(|id| (user, id)))
+                {
                     assert_eq!(
-                        result(&authority, action, user, session),
+                        result(&authority, action, user, session, request),
                         model(&lines, action, user, session),
-                        "seed {seed}: {action}, {user}, {session} under\n{text}"
+                        "seed {seed}: {action}, {user}, {session}, {details:?} under\n{text}"
                     );
                 }
             }
@@ -415,11 +458,22 @@ mod layered {
 
     #[test]
     fn matrix_agrees_with_the_model() {
-        for seed in seeds(60) {
+        for seed in seeds(30) {
             agrees_with_the_model(
                 seed,
-                |tree| Table::of_matrix(tree, &USERS, &[]).unwrap(),
-                |table, action, user, session| table.answer(action, user, session).result.clone(),
+                |tree| {
+                    REQUESTS.map(|details| {
+                        let flags: Vec<_> = details
+                            .iter()
+                            .map(|(key, value)| format!("--detail={key}={value}"))
+                            .collect();
+                        let flags: Vec<_> = flags.iter().map(String::as_str).collect();
+                        Table::of_matrix(tree, &USERS, &flags).unwrap()
+                    })
+                },
+                |tables, action, user, session, request| {
+                    tables[request].answer(action, user, session).result.clone()
+                },
             );
         }
     }
@@ -429,9 +483,15 @@ mod layered {
     fn polkitd_agrees_with_the_model() {
         isolated(|| {
             for seed in seeds(15) {
-                agrees_with_the_model(seed, Daemon::polkitd, |polkitd, action, user, session| {
-                    polkitd.ask(action, user, session).result
-                });
+                agrees_with_the_model(
+                    seed,
+                    Daemon::polkitd,
+                    |polkitd, action, user, session, request| {
+                        polkitd
+                            .ask_with(action, user, session, REQUESTS[request])
+                            .result
+                    },
+                );
             }
         });
     }

@@ -148,6 +148,18 @@ fn removal_keeps_a_copy_of_an_edited_file_even_when_the_profiles_are_broken() {
 
 #[test]
 #[ignore = "needs root and dpkg-dev"]
+fn removal_takes_the_admin_rule_away_even_if_it_is_the_only_file_left() {
+    use crate::support::ADMIN_RULE;
+    let machine = applied();
+    machine.append(LOCAL, "administrators unix-user:root\n");
+    machine.shell("set_polkit_default_privs").succeeds();
+    assert!(machine.remove(GENERATED).exists(ADMIN_RULE));
+    remove(&machine);
+    assert!(!machine.exists(ADMIN_RULE));
+}
+
+#[test]
+#[ignore = "needs root and dpkg-dev"]
 fn removal_leaves_a_foreign_file_and_says_so() {
     let machine = applied();
     machine.write(GENERATED, "// mine\n");

@@ -36,6 +36,8 @@ pub const SYSCONFIG: &str = "/etc/sysconfig/security";
 pub const LOCAL: &str = "/etc/polkit-default-privs.local";
 /// The rules file that `apply` installs.
 pub const GENERATED: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
+/// The file that `apply` installs for an `administrators` line.
+pub const ADMIN_RULE: &str = "/etc/polkit-1/rules.d/39-default-privs-administrators.rules";
 /// The people who have an account in [`Tree::new`] and [`Tree::debian`].
 pub const PEOPLE: [&str; 5] = ["plain", "admin", "netop", "guest", "backup-admin"];
 /// The six results that polkit knows, strictest first.

@@ -22,6 +22,13 @@ pub struct User {
     pub shell: String,
 }
 
+impl User {
+    /// Going by the shell alone.
+    pub fn can_log_in(&self) -> bool {
+        !self.shell.ends_with("/nologin") && !self.shell.ends_with("/false")
+    }
+}
+
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Group {
     pub name: String,
@@ -115,8 +122,10 @@ impl Accounts {
         let mut seen = std::collections::HashSet::new();
         let mut users = self.users();
         users.retain(|user| {
-            let can_log_in = !user.shell.ends_with("/nologin") && !user.shell.ends_with("/false");
-            user.uid >= first && user.uid != NOBODY && can_log_in && seen.insert(user.name.clone())
+            user.uid >= first
+                && user.uid != NOBODY
+                && user.can_log_in()
+                && seen.insert(user.name.clone())
         });
         users
     }
