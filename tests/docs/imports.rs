@@ -19,7 +19,7 @@ const LAYERS: [&[&str]; 11] = [
     &["generate"],
     &["profile", "authority"],
     &["system"],
-    &["model", "encoding", "error", "text", "limits"],
+    &["model", "encoding", "error", "text", "wrap", "limits"],
 ];
 
 /// The names after `crate::`.
@@ -168,7 +168,7 @@ fn expand(tokens: &[TokenTree], mut path: ItemPath, paths: &mut Vec<ItemPath>) {
 }
 
 #[test]
-#[ignore = "lint and service still have cycles"]
+#[ignore = "lint::survey and lint::variations still use each other"]
 fn no_modules_import_each_other() {
     assert_eq!(Imports::of_project().cyclic(), [""; 0]);
 }

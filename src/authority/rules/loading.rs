@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::protocol::{Chain, Loaded, ScriptLine, TraceEvent};
+use super::protocol::{Chain, Loaded, ScriptLine, TraceEvent, line_of_syntax_error};
 use super::spidermonkey::{UnportableFile, unportable_files};
 use super::{Script, location};
 use crate::authority::version::{JsEngine, Version};
@@ -115,13 +115,6 @@ impl Loading {
             Chain::Administrators => &self.admin_rules,
         }
     }
-}
-
-/// Duktape's message ends in `(line N)`.
-pub(super) fn line_of_syntax_error(error: &str) -> Option<usize> {
-    let (_, rest) = error.rsplit_once("(line ")?;
-    let digits = rest.split(|c: char| !c.is_ascii_digit()).next()?;
-    digits.parse().ok()
 }
 
 fn syntax_fault(script: &Script, error: &str) -> LoadFault {

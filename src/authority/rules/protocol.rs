@@ -91,6 +91,13 @@ pub struct Loaded {
     pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
 }
 
+/// Duktape's message ends in `(line N)`.
+pub fn line_of_syntax_error(error: &str) -> Option<usize> {
+    let (_, rest) = error.rsplit_once("(line ")?;
+    let digits = rest.split(|c: char| !c.is_ascii_digit()).next()?;
+    digits.parse().ok()
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct RawAnswer {
     pub reply: Reply,

@@ -9,7 +9,7 @@ mod outline;
 use std::collections::HashMap;
 
 use super::Script;
-use super::protocol::{Chain, Loaded};
+use super::protocol::{Chain, Loaded, line_of_syntax_error};
 use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::authority::version::Version;
 use crate::text::line_at;
@@ -64,7 +64,7 @@ pub fn unportable_files(
         let (line, reason) = match (error, &script.stopped, while_loading, parsed) {
             (Some(_), .., Parsed::Invalid) if version.has_standard_syntax() => return None,
             (Some(error), ..) => (
-                super::loading::line_of_syntax_error(error),
+                line_of_syntax_error(error),
                 format!("Duktape cannot parse the file: {error}"),
             ),
             (_, Some((_, failure)), ..) => {
