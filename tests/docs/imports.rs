@@ -8,10 +8,11 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use walkdir::WalkDir;
 
 /// From the top down. A module may use its own layer and those below it.
-const LAYERS: [&[&str]; 11] = [
+const LAYERS: [&[&str]; 12] = [
     &["bin", "fuzzing"],
     &["cli"],
     &["service", "watch"],
+    &["live"],
     &["change"],
     &["lint", "expectations", "explain", "import", "report"],
     &["analysis"],
