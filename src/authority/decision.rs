@@ -35,7 +35,7 @@ pub struct Decision {
 /// What gave an action its own result.
 #[derive(Clone, Debug)]
 pub(crate) enum Basis {
-    /// uid 0 is always authorized.
+    /// uid 0 is authorized, as the mechanism did not pass `ALWAYS_CHECK`.
     Root,
     /// Nothing overrides the `.policy` file.
     Default(Location),

@@ -136,6 +136,16 @@ impl Version {
         self.release >= 127
     }
 
+    /// Whether a mechanism can have the rules decide for root, with the flag `ALWAYS_CHECK`.
+    pub fn can_check_root(self) -> bool {
+        self.release >= 125
+    }
+
+    /// `ExpirationSeconds` in polkitd.conf.
+    pub fn has_configurable_expiry(self) -> bool {
+        self.release >= 127
+    }
+
     /// `subject.uid`.
     pub fn has_subject_uid(self) -> bool {
         self.release >= 127

@@ -8,18 +8,23 @@ use super::Exit;
 use super::arguments::{Context, Format, locale};
 use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, style_of};
 use super::view::decision::report_trouble;
-use crate::error::Result;
+use crate::authority::actions::Action;
+use crate::error::{Diagnostic, Result, Severity};
 use crate::mechanism::{Detail, Mechanism, reasons_for_root};
 use crate::model::Field;
 use crate::profile::Entry;
 use crate::report::matrix::select;
 use crate::report::overview::{Overview, overviews};
+use crate::report::search::search;
 
 #[derive(clap::Args)]
 #[command(after_help = "The effective result is that for a user whom no rule singles out.")]
 pub struct Args {
     /// An action id or glob [default: all]
     glob: Option<String>,
+    /// List only the actions whose prompt or description has these words, in your language
+    #[arg(long, value_name = "TEXT")]
+    search: Option<String>,
     /// Describe each action in full
     #[arg(long, short)]
     verbose: bool,
@@ -32,24 +37,70 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
+    // Without all the rules, nothing can be said about overrides.
+    let root = match args.show_overrides {
+        true => context.root.clone(),
+        false => context.root.clone().readable_part(),
+    };
+    let context = Context { root, ..*context };
     context.with_authority(|authority| {
-        let (mut listed, decisions) =
-            overviews(authority, &select(authority, args.glob.as_slice())?)?;
-        listed.retain(|overview| overview.is_overridden || !args.show_overrides);
         let locale = locale();
+        let mut actions = select(authority, args.glob.as_slice())?;
+        if let Some(text) = &args.search {
+            actions = find(&actions, text, &locale)?;
+        }
+        let (mut listed, mut decisions) = overviews(authority, &actions)?;
+        listed.retain(|overview| overview.is_overridden || !args.show_overrides);
+        let mut unreadable = context.root.skipped_paths();
+        unreadable.retain(|path| path.iter().any(|name| name == "polkit-1"));
+        let view = View {
+            locale,
+            is_upstream_only: !unreadable.is_empty(),
+        };
         match args.format {
             Format::Json => {
-                let actions: Vec<_> = listed.iter().map(|one| to_json(one, &locale)).collect();
-                output::print_json(&json!({ "actions": actions }))
+                let actions: Vec<_> = listed.iter().map(|one| to_json(one, &view)).collect();
+                output::print_json(&json!({ "actions": actions, "unreadable": unreadable }))
             }
             Format::Text if args.verbose => {
-                let described = listed.iter().map(|one| describe(one, &locale));
+                let described = listed.iter().map(|one| describe(one, &view));
                 output::print(&described.collect::<String>())
             }
-            Format::Text => output::print(&list(&listed, &locale)),
+            Format::Text => output::print(&list(&listed, &view)),
         }?;
+        if view.is_upstream_only {
+            decisions.clear();
+            let paths: Vec<_> = unreadable
+                .iter()
+                .map(|path| path.to_string_lossy())
+                .collect();
+            let paths = paths.join(", ");
+            let message = format!("these are only upstream's values, as you may not read {paths}");
+            let help = "run as root to see the results in force";
+            output::report([&Diagnostic::new(Severity::Note, message).help(help)]);
+        }
         Ok(report_trouble(&decisions))
     })
+}
+
+struct View {
+    locale: String,
+    /// Whether some of the policy could not be read, so that the effective results are not known.
+    is_upstream_only: bool,
+}
+
+fn find<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Result<Vec<&'a Action>> {
+    let found = search(actions, text, locale);
+    let message = format!("no action has all the words of `{text}`");
+    if found.actions.is_empty() {
+        let help = "try fewer words; as root, `polkit-privs watch` names the action of each check";
+        return Err(Diagnostic::error(message).help(help).into());
+    }
+    if !found.is_exact {
+        let message = message + "; these come closest";
+        output::report([&Diagnostic::new(Severity::Note, message)]);
+    }
+    Ok(found.actions)
 }
 
 fn sources(overview: &Overview) -> String {
@@ -67,33 +118,37 @@ fn sources(overview: &Overview) -> String {
     .unwrap_or_else(|| "upstream".to_owned())
 }
 
-fn list(listed: &[Overview], locale: &str) -> String {
+fn list(listed: &[Overview], view: &View) -> String {
     let mut table = Table::default();
+    let mut row = |[id, effective, upstream, source, description]: [(_, String); 5]| match view
+        .is_upstream_only
+    {
+        true => table.row([id, upstream, description]),
+        false => table.row([id, effective, upstream, source, description]),
+    };
     if !listed.is_empty() {
-        table.row(
-            ["ACTION", "EFFECTIVE", "UPSTREAM", "SOURCE", "DESCRIPTION"].map(|title| (BOLD, title)),
-        );
+        let titles = ["ACTION", "EFFECTIVE", "UPSTREAM", "SOURCE", "DESCRIPTION"];
+        row(titles.map(|title| (BOLD, title.to_owned())));
     }
     for overview @ Overview { action, .. } in listed {
-        table.row([
+        let style = if overview.is_overridden {
+            YELLOW
+        } else {
+            PLAIN
+        };
+        row([
             (PLAIN, action.id.clone()),
-            (
-                if overview.is_overridden {
-                    YELLOW
-                } else {
-                    PLAIN
-                },
-                overview.effective.to_string(),
-            ),
+            (style, overview.effective.to_string()),
             (PLAIN, action.defaults.to_string()),
             (FAINT, sources(overview)),
-            (PLAIN, on_one_line(action.description(locale))),
+            (PLAIN, on_one_line(action.description(&view.locale))),
         ]);
     }
     table.render(0)
 }
 
-fn describe(overview @ Overview { action, .. }: &Overview, locale: &str) -> String {
+fn describe(overview @ Overview { action, .. }: &Overview, view: &View) -> String {
+    let (locale, is_known) = (&view.locale, !view.is_upstream_only);
     let mut table = Table::default();
     let mut row = |label: &str, style, text: &str| {
         table.row([(PLAIN, format!("{label}:")), (style, on_one_line(text))])
@@ -113,14 +168,14 @@ fn describe(overview @ Overview { action, .. }: &Overview, locale: &str) -> Stri
     for (key, value) in action.annotations() {
         row("annotation", PLAIN, &format!("{key} -> {value}"));
     }
-    for field in Field::ALL {
+    for field in Field::ALL.into_iter().filter(|_| is_known) {
         row(
             &format!("effective {}", field.as_str()),
             style_of(overview.effective.get(field)),
             overview.effective.get(field),
         );
     }
-    for entry in &overview.exceptions {
+    for entry in overview.exceptions.iter().filter(|_| is_known) {
         row("exception", PLAIN, &entry.statement.to_string());
     }
     if let Some(mechanism) = Mechanism::of(action) {
@@ -145,7 +200,14 @@ fn describe(overview @ Overview { action, .. }: &Overview, locale: &str) -> Stri
     for reason in root_reasons(&action.id) {
         row("root if it", YELLOW, reason);
     }
-    row("source", FAINT, &sources(overview));
+    match is_known {
+        true => row("source", FAINT, &sources(overview)),
+        false => row(
+            "effective",
+            YELLOW,
+            "not known; the implicit results are upstream's",
+        ),
+    }
     row("defined in", FAINT, &action.location.to_string());
     format!("{}:\n{}\n", paint(BOLD, &action.id), table.render(2))
 }
@@ -169,7 +231,8 @@ fn on_one_line(text: &str) -> String {
     text.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
 }
 
-fn to_json(overview @ Overview { action, .. }: &Overview, locale: &str) -> Value {
+fn to_json(overview @ Overview { action, .. }: &Overview, view: &View) -> Value {
+    let (locale, known) = (&view.locale, (!view.is_upstream_only).then_some(overview));
     let exception =
         |entry: &Entry| json!({ "entry": entry.statement.to_string(), "source": entry.location });
     json!({
@@ -182,11 +245,11 @@ fn to_json(overview @ Overview { action, .. }: &Overview, locale: &str) -> Value
         "annotations": action.annotations().collect::<BTreeMap<_, _>>(),
         "defined_in": action.location,
         "upstream": action.defaults,
-        "effective": overview.effective,
-        "overridden": overview.is_overridden,
-        "sources": overview.sources,
+        "effective": known.map(|known| known.effective),
+        "overridden": known.map(|known| known.is_overridden),
+        "sources": known.map(|known| &known.sources),
         "mechanism": Mechanism::of(action),
         "ways_to_root": root_reasons(&action.id),
-        "exceptions": overview.exceptions.iter().map(exception).collect::<Vec<_>>(),
+        "exceptions": known.map(|known| Vec::from_iter(known.exceptions.iter().map(exception))),
     })
 }

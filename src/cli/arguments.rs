@@ -131,6 +131,9 @@ pub struct SuppositionArgs {
     /// A detail that the mechanism passes, such as program=/usr/bin/id. Repeatable
     #[arg(long = "detail", value_name = "KEY=VALUE", value_parser = key_and_value)]
     details: Vec<(String, String)>,
+    /// Ask as a mechanism does that has root checked like anybody else (polkit 125 and later)
+    #[arg(long)]
+    always_check: bool,
 }
 
 impl SuppositionArgs {
@@ -143,10 +146,18 @@ impl SuppositionArgs {
         Ok(Self {
             groups: self.groups.iter().map(group).collect::<Result<_>>()?,
             details: self.details.clone(),
+            always_check: self.always_check && authority.version().can_check_root(),
         })
     }
 
+    /// `user` is a name, or else a uid.
     pub fn subject(&self, authority: &Authority, user: &str, session: Session) -> Result<Subject> {
+        if let Ok(uid) = user.parse::<u32>()
+            && authority.accounts().user(user)?.is_none()
+            && let Some(account) = authority.accounts().user_by_uid(uid)?
+        {
+            return Ok(self.suppose(authority.subject_of(&account, session)?));
+        }
         let needs_account = self.groups.is_empty() || authority.accounts().user(user)?.is_some();
         Ok(self.suppose(if needs_account {
             authority.subject(user, session)?
@@ -155,7 +166,8 @@ impl SuppositionArgs {
         }))
     }
 
-    pub fn suppose(&self, subject: Subject) -> Subject {
+    pub fn suppose(&self, mut subject: Subject) -> Subject {
+        subject.always_check = self.always_check;
         let member = self.groups.iter().fold(subject, Subject::with_group);
         self.details.iter().fold(member, |subject, (key, value)| {
             subject.with_detail(key, value)

@@ -11,7 +11,7 @@ use crate::model::{Authorization, Session};
 pub struct Args {
     /// An action id
     action: String,
-    /// Who asks
+    /// Who asks: a name or a uid
     #[arg(long, value_name = "NAME")]
     user: String,
     /// From what kind of login

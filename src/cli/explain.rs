@@ -10,7 +10,9 @@ use crate::authority::{Authority, Depth};
 use crate::error::Result;
 use crate::explain::advice::{Advice, advise};
 use crate::explain::explanation::{Explainer, Explanation};
-use crate::mechanism::pkexec;
+use crate::explain::notes::notes;
+use crate::live::process::{self, NamedBy};
+use crate::mechanism::{Mechanism, pkexec};
 use crate::model::Session;
 use crate::profile::Details;
 
@@ -25,9 +27,12 @@ pub struct Args {
     /// The program's arguments
     #[arg(last = true, value_name = "ARGUMENT", conflicts_with = "action")]
     arguments: Vec<String>,
-    /// Who asks
-    #[arg(long, value_name = "NAME")]
-    user: String,
+    /// Who asks: a name or a uid
+    #[arg(long, value_name = "NAME", required_unless_present = "pid")]
+    user: Option<String>,
+    /// The running process that asks, with its own user, groups, login and unit
+    #[arg(long, conflicts_with_all = ["user", "sessions"])]
+    pid: Option<u32>,
     /// From what kind of login. Repeatable [default: remote, inactive and active]
     #[arg(long = "session", value_name = "SESSION", value_enum)]
     sessions: Vec<Session>,
@@ -42,6 +47,7 @@ pub struct Args {
 struct Answer {
     #[serde(flatten)]
     explanation: Explanation,
+    notes: Vec<String>,
     advice: Advice,
 }
 
@@ -60,17 +66,27 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
     };
     let action = request.action;
     let supposed = args.supposed.with_canonical_groups(authority)?;
+    let (mut subjects, about_process) = match args.pid {
+        Some(pid) => {
+            let named_by = match Mechanism::of(action).is_some_and(Mechanism::is_pkexec) {
+                true => NamedBy::Pid,
+                false => NamedBy::BusName,
+            };
+            let (subject, notes) = process::subject(authority, pid, named_by)?;
+            (vec![supposed.suppose(subject)], notes)
+        }
+        None => {
+            let user = args.user.as_deref().unwrap_or_default();
+            let sessions = sessions_or_logins(&args.sessions).iter();
+            let subjects = sessions.map(|&session| supposed.subject(authority, user, session));
+            (subjects.collect::<Result<_>>()?, Vec::new())
+        }
+    };
     // What --detail gives replaces what pkexec would pass.
-    let subject = |&session: &Session| {
-        let mut subject = supposed.subject(authority, &args.user, session)?;
+    for subject in &mut subjects {
         let given = std::mem::replace(&mut subject.details, request.details.clone());
         subject.details.extend(given);
-        Ok(subject)
-    };
-    let subjects = sessions_or_logins(&args.sessions)
-        .iter()
-        .map(subject)
-        .collect::<Result<Vec<_>>>()?;
+    }
     let cells: Vec<_> = (0..subjects.len())
         .map(|subject| (action, subject))
         .collect();
@@ -85,11 +101,14 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
     {
         answers.push(Answer {
             explanation,
+            notes: notes(authority, action, subject, decision)?,
             advice: advise(authority, action, subject, decision)?,
         });
     }
     let details = subjects.first().map(|subject| &subject.details);
-    let caveats: Vec<_> = request.notes.iter().chain(&explainer.caveats).collect();
+    let caveats: Vec<_> = (about_process.iter().chain(&request.notes))
+        .chain(&explainer.caveats)
+        .collect();
     let description = action.description(&locale()).trim();
     match args.format {
         Format::Json => output::print_json(&json!({
@@ -97,7 +116,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             "description": description,
             "polkit_version": authority.version().to_string(),
             "details": details,
-        "caveats": caveats,
+            "caveats": caveats,
             "explanations": answers,
         })),
         Format::Text => {
@@ -120,14 +139,13 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             );
             for Answer {
                 explanation,
+                notes,
                 advice,
             } in &answers
             {
-                text += &format!(
-                    "\n{}\n{}",
-                    view::explanation::text(explanation),
-                    paragraph(2, PLAIN, &advice.text)
-                );
+                text += &format!("\n{}\n", view::explanation::text(explanation));
+                text.extend(notes.iter().map(|note| paragraph(2, PLAIN, note)));
+                text += &paragraph(2, PLAIN, &advice.text);
                 text.extend(
                     advice
                         .lines

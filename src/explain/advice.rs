@@ -39,7 +39,7 @@ pub fn advise(
     };
     let identity = Identity::new(IdentityKind::User, &subject.user);
     if let Basis::Root = decision.basis {
-        return words("Nothing can refuse root.".to_owned());
+        return words("No line or rule is asked in this check.".to_owned());
     }
     if !authority.version().has_rules() {
         let key = format!(

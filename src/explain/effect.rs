@@ -7,6 +7,7 @@ use crate::analysis::cast::{Actor, Cast};
 use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Location, Result};
+use crate::mechanism::Mechanism;
 use crate::model::{Authorization, Field, Identity, Session, Subject};
 use crate::profile::{Entry, Overrides};
 
@@ -26,7 +27,7 @@ pub enum Cause {
     UnknownAction,
     /// The host has no such user, group or netgroup.
     UnknownIdentity,
-    /// It is for root, who is always authorized.
+    /// It is for root, and no known mechanism has root checked for its actions.
     Root,
     /// The action `by` is authorized, and implies this one.
     Implied {
@@ -42,6 +43,16 @@ pub enum Cause {
 pub struct Shortfall<'a> {
     pub entry: &'a Entry,
     pub cause: Cause,
+}
+
+/// Whether a mechanism is known to have root checked for an action that `entry` matches.
+pub fn checks_root(authority: &Authority, entry: &Entry) -> bool {
+    let mut actions = authority.actions().iter();
+    authority.version().can_check_root()
+        && actions.any(|action| {
+            entry.action.matches(&action.id)
+                && Mechanism::of(action).is_some_and(|known| known.checks_root_since.is_some())
+        })
 }
 
 /// The ways in which `entries` fall short, in their order. `authority` has the rules for
@@ -117,7 +128,11 @@ pub fn shortfalls<'a>(
         let cause = match &entry.identity {
             _ if !matched.contains(&rank) => Cause::UnknownAction,
             Some(identity) if !authority.accounts().knows(identity)? => Cause::UnknownIdentity,
-            Some(identity) if is_root(Actor::of(Some(identity)))? => Cause::Root,
+            Some(identity)
+                if is_root(Actor::of(Some(identity)))? && !checks_root(authority, entry) =>
+            {
+                Cause::Root
+            }
             _ => continue,
         };
         found.push((rank, Shortfall { entry, cause }));
@@ -282,9 +297,19 @@ impl Shortfall<'_> {
                     "check the name, or create the account".to_owned(),
                 )
             }
+            Cause::Root if authority.version().can_check_root() => (
+                "root is authorized without any line being asked, unless the mechanism has root \
+                 checked"
+                    .to_owned(),
+                "the line counts only for such a mechanism, and none is known for this action"
+                    .to_owned(),
+            ),
             Cause::Root => (
-                "root is always authorized, whatever a line says".to_owned(),
-                "remove the line".to_owned(),
+                format!(
+                    "in polkit {}, root is always authorized, whatever a line says",
+                    authority.version()
+                ),
+                "the line can count from polkit 125, where a mechanism has root checked".to_owned(),
             ),
             Cause::Preempted { witness, by } => (
                 format!("{}: {by} answers first", witness.describe()),

@@ -1,10 +1,11 @@
 //! A decision told step by step.
 
 use std::collections::BTreeSet;
+use std::time::Duration;
 
 use serde::Serialize;
 
-use super::remedy;
+use super::{notes, remedy};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Authenticators, Basis};
 use crate::authority::rules::{Chain, TraceEvent};
@@ -12,7 +13,7 @@ use crate::authority::{Authority, Decision, Depth, VersionSource};
 use crate::error::{Location, Result};
 use crate::generate::status::{State, Status};
 use crate::generate::{RULES_PATH, is_generated};
-use crate::model::{Authorization, Identity, Session, Subject};
+use crate::model::{Identity, Session, Subject};
 use crate::profile::{Overrides, Policy, Statement, resolve};
 use crate::text::count;
 
@@ -83,12 +84,14 @@ pub struct Explainer<'a> {
     policy: Option<(Policy, bool)>,
     /// What a reader has to know about the host to trust any explanation.
     pub caveats: Vec<String>,
+    /// How long `*_keep` lasts.
+    expiry: Duration,
 }
 
 impl<'a> Explainer<'a> {
     pub fn new(authority: &'a Authority) -> Self {
         let mut caveats = Vec::new();
-        let version = authority.version();
+        let (version, expiry) = (authority.version(), notes::expiry_on(authority));
         if *authority.version_source() == VersionSource::Assumed {
             caveats.push(format!(
                 "The version of polkit was not found, so the newest, {version}, is \
@@ -104,6 +107,7 @@ impl<'a> Explainer<'a> {
                 authority,
                 policy: None,
                 caveats,
+                expiry,
             };
         }
         let configured = resolve(authority.root())
@@ -133,6 +137,7 @@ impl<'a> Explainer<'a> {
                 .ok()
                 .map(|(status, policy)| (policy, status.state == State::Current)),
             caveats,
+            expiry,
         }
     }
 
@@ -232,13 +237,10 @@ impl<'a> Explainer<'a> {
             groups: subject.groups.clone(),
             session: subject.session(),
             result: decision.word(),
-            meaning: decision
-                .result()
-                .map_or(
-                    "it depends on a helper program that was not run",
-                    Authorization::meaning,
-                )
-                .to_owned(),
+            meaning: decision.result().map_or_else(
+                || "it depends on a helper program that was not run".to_owned(),
+                |result| notes::meaning(result, self.expiry),
+            ),
             authenticators: decision
                 .authenticators()
                 .into_iter()
@@ -279,7 +281,7 @@ impl<'a> Explainer<'a> {
                 own,
                 None,
                 true,
-                "uid 0 is always authorized, and no rule is asked".to_owned(),
+                "uid 0 is authorized, and no rule is asked".to_owned(),
             ));
             return steps;
         }

@@ -3,4 +3,5 @@
 pub mod advice;
 pub mod effect;
 pub mod explanation;
+pub mod notes;
 pub mod remedy;

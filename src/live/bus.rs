@@ -52,6 +52,16 @@ pub struct Unit {
     pub no_new_privileges: bool,
 }
 
+impl Unit {
+    /// A unit of which only the name is known.
+    pub fn named(name: String) -> Self {
+        Self {
+            name,
+            no_new_privileges: false,
+        }
+    }
+}
+
 /// Starts a connection to the system bus.
 pub fn builder(runtime: &SharedRuntime) -> Result<Builder<'static>> {
     let stream = Stream::to_system_bus(runtime).map_err(cannot_connect)?;

@@ -3,6 +3,7 @@
 
 pub mod bus;
 pub mod changes;
+pub mod process;
 pub mod sources;
 pub mod subject;
 mod transport;

@@ -50,7 +50,7 @@ impl Users {
 }
 
 /// Follows `push_subject`: a uid without an account is its own name.
-fn look_up(authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject> {
+pub fn look_up(authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject> {
     let mut subject = match authority.accounts().user_by_uid(uid)? {
         Some(user) => authority.subject_of(&user, Session::None)?,
         None => Subject {

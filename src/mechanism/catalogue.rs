@@ -100,6 +100,10 @@ pub(crate) fn mechanisms() -> &'static [Mechanism] {
 }
 
 impl Mechanism {
+    pub fn is_pkexec(&self) -> bool {
+        any_matches(&self.actions, pkexec::ACTION)
+    }
+
     /// What asks for `action`. `None` if that is not known, and then any key may be passed.
     pub fn of(action: &Action) -> Option<&'static Self> {
         Self::of_id(match action.annotation(pkexec::PATH_ANNOTATION) {

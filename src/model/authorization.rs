@@ -65,18 +65,14 @@ impl Authorization {
         matches!(self, Self::AuthAdminKeep | Self::AuthSelfKeep)
     }
 
-    /// The result in plain words.
+    /// The result in plain words. For how long `*_keep` is remembered depends on the host.
     pub(crate) fn meaning(self) -> &'static str {
         match self {
             Self::No => "refused",
             Self::AuthAdmin => "allowed with an administrator's password, asked every time",
-            Self::AuthAdminKeep => {
-                "allowed with an administrator's password, remembered for five minutes"
-            }
+            Self::AuthAdminKeep => "allowed with an administrator's password, remembered",
             Self::AuthSelf => "allowed with the user's own password, asked every time",
-            Self::AuthSelfKeep => {
-                "allowed with the user's own password, remembered for five minutes"
-            }
+            Self::AuthSelfKeep => "allowed with the user's own password, remembered",
             Self::Yes => "allowed without a password",
         }
     }

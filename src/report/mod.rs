@@ -4,6 +4,7 @@ mod findings;
 mod html;
 pub mod matrix;
 pub mod overview;
+pub mod search;
 mod summary;
 mod tables;
 

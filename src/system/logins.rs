@@ -17,6 +17,8 @@ type OnMonitor = unsafe extern "C" fn(*mut c_void) -> c_int;
 /// The login manager's records. A look-up that fails is an error, never "no such login".
 pub struct Logins {
     pid_get_session: Getter<libc::pid_t, Text>,
+    /// elogind may lack it.
+    pid_get_unit: Option<Getter<libc::pid_t, Text>>,
     pid_get_owner_uid: Getter<libc::pid_t, libc::uid_t>,
     uid_get_display: Getter<libc::uid_t, Text>,
     uid_get_state: Getter<libc::uid_t, Text>,
@@ -38,6 +40,7 @@ impl Logins {
                 let library = std::mem::ManuallyDrop::new(Library::new(name).ok()?);
                 Some(Self {
                     pid_get_session: *library.get("sd_pid_get_session").ok()?,
+                    pid_get_unit: library.get("sd_pid_get_unit").ok().map(|found| *found),
                     pid_get_owner_uid: *library.get("sd_pid_get_owner_uid").ok()?,
                     uid_get_display: *library.get("sd_uid_get_display").ok()?,
                     uid_get_state: *library.get("sd_uid_get_state").ok()?,
@@ -66,6 +69,15 @@ impl Logins {
             let owner = get(self.pid_get_owner_uid, pid.cast_signed(), 0)?;
             owner.map_or(Ok(None), |uid| text(self.uid_get_display, uid))
         }
+    }
+
+    /// The system unit that a process is in, going by its control group.
+    pub fn unit_of(&self, pid: u32) -> io::Result<Option<String>> {
+        let Some(getter) = self.pid_get_unit else {
+            return Ok(None);
+        };
+        // SAFETY: the function takes any number.
+        unsafe { text(getter, pid.cast_signed()) }
     }
 
     pub fn uid_of(&self, session: &str) -> io::Result<Option<u32>> {

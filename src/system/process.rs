@@ -90,6 +90,16 @@ impl Process {
         self.pidfd.as_ref().map(AsFd::as_fd)
     }
 
+    /// Its effective group and its supplementary groups, as the bus would report them.
+    pub fn gids(&self) -> io::Result<Vec<u32>> {
+        let status = read(&self.directory, "status")?;
+        let effective = numbers(&status, "Gid:").skip(1).take(1);
+        let mut gids: Vec<_> = effective.chain(numbers(&status, "Groups:")).collect();
+        gids.sort_unstable();
+        gids.dedup();
+        Ok(gids)
+    }
+
     pub fn is_running(&self) -> bool {
         Stat::of(&self.directory).is_ok()
     }
@@ -172,10 +182,16 @@ impl Stat {
 /// The real and the effective uid.
 fn uids(directory: &File) -> io::Result<(u32, u32)> {
     let status = read(directory, "status")?;
-    let line = status.lines().find_map(|line| line.strip_prefix("Uid:"));
-    let mut uids = line.unwrap_or_default().split_ascii_whitespace();
-    let mut next = || uids.next()?.parse().ok();
-    Ok(next().zip(next()).ok_or(io::ErrorKind::InvalidData)?)
+    let mut uids = numbers(&status, "Uid:");
+    let (real, effective) = (uids.next(), uids.next());
+    Ok(real.zip(effective).ok_or(io::ErrorKind::InvalidData)?)
+}
+
+/// The numbers on the line of proc_pid_status(5) that starts with `label`.
+fn numbers<'a>(status: &'a str, label: &str) -> impl Iterator<Item = u32> + use<'a> {
+    let line = status.lines().find_map(|line| line.strip_prefix(label));
+    let words = line.unwrap_or_default().split_ascii_whitespace();
+    words.map_while(|word| word.parse().ok())
 }
 
 fn pid_of(pidfd: &OwnedFd) -> io::Result<u32> {

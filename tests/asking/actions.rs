@@ -59,3 +59,50 @@ fn show_overrides_lists_only_what_differs_from_upstream_for_somebody() {
     assert_eq!(listed[0]["upstream"]["any"], "auth_admin");
     assert_eq!(listed[1]["exceptions"][0]["source"]["file"], LOCAL);
 }
+
+#[test]
+fn a_search_finds_an_action_by_its_words_in_the_users_language() {
+    let tree = host();
+    let search = |language, text| {
+        let mut command = tree.command("polkit-privs");
+        command.args(["actions", "--search", text]);
+        Run::of(command.env("LANG", language))
+    };
+    for (language, text) in [
+        ("C", "PRINT to authenticate"),
+        ("de_AT.UTF-8", "„drucken“"),
+        ("de_AT.UTF-8", "print"),
+    ] {
+        (search(language, text).succeeds())
+            .stdout_has("org.example.print")
+            .stdout_lacks(MOUNT)
+            .stderr_is_empty();
+    }
+    search("C", "Authenticate to print 'a.pdf'")
+        .stdout_has("org.example.print")
+        .stdout_lacks(MOUNT)
+        .stderr_has("come closest");
+    for text in ["drucken", "print nothing", "wholly unrelated words here"] {
+        search("C", text).exits(1).stderr_has("no action has all");
+    }
+}
+
+#[test]
+fn a_user_who_cannot_read_the_rules_gets_upstreams_values_marked_as_such() {
+    let tree = host();
+    tree.chmod("/etc/polkit-1/rules.d", 0o000);
+    (tree.privs_unprivileged(&["actions", MOUNT]).succeeds())
+        .stdout_has(UPSTREAM)
+        .stdout_lacks("EFFECTIVE")
+        .stderr_has("only upstream's values, as you may not read /etc/polkit-1/rules.d");
+    (tree
+        .privs_unprivileged(&["actions", MOUNT, "-v"])
+        .succeeds())
+    .stdout_lacks("effective any");
+    let listed = tree.privs_unprivileged(&["actions", MOUNT, "--format", "json"]);
+    let listed = &listed.json()["actions"][0];
+    assert!(listed["effective"].is_null() && listed["upstream"]["active"] == "yes");
+    tree.privs_unprivileged(&["actions", "--show-overrides"])
+        .exits(1);
+    tree.chmod("/etc/polkit-1/rules.d", 0o755);
+}

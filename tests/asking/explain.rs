@@ -179,3 +179,73 @@ fn a_program_is_explained_by_the_action_and_details_that_pkexec_would_use() {
     tree.refuses(&["explain", "--user=plain", "--program=absent"])
         .stderr_has("absolute path");
 }
+
+#[test]
+fn a_user_may_be_named_by_uid() {
+    let tree = Tree::applied(&format!("unix-user:plain {FORMAT} no\n"));
+    let check = |user| tree.privs(&["check", FORMAT, "--user", user, "--session", "active"]);
+    check("2001").prints("no\n");
+    check("2004").prints("yes\n");
+    check("4711").exits(1).stderr_has("no user `4711`");
+    tree.add_user("2001", 3000);
+    check("2001").prints("yes\n");
+}
+
+#[test]
+fn it_says_for_how_long_and_for_what_an_authentication_is_remembered() {
+    let tree = Tree::applied(&format!("{FORMAT} auth_admin_keep\n"));
+    let as_version = |version| {
+        let flags = ["--user", "plain", "--polkit-version", version];
+        tree.privs(&[&["explain", FORMAT], &flags[..]].concat())
+    };
+    let configure = |seconds| {
+        let text = format!("[Polkitd]\nExpirationSeconds={seconds}\n");
+        tree.write("/etc/polkit-1/polkitd.conf", text);
+    };
+    configure(3600);
+    as_version("126")
+        .stdout_has("remembered for five minutes")
+        .stdout_has("that one process");
+    as_version("127")
+        .stdout_has("remembered for 60 minutes")
+        .stdout_has("the same shell and terminal");
+    configure(90);
+    tree.write(
+        "/etc/systemd/system/polkit.service",
+        include_str!("../../packaging/systemd/polkit-authorityd.service"),
+    );
+    as_version("126").stdout_has("remembered for 90 seconds");
+}
+
+#[test]
+fn it_says_when_a_second_login_would_loosen_the_result() {
+    let tree = Tree::applied(&format!("{FORMAT} no\n"));
+    explain(&tree, MOUNT, &["--session", "remote"]).stdout_has("systemd-run --user");
+    explain(&tree, MOUNT, &["--session", "inactive"]).stdout_has("also logged in remotely");
+    explain(&tree, MOUNT, &["--session", "active"]).stdout_lacks("also logged in");
+    explain(&tree, FORMAT, &[]).stdout_lacks("also logged in");
+}
+
+#[test]
+fn a_line_for_root_counts_where_a_mechanism_has_root_checked() {
+    const IGNORE: &str = "org.freedesktop.login1.reboot-ignore-inhibit";
+    let tree = Tree::applied("");
+    tree.declare(&[crate::support::Action::new(IGNORE, "yes")]);
+    tree.privs(&["set", "unix-user:root", IGNORE, "no"])
+        .succeeds()
+        .stderr_lacks("root is");
+    tree.privs(&["lint"]).stdout_lacks("root is");
+    let ask = |command, flags: &[&str]| {
+        tree.privs(
+            &[
+                &[command, IGNORE, "--user", "root", "--session", "none"],
+                flags,
+            ]
+            .concat(),
+        )
+    };
+    ask("explain", &[]).stdout_has("systemd has root checked for this action");
+    ask("check", &[]).prints("yes\n");
+    ask("check", &["--always-check"]).prints("no\n");
+    ask("check", &["--always-check", "--polkit-version", "124"]).prints("yes\n");
+}

@@ -10,6 +10,7 @@ mod check;
 mod engine;
 mod explain;
 mod matrix;
+mod process;
 mod runaway;
 mod spawn;
 mod spidermonkey;

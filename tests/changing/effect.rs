@@ -70,7 +70,10 @@ fn a_line_for_nothing_or_nobody_is_saved_with_a_warning() {
     for (words, warning) in [
         (&["org.example.disks.mout", "no"][..], MOUNT),
         (&["unix-group:weel", FORMAT, "no"], "no group `weel`"),
-        (&["unix-user:root", FORMAT, "no"], "always authorized"),
+        (
+            &["unix-user:root", FORMAT, "no"],
+            "unless the mechanism has root checked",
+        ),
     ] {
         let tree = Tree::applied("");
         tree.privs(&[&["set"], words].concat())

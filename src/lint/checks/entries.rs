@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap, HashSet};
 use super::Best;
 use crate::analysis::cast::Actor;
 use crate::error::{Location, Result, Severity};
-use crate::explain::effect::{Cause, Shortfall};
+use crate::explain::effect::{Cause, Shortfall, checks_root};
 use crate::lint::survey::is_answer;
 use crate::lint::{Code, Finding, Scene, Survey};
 use crate::model::{Field, Session, Subject};
@@ -24,6 +24,9 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         let Some(subject) = found.as_ref().map_err(Clone::clone)?.first() else {
             continue;
         };
+        if subject.uid == Some(0) && checks_root(scene.authority, entry) {
+            continue;
+        }
         if subject.uid == Some(0) {
             let warning = Shortfall {
                 entry,
