@@ -61,3 +61,9 @@ pub const LOG_LINES: usize = 2000;
 
 /// Combinations of groups that an expectation about everybody tries, for one action and login.
 pub const COMBINATIONS: usize = 4096;
+
+/// Nodes in the decision diagrams of one analysis.
+pub const ANALYSIS_NODES: usize = 1_000_000;
+
+/// Steps of the analysis's interpreter in one run of a rule, besides eight for each byte of its file.
+pub const ANALYSIS_STEPS: usize = 200_000;

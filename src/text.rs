@@ -91,6 +91,19 @@ pub fn shell_word(word: &str) -> Cow<'_, str> {
     }
 }
 
+/// "a", "a or b", "a, b or c"; past `most` names, "a, b or 3 more".
+pub fn listing(names: &[impl AsRef<str>], conjunction: &str, most: usize) -> String {
+    let mut names: Vec<_> = names.iter().map(|name| name.as_ref().to_owned()).collect();
+    if names.len() > most {
+        let rest = names.split_off(most - 1).len();
+        names.push(format!("{rest} more"));
+    }
+    match names.split_last() {
+        Some((last, others @ [_, ..])) => format!("{} {conjunction} {last}", others.join(", ")),
+        _ => names.concat(),
+    }
+}
+
 /// "1 entry", "2 entries".
 pub fn count(number: usize, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })

@@ -1,4 +1,30 @@
-//! A whole policy as a function of the request.
+//! A whole policy as a function of the request. `authority` answers one question; this answers for
+//! all of them, and is the only code that decides whom to try.
+//!
+//! A [`Space`] holds sets of requests and diagrams over them. An [`Analysis`] gives the diagrams of
+//! one host. A question is a set, and its [`Verdict`] says that the set is empty, or gives a request
+//! that the evaluator has confirmed, or says why neither is known. `docs/reference/analysis.md`
+//! describes the model and its limits.
+#![allow(
+    dead_code,
+    unused_imports,
+    reason = "until the commands have moved onto it"
+)]
 
+pub mod administrators;
 pub mod cast;
 pub mod diff;
+pub mod lines;
+pub mod local;
+mod policy;
+pub mod root_grants;
+mod script;
+pub mod sets;
+mod verdict;
+
+pub use policy::{Analysis, Nomination, Outcome, Source};
+pub use script::{Fault, Observation, Observed};
+pub(crate) use sets::{
+    Account, Cause, Condition, Diagram, Input, Request, Set, Space, Undetermined,
+};
+pub use verdict::{Verdict, Witness};

@@ -25,6 +25,27 @@ const PKLA_DIRECTORIES: [&str; 7] = [
 ];
 
 /// The tree and its accounts, which serve the rules' calls of `polkit.spawn` and `isInNetGroup`.
+/// A program of polkit-pkla-compat, which is answered here and never run.
+#[derive(Clone, Copy)]
+pub enum PklaHelper {
+    CheckAuthorization,
+    AdminIdentities,
+}
+
+impl PklaHelper {
+    pub fn named(program: &str) -> Option<Self> {
+        let name = match program.rsplit_once('/') {
+            Some((directory, name)) if PKLA_DIRECTORIES.contains(&directory) => name,
+            _ => program,
+        };
+        match name {
+            "pkla-check-authorization" => Some(Self::CheckAuthorization),
+            "pkla-admin-identities" => Some(Self::AdminIdentities),
+            _ => None,
+        }
+    }
+}
+
 #[derive(Debug)]
 pub struct Host {
     pub root: Root,
@@ -175,7 +196,7 @@ impl Host {
     }
 
     /// Emulates pkla-admin-identities(8), which prints the configured identities that exist.
-    fn list_local_administrators(&self) -> Result<(SpawnReply, Spawned)> {
+    pub fn pkla_administrators(&self) -> Result<String> {
         let configured = self.local()?.admin_identities();
         let mut output = String::new();
         for identity in configured.iter().flat_map(|(identities, _)| *identities) {
@@ -183,10 +204,7 @@ impl Host {
                 output.extend([identity, "\n"]);
             }
         }
-        Ok((
-            Ok(output.into_bytes()),
-            Spawned::LocalAdministrators(configured.map(|(_, location)| location.clone())),
-        ))
+        Ok(output)
     }
 
     fn run(&self, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
@@ -224,13 +242,15 @@ impl Environment for Host {
         let (program, arguments) = words
             .split_first()
             .map_or(("", &[][..]), |(program, arguments)| (program, arguments));
-        let name = match program.rsplit_once('/') {
-            Some((directory, name)) if PKLA_DIRECTORIES.contains(&directory) => name,
-            _ => program,
-        };
-        match name {
-            "pkla-check-authorization" => self.check_locally(arguments, subject),
-            "pkla-admin-identities" if arguments.is_empty() => self.list_local_administrators(),
+        match PklaHelper::named(program) {
+            Some(PklaHelper::CheckAuthorization) => self.check_locally(arguments, subject),
+            Some(PklaHelper::AdminIdentities) if arguments.is_empty() => {
+                let place = self.local()?.admin_identities().map(|(_, it)| it.clone());
+                Ok((
+                    Ok(self.pkla_administrators()?.into_bytes()),
+                    Spawned::LocalAdministrators(place),
+                ))
+            }
             _ if self.allow_spawn => Ok((
                 self.run(argv).map_err(|failure| failure.to_string()),
                 Spawned::Ran,
@@ -243,10 +263,10 @@ impl Environment for Host {
     }
 
     fn in_netgroup(&self, user: &str, netgroup: &str, subject: Option<&Subject>) -> bool {
-        let supposed = subject.is_some_and(|subject| {
-            subject.user == user && subject.netgroups.iter().any(|name| name == netgroup)
-        });
-        supposed || self.accounts.in_netgroup(user, netgroup)
+        match subject.filter(|subject| subject.user == user) {
+            Some(subject) => self.accounts.is_in_netgroup(subject, netgroup),
+            None => self.accounts.in_netgroup(user, netgroup),
+        }
     }
 }
 

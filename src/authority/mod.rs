@@ -27,6 +27,7 @@ use decision::Basis;
 pub use decision::Decision;
 pub(crate) use evaluate::Depth;
 use helpers::Host;
+pub(crate) use helpers::PklaHelper;
 use local::LocalAuthority;
 use rules::{Chain, Engine, UnportableFile};
 use uncertainty::Uncertainty;
@@ -218,6 +219,25 @@ impl Authority {
     /// The `.pkla` files, which are read on first use.
     pub(crate) fn local(&self) -> Result<&LocalAuthority> {
         self.host.local()
+    }
+
+    /// What pkla-admin-identities(8) prints.
+    pub(crate) fn pkla_administrators(&self) -> Result<String> {
+        self.host.pkla_administrators()
+    }
+
+    /// The sorted names of the users that the administrators' `identities` stand for today, when
+    /// `subject` asks.
+    pub(crate) fn administrator_names(
+        &self,
+        identities: &[String],
+        subject: &Subject,
+    ) -> Result<Vec<String>> {
+        let users = administrators::expand(self.accounts(), self.version(), identities, subject)?;
+        let names = users.into_iter().map(|user| user.name);
+        Ok(Vec::from_iter(
+            names.collect::<std::collections::BTreeSet<_>>(),
+        ))
     }
 
     pub(crate) fn root(&self) -> &Root {

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use super::arguments::{CandidateArgs, Context, Format, locale};
 use super::{Exit, output, view};
-use crate::analysis::diff::Diff;
+use crate::analysis::diff::{Diff, Direction};
 use crate::error::Result;
 use crate::system::root::Root;
 
@@ -15,9 +15,21 @@ pub struct Args {
     /// Compare with what is installed in another tree, such as a new image
     #[arg(long, value_name = "ROOT", value_hint = clap::ValueHint::DirPath)]
     against: Option<PathBuf>,
+    /// Which changes give exit code 3
+    #[arg(long, value_enum, default_value_t, value_name = "KIND")]
+    fail_on: FailOn,
     /// How to print the changes
     #[arg(long, value_enum, default_value_t)]
     format: Format,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq, clap::ValueEnum)]
+enum FailOn {
+    /// Every change
+    #[default]
+    Any,
+    /// Only one that allows somebody more
+    Looser,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
@@ -31,8 +43,16 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         Format::Text => output::print(&view::diff::text(&diff)),
         Format::Json => output::print_json(&view::diff::json(&diff)),
     }?;
-    Ok(match diff.actions.is_empty() {
-        true if diff.missing_helper.is_some() => Exit::Undetermined,
-        is_empty => Exit::answer(is_empty),
+    let (fails, is_open) = match args.fail_on {
+        FailOn::Any => (!diff.actions.is_empty(), !diff.undetermined.is_empty()),
+        FailOn::Looser => (
+            diff.actions_going(Direction::Looser).next().is_some(),
+            diff.undetermined.iter().any(|open| open.may_loosen),
+        ),
+    };
+    Ok(if is_open && !fails {
+        Exit::Undetermined
+    } else {
+        Exit::answer(!fails)
     })
 }

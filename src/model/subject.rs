@@ -80,6 +80,8 @@ pub struct Subject {
     pub(crate) has_added_groups: bool,
     /// Netgroups that the user is taken to be in, besides those of the account database.
     pub(crate) netgroups: Vec<String>,
+    /// Whether to ignore the netgroups of the account database.
+    pub(crate) has_no_other_netgroups: bool,
     pub(crate) local: bool,
     pub(crate) active: bool,
     pub(crate) pid: u32,
@@ -100,6 +102,9 @@ impl Subject {
     /// The `subject.pid` of a subject that has no process.
     const STAND_IN_PID: u32 = 4242;
 
+    /// What `subject.uid` is for a user who has no account.
+    pub(crate) const STAND_IN_UID: u32 = 60_000;
+
     /// The name of a placeholder for any user whom the policy does not name.
     pub(crate) const STAND_IN_USER: &str = "(anybody)";
 
@@ -113,6 +118,7 @@ impl Subject {
             groups: Vec::new(),
             has_added_groups: false,
             netgroups: Vec::new(),
+            has_no_other_netgroups: false,
             local: false,
             active: false,
             pid: Self::STAND_IN_PID,

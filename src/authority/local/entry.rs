@@ -59,9 +59,7 @@ impl Entry {
             (Who::Default, Pass::Default) => true,
             (Who::Glob(pattern), Pass::Group(name)) => names(pattern, IdentityKind::Group, name),
             (Who::Glob(pattern), Pass::User) => names(pattern, IdentityKind::User, &subject.user),
-            (Who::Netgroup(name), Pass::User) => {
-                subject.netgroups.contains(name) || accounts.in_netgroup(&subject.user, name)
-            }
+            (Who::Netgroup(name), Pass::User) => accounts.is_in_netgroup(subject, name),
             _ => false,
         })
     }

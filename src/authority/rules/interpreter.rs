@@ -20,9 +20,6 @@ use crate::system::worker::{self, Channel, Clock, SharedCounters};
 const ENTRY_POINTS: i32 = 0;
 const ASK: i32 = 1;
 
-/// What `subject.uid` is for a user who has no account.
-const STAND_IN_UID: u32 = 60_000;
-
 /// Loads `scripts`, then answers the parent's batches until it closes the channel.
 pub fn serve(
     channel: Channel,
@@ -245,7 +242,7 @@ fn push_subject(js: &Context, subject: &Subject) {
     };
     js.push_object();
     field("uid", &|| {
-        js.push_number(subject.uid.unwrap_or(STAND_IN_UID).cast_signed())
+        js.push_number(subject.uid.unwrap_or(Subject::STAND_IN_UID).cast_signed())
     });
     field("pid", &|| js.push_number(subject.pid));
     field("user", &|| js.push_string(&subject.user));

@@ -1,137 +1,183 @@
 //! A diff as text and as JSON.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use serde_json::{Value, json};
 
-use crate::analysis::cast::Actor;
-use crate::analysis::diff::{ChangedAction, Diff, Direction, Outcome};
-use crate::cli::output::{BOLD, FAINT, GREEN, PLAIN, RED, Table, YELLOW, paint, style_of};
+use crate::analysis::diff::{Change, ChangedAction, Diff, Direction, Standing};
+use crate::analysis::{Cause, Condition, Request, Witness};
+use crate::cli::output::{
+    BOLD, FAINT, GREEN, PLAIN, RED, Table, YELLOW, paint, paragraph, style_of,
+};
 use crate::model::Session;
-use crate::text::count;
+use crate::text::{count, listing};
 
 /// Entries for actions that are not installed which the text lists.
 const MOST_DORMANT: usize = 20;
 
+/// Actions that the text names for one reason why something is undetermined.
+const MOST_UNDETERMINED: usize = 4;
+
 /// Loosenings first, each kind grouped by subsystem.
 pub fn text(diff: &Diff) -> String {
-    let mut text = String::new();
-    for (direction, title) in [
-        (Direction::Looser, "Looser"),
-        (Direction::Undetermined, "Undetermined"),
-        (Direction::Stricter, "Stricter"),
-    ] {
-        let mut subsystems = BTreeMap::<_, Vec<_>>::new();
-        for action in diff.actions.iter().filter(|action| {
-            action
-                .changes
-                .iter()
-                .any(|change| change.direction == direction)
-        }) {
-            subsystems
-                .entry(subsystem(&action.id))
-                .or_default()
-                .push(action);
+    let mut text = changes(diff, Direction::Looser)
+        + &undetermined(diff)
+        + &changes(diff, Direction::Stricter);
+    match (diff.actions.is_empty(), diff.undetermined.is_empty()) {
+        (true, true) => text += "No decision changes.\n",
+        (true, false) => {
+            text += "No change was found, but there may be one in what is undetermined.\n"
         }
-        if !subsystems.is_empty() {
-            let actions = count(subsystems.values().map(Vec::len).sum(), "action", "actions");
+        (false, _) => {}
+    }
+    text + &dormant(diff)
+}
+
+fn changes(diff: &Diff, direction: Direction) -> String {
+    let mut subsystems = BTreeMap::<_, Vec<_>>::new();
+    for action in diff.actions_going(direction) {
+        subsystems
+            .entry(subsystem(&action.id))
+            .or_default()
+            .push(action);
+    }
+    if subsystems.is_empty() {
+        return String::new();
+    }
+    let (style, _, title) = mark(direction);
+    let actions = count(subsystems.values().map(Vec::len).sum(), "action", "actions");
+    let mut text = format!("{}\n\n", paint(style.bold(), format!("{title}: {actions}")));
+    for (subsystem, actions) in subsystems {
+        text += &format!("  {}\n", paint(BOLD, subsystem));
+        for action in actions {
             text += &format!(
-                "{}\n\n",
-                paint(mark(direction).0.bold(), format!("{title}: {actions}"))
+                "    {}  {}\n{}",
+                paint(PLAIN, &action.id),
+                paint(FAINT, action.description.trim()),
+                rows(action, direction).render(6)
             );
         }
-        for (subsystem, actions) in subsystems {
-            text += &format!("  {}\n", paint(BOLD, subsystem));
-            for action in actions {
-                text += &format!(
-                    "    {}  {}\n{}",
-                    paint(PLAIN, &action.id),
-                    paint(FAINT, action.description.trim()),
-                    rows(diff, action, direction).render(6)
-                );
-            }
-            text.push('\n');
-        }
+        text.push('\n');
     }
-    if diff.actions.is_empty() {
-        text += "No decision changes.\n";
-    }
-    if !diff.dormant.is_empty() {
-        text += &format!(
-            "Without effect until the action is installed: {}\n",
-            count(diff.dormant.len(), "entry", "entries")
-        );
-        let mut table = Table::default();
-        for entry in diff
-            .dormant
-            .iter()
-            .filter(|_| diff.dormant.len() <= MOST_DORMANT)
-        {
-            table.row([
-                (PLAIN, entry.action.clone()),
-                (PLAIN, format!("{:#} -> {:#}", entry.before, entry.after)),
-            ]);
-        }
-        text += &table.render(2);
-        text.extend(
-            (diff.dormant.len() > MOST_DORMANT)
-                .then_some("  `polkit-privs diff --format json` lists them.\n"),
-        );
-    }
-    if diff.cast.omitted > 0 {
-        text += &format!(
-            "Not tried: {} in the same groups as somebody who was.\n",
-            count(diff.cast.omitted, "person", "people")
-        );
-    }
-    text.extend(diff.missing_helper.iter().map(|helper| {
-        format!(
-            "Some decisions depend on {}; --allow-spawn runs it.\n",
-            paint(PLAIN, helper)
-        )
-    }));
     text
 }
 
+fn undetermined(diff: &Diff) -> String {
+    let mut reasons = BTreeMap::<_, Vec<&str>>::new();
+    for open in &diff.undetermined {
+        reasons.entry(&open.reason).or_default().push(&open.action);
+    }
+    if reasons.is_empty() {
+        return String::new();
+    }
+    let actions = diff
+        .undetermined
+        .chunk_by(|a, b| a.action == b.action)
+        .count();
+    let title = format!("Undetermined: {}", count(actions, "action", "actions"));
+    let mut text = format!("{}\n\n", paint(YELLOW.bold(), title));
+    for (reason, actions) in reasons {
+        let help = if matches!(reason.cause, Cause::Helper(_)) {
+            "; --allow-spawn tries it on some requests"
+        } else {
+            ""
+        };
+        text += &paragraph(2, PLAIN, &format!("{reason}{help}"));
+        text += &paragraph(4, PLAIN, &listing(&actions, "and", MOST_UNDETERMINED));
+    }
+    text + "\n"
+}
+
+fn dormant(diff: &Diff) -> String {
+    if diff.dormant.is_empty() {
+        return String::new();
+    }
+    let entries = count(diff.dormant.len(), "entry", "entries");
+    let title = format!("Without effect until the action is installed: {entries}\n");
+    if diff.dormant.len() > MOST_DORMANT {
+        return title + "  `polkit-privs diff --format json` lists them.\n";
+    }
+    let mut table = Table::default();
+    for entry in &diff.dormant {
+        table.row([
+            (PLAIN, entry.action.clone()),
+            (PLAIN, format!("{:#} -> {:#}", entry.before, entry.after)),
+        ]);
+    }
+    title + &table.render(2)
+}
+
+/// The logins of a condition. A service takes the same field as a remote login, so it is listed only
+/// where a remote login is not.
+fn sessions(condition: &Condition) -> impl Iterator<Item = Session> {
+    let has_remote = condition.sessions.contains(&Session::Remote);
+    (condition.sessions.iter().copied())
+        .filter(move |&session| !(has_remote && session == Session::None))
+}
+
 pub fn json(diff: &Diff) -> Value {
-    let mut changes: Vec<_> = diff
-        .actions
-        .iter()
-        .flat_map(|action| action.changes.iter().map(move |change| (action, change)))
-        .collect();
-    changes.sort_by_key(|(_, change)| change.direction);
-    let changes = changes.into_iter().map(|(action, change)| {
-        let actor = diff.actor(change);
-        let member_of = match actor {
-            Actor::Member(identity) => Some([identity.kind.prefix(), &identity.name].concat()),
-            _ => None,
+    let mut changes = Vec::new();
+    for action in &diff.actions {
+        for change in &action.changes {
+            changes.extend(sessions(&change.condition).map(|session| (action, change, session)));
+        }
+    }
+    changes.sort_by_key(|&(action, change, session)| {
+        (change.transition.direction, &action.id, session)
+    });
+    let changes = changes.into_iter().map(|(action, Change { transition, condition, .. }, session)| {
+        let users = |side: &Standing| side.administrators.as_ref().map(|it| it.users.clone()).unwrap_or_default();
+        let witness = Witness {
+            action: action.id.clone(),
+            request: Request { session, ..condition.example.clone() },
         };
         json!({
             "action": action.id,
             "description": action.description,
-            "user": if let Actor::User(name) = actor { Some(name) } else { None },
-            "member_of": member_of,
-            "session": change.session,
-            "before": change.before.word(),
-            "after": change.after.word(),
-            "administrators_before": change.before.administrators(),
-            "administrators_after": change.after.administrators(),
-            "direction": change.direction,
+            "condition": condition.to_string(),
+            "user": condition.user,
+            "member_of": condition.member_of.as_ref().map(|it| [it.kind.prefix(), &it.name].concat()),
+            "session": session,
+            "before": transition.before.word(),
+            "after": transition.after.word(),
+            "administrators_before": users(&transition.before),
+            "administrators_after": users(&transition.after),
+            "direction": transition.direction,
+            "witness": witness,
         })
+    });
+    let undetermined = diff.undetermined.iter().map(|open| {
+        let location = open.reason.location.as_ref();
+        json!({
+            "action": open.action,
+            "file": location.map(|it| &it.file),
+            "line": location.and_then(|it| it.line),
+            "reason": open.reason.cause.to_string(),
+            "may_loosen": open.may_loosen,
+        })
+    });
+    let helper = diff.undetermined.iter().find_map(|open| {
+        match (&open.reason.cause, &open.reason.location) {
+            (Cause::Helper(command), Some(location)) => {
+                Some(format!("`{command}`, which {location} spawns"))
+            }
+            _ => None,
+        }
     });
     json!({
         "changes": changes.collect::<Vec<_>>(),
+        "undetermined": undetermined.collect::<Vec<_>>(),
         "dormant": diff.dormant,
-        "people_not_tried": diff.cast.omitted,
-        "helper_not_run": diff.missing_helper,
+        "people_not_tried": 0,
+        "helper_not_run": helper,
     })
 }
 
-fn mark(direction: Direction) -> (anstyle::Style, &'static str) {
+/// The colour, the word for a row, and the title.
+fn mark(direction: Direction) -> (anstyle::Style, &'static str, &'static str) {
     match direction {
-        Direction::Looser => (RED, "looser"),
-        Direction::Undetermined => (YELLOW, "undetermined"),
-        Direction::Stricter => (GREEN, "stricter"),
+        Direction::Looser => (RED, "looser", "Looser"),
+        Direction::Stricter => (GREEN, "stricter", "Stricter"),
     }
 }
 
@@ -145,80 +191,56 @@ fn subsystem(action: &str) -> &str {
     action.get(..end).unwrap_or(action)
 }
 
-/// One row for each pair of results and each set of people whom it concerns in the same logins.
-fn rows(diff: &Diff, action: &ChangedAction, direction: Direction) -> Table {
-    let mut actors = BTreeMap::<_, BTreeSet<_>>::new();
-    for change in action
+/// One row for each change.
+fn rows(action: &ChangedAction, direction: Direction) -> Table {
+    let mut changes: Vec<_> = action
         .changes
         .iter()
-        .filter(|change| change.direction == direction)
-    {
-        actors
-            .entry((change.session, &change.before, &change.after))
-            .or_default()
-            .insert(diff.actor(change));
-    }
-    let mut groups: Vec<(_, Vec<Session>)> = Vec::new();
-    for ((session, before, after), actors) in actors {
-        let key = (before, after, actors);
-        match groups.iter_mut().find(|(known, _)| *known == key) {
-            Some((_, sessions)) => sessions.push(session),
-            None => groups.push((key, vec![session])),
-        }
-    }
+        .filter(|it| it.transition.direction == direction)
+        .collect();
+    changes.sort_by_key(|change| (change.condition.sessions.first(), &change.transition));
     let mut table = Table::default();
-    for ((before, after, actors), sessions) in groups {
-        let shown = |outcome: &Outcome| match before.administrators() == after.administrators()
-            || before.administrators().is_empty()
-            || after.administrators().is_empty()
-        {
-            true => (style_of(outcome.word()), outcome.word().to_owned()),
-            false => (
-                style_of(outcome.word()),
-                format!(
-                    "{} ({})",
-                    outcome.word(),
-                    outcome.administrators().join(", ")
-                ),
-            ),
+    for Change {
+        transition,
+        condition,
+        ..
+    } in changes
+    {
+        let rosters = transition
+            .before
+            .administrators
+            .as_ref()
+            .zip(transition.after.administrators.as_ref());
+        let lists_users =
+            rosters.is_some_and(|(before, after)| before.identities == after.identities);
+        let shown = |side: &Standing| {
+            let names =
+                side.administrators
+                    .as_ref()
+                    .map(|roster| match lists_users {
+                        true => roster.users.join(", "),
+                        false => Vec::from_iter(roster.identities.iter().map(ToString::to_string))
+                            .join(", "),
+                    });
+            (
+                style_of(side.word()),
+                names.map_or(side.word().to_owned(), |names| {
+                    format!("{} ({names})", side.word())
+                }),
+            )
         };
-        let sessions: Vec<_> = sessions.into_iter().map(Session::as_str).collect();
-        let (style, word) = mark(direction);
+        let (style, word, _) = mark(direction);
         table.row([
             (style, word.to_owned()),
-            (PLAIN, sessions.join(", ")),
-            shown(before),
+            (
+                PLAIN,
+                Vec::from_iter(sessions(condition).map(Session::as_str)).join(", "),
+            ),
+            shown(&transition.before),
             (PLAIN, "->".to_owned()),
-            shown(after),
-            (PLAIN, whom(diff, &actors)),
+            shown(&transition.after),
+            (PLAIN, format!("for {condition}")),
         ]);
     }
     table
-}
-
-fn whom(diff: &Diff, actors: &BTreeSet<&Actor>) -> String {
-    let name = |actor: &Actor| match actor {
-        Actor::Member(identity) => format!("{} {}", identity.kind.noun(), identity.name),
-        other => other.to_string(),
-    };
-    let all_others: Vec<_> = diff
-        .cast
-        .actors
-        .iter()
-        .filter(|actor| !actors.contains(actor))
-        .map(name)
-        .collect();
-    match actors.contains(&Actor::Anybody) {
-        true if all_others.is_empty() => "for everyone".to_owned(),
-        true => format!("for everyone but {}", all_others.join(", ")),
-        false => format!(
-            "for {}",
-            actors
-                .iter()
-                .copied()
-                .map(name)
-                .collect::<Vec<_>>()
-                .join(", ")
-        ),
-    }
 }

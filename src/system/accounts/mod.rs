@@ -178,7 +178,13 @@ impl Accounts {
     pub fn holds(&self, subject: &Subject, identity: &Identity) -> bool {
         subject.is(identity)
             || (identity.kind == IdentityKind::Netgroup
-                && self.in_netgroup(&subject.user, &identity.name))
+                && self.is_in_netgroup(subject, &identity.name))
+    }
+
+    /// Whether `subject` is in `netgroup`, by supposition or by the database.
+    pub fn is_in_netgroup(&self, subject: &Subject, netgroup: &str) -> bool {
+        subject.netgroups.iter().any(|name| name == netgroup)
+            || !subject.has_no_other_netgroups && self.in_netgroup(&subject.user, netgroup)
     }
 
     /// Whether the database knows `identity`.

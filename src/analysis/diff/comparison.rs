@@ -1,0 +1,250 @@
+//! How the decision on one action differs between two policies, for each request.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use serde::Serialize;
+
+use crate::analysis::Analysis;
+use crate::analysis::administrators::{Administrator, canonical};
+use crate::analysis::sets::{Account, Diagram, Space};
+use crate::authority::Decision;
+use crate::error::Result;
+use crate::model::{Authorization, Session, Subject};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Direction {
+    Looser,
+    Stricter,
+}
+
+/// What a request gets on one side.
+#[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Standing {
+    /// `None` if the action is not installed, which polkitd refuses.
+    pub result: Option<Authorization>,
+    /// Given only where both sides need an administrator and they differ.
+    pub administrators: Option<Rc<Roster>>,
+}
+
+/// The administrators that are named, and the users that this makes today.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Roster {
+    pub identities: BTreeSet<Administrator>,
+    pub users: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Transition {
+    pub direction: Direction,
+    pub before: Standing,
+    pub after: Standing,
+}
+
+impl Standing {
+    pub fn word(&self) -> &'static str {
+        self.result.map_or("absent", Authorization::as_str)
+    }
+
+    /// What the evaluator gave; `None` if that is undetermined.
+    pub(super) fn of(analysis: &Analysis, decision: Option<&Decision>) -> Option<Self> {
+        let Some(decision) = decision else {
+            return Some(Self::default());
+        };
+        let result = decision
+            .result()
+            .filter(|_| decision.uncertainty().is_none())?;
+        let roster = |who: &std::sync::Arc<crate::authority::decision::Authenticators>| {
+            let named: Vec<_> = who
+                .identities
+                .iter()
+                .map(|it| Administrator::Named(it.as_str().into()))
+                .collect();
+            Rc::new(Roster {
+                identities: canonical(&named, analysis.authority.accounts()),
+                users: decision
+                    .authenticators()
+                    .into_iter()
+                    .map(str::to_owned)
+                    .collect(),
+            })
+        };
+        Some(Self {
+            result: Some(result),
+            administrators: decision
+                .authenticators
+                .as_ref()
+                .filter(|_| result.needs_administrator())
+                .map(roster),
+        })
+    }
+}
+
+impl Roster {
+    fn gains_on(&self, before: &Self) -> bool {
+        // Root in place of others is stricter, since root can do everything anyway.
+        let root = Administrator::root();
+        let loses = !before.identities.is_subset(&self.identities)
+            || before.users.iter().any(|it| !self.users.contains(it));
+        let mut identities = self.identities.difference(&before.identities);
+        let mut users = self
+            .users
+            .iter()
+            .filter(|name| !before.users.contains(name));
+        identities.any(|it| !(loses && *it == root)) || users.any(|name| !(loses && name == "root"))
+    }
+}
+
+impl Transition {
+    /// `None` if nothing differs.
+    pub(super) fn between(before: &Standing, after: &Standing) -> Option<Self> {
+        let rosters = before
+            .administrators
+            .as_ref()
+            .zip(after.administrators.as_ref());
+        let rosters = rosters.filter(|(before, after)| before != after);
+        let [old, new] = [before, after].map(|side| side.result.unwrap_or(Authorization::No));
+        let is_looser = new > old || rosters.is_some_and(|(before, after)| after.gains_on(before));
+        let side = |side: &Standing| Standing {
+            result: side.result,
+            administrators: rosters.and(side.administrators.clone()),
+        };
+        (old != new || rosters.is_some()).then(|| Self {
+            direction: if is_looser {
+                Direction::Looser
+            } else {
+                Direction::Stricter
+            },
+            before: side(before),
+            after: side(after),
+        })
+    }
+
+    /// An administrator that is not known on either side, if there is one.
+    pub(super) fn unknown_administrator(&self) -> Option<&Administrator> {
+        let rosters = [&self.after, &self.before]
+            .into_iter()
+            .flat_map(|side| &side.administrators);
+        rosters
+            .flat_map(|roster| &roster.identities)
+            .find(|it| it.is_unknown())
+    }
+}
+
+/// Two policies in one [`Space`].
+pub struct Comparison<'a> {
+    pub old: Analysis<'a>,
+    pub new: Analysis<'a>,
+    /// Whether the two have the same accounts.
+    pub is_one_host: bool,
+}
+
+impl<'a> Comparison<'a> {
+    pub fn space(&self) -> &'a Space {
+        self.old.space
+    }
+
+    /// The ids of the actions that either side has, in order.
+    pub fn ids(&self) -> BTreeSet<&'a str> {
+        let sides = [self.old.authority, self.new.authority];
+        sides
+            .into_iter()
+            .flat_map(|side| side.actions().iter())
+            .map(|action| action.id.as_str())
+            .collect()
+    }
+
+    /// The change on the action `id` for each request. With `accounts`, it is that of a user who has
+    /// the first before and the second after.
+    pub fn transitions(
+        &self,
+        id: &str,
+        accounts: Option<&[Account; 2]>,
+    ) -> Result<Diagram<Option<Transition>>> {
+        let space = self.space();
+        let sides = [&self.old, &self.new];
+        let results = sides.map(|side| {
+            side.authority
+                .actions()
+                .get(id)
+                .map(|action| side.results(action))
+        });
+        let named =
+            sides.map(|side| space.map(&side.administrators(id), |it| it.administrators.clone()));
+        let [old, new] = &results;
+        let is_exact = [old, new]
+            .into_iter()
+            .flatten()
+            .all(|it| !it.is_too_large())
+            && named.iter().all(|it| !it.is_too_large());
+        if accounts.is_none()
+            && self.is_one_host
+            && is_exact
+            && old == new
+            && named.first() == named.last()
+        {
+            return Ok(Diagram::constant(None));
+        }
+        let mut standings = Vec::new();
+        for (index, ((side, results), named)) in
+            sides.into_iter().zip(results).zip(named).enumerate()
+        {
+            let account = accounts.and_then(|both| both.get(index));
+            let whole = standings_of(side, results, &named, account)?;
+            standings.push(account.map_or_else(
+                || whole.clone(),
+                |account| space.for_account(&whole, account),
+            ));
+        }
+        Ok(match &standings[..] {
+            [before, after] => space.zip(before, after, Transition::between),
+            _ => Diagram::constant(None),
+        })
+    }
+}
+
+fn standings_of(
+    side: &Analysis,
+    results: Option<Diagram<Authorization>>,
+    named: &Diagram<Rc<[Administrator]>>,
+    account: Option<&Account>,
+) -> Result<Diagram<Standing>> {
+    let Some(results) = results else {
+        return Ok(Diagram::constant(Standing::default()));
+    };
+    // Only the asker counts as a member of their primary group.
+    let asker = account.and_then(|it| Some((&it.name, it.uid?)));
+    let asker = match asker {
+        Some((name, uid)) => Subject {
+            uid: Some(uid),
+            ..Subject::new(name, Session::None)
+        },
+        None => Subject::new(Subject::STAND_IN_USER, Session::None),
+    };
+    let mut rosters = rustc_hash::FxHashMap::default();
+    for list in named
+        .values()
+        .iter()
+        .filter(|_| results.values().iter().any(|it| it.needs_administrator()))
+    {
+        let identities = canonical(list.iter(), side.authority.accounts());
+        let texts: Vec<_> = identities
+            .iter()
+            .filter(|it| it.identity().is_some())
+            .map(ToString::to_string)
+            .collect();
+        let users = match texts.is_empty() {
+            true => Vec::new(),
+            false => side.administrator_names(texts, &asker)?,
+        };
+        rosters.insert(list, Rc::new(Roster { identities, users }));
+    }
+    Ok(side.space.zip(&results, named, |&result, list| Standing {
+        result: Some(result),
+        administrators: rosters
+            .get(list)
+            .filter(|_| result.needs_administrator())
+            .cloned(),
+    }))
+}

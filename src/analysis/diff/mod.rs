@@ -1,0 +1,132 @@
+//! The decisions that differ between two states of a host.
+
+mod accounts;
+mod changes;
+mod comparison;
+mod dormant;
+
+use super::Analysis;
+use super::sets::{Condition, Space, Undetermined};
+use crate::authority::{Authority, Options};
+use crate::error::Result;
+use crate::system::parallel;
+use crate::system::root::Root;
+use changes::Collector;
+pub use comparison::{Comparison, Direction, Standing, Transition};
+pub use dormant::Dormant;
+
+/// The requests of one condition, and how their decision changes.
+#[derive(Debug)]
+pub struct Change {
+    pub transition: Transition,
+    /// The evaluator has confirmed its example in each of its logins.
+    pub condition: Condition,
+    /// Whether it is about accounts that were compared one by one.
+    is_of_account: bool,
+}
+
+#[derive(Debug)]
+pub struct ChangedAction {
+    pub id: String,
+    pub description: String,
+    pub changes: Vec<Change>,
+}
+
+/// Requests for an action of which it is not known whether their decision changes.
+#[derive(Debug)]
+pub struct OpenQuestion {
+    pub action: String,
+    pub reason: Undetermined,
+    /// False if they can only get stricter.
+    pub may_loosen: bool,
+}
+
+/// If `actions` and `undetermined` are empty, it is proved that no decision changes.
+#[derive(Debug)]
+pub struct Diff {
+    /// Sorted by id.
+    pub actions: Vec<ChangedAction>,
+    pub undetermined: Vec<OpenQuestion>,
+    pub dormant: Vec<Dormant>,
+}
+
+impl Diff {
+    /// Compares two trees. Descriptions are in `locale`.
+    pub fn between(before: &Root, after: &Root, options: Options, locale: &str) -> Result<Self> {
+        let load = |root| Authority::load_with(root, options);
+        let (old, new) = parallel::both(|| load(before), || load(after));
+        let (old, new, space) = (old?, new?, Space::default());
+        let comparison = Comparison {
+            old: Analysis::new(&space, &old, None),
+            new: Analysis::new(&space, &new, None),
+            is_one_host: before.path() == after.path(),
+        };
+        Self::of(&comparison, locale)
+    }
+
+    pub fn of(comparison: &Comparison, locale: &str) -> Result<Self> {
+        let compare = |id| Ok((id, comparison.transitions(id, None)?));
+        let general: Vec<_> = comparison
+            .ids()
+            .into_iter()
+            .map(compare)
+            .collect::<Result<_>>()?;
+        let (accounts, mut collector) =
+            (comparison.changed_accounts()?, Collector::new(comparison));
+        for (id, transitions) in &general {
+            collector.add(id, transitions, None)?;
+            let matters = (!accounts.is_empty()).then(|| comparison.depends_on(id));
+            for pair in accounts
+                .iter()
+                .filter(|pair| matters.as_ref().is_some_and(|matters| matters(pair)))
+            {
+                collector.add(
+                    id,
+                    &comparison.own_transitions(id, transitions, pair)?,
+                    Some(pair),
+                )?;
+            }
+            if let Some(root) = comparison.checked_root(id)? {
+                collector.add(
+                    id,
+                    &comparison.own_transitions(id, transitions, &root)?,
+                    Some(&root),
+                )?;
+            }
+        }
+        let (changes, mut undetermined) = collector.finish()?;
+        undetermined.sort_by(|a, b| (&a.action, &a.reason).cmp(&(&b.action, &b.reason)));
+        let mut actions: Vec<ChangedAction> = Vec::new();
+        for (id, change) in changes {
+            if actions.last().is_none_or(|last| last.id != id) {
+                let mut sides = [&comparison.new, &comparison.old].into_iter();
+                let action = sides.find_map(|side| side.authority.actions().get(id));
+                actions.push(ChangedAction {
+                    id: id.to_owned(),
+                    description: action
+                        .map(|it| it.description(locale).to_owned())
+                        .unwrap_or_default(),
+                    changes: Vec::new(),
+                });
+            }
+            if let Some(last) = actions.last_mut() {
+                last.changes.push(change);
+            }
+        }
+        Ok(Self {
+            actions,
+            undetermined,
+            dormant: dormant::between(comparison),
+        })
+    }
+
+    /// The actions with a change in `direction`.
+    pub fn actions_going(&self, direction: Direction) -> impl Iterator<Item = &ChangedAction> {
+        (self.actions.iter()).filter(move |action| {
+            action
+                .changes
+                .iter()
+                .any(|it| it.transition.direction == direction)
+        })
+    }
+}

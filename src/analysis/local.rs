@@ -1,0 +1,216 @@
+//! `.pkla` entries as a diagram. It follows `LocalAuthority::decide`.
+
+use std::rc::Rc;
+
+use super::sets::{
+    Builder, Cause, Comparison, Diagram, Groups, Input, Part, Set, Space, Step, Term, Text,
+    Undetermined,
+};
+use crate::authority::local::{Entry, LocalAuthority, Who};
+use crate::error::Location;
+use crate::model::{Authorization, Field, IdentityKind};
+
+/// Groups with different results for one action, up to which their order is followed.
+const MOST_RIVALS: usize = 8;
+
+/// The result of a `.pkla` entry, and where the entry starts.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct LocalAnswer {
+    pub result: Authorization,
+    pub location: Location,
+}
+
+/// What the entries of `authority` say on `action`.
+pub fn answers(
+    space: &Space,
+    authority: &LocalAuthority,
+    action: &str,
+) -> Diagram<Option<LocalAnswer>> {
+    let mut builder = Builder::new(space);
+    let (covering, mut whole) = (authority.covering(action), builder.value(None));
+    for field in Field::ALL.into_iter().filter(|_| !covering.is_empty()) {
+        let part = passes(space, &mut builder, &covering, field);
+        whole = builder.choose(space.field(field), part, whole);
+    }
+    builder.finish(whole)
+}
+
+/// The same for one field, whatever the login.
+pub(super) fn answers_in(
+    space: &Space,
+    authority: &LocalAuthority,
+    action: &str,
+    field: Field,
+) -> Diagram<Option<LocalAnswer>> {
+    let mut builder = Builder::new(space);
+    let whole = passes(space, &mut builder, &authority.covering(action), field);
+    builder.finish(whole)
+}
+
+/// The pass for `default`, then those for the user's groups, then that for the user.
+fn passes(
+    space: &Space,
+    builder: &mut Builder<Option<LocalAnswer>>,
+    covering: &[&Entry],
+    field: Field,
+) -> Part {
+    let nothing = builder.value(None);
+    let by_default = pass(space, builder, covering, field, nothing, |who| {
+        (*who == Who::Default).into()
+    });
+    let by_groups = group_passes(space, builder, covering, field, by_default);
+    pass(
+        space,
+        builder,
+        covering,
+        field,
+        by_groups,
+        |who| match who {
+            Who::Glob(glob) => matching(space, glob, IdentityKind::User, Input::User),
+            Who::Netgroup(name) => space.holds(Input::Netgroup(name.as_str().into())),
+            Who::Default => Set::NONE,
+        },
+    )
+}
+
+/// In each directory only the last entry that applies counts, even if it has no result for `field`.
+fn pass(
+    space: &Space,
+    builder: &mut Builder<Option<LocalAnswer>>,
+    covering: &[&Entry],
+    field: Field,
+    mut decided: Part,
+    applies: impl Fn(&Who) -> Set,
+) -> Part {
+    for store in covering.chunk_by(|a, b| a.store == b.store) {
+        let before = decided;
+        for entry in store {
+            let set = space.any(entry.identities.iter().map(&applies));
+            decided = match entry.results.get(field) {
+                Some(result) => builder.put(
+                    set,
+                    Some(LocalAnswer {
+                        result,
+                        location: entry.location.clone(),
+                    }),
+                    decided,
+                ),
+                None => builder.choose(set, before, decided),
+            };
+        }
+    }
+    decided
+}
+
+/// Of the user's groups that have a result, the first in the user's list wins.
+fn group_passes(
+    space: &Space,
+    builder: &mut Builder<Option<LocalAnswer>>,
+    covering: &[&Entry],
+    field: Field,
+    mut decided: Part,
+) -> Part {
+    let mut of_one = Builder::new(space);
+    let nothing = of_one.value(None);
+    let whole = pass(
+        space,
+        &mut of_one,
+        covering,
+        field,
+        nothing,
+        |who| match who {
+            Who::Glob(glob) => matching(space, glob, IdentityKind::Group, Input::EachGroup),
+            _ => Set::NONE,
+        },
+    );
+    let of_one = of_one.finish(whole);
+    let Some(classes) = space.group_classes(&of_one) else {
+        return builder.choose(Set::TOO_LARGE, decided, decided);
+    };
+    let classes: Vec<_> = classes
+        .into_iter()
+        .filter_map(|(groups, answer)| Some((groups, answer.as_ref()?)))
+        .collect();
+    for (groups, answer) in &classes {
+        decided = builder.put(space.member(groups), Some((*answer).clone()), decided);
+    }
+    if classes
+        .windows(2)
+        .all(|pair| matches!(pair, [(_, a), (_, b)] if a.result == b.result))
+    {
+        return decided;
+    }
+    let order = Term::of(Vec::from_iter(
+        classes
+            .iter()
+            .map(|(groups, answer)| (groups, answer.result)),
+    ));
+    for (groups, answer) in &classes {
+        let rivals = classes
+            .iter()
+            .filter(|(_, other)| other.result != answer.result);
+        let ahead = |(rival, _): &(Groups, _)| {
+            space.choose(
+                space.member(rival),
+                precedes(space, groups, rival),
+                Set::ALL,
+            )
+        };
+        let wins = match classes.len() <= MOST_RIVALS {
+            true => space.all(rivals.map(ahead)),
+            false => {
+                let cause = Cause::NotModelled(format!(
+                    "the order of more than {MOST_RIVALS} groups with different results"
+                ));
+                space.explain(
+                    order,
+                    Undetermined {
+                        location: Some(answer.location.clone()),
+                        cause,
+                    },
+                );
+                space.equals(Input::Unknown(order), answer.result.as_str())
+            }
+        };
+        decided = builder.put(
+            space.and(space.member(groups), wins),
+            Some((*answer).clone()),
+            decided,
+        );
+    }
+    decided
+}
+
+fn precedes(space: &Space, first: &Groups, second: &Groups) -> Set {
+    match Term::of(first) < Term::of(second) {
+        true => space.holds(Input::Precedes(Rc::new([first.clone(), second.clone()]))),
+        false => space.not(precedes(space, second, first)),
+    }
+}
+
+/// The names, as `input`, of the identities of that `kind` which `glob` matches.
+fn matching(space: &Space, glob: &str, kind: IdentityKind, input: Input) -> Set {
+    let (prefix, glob) = glob
+        .strip_prefix(kind.prefix())
+        .map_or((kind.prefix(), glob), |name| ("", name));
+    if !glob.contains(['*', '?']) {
+        return if prefix.is_empty() {
+            space.equals(input, glob)
+        } else {
+            Set::NONE
+        };
+    }
+    let regex = regex_syntax::escape(glob)
+        .replace(r"\*", ".*")
+        .replace(r"\?", ".");
+    let pattern = space.regex(
+        &Comparison::Equals.anchor(&regex),
+        ["matches", "does not match"],
+        glob,
+    );
+    let text = Text::from(input).then(Step::Wrap(prefix.into(), "".into()));
+    (text
+        .zip(pattern)
+        .and_then(|(text, pattern)| text.matches(space, pattern)))
+    .unwrap_or(Set::TOO_LARGE)
+}

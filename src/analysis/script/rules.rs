@@ -1,0 +1,440 @@
+//! The rules of a host: loading their files, and what each replies for an action.
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::builtins::Realm;
+use super::heap::Heap;
+use super::machine::{Added, Frame, Machine, Observed, Run};
+use super::parse::parse;
+use super::reply::{Case, Reply, Report, any_reply};
+use super::syntax::Line;
+use super::value::{Value, Values};
+use crate::analysis::sets::{Cause, Input, Set, Space, Term, Undetermined};
+use crate::authority::Authority;
+use crate::authority::rules::{Chain, LoadFaultKind};
+use crate::error::Location;
+use crate::limits;
+
+/// Times that a rule may reach a bound before it is no longer run for single actions.
+const MOST_BOUNDS: usize = 3;
+
+pub struct Rule {
+    /// Where it was added.
+    pub location: Option<Location>,
+    /// What it tested, with the action's id as an input.
+    pub observed: Vec<Observed>,
+    /// Empty for the generated rule, which is not interpreted.
+    function: Values,
+    set: Set,
+    steps: usize,
+    identity: OnceCell<Term>,
+    bounds_reached: Cell<usize>,
+}
+
+/// The rule at a position, and one of its cases; or `None` for requests that need the action's id.
+type Item = (usize, Set, Option<Case>);
+
+/// The rules of one chain, and their cases by the action that they are for.
+#[derive(Default)]
+struct List {
+    rules: Vec<Rule>,
+    items: Vec<Item>,
+    /// For an id, items with what is left of their set.
+    by_id: FxHashMap<Rc<str>, Vec<(usize, Set)>>,
+    /// The items that have requests for actions which they do not name.
+    general: Vec<(usize, Set)>,
+}
+
+pub struct Rules<'a> {
+    machine: RefCell<Machine<'a>>,
+    results: List,
+    administrators: List,
+    /// The position of the generated rule, if it was left out.
+    pub generated: Option<usize>,
+    /// Why nothing is certain about any rule, if that is so.
+    pub tampering: Option<Undetermined>,
+    has_asked_local: Cell<bool>,
+}
+
+impl<'a> Rules<'a> {
+    /// Loads the files of `authority`. That with the index `generated` is taken to add one rule and
+    /// do nothing else.
+    pub fn load(space: &'a Space, authority: &'a Authority, generated: Option<usize>) -> Self {
+        let mut heap = Heap::default();
+        let realm = Realm::new(&mut heap);
+        let mut machine = Machine {
+            space,
+            authority,
+            frame: Frame {
+                scope: realm.global,
+                this: Value::Undefined,
+                is_strict: false,
+                depth: 0,
+            },
+            heap,
+            realm,
+            path: Set::ALL,
+            exits: Vec::new(),
+            line: Line::default(),
+            run: Run::default(),
+            added: Some(Vec::new()),
+            stateful_rules: Vec::new(),
+        };
+        let mut tampering = None;
+        for index in 0..authority.engine().scripts().len() {
+            let trouble = load_file(&mut machine, index, generated == Some(index));
+            tampering = tampering.or(trouble);
+        }
+        let added = machine.added.take().unwrap_or_default();
+        let is_certain = added.iter().all(|rule| rule.set == Set::ALL);
+        let (administrators, results) = added.into_iter().partition(|rule| rule.is_admin_rule);
+        let mut list = |chain, added: Vec<Added>| {
+            let known = authority.engine().loading().rules(chain);
+            let agrees = known.len() == added.len();
+            if is_certain && !agrees && tampering.is_none() {
+                let location = known.iter().flatten().next().cloned();
+                tampering = Some(Undetermined {
+                    location,
+                    cause: Cause::SideEffect,
+                });
+            }
+            let rule = |(position, added): (usize, Added)| Rule {
+                location: known
+                    .get(position)
+                    .filter(|_| agrees)
+                    .cloned()
+                    .unwrap_or_else(|| machine.location(added.line)),
+                observed: Vec::new(),
+                steps: steps_for(authority, added.line.file),
+                function: added.function,
+                set: added.set,
+                identity: OnceCell::new(),
+                bounds_reached: Cell::new(0),
+            };
+            List {
+                rules: added.into_iter().enumerate().map(rule).collect(),
+                ..List::default()
+            }
+        };
+        let (results, administrators) = (
+            list(Chain::Results, results),
+            list(Chain::Administrators, administrators),
+        );
+        let mut rules = Self {
+            generated: results
+                .rules
+                .iter()
+                .position(|rule| rule.function.is_empty()),
+            machine: RefCell::new(machine),
+            results,
+            administrators,
+            tampering,
+            has_asked_local: Cell::new(false),
+        };
+        rules.run_all();
+        rules
+    }
+
+    fn list(&self, chain: Chain) -> &List {
+        match chain {
+            Chain::Results => &self.results,
+            Chain::Administrators => &self.administrators,
+        }
+    }
+
+    pub fn rules(&self, chain: Chain) -> &[Rule] {
+        &self.list(chain).rules
+    }
+
+    /// Whether a rule has asked the local authority, for an action that was asked about so far.
+    pub fn has_asked_local(&self) -> bool {
+        self.has_asked_local.get()
+    }
+
+    /// The ids that some rule singles out, with that rule's position.
+    pub fn named_actions(&self, chain: Chain) -> impl Iterator<Item = (&str, usize)> {
+        let list = self.list(chain);
+        list.by_id.iter().flat_map(move |(id, items)| {
+            items
+                .iter()
+                .filter_map(move |&(item, _)| Some((&**id, list.items.get(item)?.0)))
+        })
+    }
+
+    /// Runs every rule for all actions. What a rule changes is unknown at the start of every check,
+    /// so they all run again until nothing more is found to change.
+    fn run_all(&mut self) {
+        let machine = self.machine.get_mut();
+        let mut lists = [
+            (Chain::Results, &mut self.results),
+            (Chain::Administrators, &mut self.administrators),
+        ];
+        let mut has_changed = true;
+        while std::mem::take(&mut has_changed) {
+            for (chain, list) in &mut lists {
+                list.items.clear();
+                // The last comes first, so that the tests of earlier rules come first in diagrams.
+                for (position, rule) in list
+                    .rules
+                    .iter_mut()
+                    .enumerate()
+                    .rev()
+                    .filter(|(_, it)| !it.function.is_empty())
+                {
+                    let run = Run {
+                        steps_left: rule.steps,
+                        ..Run::default()
+                    };
+                    let mut report = machine.ask(*chain, &rule.function, rule.set, run);
+                    let (is_news, tampers) = note_changes(machine, rule, &report);
+                    has_changed |= is_news;
+                    if tampers && self.tampering.is_none() {
+                        let location = report
+                            .abandoned
+                            .first()
+                            .and_then(|(_, reason)| reason.location.clone());
+                        self.tampering = Some(Undetermined {
+                            location,
+                            cause: Cause::SideEffect,
+                        });
+                    }
+                    rule.observed = std::mem::take(&mut report.observed);
+                    *self.has_asked_local.get_mut() |= report.has_asked_local;
+                    list.items.extend(
+                        items(machine.space, report).map(|(set, case)| (position, set, case)),
+                    );
+                }
+            }
+        }
+        for (_, list) in lists {
+            list.index(machine.space);
+        }
+    }
+
+    /// For each rule that does more than decline on `action`, its position and its cases, in order.
+    pub fn cases(&self, chain: Chain, action: &str) -> Vec<(usize, Vec<Case>)> {
+        let (list, space) = (self.list(chain), self.machine.borrow().space);
+        let named = list.by_id.get(action).map_or(&[][..], Vec::as_slice);
+        let is_named = |item: usize| named.binary_search_by_key(&item, |&(it, _)| it).is_ok();
+        let general = list
+            .general
+            .iter()
+            .map(|&(item, set)| (item, space.follow(set, &Input::Action, action)));
+        let general = general.filter(|&(item, set)| set != Set::NONE && !is_named(item));
+        let mut found: Vec<_> = general
+            .chain(named.iter().copied().filter(|&(_, set)| set != Set::NONE))
+            .collect();
+        found.sort_unstable();
+        let items: Vec<_> = found
+            .into_iter()
+            .filter_map(|(item, set)| Some((list.items.get(item)?, set)))
+            .collect();
+        let of_rule = |items: &[(&Item, Set)]| {
+            let position = items.first()?.0.0;
+            let cases = items.iter().map(|&((_, _, case), set)| {
+                Some(Case {
+                    set,
+                    ..case.clone()?
+                })
+            });
+            let rerun = || Some(self.run_for(chain, list.rules.get(position)?, action));
+            Some((position, cases.collect::<Option<_>>().or_else(rerun)?))
+        };
+        items
+            .chunk_by(|a, b| a.0.0 == b.0.0)
+            .filter_map(of_rule)
+            .collect()
+    }
+
+    fn run_for(&self, chain: Chain, rule: &Rule, action: &str) -> Vec<Case> {
+        let mut machine = self.machine.borrow_mut();
+        let identity = *rule
+            .identity
+            .get_or_init(|| machine.reach(&rule.roots()).identity);
+        let (mut cases, mut abandoned) = (
+            Vec::new(),
+            vec![(
+                rule.set,
+                Undetermined {
+                    location: rule.location.clone(),
+                    cause: Cause::Bound,
+                },
+            )],
+        );
+        if rule.bounds_reached.get() < MOST_BOUNDS {
+            let run = Run {
+                action: Some(action.into()),
+                identity: identity.into(),
+                steps_left: rule.steps,
+                ..Run::default()
+            };
+            let report = machine.ask(chain, &rule.function, rule.set, run);
+            self.has_asked_local
+                .set(self.has_asked_local() || report.has_asked_local);
+            (cases, abandoned) = (report.cases, report.abandoned);
+        }
+        let is_bound = abandoned
+            .iter()
+            .any(|(_, reason)| reason.cause == Cause::Bound);
+        rule.bounds_reached
+            .set(rule.bounds_reached.get() + usize::from(is_bound));
+        for (number, (set, reason)) in abandoned.into_iter().enumerate() {
+            cases.extend(any_reply(
+                machine.space,
+                chain,
+                set,
+                Term::of((identity, action, number)),
+                reason,
+            ));
+        }
+        cases
+    }
+}
+
+impl Rule {
+    fn roots(&self) -> Vec<Value> {
+        self.function
+            .iter()
+            .map(|(_, value)| value.clone())
+            .collect()
+    }
+}
+
+impl List {
+    fn index(&mut self, space: &Space) {
+        self.items.reverse();
+        for (item, (_, set, _)) in self.items.iter().enumerate() {
+            let (named, others) = space.by_constant(*set, &Input::Action);
+            for (id, set) in named {
+                self.by_id.entry(id).or_default().push((item, set));
+            }
+            self.general
+                .extend((others != Set::NONE).then_some((item, others)));
+        }
+    }
+}
+
+fn steps_for(authority: &Authority, file: usize) -> usize {
+    let size = authority
+        .engine()
+        .scripts()
+        .get(file)
+        .map_or(0, |script| script.source.len());
+    limits::ANALYSIS_STEPS + 8 * size
+}
+
+/// Runs one file. Returns the reason if what it does is not known.
+fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<Undetermined> {
+    let engine = machine.authority.engine();
+    let script = engine.scripts().get(index)?;
+    let mut faults = engine.loading().faults.iter();
+    let fault = faults.find(|it| {
+        it.diagnostic
+            .location
+            .as_ref()
+            .is_some_and(|it| it.file == script.location.file)
+    });
+    let trouble = |location, cause| {
+        Some(Undetermined {
+            location: Some(location),
+            cause,
+        })
+    };
+    match fault.map(|fault| fault.kind) {
+        Some(LoadFaultKind::Syntax) => return None,
+        Some(LoadFaultKind::Stopped) => return trouble(script.location.at(1), Cause::Bound),
+        Some(LoadFaultKind::Threw) | None => {}
+    }
+    if is_generated {
+        machine.added.as_mut()?.push(Added {
+            is_admin_rule: false,
+            function: Values::new(),
+            set: Set::ALL,
+            line: Line {
+                file: index,
+                number: 1,
+            },
+        });
+        return None;
+    }
+    let file = match parse(index, &script.source) {
+        Ok(file) => file,
+        Err(line) => {
+            return trouble(
+                script.location.at(line),
+                Cause::NotModelled("this syntax".to_owned()),
+            );
+        }
+    };
+    machine.path = Set::ALL;
+    machine.run = Run {
+        identity: Term::of("loading").into(),
+        steps_left: 4 * steps_for(machine.authority, index),
+        overflows_before: machine.space.overflows(),
+        varying: machine.run.varying,
+        ..Run::default()
+    };
+    machine.run_file(&file);
+    let overflow = machine
+        .has_overflowed()
+        .then(|| machine.undetermined(Cause::Bound));
+    overflow.or(machine
+        .run
+        .abandoned
+        .first()
+        .map(|(_, reason)| reason.clone()))
+}
+
+/// Makes unknown what `rule` changes, or may change where the interpreter gave up. Tells whether
+/// any of that is news, and whether it may change anything at all.
+fn note_changes(machine: &mut Machine, rule: &Rule, report: &Report) -> (bool, bool) {
+    let (mut assigned, mut changed, mut tampers) =
+        (report.changed.clone(), Vec::new(), report.has_tampered);
+    if !report.abandoned.is_empty() {
+        let reach = machine.reach(&rule.roots());
+        assigned.extend(reach.assigned);
+        changed = reach.changed;
+        tampers |= reach.is_unbounded;
+    }
+    let mut is_news = false;
+    for root in rule
+        .roots()
+        .into_iter()
+        .filter(|_| !(assigned.is_empty() && changed.is_empty()))
+    {
+        if !machine.stateful_rules.contains(&root) {
+            machine.stateful_rules.push(root);
+            is_news = true;
+        }
+    }
+    for property in &assigned {
+        // A new element changes an array's length, so there would be no end to them.
+        match machine.is_array(&Value::Object(property.0)) {
+            true => changed.push(property.0),
+            false => is_news |= machine.heap.make_stale(property),
+        }
+    }
+    for object in changed {
+        is_news |= !std::mem::replace(&mut machine.heap[object].is_stale, true);
+    }
+    (is_news, tampers)
+}
+
+/// The cases of a run for all actions, and one `None` for the requests that it left unknown.
+fn items(space: &Space, report: Report) -> impl Iterator<Item = (Set, Option<Case>)> {
+    let doubtful = report
+        .cases
+        .iter()
+        .filter(|_| report.has_unknowns)
+        .map(|case| match &case.reply {
+            Reply::Administrators(list) if list.iter().any(|it| it.is_unknown()) => case.set,
+            _ => space.minus(space.possible(case.set), space.certain(case.set)),
+        });
+    let open = space.any(doubtful.chain(report.abandoned.iter().map(|(set, _)| *set)));
+    let open = space.project(open, |input| *input == Input::Action);
+    let cases = report.cases.into_iter().map(|case| (case.set, Some(case)));
+    cases.chain((open != Set::NONE).then_some((open, None)))
+}

@@ -1,0 +1,23 @@
+//! Sets of requests and functions on them, as decision diagrams. Nothing here knows of rules.
+
+mod condition;
+mod diagram;
+mod input;
+mod language;
+mod nodes;
+mod paths;
+mod request;
+mod search;
+mod space;
+mod text;
+mod words;
+
+pub(crate) use condition::Condition;
+pub(crate) use diagram::{Builder, Diagram, Part};
+pub(crate) use input::{Cause, Comparison, Groups, Input, Pattern, Relation, Term, Undetermined};
+pub(crate) use language::{Alphabet, Language, State};
+pub(crate) use nodes::recurse;
+pub(crate) use request::{Account, Request};
+pub(crate) use space::{Set, Space};
+pub(crate) use text::{SPACES, Step, Text, is_plain_text, is_space};
+pub(crate) use words::shown;

@@ -1,0 +1,309 @@
+//! The ways through the tests of one input that some value really takes.
+
+use std::rc::Rc;
+
+use rustc_hash::FxHashMap;
+
+use super::input::{Groups, Input, Pattern, Term, Test};
+use super::nodes::{Atom, Branch, Node};
+use super::space::domain;
+use super::{Language, Set, Space, words};
+use crate::model::Subject;
+
+/// Branches that are followed through the patterns of one input.
+const MOST_BRANCHES: usize = 3000;
+
+/// The edges that start at each node; `None` where they are too many.
+pub(crate) type Edges = FxHashMap<Node, Option<Rc<[Edge]>>>;
+
+/// A value of one input, and the node that it leads to.
+#[derive(Clone, Debug)]
+pub(crate) struct Edge {
+    pub value: Assignment,
+    pub target: Node,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum Assignment {
+    Flag(bool),
+    Absent,
+    /// Any string that equals no constant; with an example.
+    Other(Rc<str>),
+    Text(Rc<str>),
+    Uid(u32),
+    /// Groups that make the patterns on the way match.
+    Groups(Vec<String>),
+}
+
+/// The patterns that a value matches or does not, and the node that this leads to.
+struct Route {
+    steps: Vec<(Rc<Pattern>, bool)>,
+    /// The strings that take the route; for groups, those that match none of the failed patterns.
+    language: Language,
+    target: Node,
+}
+
+impl Space {
+    /// The edges from `node`, which is the first test of its input on some path.
+    pub(super) fn edges(&self, node: Node) -> Option<Rc<[Edge]>> {
+        let (branch, input, test) = {
+            let nodes = self.nodes.borrow();
+            let branch = nodes.branch(node)?;
+            (
+                branch,
+                nodes.input(branch.atom).clone(),
+                nodes.test_of(branch.atom).clone(),
+            )
+        };
+        let edge = |value, target| Edge { value, target };
+        if test == Test::Holds {
+            let (no, yes) = (Assignment::Flag(false), Assignment::Flag(true));
+            return Some(Rc::new([edge(no, branch.no), edge(yes, branch.yes)]));
+        }
+        // The edges for groups depend on the groups that are named, of which there may be new ones.
+        if let Some(known) = self
+            .edges
+            .borrow()
+            .get(&node)
+            .filter(|_| input != Input::Groups)
+        {
+            return known.clone();
+        }
+        let edges = match input {
+            Input::Uid => Some(self.uid_edges(node, branch.atom)),
+            Input::Groups => self.group_edges(node, branch.atom),
+            _ => self.string_edges(node, branch.atom, &input),
+        };
+        let edges = edges.map(Rc::from);
+        self.edges.borrow_mut().insert(node, edges.clone());
+        edges
+    }
+
+    /// The tests for equality from `node` on, and where each leads.
+    fn constants(&self, mut node: Node, atom: Atom) -> Vec<(Option<Rc<str>>, Node)> {
+        let (nodes, mut constants) = (self.nodes.borrow(), Vec::new());
+        while let Some(branch) = nodes.branch_beside(node, atom)
+            && let Test::Equals(value) = nodes.test_of(branch.atom)
+        {
+            constants.push((value.clone(), branch.yes));
+            node = branch.no;
+        }
+        // In the order in which they were first met.
+        constants.reverse();
+        constants
+    }
+
+    fn routes(&self, node: Node, atom: Atom, input: &Input) -> Option<Vec<Route>> {
+        let nodes = self.nodes.borrow();
+        let mut open = vec![Route {
+            steps: Vec::new(),
+            language: domain(input),
+            target: nodes.past_equalities(node, atom),
+        }];
+        let mut routes = Vec::new();
+        for _ in 0..MOST_BRANCHES {
+            let Some(route) = open.pop() else {
+                return Some(routes);
+            };
+            let Some(Branch { atom, yes, no }) = nodes.branch_beside(route.target, atom) else {
+                routes.push(route);
+                continue;
+            };
+            let Test::Matches(pattern) = nodes.test_of(atom) else {
+                return None;
+            };
+            for (matches, target) in [(true, yes), (false, no)] {
+                let language = match matches {
+                    true if *input == Input::Groups => route.language.clone(),
+                    true => route.language.intersection(&pattern.language)?,
+                    false => route.language.without(&pattern.language)?,
+                };
+                let steps = [&route.steps[..], &[(pattern.clone(), matches)]].concat();
+                open.extend((!language.is_empty()).then_some(Route {
+                    steps,
+                    language,
+                    target,
+                }));
+            }
+        }
+        None
+    }
+
+    fn string_edges(&self, node: Node, atom: Atom, input: &Input) -> Option<Vec<Edge>> {
+        let constants = self.constants(node, atom);
+        let mut taken: Vec<&str> = constants
+            .iter()
+            .filter_map(|(it, _)| it.as_deref())
+            .collect();
+        // No rule runs for root.
+        let is_root = |value: &str| *input == Input::User && value == "root";
+        taken.extend((*input == Input::User).then_some("root"));
+        let mut edges = Vec::new();
+        if input.is_optional() && constants.iter().all(|(value, _)| value.is_some()) {
+            edges.push(Edge {
+                value: Assignment::Absent,
+                target: self.nodes.borrow().follow_patterns(node, atom, None),
+            });
+        }
+        for (value, target) in constants.iter().cloned() {
+            let value = match value {
+                Some(value) if is_root(&value) => continue,
+                Some(value) => Assignment::Text(value),
+                None => Assignment::Absent,
+            };
+            edges.push(Edge { value, target });
+        }
+        let usual = match input {
+            Input::Seat => "seat0",
+            Input::SessionId => "1",
+            Input::SystemUnit => "other.service",
+            Input::User => "someone",
+            _ => "other",
+        };
+        for Route {
+            steps,
+            language,
+            target,
+        } in self.routes(node, atom, input)?
+        {
+            let value =
+                example_beside(&language, usual, &taken)?.map(|text| match steps.is_empty() {
+                    true => Assignment::Other(text.into()),
+                    false => Assignment::Text(text.into()),
+                });
+            edges.extend(value.map(|value| Edge { value, target }));
+        }
+        Some(edges)
+    }
+
+    fn uid_edges(&self, node: Node, atom: Atom) -> Vec<Edge> {
+        let (nodes, mut edges) = (self.nodes.borrow(), Vec::new());
+        let mut open = vec![(node, i64::from(i32::MIN), i64::from(i32::MAX))];
+        while let Some((node, low, high)) = open.pop() {
+            if let Some(branch) = nodes.branch_beside(node, atom)
+                && let Test::Below(bound) = *nodes.test_of(branch.atom)
+            {
+                let halves = [
+                    (branch.yes, low, high.min(bound - 1)),
+                    (branch.no, low.max(bound), high),
+                ];
+                open.extend(halves.into_iter().filter(|(_, low, high)| low <= high));
+                continue;
+            }
+            // 0 is root, and -1 is no uid.
+            let mut candidates = [i64::from(Subject::STAND_IN_UID), high, low].into_iter();
+            let uid = candidates.find(|uid| (low..=high).contains(uid) && !matches!(uid, -1 | 0));
+            edges.extend(uid.map(|uid| Edge {
+                value: Assignment::Uid(uid as u32),
+                target: node,
+            }));
+        }
+        edges
+    }
+
+    fn group_edges(&self, node: Node, atom: Atom) -> Option<Vec<Edge>> {
+        let mut edges = Vec::new();
+        'routes: for route in self.routes(node, atom, &Input::Groups)? {
+            let name = |input| match input {
+                Input::Group(name) => Some(name),
+                _ => None,
+            };
+            let inputs = self.inputs(Set(route.target));
+            let named: Vec<_> = inputs.into_iter().filter_map(name).collect();
+            let taken: Vec<&str> = named.iter().map(|name| &**name).collect();
+            let member = |name: &&str| self.equals(Input::Groups, name);
+            let excluded = taken.iter().filter(|name| !route.language.contains(name));
+            let mut possible = self.not(self.any(excluded.map(member)));
+            let matched = route.steps.iter().filter(|(_, matches)| *matches);
+            let mut wanted: Vec<_> = matched
+                .map(|(pattern, _)| route.language.intersection(&pattern.language))
+                .collect::<Option<_>>()?;
+            // Every user has a primary group.
+            wanted.extend(wanted.is_empty().then(|| route.language.clone()));
+            let mut groups = Vec::new();
+            for language in wanted {
+                match example_beside(&language, "other", &taken)? {
+                    Some(name) => groups.push(name),
+                    None if language.is_empty() => continue 'routes,
+                    None => {
+                        let fitting = taken.iter().filter(|name| language.contains(name));
+                        possible = self.and(possible, self.any(fitting.map(member)));
+                    }
+                }
+            }
+            let target =
+                (self.nodes.borrow_mut()).choose(possible.0, route.target, Node::IMPOSSIBLE);
+            edges.push(Edge {
+                value: Assignment::Groups(groups),
+                target,
+            });
+        }
+        Some(edges)
+    }
+
+    /// Splits the group names that `node` tests first, as `input`, into classes that it treats
+    /// alike, each with the node that follows.
+    pub(super) fn classes(&self, node: Node, input: &Input) -> Option<Vec<(Groups, Node)>> {
+        let first = self.nodes.borrow().branch(node).map(|branch| branch.atom);
+        let Some(atom) = first.filter(|&atom| self.nodes.borrow().input(atom) == input) else {
+            let any = self.regex("", ["is anything", "is nothing"], "")?;
+            return Some(vec![(Groups::Matching(any), node)]);
+        };
+        let constants = self.constants(node, atom);
+        let named = |(name, target): &(Option<Rc<str>>, Node)| {
+            Some((Groups::Named(name.clone()?), *target))
+        };
+        let mut classes: Vec<_> = constants.iter().filter_map(named).collect();
+        for route in self.routes(node, atom, input)? {
+            if route.target == Node::FALSE {
+                continue;
+            }
+            let names = constants.iter().filter_map(|(name, _)| name.as_deref());
+            let mut others: Vec<_> = names.filter(|name| route.language.contains(name)).collect();
+            others.sort_unstable();
+            let pattern = match &route.steps[..] {
+                [(pattern, true)] if others.is_empty() => pattern.clone(),
+                steps => self.pattern(Term::of((steps, &others)), || {
+                    let language = route
+                        .language
+                        .without(&Language::of(others.iter().copied())?)?;
+                    let words = words::of_route(steps, &others);
+                    Some((
+                        language,
+                        [words.clone(), format!("is not one that {words}")],
+                    ))
+                })?,
+            };
+            classes.push((Groups::Matching(pattern), route.target));
+        }
+        Some(classes)
+    }
+
+    /// The classes of group names that `diagram`, which tests only [`Input::EachGroup`], gives a
+    /// value, each with that value. `None` if they are too many.
+    pub fn group_classes<'d, T>(
+        &self,
+        diagram: &'d super::Diagram<T>,
+    ) -> Option<Vec<(Groups, &'d T)>> {
+        let classes = self.classes(diagram.root, &Input::EachGroup)?.into_iter();
+        let with_value =
+            |(groups, leaf): (_, Node)| Some((groups, diagram.values.get(leaf.as_leaf()?)?));
+        classes.map(with_value).collect()
+    }
+}
+
+/// A string of `language` that is none of `taken`, and `usual` if that will do. The outer `None`
+/// means that a bound was reached.
+fn example_beside(language: &Language, usual: &str, taken: &[&str]) -> Option<Option<String>> {
+    if language.contains(usual) && !taken.contains(&usual) {
+        return Some(Some(usual.to_owned()));
+    }
+    let mut rest = language.clone();
+    while let Some(example) = rest.example() {
+        if !taken.contains(&example.as_str()) {
+            return Some(Some(example));
+        }
+        rest = rest.without(&Language::of([example.as_str()])?)?;
+    }
+    Some(None)
+}
