@@ -68,6 +68,9 @@ pub struct Nomination {
     pub fault: Option<Fault>,
 }
 
+/// Identities of administrators, and the uid of who asks.
+type Expansion = (Vec<String>, Option<u32>);
+
 enum Profile<'a> {
     Given(&'a Overrides),
     ReadBack(Overrides),
@@ -80,8 +83,8 @@ pub struct Analysis<'a> {
     rules: Rules<'a>,
     profile: Option<Profile<'a>>,
     own: RefCell<FxHashMap<String, Diagram<Outcome>>>,
-    /// For identities and the uid of who asks. A directory may be slow to list a group.
-    administrator_names: RefCell<FxHashMap<(Vec<String>, Option<u32>), Vec<String>>>,
+    /// Kept because a directory may be slow to list a group.
+    administrator_names: RefCell<FxHashMap<Expansion, Vec<String>>>,
     /// Of all rules files.
     digest: OnceCell<Term>,
 }

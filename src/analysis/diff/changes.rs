@@ -16,6 +16,9 @@ use crate::text::listing;
 /// Accounts that are tried on a helper, under `--allow-spawn`.
 const MOST_TRIED: usize = 100;
 
+/// Changes, each with the id of its action.
+type Changes<'a> = Vec<(&'a str, Change)>;
+
 /// A change that the evaluator has yet to confirm.
 struct Claim<'a> {
     id: &'a str,
@@ -202,9 +205,8 @@ impl<'c, 'a> Collector<'c, 'a> {
         condition.take_example(self.comparison.space(), request);
     }
 
-    /// Puts every example to both evaluators. Returns the changes that they confirm, each with its
-    /// action, and what is left open.
-    pub fn finish(mut self) -> Result<(Vec<(&'a str, Change)>, Vec<OpenQuestion>)> {
+    /// Puts every example to both evaluators. Returns the changes that they confirm, and what is left open.
+    pub fn finish(mut self) -> Result<(Changes<'a>, Vec<OpenQuestion>)> {
         let claims = std::mem::take(&mut self.claims);
         let asked: Vec<_> = claims
             .iter()
@@ -215,7 +217,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             .into_iter()
             .zip(after?)
             .map(|(before, after)| Transition::between(&before?, &after?));
-        let mut changes: Vec<(&str, Change)> = Vec::new();
+        let mut changes: Changes = Vec::new();
         for claim in &claims {
             let found: Vec<_> = found
                 .by_ref()
@@ -313,7 +315,7 @@ impl<'c, 'a> Collector<'c, 'a> {
 }
 
 /// Makes one change of those that differ only in whose account it is.
-fn merge_accounts(changes: Vec<(&str, Change)>) -> Vec<(&str, Change)> {
+fn merge_accounts(changes: Changes) -> Changes {
     let (mut places, mut merged) = (
         FxHashMap::default(),
         Vec::<(&str, Change, Vec<String>)>::new(),

@@ -72,6 +72,9 @@ impl fmt::Display for Key {
 
 pub type Property = (ObjectId, Key);
 
+/// The values written to a property, each with the requests that wrote it; the oldest first.
+type Writes = Vec<(Set, Values)>;
+
 /// What the interpreter knows of an object besides its properties.
 #[derive(Clone, Debug)]
 pub enum Class {
@@ -98,7 +101,7 @@ pub struct Object {
     pub prototype: Option<ObjectId>,
     /// In the order in which they were first written.
     pub keys: Vec<Key>,
-    writes: FxHashMap<Key, Vec<(Set, Values)>>,
+    writes: FxHashMap<Key, Writes>,
     /// Whether the order of its keys may differ from `keys`.
     pub is_unordered: bool,
     pub is_frozen: bool,
@@ -229,7 +232,7 @@ impl Heap {
 
     /// Ends the innermost journal and undoes its changes. Also returns the writes that it took back
     /// from each of [`Journal::changed`].
-    pub fn undo(&mut self) -> Option<(Journal, Vec<Vec<(Set, Values)>>)> {
+    pub fn undo(&mut self) -> Option<(Journal, Vec<Writes>)> {
         let journal = self.journals.pop()?;
         let cut = |((object, key), length): &(Property, usize)| {
             let list = self.objects[object.0].writes.get_mut(key);
