@@ -1,4 +1,4 @@
-# make [all | install | uninstall | deb | rpm]; docs/guide/installing.md explains each.
+# make [all | install | uninstall | deb | rpm | srpm | dist]; docs/guide/installing.md explains each.
 # Nothing here writes to /etc, so an administrator's files are never touched.
 
 PREFIX ?= /usr
@@ -18,8 +18,11 @@ CARGO ?= cargo
 # Cargo features: `system-duktape` links the system's libduktape.
 FEATURES =
 CARGO_TARGET_DIR ?= target
+# The oldest glibc that the programs are to run with; empty for this machine's. Packages go to
+# other hosts, so theirs is that of RHEL 8.
+GLIBC ?= $(if $(filter deb rpm,$(MAKECMDGOALS)),2.28)
 # A directory of programs that are already built. With it, cargo is not run.
-BINARIES ?= $(CARGO_TARGET_DIR)/release
+BINARIES ?= $(CARGO_TARGET_DIR)/$(if $(GLIBC),glibc-$(GLIBC),release)
 # Where packages go, and their revision.
 PACKAGES = $(CARGO_TARGET_DIR)/packages
 REVISION = 1
@@ -32,13 +35,18 @@ drop_in = polkit.service.d/50-polkit-authorityd.conf
 sbin_programs = set_polkit_default_privs chkstat-polkit
 commands = polkit-privs $(sbin_programs)
 
-.PHONY: all install uninstall deb rpm
+.PHONY: all install uninstall deb rpm srpm dist
 
 ifeq ($(origin BINARIES),file)
 # `sudo make install` after `make` finds these up to date, and so needs no cargo.
 built = $(addprefix $(BINARIES)/,$(commands) polkit-authorityd)
-$(built): Cargo.toml Cargo.lock $(shell find src profiles -type f)
+$(built): Cargo.toml Cargo.lock docs/reference/lint.md $(shell find src profiles -type f)
+ifeq ($(GLIBC),)
 	$(CARGO) build --release --locked --features "$(FEATURES)" --target-dir "$(CARGO_TARGET_DIR)"
+else
+	CARGO="$(CARGO)" CARGO_TARGET_DIR="$(CARGO_TARGET_DIR)" \
+		scripts/build-for-glibc $(GLIBC) "$(BINARIES)" --features "$(FEATURES)"
+endif
 	@touch -c $(built)
 endif
 
@@ -76,6 +84,7 @@ copy = install -D -m 644 $1 $2
 ours = \(/polkit\\\?-default\\\?-privs\)
 fix_paths = sed -i \
 	-e 's|/usr/sbin/set_polkit|$(SBINDIR)/set_polkit|g' \
+	-e 's|/usr/bin/polkit-privs|$(BINDIR)/polkit-privs|g' \
 	-e 's|/usr/lib$(ours)|$(LIBDIR)\1|g' \
 	-e 's|/usr/share\(/doc\)\?$(ours)|$(DATADIR)\1\2|g'
 relocate = $(call copy,$1,$2) && $(fix_paths) $2
@@ -100,5 +109,9 @@ endif
 		[ ! -d "$(DESTDIR)$$directory" ] || find "$(DESTDIR)$$directory" -type d -empty -delete; \
 	done
 
-deb rpm: all
-	@packaging/$@/build "$(BINARIES)" "$(version)" "$(REVISION)" "$(PACKAGES)"
+deb: all
+	@packaging/deb/build "$(BINARIES)" "$(version)" "$(REVISION)" "$(PACKAGES)"
+
+rpm: all
+rpm srpm dist:
+	@CARGO="$(CARGO)" packaging/rpm/build "$(version)" "$(REVISION)" "$(PACKAGES)" $@ "$(BINARIES)"

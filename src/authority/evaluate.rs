@@ -115,7 +115,8 @@ impl Authority {
     ) -> Result<Decision> {
         let (local, accounts) = (self.local()?, self.accounts());
         let covering = local.covering(&action.id);
-        let conflict = local::order::conflict(&covering, accounts, subject, Some(default.own));
+        let conflict =
+            local::order::conflict(local, &covering, accounts, subject, Some(default.own));
         let decision = match local.decide(&covering, accounts, subject) {
             Some(answer) => Decision::new(
                 answer.result,

@@ -54,7 +54,7 @@ impl Uncertainty {
                 "keep to ECMAScript 5, which SpiderMonkey and Duktape run alike"
             }
             UncertaintyKind::InodeOrder(_) => {
-                "put both entries in one file, or move the one that should win to a later directory"
+                "move the entry that should win to a later directory, or keep one file in this one"
             }
         }
     }
@@ -80,7 +80,10 @@ impl fmt::Display for Uncertainty {
                 write!(f, "how polkitd's SpiderMonkey runs {location} ({reason})")
             }
             (UncertaintyKind::InodeOrder(other), Some(location)) => {
-                write!(f, "the inode order of the files of {location} and {other}")
+                write!(
+                    f,
+                    "the inode order of the files around {location} and {other}"
+                )
             }
             (_, None) => f.write_str(&self.reason()),
         }

@@ -6,7 +6,7 @@ use super::proof::{start_verifying, verify_rules};
 use super::{Checks, Plan};
 use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::expectations;
-use crate::generate::installed::{Author, GeneratedFile};
+use crate::generate::installed::{Author, GeneratedFile, Installed};
 use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
 use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
@@ -288,9 +288,24 @@ fn backup(root: &Root, file: GeneratedFile) -> Result<Option<(PathBuf, Diagnosti
         root.read(path, limits::RULES_SIZE)
             .is_ok_and(|file| file.is_some_and(|file| file.bytes == installed.content))
     };
+    let is_from_opensuse = |path: &Path| {
+        let file = root.read(path, limits::RULES_SIZE).ok().flatten();
+        file.is_some_and(|file| {
+            Installed {
+                content: file.bytes,
+                is_proper: true,
+            }
+            .author()
+                == Author::OpenSuse
+        })
+    };
     for number in 1.. {
         if !root.exists(&path)? || is_same(&path) {
             break;
+        }
+        // Beside openSUSE's package each of its updates brings a new file, so one copy is enough.
+        if installed.author() == Author::OpenSuse && is_from_opensuse(&path) {
+            return Ok(None);
         }
         path = format!("{name}.bak.{number}").into();
     }

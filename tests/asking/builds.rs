@@ -66,6 +66,14 @@ fn suses_polkit_123_reads_actions_from_etc_last() {
 }
 
 #[test]
+fn an_xml_version_that_only_an_older_expat_accepts_gets_a_warning() {
+    let tree = host("126");
+    let text = "<?xml version='1.'?><policyconfig><action id='odd'/></policyconfig>";
+    tree.write("/etc/polkit-1/actions/odd.policy", text);
+    check(&tree, "odd").prints("no\n").stderr_has("expat 2.9");
+}
+
+#[test]
 fn an_unsupported_host_is_named_as_such() {
     for (path, content, message) in [
         ("/etc/os-release", "ID=nixos\n", "NixOS is not supported"),
@@ -100,6 +108,14 @@ fn on_0_105_files_of_one_directory_that_disagree_leave_the_answer_open() {
         .stdout_has("b.pkla:1");
     tree.privs(&["check", ACTION, "--user=admin", "--session=active"])
         .prints("auth_admin\n");
+
+    // Beside any other file, even the entries of one file may be read backwards.
+    let two = (
+        "a",
+        entry("one", "unix-group:staff", ACTION, "yes") + &staff("no"),
+    );
+    answer("0.105", std::slice::from_ref(&two)).0.prints("no\n");
+    answer("0.105", &[two, ("b", String::new())]).0.exits(4);
 
     // An entry that leaves the field unset hides the other, if it is read last.
     let unset = ("b", staff("no::"));

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 use std::fmt::{self, Debug};
 
-use crate::support::polkitd::{Daemon, Session, isolated, polkit_version};
+use crate::support::polkitd::{Daemon, Session, isolated, polkit_version, reads_rules};
 use crate::support::{Action, Cell, PEOPLE, Run, Table, Tree};
 
 /// The action of [`host`].
@@ -143,7 +143,8 @@ fn differences(actions: &[String], theirs: &Table, ours: &Table) -> Vec<String> 
     for (cell, expected) in &theirs.0 {
         let (action, user, session): &Cell = cell;
         let answer = ours.0.get(cell);
-        if our_actions.contains(action) && answer != Some(expected) {
+        let is_open = !reads_rules() && answer.is_some_and(|it| it.result == "undetermined");
+        if our_actions.contains(action) && answer != Some(expected) && !is_open {
             let answer = answer.map_or("nothing".to_owned(), ToString::to_string);
             found.push(format!(
                 "  {action} {user} {session}: polkitd says [{expected}], we say [{answer}]"

@@ -1,11 +1,14 @@
 //! A case for each example in pklocalauthority(8), and for each thing it says about order.
 //! Debian keeps that text in pkla-check-authorization(8) and pkla-admin-identities(8).
 
+use std::collections::BTreeSet;
+use std::fs;
+
 use crate::compare::{ACTION, DEFAULTS, agreed, rule};
 use crate::local_authority::{ADMINS, ETC, SITE, VAR, pkla_host};
 use crate::support::pkla::entry;
-use crate::support::polkitd::isolated;
-use crate::support::{Action, Tree};
+use crate::support::polkitd::{isolated, reads_rules};
+use crate::support::{Action, Table, Tree};
 
 #[test]
 #[ignore = "needs root, polkitd and the Debian tree"]
@@ -30,14 +33,39 @@ fn directories_sort_together_and_etc_wins_a_tie() {
 
 #[test]
 #[ignore = "needs root, polkitd and the Debian tree"]
-fn within_a_directory_the_later_file_and_the_later_entry_win() {
+fn within_a_directory_the_later_file_and_entry_win_but_on_0_105_the_inodes_decide() {
     isolated(|| {
-        let tree = pkla_host();
         let staff = |name, word| entry(name, "unix-group:staff", ACTION, word);
-        tree.write(&format!("{ETC}/50-local.d/B.pkla"), staff("only", "no"));
         let entries = staff("z", "auth_admin") + &staff("a", "yes");
-        tree.write(&format!("{ETC}/50-local.d/a.pkla"), entries);
-        assert_eq!(agreed(&tree).triple(ACTION, "plain"), "yes");
+        for other in [
+            staff("only", "no"),
+            entry("other", "unix-user:x", "x", "no"),
+        ] {
+            let tree = pkla_host();
+            let paths = ["B", "a"].map(|name| format!("{ETC}/50-local.d/{name}.pkla"));
+            let mut answers = BTreeSet::new();
+            for _ in 0..2 {
+                // Writing keeps a file's inode, so the second round has them the other way round.
+                tree.write(&paths[0], &other).write(&paths[1], &entries);
+                answers.insert(agreed(&tree).triple(ACTION, "plain"));
+                let [one, two] = paths.each_ref().map(|path| tree.path(path));
+                for (from, to) in [
+                    (&one, &tree.path("/x")),
+                    (&two, &one),
+                    (&tree.path("/x"), &two),
+                ] {
+                    fs::rename(from, to).unwrap();
+                }
+            }
+            match reads_rules() {
+                true => assert_eq!(Vec::from_iter(answers), ["yes"]),
+                false => {
+                    assert_eq!(answers.len(), 2, "{answers:?}");
+                    let ours = Table::of_matrix(&tree, &["plain"], &[]).unwrap();
+                    assert_eq!(ours.triple(ACTION, "plain"), "undetermined");
+                }
+            }
+        }
     });
 }
 

@@ -5,6 +5,7 @@ mod controller;
 mod directory;
 mod drift;
 mod hosts;
+mod install;
 mod push;
 mod selinux;
 mod sshd;

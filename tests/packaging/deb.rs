@@ -7,7 +7,7 @@ use crate::machine::{MOUNT, Machine, NO_FREE_MOUNT, Sbin};
 use crate::make::{DATA, PAGES, PROGRAMS};
 use crate::package;
 use crate::support::polkitd::isolated;
-use crate::support::{GENERATED, LOCAL, Run};
+use crate::support::{GENERATED, LOCAL, Run, Tree};
 
 const NAME: &str = "polkit-default-privs";
 static FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| package("deb", 1));
@@ -196,4 +196,20 @@ fn scripts_that_run_outside_the_root_act_on_the_root() {
         Run::of(dpkg(&machine).args([outside, "--remove", NAME])).succeeds();
         assert!(!machine.exists(GENERATED));
     });
+}
+
+#[test]
+#[ignore = "needs dpkg-dev and lintian"]
+fn lintian_finds_nothing() {
+    let work = Tree::empty();
+    work.write("/ours.deb", &*FIRST);
+    let mut command = Command::new("lintian");
+    command.args(["--allow-root", "--fail-on=error,warning"]);
+    // Only the tests' package is not compressed.
+    for part in ["control", "data"] {
+        command.arg(format!(
+            "--suppress-tags=uses-no-compression-for-{part}-tarball"
+        ));
+    }
+    Run::of(command.env("HOME", work.root()).arg(work.path("/ours.deb"))).succeeds();
 }

@@ -48,7 +48,7 @@ impl Machine {
         machine.mkdir("/dev").mkdir("/var/tmp").mkdir("/tmp");
         let null = machine.path("/dev/null");
         Run::of(Command::new("mknod").arg(null).args(["c", "1", "3"])).succeeds();
-        for name in ["sh", "grep", "install", "ln", "readlink", "rm"] {
+        for name in ["sh", "grep", "head", "install", "ln", "readlink", "rm"] {
             machine.add_program(&format!("/bin/{name}"));
         }
         machine.add_libraries(&crate::support::program("polkit-privs"));

@@ -9,10 +9,13 @@ mod deb;
 mod machine;
 mod make;
 mod rpm;
+mod source_rpm;
+mod suse;
 mod systemd;
 mod units;
+mod zypper;
 
-use support::package::{CHECKOUT, make, package};
+use support::package::{CHECKOUT, make, package, packages};
 use support::{Run, Tree};
 
 /// `make TARGET` with the tree as `DESTDIR`.

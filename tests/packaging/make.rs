@@ -97,7 +97,7 @@ fn another_prefix_holds_everything_and_is_named_in_the_files() {
         assert!(path.starts_with("/opt/pp/"), "{path}");
     }
     for (path, text) in [
-        (SERVICE, "ExecStart=/opt/pp/sbin/set_polkit_default_privs\n"),
+        (SERVICE, "ExecStart=/opt/pp/bin/polkit-privs apply\n"),
         (FILLUP, " /opt/pp/sbin/set_polkit_default_privs\n"),
         (PAGES[1], "/opt/pp/share/polkit\\-default\\-privs/profiles"),
     ] {

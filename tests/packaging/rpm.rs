@@ -1,166 +1,40 @@
-//! The .rpm, under the real rpm in a throwaway root, against a stand-in for openSUSE's package.
+//! The RPMs, under the real rpm in a throwaway root.
 
 use std::fs;
 use std::process::Command;
-use std::sync::LazyLock;
 
 use crate::machine::{MOUNT, Machine, Sbin};
 use crate::make::{DATA, FILLUP, PAGES, PROGRAMS};
-use crate::package;
-use crate::support::{Action, GENERATED, LOCAL, Run, SYSCONFIG, Tree};
+use crate::support::systemd::wait_until;
+use crate::support::{GENERATED, Run, SYSCONFIG, Tree};
+use crate::suse::{
+    COMPAT, DROP_IN, MAIN, MERGED_SLE, OURS, PRINT, RUN, SLE, THEIRS, TUMBLEWEED, apply_a_drop_in,
+    assert_decides_as_the_distribution, ours, rpm, upgrade,
+};
+use crate::systemd::boot;
+use crate::{CHECKOUT, make};
 
-const NAME: &str = "polkit-default-privs";
 const PROFILES: &str = "/usr/etc/polkit-default-privs/profiles";
-static FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| package("rpm", 1));
 
-/// How one of openSUSE's packages lays out a host.
-#[derive(Clone, Copy)]
-struct Distribution {
-    layout: &'static str,
-    /// What a profile's path has before its name.
-    profiles: &'static str,
-    local: &'static str,
-    programs: &'static str,
-    sbin: Sbin,
-}
-
-const TUMBLEWEED: Distribution = Distribution {
-    layout: "directory",
-    profiles: "/usr/etc/polkit-default-privs/profiles/",
-    local: "/etc/polkit-default-privs/local",
-    programs: "/usr/sbin",
-    sbin: Sbin::Merged,
-};
-const SLE: Distribution = Distribution {
-    layout: "flat",
-    profiles: "/etc/polkit-default-privs.",
-    local: LOCAL,
-    programs: "/sbin",
-    sbin: Sbin::Separate,
-};
-const MERGED_SLE: Distribution = Distribution {
-    sbin: Sbin::Merged,
-    ..SLE
-};
-
-impl Distribution {
-    fn package(self) -> Vec<u8> {
-        let work = Tree::empty();
-        let mut command = Command::new("rpmbuild");
-        command.args([
-            "-bb",
-            concat!(env!("CARGO_MANIFEST_DIR"), "/tests/packaging/stand-in.spec"),
-        ]);
-        let top = work.root().to_str().unwrap();
-        for (name, value) in [
-            ("_topdir", top),
-            ("_dbpath", top),
-            ("_rpmfilename", "old.rpm"),
-            (self.layout, "1"),
-            ("profiles", self.profiles),
-            ("local_file", self.local),
-            ("programs", self.programs),
-        ] {
-            command.arg("--define").arg(format!("{name} {value}"));
-        }
-        Run::of(&mut command).succeeds();
-        work.read_bytes("/RPMS/old.rpm")
-    }
-
-    /// A host with that package, on which the administrator has applied a local line.
-    fn host(self) -> Machine {
-        let machine = Machine::new(self.sbin);
-        machine
-            .declare(&[Action::new("org.example.run", "yes")])
-            .select_profiles("standard")
-            .mkdir("/etc/polkit-1/rules.d");
-        upgrade(&machine, &self.package(), &[]);
-        machine
-            .append(self.local, "org.example.run auth_self\n")
-            .chmod(self.local, 0o600);
-        machine.shell("/sbin/set_polkit_default_privs").succeeds();
-        assert_decides_as_the_distribution(&machine);
-        machine
-    }
-
-    fn is_replaced_without_a_change(self) {
-        let machine = self.host();
-        let before = machine.configuration();
-        upgrade(&machine, &FIRST, &[])
-            .stdout_has("polkit-privs diff")
-            .stderr_lacks("warning");
-        rpm(&machine, &["--query", NAME]).stdout_lacks("1550");
-        rpm(&machine, &["--verify", "--nodeps", NAME])
-            .succeeds()
-            .prints("");
-        assert_eq!(machine.configuration(), before);
-        assert_eq!(machine.exists(PROFILES), self.layout == "directory");
-
-        // As the next package with a polkit action does.
-        machine.shell("/sbin/set_polkit_default_privs").succeeds();
-        machine.shell("/sbin/chkstat-polkit --version").succeeds();
-        machine
-            .shell("polkit-privs status")
-            .succeeds()
-            .stdout_has(&format!("{}standard", self.profiles));
-        assert_decides_as_the_distribution(&machine);
-    }
-
-    fn can_come_back(self) {
-        let machine = self.host();
-        upgrade(&machine, &FIRST, &[]);
-        machine.shell("set_polkit_default_privs").succeeds();
-        upgrade(&machine, &self.package(), &["--oldpackage"]);
-        assert!(
-            machine
-                .read("/sbin/set_polkit_default_privs")
-                .starts_with("#!")
-        );
-        assert!(machine.read(GENERATED).contains("automatically generated"));
-        assert!(!machine.exists("/usr/bin/polkit-privs"));
-        assert_decides_as_the_distribution(&machine);
-    }
-}
-
-#[track_caller]
-fn assert_decides_as_the_distribution(machine: &Machine) {
-    assert_eq!(machine.result(MOUNT), "no");
-    assert_eq!(machine.result("org.example.run"), "auth_self");
-}
-
-#[track_caller]
-fn rpm(machine: &Machine, args: &[&str]) -> Run {
-    let mut command = Command::new("rpm");
-    command.arg("--root").arg(machine.root());
-    Run::of(command.args(["--dbpath", "/var/lib/rpm"]).args(args))
-}
-
-#[track_caller]
-fn upgrade(machine: &Machine, package: &[u8], options: &[&str]) -> Run {
-    machine.write("/tmp/package.rpm", package);
-    let file = machine.path("/tmp/package.rpm");
-    let args = ["--upgrade", "--nodeps", file.to_str().unwrap()];
-    rpm(machine, &[&args, options].concat())
-        .succeeds()
-        .stderr_lacks("scriptlet failed")
+fn install_both(machine: &Machine, options: &[&str]) -> Run {
+    upgrade(machine, &OURS.each_ref(), options)
 }
 
 #[test]
 #[ignore = "needs rpm"]
-fn rpm_finds_the_package_sound_and_complete() {
+fn rpm_finds_the_packages_sound_and_complete() {
     let work = Tree::empty();
-    work.write("/ours.rpm", &*FIRST);
+    work.write("/0.rpm", &OURS[0]).write("/1.rpm", &OURS[1]);
     let ask = |args: &[&str]| {
         let mut command = Command::new("rpm");
         command.arg("--dbpath").arg(work.root()).args(args);
-        Run::of(command.arg(work.path("/ours.rpm"))).succeeds()
+        Run::of(command.args([work.path("/0.rpm"), work.path("/1.rpm")])).succeeds()
     };
     ask(&["--checksig"]).stdout_has("digests OK");
-    ask(&["-qp", "--provides"]).stdout_has(&format!(
-        "{NAME} = 1:{}",
-        env!("CARGO_PKG_VERSION").replace('-', "~")
-    ));
-    ask(&["-qp", "--qf", "%{LICENSE}"]).prints(env!("CARGO_PKG_LICENSE"));
+    let (version, license) = (env!("CARGO_PKG_VERSION"), env!("CARGO_PKG_LICENSE"));
+    let described = |name| format!("{name} (none) {} {license}\n", version.replace('-', "~"));
+    ask(&["-qp", "--qf", "%{NAME} %{EPOCH} %{VERSION} %{LICENSE}\n"])
+        .prints(&[MAIN, COMPAT].map(described).concat());
     ask(&["-qp", "--requires"]).stdout_has("libc.so.6");
 
     let format = "[%{FILEMODES:perms} %{FILEUSERNAME}:%{FILEGROUPNAME} %{FILENAMES}\n]";
@@ -183,84 +57,209 @@ fn rpm_finds_the_package_sound_and_complete() {
 }
 
 #[test]
-#[ignore = "needs root and rpm"]
-fn the_directory_layout_is_replaced_without_a_change() {
-    TUMBLEWEED.is_replaced_without_a_change();
+#[ignore = "needs rpm and rpmlint"]
+fn rpmlint_finds_nothing() {
+    let work = Tree::empty();
+    let output = format!("PACKAGES={}", work.root().display());
+    let built = Run::of(&mut make(&["rpm", &output])).succeeds().stdout;
+    let mut command = Command::new("/usr/bin/rpmlint");
+    command.arg(format!(
+        "--rpmlintrc={CHECKOUT}/packaging/rpm/polkit-privs.rpmlintrc"
+    ));
+    Run::of(command.env("HOME", work.root()).args(built.lines()))
+        .stdout_has("2 packages and 0 specfiles checked; 0 errors, 0 warnings");
 }
 
 #[test]
 #[ignore = "needs root and rpm"]
-fn the_flat_layout_is_replaced_without_a_change() {
-    SLE.is_replaced_without_a_change();
-    MERGED_SLE.is_replaced_without_a_change();
-}
-
-#[test]
-#[ignore = "needs root and rpm"]
-fn an_edited_profile_stays_in_place_even_without_scriptlets() {
-    let machine = SLE.host();
-    machine.append("/etc/polkit-default-privs.standard", "a.b no\n");
-    let before = machine.configuration();
-    upgrade(&machine, &FIRST, &["--noscripts"]);
-    assert_eq!(machine.configuration(), before);
-}
-
-#[test]
-#[ignore = "needs root and rpm"]
-fn the_administrators_choice_of_profiles_outlasts_an_upgrade() {
-    let second = package("rpm", 2);
+fn beside_opensuses_package_installing_changes_nothing_and_its_updates_are_applied() {
     for distribution in [TUMBLEWEED, SLE] {
-        let (kept, ours) = (distribution.host(), distribution.host());
-        for machine in [&kept, &ours] {
-            upgrade(machine, &FIRST, &[]);
+        let machine = distribution.host();
+        let before = machine.configuration();
+        upgrade(&machine, &[&OURS[0]], &[]).stderr_lacks("warning");
+        assert_eq!(machine.configuration(), before);
+        rpm(&machine, &["--query", THEIRS]).stdout_has("1550");
+
+        apply_a_drop_in(&machine);
+        for (release, result) in [(2, "auth_admin"), (3, "auth_self"), (4, "no")] {
+            upgrade(&machine, &[&distribution.package(release, result)], &[]);
+            let results = [MOUNT, RUN, PRINT].map(|action| machine.result(action));
+            assert_eq!(results, [result, "auth_self", "no"]);
+            machine.shell("polkit-privs status").succeeds();
         }
-        for name in ["easy", "standard", "restrictive"] {
-            ours.remove(&format!("{}{name}", distribution.profiles));
-        }
-        ours.shell("polkit-privs diff").exits(3).stdout_has(MOUNT);
-        for machine in [&kept, &ours] {
-            machine.shell("/sbin/set_polkit_default_privs").succeeds();
-            let before = machine.configuration();
-            upgrade(machine, &second, &[]).prints("");
-            machine.shell("/sbin/set_polkit_default_privs").succeeds();
-            assert_eq!(machine.configuration(), before);
-        }
-        assert_decides_as_the_distribution(&kept);
-        assert_eq!(ours.result(MOUNT), "yes");
-        assert_eq!(ours.result("org.example.run"), "auth_self");
+        let files = machine.configuration();
+        let copies: Vec<_> = files.keys().filter(|path| path.contains(".bak")).collect();
+        assert_eq!(copies, [&format!("{GENERATED}.bak")]);
     }
 }
 
 #[test]
 #[ignore = "needs root and rpm"]
-fn the_distributions_package_can_come_back() {
-    TUMBLEWEED.can_come_back();
-    SLE.can_come_back();
+fn an_update_of_theirs_that_cannot_be_applied_as_it_is_says_so() {
+    let machine = TUMBLEWEED.host_with_both();
+    let expectation = format!(
+        "version = 1\n[[expect]]\naction = \"{MOUNT}\"\nuser = \"plain\"\nresult = \"no\"\n"
+    );
+    machine.write("/etc/polkit-default-privs/tests.d/site.toml", expectation);
+    upgrade(&machine, &[&TUMBLEWEED.package(2, "yes")], &[])
+        .stderr_has("applied although an expectation fails");
+    assert_eq!(machine.result(PRINT), "no");
+
+    machine.append(DROP_IN, "a.b maybe\n");
+    upgrade(&machine, &[&TUMBLEWEED.package(3, "no")], &[])
+        .stderr_has("site.local:2")
+        .stderr_has("IN FORCE");
+}
+
+#[test]
+#[ignore = "needs root, rpm, systemd and a writable cgroup2"]
+fn a_run_of_their_script_is_followed_by_ours_with_no_unit_enabled() {
+    let machine = TUMBLEWEED.host_with_both();
+    let systemd = boot(&machine);
+    let is = |unit, state: &str| {
+        let show = ["systemctl", "show", "--value", "--property=SubState", unit];
+        systemd.run(&show).stdout.trim() == state
+    };
+    let is_watching = || is("polkit-privs-reapply.path", "waiting");
+    let run_theirs = || systemd.run(&["set_polkit_default_privs"]).succeeds();
+    for _ in 0..2 {
+        wait_until("systemd watches", is_watching);
+        run_theirs();
+        wait_until("our rules are back", || {
+            machine.privs(&["status"]).code == Some(0)
+        });
+        assert_eq!(machine.result(PRINT), "no");
+    }
+
+    wait_until("systemd watches", is_watching);
+    machine.append(DROP_IN, "a.b maybe\n");
+    run_theirs();
+    wait_until("the unit has failed", || {
+        is("polkit-privs-reapply.service", "failed")
+    });
 }
 
 #[test]
 #[ignore = "needs root and rpm"]
-fn a_first_installation_changes_no_policy() {
-    let machine = Machine::new(Sbin::Merged);
+fn only_a_file_from_their_script_is_generated_again() {
+    let machine = TUMBLEWEED.host_with_both();
+    let reapply = || machine.shell("/usr/lib/polkit-default-privs/reapply");
+    machine.append(GENERATED, "// mine\n");
+    let before = machine.configuration();
+    reapply().succeeds();
+    assert_eq!(machine.configuration(), before);
+    machine.remove(GENERATED);
+    reapply().succeeds();
+    assert!(!machine.exists(GENERATED));
+}
+
+#[test]
+#[ignore = "needs root and rpm"]
+fn erasing_ours_from_beside_theirs_leaves_the_rules_in_force() {
+    for distribution in [TUMBLEWEED, SLE] {
+        let machine = distribution.host_with_both();
+        let before = machine.configuration();
+        rpm(&machine, &["--erase", MAIN])
+            .succeeds()
+            .stdout_has("stays in force");
+        assert_eq!(machine.configuration(), before);
+    }
+}
+
+#[test]
+#[ignore = "needs root and rpm"]
+fn their_package_is_replaced_by_choice_without_a_change_and_can_come_back() {
+    for distribution in [TUMBLEWEED, SLE, MERGED_SLE] {
+        let machine = distribution.host_with_both();
+        machine.append(&format!("{}standard", distribution.profiles), "a.b no\n");
+        let before = machine.configuration();
+        rpm(&machine, &["--erase", THEIRS])
+            .succeeds()
+            .stdout_has("get no more updates");
+        upgrade(&machine, &[&OURS[1]], &[]);
+        let mut after = machine.configuration();
+        after.retain(|path, _| !path.ends_with(".rpmsave"));
+        assert_eq!(after, before);
+        assert_eq!(machine.exists(PROFILES), distribution.layout == "directory");
+        rpm(&machine, &["--verify", "--nodeps", MAIN, COMPAT])
+            .succeeds()
+            .prints("");
+
+        // As the next package with a polkit action does.
+        machine.shell("/sbin/set_polkit_default_privs").succeeds();
+        machine.shell("/sbin/chkstat-polkit --version").succeeds();
+        assert_decides_as_the_distribution(&machine);
+
+        rpm(&machine, &["--erase", COMPAT]).succeeds();
+        assert!(!machine.exists("/sbin/set_polkit_default_privs"));
+        upgrade(&machine, &[&distribution.package(2, "auth_admin")], &[]);
+        let results = [MOUNT, RUN, PRINT].map(|action| machine.result(action));
+        assert_eq!(results, ["auth_admin", "auth_self", "no"]);
+    }
+}
+
+#[test]
+#[ignore = "needs root, rpm and systemd"]
+fn the_first_release_upgrades_with_its_rules_profiles_and_units() {
+    let switch = "/etc/systemd/system/polkit.service";
+    let enabled = "/etc/systemd/system/paths.target.wants/polkit-default-privs.path";
+    let units = "/usr/lib/systemd/system";
+    for distribution in [TUMBLEWEED, SLE] {
+        let machine = distribution.host_with_the_first_release();
+        machine
+            .add_program("/bin/systemctl")
+            .symlink(switch, format!("{units}/polkit-authorityd.service"))
+            .symlink(enabled, format!("{units}/polkit-default-privs.path"));
+        let before = (machine.read(GENERATED), machine.exists(PROFILES));
+        install_both(&machine, &[]).stdout_lacks("removed");
+        rpm(&machine, &["--query", THEIRS]).exits(1);
+        assert_eq!((machine.read(GENERATED), machine.exists(PROFILES)), before);
+        assert!(machine.exists(switch) && machine.exists(enabled));
+        machine.shell("/sbin/set_polkit_default_privs").succeeds();
+        assert_decides_as_the_distribution(&machine);
+    }
+}
+
+#[test]
+#[ignore = "needs root and rpm"]
+fn an_upgrade_of_ours_changes_nothing() {
+    let machine = Machine::new(Sbin::Separate);
+    install_both(&machine, &[]);
+    machine.shell("/sbin/set_polkit_default_privs").succeeds();
     machine.select_profiles("restrictive");
     let before = machine.configuration();
-    upgrade(&machine, &FIRST, &[]).prints("");
+    upgrade(&machine, &ours(2).each_ref(), &[]).stdout_has("polkit-privs diff");
     assert_eq!(machine.configuration(), before);
-    assert!(!machine.exists("/usr/etc") && !machine.exists("/etc/systemd"));
-    machine.shell("set_polkit_default_privs").succeeds();
-    assert_eq!(machine.result(MOUNT), "auth_admin_keep");
+    machine.shell("/sbin/set_polkit_default_privs").succeeds();
+}
+
+#[test]
+#[ignore = "needs root and rpm"]
+fn a_first_installation_puts_a_profile_in_force_only_in_place_of_opensuses_package() {
+    let [other, suse] = [(); 2].map(|()| Machine::new(Sbin::Merged));
+    other.select_profiles("restrictive");
+    let before = other.configuration();
+    install_both(&other, &[]).prints("");
+    assert_eq!(other.configuration(), before);
+    assert!(!other.exists("/usr/etc") && !other.exists("/etc/systemd"));
+    other.shell("set_polkit_default_privs").succeeds();
+    assert_eq!(other.result(MOUNT), "auth_admin_keep");
+
+    suse.select_profiles("restrictive")
+        .write("/usr/lib/os-release", "ID=\"sles\"\nID_LIKE=\"suse\"\n");
+    install_both(&suse, &[]);
+    assert_eq!(suse.result(MOUNT), "auth_admin_keep");
 }
 
 #[test]
 #[ignore = "needs root and rpm"]
 fn erasing_takes_the_generated_file_and_the_links_and_no_profile() {
     for distribution in [TUMBLEWEED, SLE] {
-        let machine = distribution.host();
-        upgrade(&machine, &FIRST, &[]);
-        machine.shell("set_polkit_default_privs").succeeds();
+        let machine = distribution.host_with_the_first_release();
+        install_both(&machine, &[]);
         let mut expected = machine.configuration();
         expected.remove(GENERATED).unwrap();
-        rpm(&machine, &["--erase", NAME])
+        rpm(&machine, &["--erase", MAIN, COMPAT])
             .succeeds()
             .stderr_lacks("failed");
         assert_eq!(machine.configuration(), expected);
@@ -275,7 +274,7 @@ fn fillup_is_called_only_for_a_file_without_our_variables() {
     machine
         .write("/usr/bin/fillup", "#!/bin/sh\ngrep '' \"$3\" >>\"$2\"\n")
         .chmod("/usr/bin/fillup", 0o755);
-    upgrade(&machine, &FIRST, &[]);
+    install_both(&machine, &[]);
     let template = machine.path(&format!("/usr/{FILLUP}"));
     assert_eq!(
         machine.read(SYSCONFIG),
@@ -284,6 +283,6 @@ fn fillup_is_called_only_for_a_file_without_our_variables() {
 
     let exported = "export POLKIT_DEFAULT_PRIVS=restrictive\n";
     machine.write(SYSCONFIG, exported);
-    upgrade(&machine, &FIRST, &["--replacepkgs"]);
+    install_both(&machine, &["--replacepkgs"]);
     assert_eq!(machine.read(SYSCONFIG), exported);
 }

@@ -1,7 +1,6 @@
 //! Our packages, built from the programs that cargo has built for the tests.
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use super::{Run, Tree, program};
@@ -22,8 +21,13 @@ pub fn make(args: &[&str]) -> Command {
     command
 }
 
-/// The package that `make deb` or `make rpm` builds.
+/// The package that `make deb` builds, or the main one of `make rpm`.
 pub fn package(kind: &str, revision: u32) -> Vec<u8> {
+    packages(kind, revision).remove(0)
+}
+
+/// The packages that `make deb` or `make rpm` builds.
+pub fn packages(kind: &str, revision: u32) -> Vec<Vec<u8>> {
     let output = Tree::empty();
     let run = Run::of(
         make(&[kind, &format!("REVISION={revision}")])
@@ -31,5 +35,6 @@ pub fn package(kind: &str, revision: u32) -> Vec<u8> {
             .env("DPKG_DEB_COMPRESSOR_TYPE", "none"),
     )
     .succeeds();
-    fs::read(Path::new(run.stdout.trim_end())).unwrap()
+    let paths = run.stdout.lines();
+    paths.map(|path| fs::read(path).unwrap()).collect()
 }

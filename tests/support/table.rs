@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::Tree;
-use super::polkitd::{Answer, Session, polkit_version};
+use super::polkitd::{Answer, Session, polkit_version, reads_rules};
 
 /// An action, a user and a kind of login.
 pub type Cell = (String, String, Session);
@@ -28,7 +28,10 @@ impl Table {
         let run = tree.privs(&args);
         let cells = run.stdout.lines().map(parse_row).collect::<Option<_>>();
         match cells {
-            Some(cells) if run.code == Some(0) => Ok(Self(cells)),
+            // With polkit 0.105, the order of files can leave a cell undetermined.
+            Some(cells) if run.code == Some(0) || run.code == Some(4) && !reads_rules() => {
+                Ok(Self(cells))
+            }
             _ => Err(format!("matrix failed\n{run}")),
         }
     }

@@ -39,6 +39,12 @@ pub fn read(bytes: &[u8], file: &Location) -> PolicyFile {
         actions: Vec::new(),
         faults: Vec::new(),
     };
+    if document.has_odd_version {
+        reader.warn(0, |_| {
+            Diagnostic::warning("with expat 2.9, polkitd skips this whole file for its XML version")
+                .help("write version=\"1.0\"")
+        });
+    }
     let outcome = document.parse(&mut reader);
     let complete = outcome.is_ok();
     if let Err((offset, fault)) = outcome {

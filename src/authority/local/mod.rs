@@ -40,6 +40,8 @@ pub struct LocalAuthority {
     /// Positions in `entries`: by each id that they name, and of those that have a glob.
     by_id: HashMap<String, Vec<usize>>,
     with_globs: Vec<usize>,
+    /// How many files each directory has.
+    file_counts: HashMap<usize, usize>,
     administrators: Option<(Vec<String>, Location)>,
     faults: Vec<Diagnostic>,
 }
@@ -63,6 +65,7 @@ impl LocalAuthority {
             entries: Vec::new(),
             by_id: HashMap::new(),
             with_globs: Vec::new(),
+            file_counts: HashMap::new(),
             administrators: None,
             faults: Vec::new(),
         }
@@ -142,6 +145,7 @@ impl LocalAuthority {
 
     /// Reads a `.pkla` file. Files of one directory share a `store` and are added in a row.
     pub fn add_entries(&mut self, file: &File, store: usize) {
+        *self.file_counts.entry(store).or_default() += 1;
         let mut reader = Reader::new(file, self.version);
         for entry in reader.entries(store) {
             let position = self.entries.len();
@@ -154,6 +158,10 @@ impl LocalAuthority {
             self.entries.push(entry);
         }
         self.faults.extend(reader.into_faults());
+    }
+
+    fn has_several_files(&self, store: usize) -> bool {
+        self.file_counts.get(&store).is_some_and(|&count| count > 1)
     }
 
     /// Reads a `.conf` file, which overrides those before it.

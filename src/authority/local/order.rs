@@ -1,9 +1,11 @@
 //! Answers of polkit 0.105 that depend on the order of files.
 //!
 //! Its `polkit_backend_local_authorization_store_ensure` takes the files of a directory as GLib
-//! lists them, by inode. Copying, restoring or editing a file changes that order, so the order that
-//! a tree happens to have says nothing of the host that it stands for.
+//! lists them, by inode, and after each file reverses the entries of all earlier ones. Copying,
+//! restoring or editing a file changes that order, so the order that a tree happens to have says
+//! nothing of the host that it stands for.
 
+use super::LocalAuthority;
 use super::entry::{Entry, Pass};
 use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::model::{Authorization, Subject};
@@ -12,6 +14,7 @@ use crate::system::accounts::Accounts;
 /// Two of the entries `covering` an action whose order decides what `subject` gets, if there are
 /// such. `default` is the result where no entry answers, if that is known.
 pub fn conflict(
+    local: &LocalAuthority,
     covering: &[&Entry],
     accounts: &Accounts,
     subject: &Subject,
@@ -23,10 +26,16 @@ pub fn conflict(
     let mut rivals = None;
     for pass in Pass::all(subject) {
         for store in covering.chunk_by(|a, b| a.store == b.store) {
-            // Any file can be the last, and within a file the last match counts.
-            let candidates: Vec<_> = (store.chunk_by(|a, b| a.location.file == b.location.file))
-                .filter_map(|file| file.iter().rfind(|it| it.applies(pass, accounts, subject)))
-                .collect();
+            // Any file can end up last, and with several files any can end up reversed.
+            let mut candidates: Vec<&Entry> = Vec::new();
+            for file in store.chunk_by(|a, b| a.location.file == b.location.file) {
+                let mut matches = file.iter().filter(|it| it.applies(pass, accounts, subject));
+                let last = matches.next_back();
+                let first = matches
+                    .next()
+                    .filter(|it| local.has_several_files(it.store));
+                candidates.extend(first.into_iter().chain(last));
+            }
             let Some(last) = candidates.last() else {
                 continue;
             };

@@ -129,6 +129,10 @@ fn mangled_policy_files_describe_the_same_actions() {
             let (mut dice, tree) = (Dice::new(seed), Tree::new());
             for copy in 0..400 {
                 let bytes = mangle(&mut dice, POLICY, XML_STRAYS, &format!("c{copy}"));
+                // Whether another version is read depends on expat's release, not on polkit's.
+                if bytes.starts_with(b"<?xml version=\"") && !bytes[15..].starts_with(b"1.0\"") {
+                    continue;
+                }
                 tree.write(
                     &format!("/usr/share/polkit-1/actions/c{copy}.policy"),
                     bytes,

@@ -3,6 +3,7 @@
 use super::{ACTIONS, identity, slip};
 use crate::local_authority::{ADMINS, ETC, VAR};
 use crate::support::pkla::entry;
+use crate::support::polkitd::reads_rules;
 use crate::support::{Dice, RESULTS, Tree};
 
 const STRAYS: [char; 8] = ['[', ']', '=', ';', '\\', ' ', '\n', '#'];
@@ -23,7 +24,13 @@ pub fn add(dice: &mut Dice, tree: &Tree) {
         let name = dice.pick(&["50-a", "60-b", "9-c"]);
         let identities = dice.several(0..=3, identity).join(";");
         let text = format!("[Configuration]\nAdminIdentities={identities}\n");
-        tree.write(&format!("{ADMINS}/{name}.conf"), slip(dice, text, &STRAYS));
+        // polkit 0.105 crashes on a malformed list of administrators.
+        let text = if reads_rules() {
+            slip(dice, text, &STRAYS)
+        } else {
+            text
+        };
+        tree.write(&format!("{ADMINS}/{name}.conf"), text);
     }
 }
 

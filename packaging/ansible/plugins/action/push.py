@@ -9,6 +9,8 @@ from typing import Any
 from ansible.errors import AnsibleActionFail, AnsibleError
 from ansible.plugins.action import ActionBase
 
+from ..plugin_utils.sources import find
+
 # What to write in place of a null. The module cannot tell a null from an option that is omitted.
 INSTEAD_OF_NULL = {
     "profile": "name a profile, or leave it undefined to keep the host's",
@@ -27,14 +29,14 @@ class ActionModule(ActionBase):
                 raise AnsibleActionFail(f"{option} is null; {advice}")
         for option in ("drop_ins", "expectations"):
             if isinstance(arguments.get(option), list):
-                arguments[option] = [self._with_content(file) for file in arguments[option]]
+                arguments[option] = [self._with_content(file, task_vars or {}) for file in arguments[option]]
         try:
             result.update(self._execute_module(module_args=arguments, task_vars=task_vars))
         finally:
             self._remove_tmp_path(self._connection._shell.tmpdir)
         return result
 
-    def _with_content(self, file: object) -> object:
+    def _with_content(self, file: object, task_vars: dict[str, Any]) -> object:
         """`file` with its bytes in place of `src`. Whatever else is wrong with it, the module reports."""
         if not isinstance(file, dict) or not isinstance(file.get("src"), str):
             return file
@@ -43,7 +45,7 @@ class ActionModule(ActionBase):
         source = file["src"]
         try:
             # This decrypts a file that is in a vault.
-            path = self._loader.get_real_file(self._find_needle("files", source))
+            path = self._loader.get_real_file(find(self, source, task_vars))
             try:
                 with open(path, "rb") as opened:
                     content = base64.b64encode(opened.read()).decode()

@@ -28,7 +28,8 @@ def run(module: AnsibleModule, arguments: "list[str]") -> "dict[str, Any]":
     name, root = module.params["executable"], module.params["root"]
     program = name if "/" in name else module.get_bin_path(name)
     if program is None:
-        module.fail_json(msg=f"{name} is not on this host: install polkit-default-privs, or set `executable`")
+        advice = "install polkit-default-privs, as polkit_privs_packages does, or set `executable`"
+        module.fail_json(msg=f"{name} is not on this host: {advice}")
     host = [] if root is None else [f"--root={root}"]
     code, stdout, stderr = module.run_command(
         [program, *host, *arguments, "--format=json"],

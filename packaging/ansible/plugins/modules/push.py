@@ -20,7 +20,9 @@ attributes:
     support: full
 options:
   profile:
-    description: The profiles, such as V(restrictive); later ones win. If omitted, the host keeps its own. Null is an error.
+    description:
+      - The profiles, such as V(restrictive); later ones win.
+      - If omitted, the host keeps its own. Null is an error.
     type: list
     elements: str
   drop_ins:
@@ -35,7 +37,10 @@ options:
         description: The file's name on the host. The default is that of C(src).
         type: str
       src:
-        description: A file on the controller, found as M(ansible.builtin.copy) finds it, and sent unchanged.
+        description:
+          - A file on the controller, found as M(ansible.builtin.copy) finds it, and sent unchanged.
+          - Under the collection's own playbook, a relative name is looked for beside the inventory, and then
+            in the working directory; each time first in C(files).
         type: path
       content:
         description: The file's text.

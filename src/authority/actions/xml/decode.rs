@@ -11,6 +11,8 @@ pub struct Document<'a> {
     /// The line on which `text` starts.
     first_line: usize,
     pub(super) standalone: bool,
+    /// Whether the declaration has a version other than `1.N`, which only an older expat accepts.
+    pub has_odd_version: bool,
     /// Whether the file is Latin-1.
     pub(super) converted: bool,
     pub(super) cut: Option<Truncation>,
@@ -37,6 +39,7 @@ struct Declaration {
     length: usize,
     encoding: DeclaredEncoding,
     standalone: bool,
+    has_odd_version: bool,
 }
 
 const SAVE_AS_UTF8: &str = "save the file as UTF-8, and declare encoding=\"UTF-8\"";
@@ -79,6 +82,7 @@ impl<'a> Document<'a> {
             text: unix_line_ends(text),
             first_line: unix_line_ends(valid_start(head).into()).split('\n').count(),
             standalone: declaration.standalone,
+            has_odd_version: declaration.has_odd_version,
             converted,
             cut: end,
         }
@@ -169,10 +173,13 @@ fn declaration(bytes: &[u8]) -> Result<Declaration, XmlError> {
             return Err(XmlError::new(cause, SAVE_AS_UTF8));
         }
     };
+    let minor = version.and_then(|version| version.strip_prefix("1."));
+    let is_number = |text: &str| !text.is_empty() && text.bytes().all(|it| it.is_ascii_digit());
     Ok(Declaration {
         length,
         encoding,
         standalone: standalone == Some("yes"),
+        has_odd_version: !minor.is_some_and(is_number),
     })
 }
 

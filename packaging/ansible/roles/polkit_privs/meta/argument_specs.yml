@@ -6,6 +6,11 @@ argument_specs:
       - The variables are the options of M(polkit_default_privs.fleet.push), whose result is in C(polkit_privs_result).
       - The status is in C(ansible_facts.polkit_default_privs).
     options:
+      polkit_privs_packages:
+        description: The .deb and .rpm files that M(polkit_default_privs.fleet.install) installs first.
+        type: list
+        elements: path
+        default: []
       polkit_privs_profile:
         description: The profiles. If not defined, the host keeps its own.
         type: list

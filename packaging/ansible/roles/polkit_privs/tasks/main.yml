@@ -1,4 +1,18 @@
 ---
+- name: Install polkit-privs
+  polkit_default_privs.fleet.install:
+    src: "{{ polkit_privs_packages }}"
+    root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
+  when: polkit_privs_packages | length > 0
+  register: polkit_privs_installation
+  changed_when: polkit_privs_installation.installed | default([]) | length > 0 and polkit_privs_report_changes | bool
+
+- name: Say that the policy cannot be tried yet
+  ansible.builtin.debug:
+    msg: The package is not installed in check mode, so the policy is not tried on this host.
+  when: ansible_check_mode and polkit_privs_installation.installed | default([]) | length > 0
+  register: polkit_privs_postponement
+
 - name: Push the polkit policy
   polkit_default_privs.fleet.push:
     # `default(omit)` would also omit a variable that is set but refers to an undefined one, and the
@@ -13,6 +27,7 @@
     allow_spawn: "{{ polkit_privs_allow_spawn }}"
     root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
     executable: "{{ polkit_privs_executable }}"
+  when: polkit_privs_postponement is skipped
   register: polkit_privs_result
   changed_when: polkit_privs_result is changed and polkit_privs_report_changes | bool
 
@@ -20,3 +35,4 @@
   polkit_default_privs.fleet.status_facts:
     root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
     executable: "{{ polkit_privs_executable }}"
+  when: polkit_privs_postponement is skipped
