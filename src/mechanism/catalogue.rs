@@ -35,6 +35,9 @@ pub(crate) struct Mechanism {
     pub note: Option<String>,
     #[serde(default)]
     pub details: Vec<Detail>,
+    /// The keys that advice puts conditions on. If a check has none of them, it takes all keys.
+    #[serde(default, skip_serializing)]
+    pub identified_by: Vec<String>,
     /// Whether it may pass keys that are not listed.
     #[serde(default)]
     pub has_more_details: bool,

@@ -56,6 +56,14 @@ pub(crate) fn reasons_for_root(action: &str) -> impl Iterator<Item = (usize, &'s
 }
 
 impl WayToRoot {
+    /// "such a request ...", to follow "amounts to root:".
+    pub fn reason(&self) -> String {
+        match self.needs_systemd {
+            Some(version) => format!("from systemd {version}, such a request {}", self.why),
+            None => format!("such a request {}", self.why),
+        }
+    }
+
     /// Whether a request with `details` is one of the set.
     pub fn holds_for(&self, details: &Details) -> bool {
         (self.tests.iter()).all(|(key, test)| test.passes(details.get(*key).map(String::as_str)))

@@ -4,6 +4,7 @@
 mod support;
 
 mod actions;
+mod advice;
 mod authority_files;
 mod builds;
 mod check;

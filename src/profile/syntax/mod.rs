@@ -398,7 +398,7 @@ impl<'a> Cursor<'a> {
             return Err(Fault::new(
                 head_end..head_end,
                 format!("`{head}` has no value"),
-                format!("add one, as in `{head} auth_admin:auth_admin:yes`"),
+                format!("add one, as in `{head} auth_admin`"),
             ));
         }
         let text = self.rest().split('#').next().unwrap_or_default();

@@ -89,8 +89,11 @@ fn unknown_value(word: &str, span: Range<usize>) -> Fault {
 
 /// A better account of bad values, where they are really further columns. `start` holds the
 /// columns before them.
+///
+/// The help names the part to change and never offers a whole line: that could be a grant of root,
+/// which the parser cannot tell.
 pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> Option<Fault> {
-    let (action, head) = (&start.action, start.head());
+    let action = &start.action;
     let words: Vec<_> = text
         .split(is_blank)
         .filter(|word| !word.is_empty())
@@ -98,32 +101,26 @@ pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> O
     let is_values = |word: &str| values_from(word, 0).is_ok();
     let (message, help) = match words[..] {
         _ if words.iter().any(|word| identity_kind(word).is_some()) => {
-            let (identity, rest): (Vec<_>, Vec<_>) = words
-                .iter()
-                .copied()
-                .partition(|word| identity_kind(word).is_some());
+            let identity = words.iter().find(|word| identity_kind(word).is_some())?;
             let why =
                 "openSUSE's tool ignores a third column, and would give the value to everyone";
             (
                 format!("an identity must come first: {why}"),
-                format!("write `{} {head} {}`", identity.join(" "), rest.join(" ")),
+                format!("move `{identity}` to the start of the line"),
             )
         }
         [first, next, ..] if is_values(first) && leading_key(next).is_some() => (
             "a condition must come before the value: openSUSE's tool ignores a third column, and \
              would give the value whatever the details"
                 .to_owned(),
-            format!(
-                "write `{head} {} {first}`",
-                text.get(first.len()..)?.trim_start()
-            ),
+            format!("move `{first}` to the end of the line"),
         ),
         [first, ..] if !is_values(first) && text.contains('=') => {
             return Some(unknown_operator(span));
         }
         [any, inactive, active] if words.iter().all(|word| value_from(word).is_some()) => (
             "the three values are separated by colons".to_owned(),
-            format!("write `{head} {any}:{inactive}:{active}`"),
+            format!("write `{any}:{inactive}:{active}`"),
         ),
         [first, next, ..] if is_values(first) && !next.starts_with(':') => (
             format!("`{next}` follows the value"),
@@ -146,16 +143,18 @@ pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> O
                 && !real_action.ends_with(':')
                 && !action.as_str().contains('.') =>
         {
-            let real_action = if real_action == "ALL" {
-                "*"
-            } else {
-                real_action
+            let scope = match real_action {
+                "ALL" | "*" => {
+                    " Then name one action, as a grant of all of them amounts to root; \
+                     `polkit-privs actions` lists them."
+                }
+                _ => "",
             };
             (
                 format!("`{action}` is not an identity"),
                 format!(
-                    "write `unix-user:{action} {real_action} {values}`, or unix-group: for \
-                     a group. Quote a name that holds spaces"
+                    "write `unix-user:{action}` in its place, or unix-group: for a group. Quote \
+                     a name that holds spaces.{scope}"
                 ),
             )
         }
