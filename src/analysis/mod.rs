@@ -20,6 +20,8 @@ mod policy;
 pub mod root_grants;
 mod script;
 pub mod sets;
+#[cfg(test)]
+mod tests;
 mod verdict;
 
 pub use policy::{Analysis, Nomination, Outcome, Source};

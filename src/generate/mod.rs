@@ -40,7 +40,7 @@ fn sorts_before(file: &str, other: &str) -> bool {
 
 /// The overrides that the lines of `text` state.
 #[cfg(test)]
-fn overrides(text: &str) -> crate::profile::Overrides {
+pub(crate) fn overrides(text: &str) -> crate::profile::Overrides {
     use crate::profile::{Entry, Overrides, syntax::parse_line};
     let entry = |line| {
         Some(Entry {

@@ -24,6 +24,8 @@ mod strings;
 mod syntax;
 mod value;
 
+#[cfg(test)]
+pub use builtins::{BUILT_INS, names as built_in_names};
 pub use machine::{Observation, Observed};
 pub use reply::{Case, Fault, Reply, any_reply};
 pub use rules::Rules;
