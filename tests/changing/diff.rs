@@ -3,9 +3,9 @@
 use crate::support::example::{FIRMWARE, FORMAT, MOUNT, REBOOT};
 use crate::support::{Action, GENERATED, LOCAL, Tree};
 
-/// The changes for one user, each as `ACTION SESSION BEFORE AFTER DIRECTION`.
+/// The changes for everyone, each as `ACTION SESSION BEFORE AFTER DIRECTION`.
 #[track_caller]
-fn changes(tree: &Tree, user: &str, flags: &[&str]) -> Vec<String> {
+fn changes(tree: &Tree, flags: &[&str]) -> Vec<String> {
     let before = tree.snapshot();
     let diff = tree.privs(&[&["diff", "--format", "json"], flags].concat());
     tree.assert_unchanged(&before);
@@ -17,7 +17,7 @@ fn changes(tree: &Tree, user: &str, flags: &[&str]) -> Vec<String> {
             .join(" ")
     };
     changes
-        .filter(|change| change["user"] == user)
+        .filter(|change| change["condition"] == "everyone")
         .map(words)
         .collect()
 }
@@ -34,7 +34,7 @@ fn no_change_exits_0_and_a_change_3_with_loosenings_first() {
         "Looser: 1 action\n\n  \
            org.example.power\n    \
              org.example.power.reboot  Do org.example.power.reboot\n      \
-               looser  remote, inactive  auth_admin  ->  yes  for guest, plain, group staff\n\n\
+               looser  remote, inactive  auth_admin  ->  yes  for members of staff\n\n\
          Stricter: 1 action\n\n  \
            org.example.disks\n    \
              org.example.disks.format  Do org.example.disks.format\n      \
@@ -56,7 +56,7 @@ fn other_rules_and_imply_are_in_play() {
         format!("{FORMAT} yes\n{FIRMWARE} yes:inherit:inherit\n"),
     );
     assert_eq!(
-        changes(&tree, "plain", &[]),
+        changes(&tree, &[]),
         [FIRMWARE, REBOOT].map(|id| format!("{id} remote auth_admin yes looser"))
     );
 }
@@ -65,13 +65,15 @@ fn other_rules_and_imply_are_in_play() {
 fn a_grant_to_a_group_with_no_members_still_shows() {
     let tree = Tree::applied("");
     tree.write(LOCAL, format!("unix-group:future {MOUNT} yes\n"));
-    tree.privs(&["diff"]).exits(3).stdout_has("group future");
+    tree.privs(&["diff"])
+        .exits(3)
+        .stdout_has("members of future");
 }
 
 #[test]
 fn profile_previews_a_switch() {
     assert_eq!(
-        changes(&Tree::applied(""), "plain", &["--profile", "restrictive"]),
+        changes(&Tree::applied(""), &["--profile", "restrictive"]),
         [
             format!("{MOUNT} inactive auth_admin no stricter"),
             format!("{MOUNT} active yes no stricter")
@@ -86,7 +88,7 @@ fn local_previews_a_file_from_elsewhere_and_reports_its_errors() {
     let flags = ["--local", path.to_str().unwrap()];
     repository.write("site.local", format!("{MOUNT} yes:inherit:inherit\n"));
     assert_eq!(
-        changes(&tree, "plain", &flags),
+        changes(&tree, &flags),
         [format!("{MOUNT} remote no yes looser")]
     );
     repository.write("site.local", "\na.b maybe\n");
@@ -101,7 +103,7 @@ fn against_shows_new_actions_and_new_administrators() {
     tree.privs(&[&["diff"], &flags[..]].concat()).succeeds();
     image.declare(&[Action::new("org.example.new", "no:no:yes")]);
     assert_eq!(
-        changes(&tree, "plain", &flags),
+        changes(&tree, &flags),
         ["org.example.new active absent yes looser"]
     );
     image.rules(
@@ -109,7 +111,7 @@ fn against_shows_new_actions_and_new_administrators() {
         "polkit.addAdminRule(function () { return ['unix-group:wheel', 'unix-user:guest']; });",
     );
     let widened = format!("{FORMAT} remote auth_admin auth_admin looser");
-    assert!(changes(&tree, "plain", &flags).contains(&widened));
+    assert!(changes(&tree, &flags).contains(&widened));
 }
 
 #[test]
@@ -126,7 +128,7 @@ fn a_file_from_another_generator_is_compared_by_its_decisions() {
     tree.privs(&["diff"]).succeeds();
     tree.write(GENERATED, generated("['no', 'no', 'yes']"));
     assert_eq!(
-        changes(&tree, "plain", &[]),
+        changes(&tree, &[]),
         [format!("{MOUNT} inactive no auth_admin looser")]
     );
 }
@@ -138,4 +140,91 @@ fn a_line_for_an_action_that_is_not_installed_is_listed_apart() {
     tree.privs(&["diff"])
         .succeeds()
         .stdout_has("org.example.later  upstream -> yes");
+}
+
+#[test]
+fn fail_on_looser_passes_what_is_only_stricter() {
+    let tree = Tree::applied("");
+    let gate = || tree.privs(&["diff", "--fail-on", "looser"]);
+    tree.write(LOCAL, format!("{FORMAT} no\n"));
+    gate().succeeds().stdout_has("Stricter");
+    tree.append(LOCAL, format!("unix-group:future {FORMAT} unit=a yes\n"));
+    gate().exits(3);
+}
+
+#[test]
+fn a_helper_leaves_only_its_own_requests_undetermined() {
+    let tree = Tree::applied("");
+    tree.rules(
+        "10-helper.rules",
+        format!(
+            "polkit.addRule(function (action) {{\n\
+             if (action.id == '{FORMAT}' && polkit.spawn(['/bin/check']) == 'ok') return 'yes';\n}});"
+        ),
+    );
+    tree.privs(&["diff"])
+        .succeeds()
+        .prints("No decision changes.\n");
+    tree.write(LOCAL, format!("{FORMAT} no\n"));
+    tree.privs(&["diff"])
+        .exits(4)
+        .stdout_lacks("No decision changes")
+        .stdout_has("10-helper.rules:2");
+    tree.privs(&["diff", "--fail-on", "looser"]).succeeds();
+    let open = tree.privs(&["diff", "--format", "json"]).json()["undetermined"].clone();
+    assert_eq!(
+        open,
+        serde_json::json!([{
+            "action": FORMAT,
+            "file": "/etc/polkit-1/rules.d/10-helper.rules",
+            "line": 2,
+            "reason": "it depends on the helper `/bin/check`",
+            "may_loosen": false,
+        }])
+    );
+    tree.write(LOCAL, format!("{FORMAT} yes\n"));
+    tree.privs(&["diff", "--fail-on", "looser"]).exits(4);
+}
+
+#[test]
+fn the_rows_do_not_grow_with_the_accounts() {
+    let tree = Tree::applied("");
+    for number in 0..300 {
+        tree.add_user(&format!("user{number}"), 5000 + number);
+    }
+    tree.write(LOCAL, format!("{FORMAT} inherit:inherit:no\n"));
+    let diff = tree.privs(&["diff", "--format", "json"]).json();
+    assert_eq!(diff["changes"].as_array().unwrap().len(), 1);
+}
+
+#[test]
+fn a_line_for_root_counts_where_root_is_checked() {
+    const ACTION: &str = "org.freedesktop.login1.reboot-ignore-inhibit";
+    let tree = Tree::applied("");
+    tree.declare(&[Action::new(ACTION, "yes")]);
+    tree.write(
+        LOCAL,
+        format!("unix-user:root {ACTION} no\nunix-user:root {FORMAT} no\n"),
+    );
+    tree.privs(&["diff", "--polkit-version", "122"]).succeeds();
+    tree.privs(&["diff", "--polkit-version", "126"])
+        .exits(3)
+        .stdout_has("for user root")
+        .stdout_lacks(FORMAT);
+}
+
+#[test]
+#[ignore = "needs the Debian trees"]
+fn nothing_is_undetermined_in_debians_packages() {
+    for make in [Tree::debian, Tree::debian_13] {
+        let (bare, whole) = (make(), make());
+        bare.remove("/usr/share/polkit-1/rules.d");
+        whole.install_pkla();
+        let against = whole.root().to_str().unwrap();
+        let diff = bare
+            .privs(&["diff", "--against", against, "--format", "json"])
+            .exits(3)
+            .json();
+        assert_eq!(diff["undetermined"], serde_json::json!([]));
+    }
 }

@@ -11,3 +11,4 @@ mod profile;
 mod random;
 mod set;
 mod terminal;
+mod witnesses;

@@ -204,11 +204,21 @@ impl Space {
 
     /// The requests whose `input` is `pieces` with any text between them.
     pub fn glob(&self, input: Input, pieces: &[impl AsRef<str>]) -> Set {
-        let pieces: Vec<_> = pieces.iter().map(AsRef::as_ref).collect();
+        // Two stars in a row are one.
+        let is_needed = |&(index, piece): &(usize, &str)| {
+            !piece.is_empty() || index == 0 || index + 1 == pieces.len()
+        };
+        let pieces = pieces
+            .iter()
+            .map(AsRef::as_ref)
+            .enumerate()
+            .filter(is_needed);
+        let pieces: Vec<_> = pieces.map(|(_, piece)| piece).collect();
         let pattern = match pieces[..] {
             [whole] => return self.equals(input, whole),
             [prefix, ""] => self.holding(Comparison::StartsWith, prefix),
             ["", suffix] => self.holding(Comparison::EndsWith, suffix),
+            ["", part, ""] => self.holding(Comparison::Contains, part),
             _ => {
                 let escaped: Vec<_> = pieces.iter().map(|it| regex_syntax::escape(it)).collect();
                 let regex = Comparison::Equals.anchor(&escaped.join(".*"));

@@ -255,7 +255,12 @@ fn who(names: Option<Strings>, members: &[String], outsiders: &[String]) -> Stri
         }
     };
     if !exceptions.is_empty() {
-        who += &format!(" but {}", exceptions.join(" and "));
+        let but = if who == "everyone" {
+            " but"
+        } else {
+            ", except"
+        };
+        who += &format!("{but} {}", exceptions.join(" and "));
     }
     who
 }
