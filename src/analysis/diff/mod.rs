@@ -87,11 +87,7 @@ impl Diff {
                 )?;
             }
             if let Some(root) = comparison.checked_root(id)? {
-                collector.add(
-                    id,
-                    &comparison.own_transitions(id, transitions, &root)?,
-                    Some(&root),
-                )?;
+                collector.add(id, &comparison.transitions(id, Some(&root))?, Some(&root))?;
             }
         }
         let (changes, mut undetermined) = collector.finish()?;

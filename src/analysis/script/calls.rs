@@ -184,7 +184,7 @@ impl Machine<'_> {
                 self.new_array(Vec::new()).into()
             }
             ("Object", "freeze", _, Some((object, Class::Plain | Class::Array)))
-                if self.added.is_some() =>
+                if !self.heap.is_shared(object) =>
             {
                 self.heap[object].is_frozen = true;
                 first.clone().into()

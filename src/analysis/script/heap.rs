@@ -169,6 +169,11 @@ impl Heap {
         ObjectId(self.objects.len() - 1)
     }
 
+    /// Whether `object` is older than the innermost journal, so that a change to it has to be undone.
+    pub fn is_shared(&self, object: ObjectId) -> bool {
+        self.journals.last().is_some_and(|it| !it.is_new(object))
+    }
+
     /// Whether the property was ever written, for any request.
     pub fn has(&self, object: ObjectId, key: &Key) -> bool {
         self[object]

@@ -9,8 +9,10 @@ use super::words;
 use super::{Request, Set, Space};
 use crate::model::{Identity, IdentityKind, Session};
 
-/// Conditions that are worked out for one set and login. One more stands for the rest.
-const MOST_CONDITIONS: usize = 24;
+/// The conditions that are worked out for one set and login are at least so many, and else so many
+/// that their number times the set's size is within the effort. One more stands for the rest.
+const FEWEST_CONDITIONS: usize = 24;
+const EFFORT: usize = 40_000;
 
 /// Some requests of a set: those in certain logins that meet every part of a phrase.
 #[derive(Clone, Debug)]
@@ -110,8 +112,10 @@ impl Space {
     /// Takes the simplest request that is not covered yet, and widens it as far as `set` allows.
     fn cover(&self, set: Set) -> Result<Vec<Condition>, Undetermined> {
         let (mut rest, mut conditions) = (set, Vec::new());
+        let size = self.nodes.borrow().reachable(set.0).len();
+        let most = (EFFORT / (size + 1)).max(FEWEST_CONDITIONS);
         while let Some(example) = self.example(rest)? {
-            let cube = (conditions.len() < MOST_CONDITIONS)
+            let cube = (conditions.len() < most)
                 .then(|| self.widen(&example, set))
                 .flatten();
             let cube = cube.filter(|cube| !self.is_empty(self.and(rest, self.set_of(cube))));

@@ -230,6 +230,11 @@ impl Language {
         (text.chars().try_fold(Self::START, step)).is_some_and(|end| self.accepting[end])
     }
 
+    /// The size of its table, in thousands.
+    pub fn effort(&self) -> usize {
+        self.next.len() / 1000
+    }
+
     pub fn is_empty(&self) -> bool {
         !self.live[Self::START]
     }
@@ -251,6 +256,30 @@ impl Language {
             state.is_some_and(|(a, b)| self.is_accepting(a) && other.is_accepting(b))
         };
         Self::explore(alphabet, Some((Self::START, Self::START)), step, accepts)
+    }
+
+    /// Whether it has a string that is in `other`, or if not `is_in`, one that is not.
+    pub fn has_string(&self, is_in: bool, other: &Self) -> bool {
+        let mut classes = [&self.classes[..], &other.classes].concat();
+        classes.sort_unstable();
+        classes.dedup();
+        let mut open = vec![(Self::START, Self::START)];
+        let mut seen = rustc_hash::FxHashSet::from_iter(open.clone());
+        while let Some((a, b)) = open.pop() {
+            // Past the bound, "yes" is the answer from which nothing is concluded.
+            if self.accepting[a] && other.accepting[b] == is_in || seen.len() > MOST_STATES {
+                return true;
+            }
+            for &c in &classes {
+                let ours = self.step(a, c);
+                if self.live[ours] {
+                    let theirs = other.step(b, c);
+                    let is_new = (other.live[theirs] || !is_in) && seen.insert((ours, theirs));
+                    open.extend(is_new.then_some((ours, theirs)));
+                }
+            }
+        }
+        false
     }
 
     pub fn without(&self, other: &Self) -> Option<Self> {

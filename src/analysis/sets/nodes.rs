@@ -70,7 +70,7 @@ const FEWEST_STEPS: usize = 5000;
 /// Results of [`Nodes::choose`] that are remembered.
 const MOST_CACHED: usize = 200_000;
 /// Pairs of patterns that are compared. Beyond that, they count as independent.
-const MOST_OVERLAPS: usize = 50_000;
+const MOST_OVERLAPS: usize = 250_000;
 
 #[derive(Default)]
 pub(crate) struct Nodes {
@@ -203,14 +203,12 @@ impl Nodes {
             },
             (Test::Matches(ours), Test::Matches(theirs)) => {
                 let (ours, theirs) = (&ours.language, &theirs.language);
-                let is_empty =
-                    |language: Option<_>| language.as_ref().is_some_and(super::Language::is_empty);
-                let is_apart = is_empty(ours.intersection(theirs));
+                let is_apart = !ours.has_string(true, theirs);
                 Overlap {
                     // A user can be in a group of each kind.
                     is_disjoint: is_apart && *self.input(a) != Input::Groups,
-                    is_subset: !is_apart && is_empty(ours.without(theirs)),
-                    is_superset: !is_apart && is_empty(theirs.without(ours)),
+                    is_subset: !is_apart && !ours.has_string(false, theirs),
+                    is_superset: !is_apart && !theirs.has_string(false, ours),
                 }
             }
             _ => Overlap::default(),

@@ -1,5 +1,6 @@
 //! The ways through the tests of one input that some value really takes.
 
+use std::borrow::Cow;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
@@ -13,8 +14,15 @@ use crate::model::Subject;
 /// Branches that are followed through the patterns of one input.
 const MOST_BRANCHES: usize = 3000;
 
-/// The edges that start at each node; `None` where they are too many.
-pub(crate) type Edges = FxHashMap<Node, Option<Rc<[Edge]>>>;
+/// Automata that one space builds to follow them; a large one counts as several.
+const MOST_PRODUCTS: usize = 100_000;
+
+#[derive(Default)]
+pub(crate) struct Edges {
+    /// Those that start at each node; `None` where they are too many.
+    known: FxHashMap<Node, Option<Rc<[Edge]>>>,
+    products: usize,
+}
 
 /// A value of one input, and the node that it leads to.
 #[derive(Clone, Debug)]
@@ -38,9 +46,22 @@ pub(crate) enum Assignment {
 /// The patterns that a value matches or does not, and the node that this leads to.
 struct Route {
     steps: Vec<(Rc<Pattern>, bool)>,
-    /// The strings that take the route; for groups, those that match none of the failed patterns.
-    language: Language,
+    /// The strings that match the patterns which they must. For groups, all names.
+    matching: Rc<Language>,
     target: Node,
+}
+
+impl Route {
+    /// The patterns that must not match.
+    fn failed(&self) -> impl Iterator<Item = &Language> {
+        let failed = self.steps.iter().filter(|(_, matches)| !matches);
+        failed.map(|(pattern, _)| &pattern.language)
+    }
+
+    /// The strings that take it; for groups, the names that match no failed pattern.
+    fn language(&self) -> Option<Language> {
+        (self.failed()).try_fold(Language::clone(&self.matching), |rest, it| rest.without(it))
+    }
 }
 
 impl Space {
@@ -64,6 +85,7 @@ impl Space {
         if let Some(known) = self
             .edges
             .borrow()
+            .known
             .get(&node)
             .filter(|_| input != Input::Groups)
         {
@@ -75,7 +97,7 @@ impl Space {
             _ => self.string_edges(node, branch.atom, &input),
         };
         let edges = edges.map(Rc::from);
-        self.edges.borrow_mut().insert(node, edges.clone());
+        self.edges.borrow_mut().known.insert(node, edges.clone());
         edges
     }
 
@@ -97,7 +119,7 @@ impl Space {
         let nodes = self.nodes.borrow();
         let mut open = vec![Route {
             steps: Vec::new(),
-            language: domain(input),
+            matching: Rc::new(domain(input)),
             target: nodes.past_equalities(node, atom),
         }];
         let mut routes = Vec::new();
@@ -113,15 +135,16 @@ impl Space {
                 return None;
             };
             for (matches, target) in [(true, yes), (false, no)] {
-                let language = match matches {
-                    true if *input == Input::Groups => route.language.clone(),
-                    true => route.language.intersection(&pattern.language)?,
-                    false => route.language.without(&pattern.language)?,
+                let matching = match matches && *input != Input::Groups {
+                    true => {
+                        Rc::new(self.product(|| route.matching.intersection(&pattern.language))?)
+                    }
+                    false => route.matching.clone(),
                 };
                 let steps = [&route.steps[..], &[(pattern.clone(), matches)]].concat();
-                open.extend((!language.is_empty()).then_some(Route {
+                open.extend((!matching.is_empty()).then_some(Route {
                     steps,
-                    language,
+                    matching,
                     target,
                 }));
             }
@@ -160,17 +183,13 @@ impl Space {
             Input::User => "someone",
             _ => "other",
         };
-        for Route {
-            steps,
-            language,
-            target,
-        } in self.routes(node, atom, input)?
-        {
-            let value =
-                example_beside(&language, usual, &taken)?.map(|text| match steps.is_empty() {
-                    true => Assignment::Other(text.into()),
-                    false => Assignment::Text(text.into()),
-                });
+        for route in self.routes(node, atom, input)? {
+            let (failed, target) = (Vec::from_iter(route.failed()), route.target);
+            let example = self.example_beside(&route.matching, &failed, usual, &taken)?;
+            let value = example.map(|text| match route.steps.is_empty() {
+                true => Assignment::Other(text.into()),
+                false => Assignment::Text(text.into()),
+            });
             edges.extend(value.map(|value| Edge { value, target }));
         }
         Some(edges)
@@ -204,6 +223,7 @@ impl Space {
     fn group_edges(&self, node: Node, atom: Atom) -> Option<Vec<Edge>> {
         let mut edges = Vec::new();
         'routes: for route in self.routes(node, atom, &Input::Groups)? {
+            let allowed = self.product(|| route.language())?;
             let name = |input| match input {
                 Input::Group(name) => Some(name),
                 _ => None,
@@ -212,17 +232,17 @@ impl Space {
             let named: Vec<_> = inputs.into_iter().filter_map(name).collect();
             let taken: Vec<&str> = named.iter().map(|name| &**name).collect();
             let member = |name: &&str| self.equals(Input::Groups, name);
-            let excluded = taken.iter().filter(|name| !route.language.contains(name));
+            let excluded = taken.iter().filter(|name| !allowed.contains(name));
             let mut possible = self.not(self.any(excluded.map(member)));
             let matched = route.steps.iter().filter(|(_, matches)| *matches);
             let mut wanted: Vec<_> = matched
-                .map(|(pattern, _)| route.language.intersection(&pattern.language))
+                .map(|(pattern, _)| allowed.intersection(&pattern.language))
                 .collect::<Option<_>>()?;
             // Every user has a primary group.
-            wanted.extend(wanted.is_empty().then(|| route.language.clone()));
+            wanted.extend(wanted.is_empty().then(|| allowed.clone()));
             let mut groups = Vec::new();
             for language in wanted {
-                match example_beside(&language, "other", &taken)? {
+                match self.example_beside(&language, &[], "other", &taken)? {
                     Some(name) => groups.push(name),
                     None if language.is_empty() => continue 'routes,
                     None => {
@@ -258,15 +278,14 @@ impl Space {
             if route.target == Node::FALSE {
                 continue;
             }
+            let allowed = self.product(|| route.language())?;
             let names = constants.iter().filter_map(|(name, _)| name.as_deref());
-            let mut others: Vec<_> = names.filter(|name| route.language.contains(name)).collect();
+            let mut others: Vec<_> = names.filter(|name| allowed.contains(name)).collect();
             others.sort_unstable();
             let pattern = match &route.steps[..] {
                 [(pattern, true)] if others.is_empty() => pattern.clone(),
                 steps => self.pattern(Term::of((steps, &others)), || {
-                    let language = route
-                        .language
-                        .without(&Language::of(others.iter().copied())?)?;
+                    let language = allowed.without(&Language::of(others.iter().copied())?)?;
                     let words = words::of_route(steps, &others);
                     Some((
                         language,
@@ -290,20 +309,38 @@ impl Space {
             |(groups, leaf): (_, Node)| Some((groups, diagram.values.get(leaf.as_leaf()?)?));
         classes.map(with_value).collect()
     }
-}
 
-/// A string of `language` that is none of `taken`, and `usual` if that will do. The outer `None`
-/// means that a bound was reached.
-fn example_beside(language: &Language, usual: &str, taken: &[&str]) -> Option<Option<String>> {
-    if language.contains(usual) && !taken.contains(&usual) {
-        return Some(Some(usual.to_owned()));
+    /// Builds an automaton, unless the space has built too many.
+    fn product(&self, build: impl FnOnce() -> Option<Language>) -> Option<Language> {
+        let mut edges = self.edges.borrow_mut();
+        let language = (edges.products < MOST_PRODUCTS).then(build).flatten();
+        edges.products += 1 + language
+            .as_ref()
+            .map_or(MOST_PRODUCTS / 100, Language::effort);
+        language
     }
-    let mut rest = language.clone();
-    while let Some(example) = rest.example() {
-        if !taken.contains(&example.as_str()) {
-            return Some(Some(example));
+
+    /// A string of `language` that is in none of `failed` and none of `taken`; `usual` if that will
+    /// do. Only what an example runs into is subtracted, as most of a long list is never in the way.
+    /// The outer `None` means that a bound was reached.
+    fn example_beside(
+        &self,
+        language: &Language,
+        failed: &[&Language],
+        usual: &str,
+        taken: &[&str],
+    ) -> Option<Option<String>> {
+        let mut rest = Cow::Borrowed(language);
+        let mut first = language.contains(usual).then(|| usual.to_owned());
+        while let Some(example) = first.take().or_else(|| rest.example()) {
+            rest = Cow::Owned(match failed.iter().find(|it| it.contains(&example)) {
+                Some(failed) => self.product(|| rest.without(failed))?,
+                None if taken.contains(&example.as_str()) => {
+                    self.product(|| rest.without(&Language::of([example.as_str()])?))?
+                }
+                None => return Some(Some(example)),
+            });
         }
-        rest = rest.without(&Language::of([example.as_str()])?)?;
+        Some(None)
     }
-    Some(None)
 }

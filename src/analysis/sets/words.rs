@@ -28,8 +28,7 @@ fn list(names: &[impl AsRef<str>], conjunction: &str) -> String {
 pub(super) fn of_route(steps: &[(Rc<Pattern>, bool)], others: &[&str]) -> String {
     let is_implied = |(pattern, matches): &&(Rc<Pattern>, bool)| {
         let excludes = |(other, matches): &(Rc<Pattern>, bool)| {
-            *matches
-                && (other.language.intersection(&pattern.language)).is_some_and(|it| it.is_empty())
+            *matches && !other.language.has_string(true, &pattern.language)
         };
         !matches && steps.iter().any(excludes)
     };

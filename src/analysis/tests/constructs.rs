@@ -34,7 +34,7 @@ fn usual_constructs_are_decided() {
     let polyfill = "if (!Array.prototype.includes) Array.prototype.includes = function (x) { return this.indexOf(x) >= 0; };";
     for file in [
         polyfill.to_owned() + &granting("['web.service'].includes(unit) || subject.groups.includes('ops')"),
-        granting("['web.service'].includes(unit)"),
+        granting("['web.service'].includes(unit)"), granting("Object.freeze(['ann']).indexOf(subject.user) == 0"),
         "var T = JSON.parse('{\"ann\": [\"web.service\"]}');".to_owned() + &granting("(T[subject.user] || []).indexOf(unit) >= 0"),
         "Object.keys({ ops: 1, dev: 1 }).forEach(function (g) { polkit.addRule(function (a, s) { if (s.isInGroup(g)) return 'yes'; }); });".to_owned(),
         "'use strict'; var NAMES = Object.freeze('ann ben'.split(/\\s+/));".to_owned() + &granting("NAMES.indexOf(subject.user) + 1"),

@@ -4,7 +4,7 @@ use super::dice::{Dice, seeds};
 use super::grammar::{PLACES, Writer};
 use super::{agree, decide, host, requests};
 use crate::analysis::diff::{Comparison, Diff};
-use crate::analysis::{Analysis, Space};
+use crate::analysis::{Analysis, Cause, Space};
 
 fn writer(dice: &mut Dice, is_hard: bool) -> Writer<'_> {
     Writer {
@@ -83,6 +83,15 @@ fn diff_covers_every_request_whose_decision_differs() {
                 .filter(|it| it.id == action.id)
                 .flat_map(|it| &it.changes);
             let is_open = diff.undetermined.iter().any(|it| it.action == action.id);
+            let is_unconfirmed = diff
+                .undetermined
+                .iter()
+                .any(|it| it.reason.cause == Cause::Unconfirmed);
+            assert!(
+                !is_unconfirmed || seed % 3 == 0 || context.contains("subject.user + '"),
+                "{:?}\n{context}",
+                diff.undetermined
+            );
             let has_state = context.contains("calls %")
                 || context.contains("last ==")
                 || context.contains("GLOBAL.")
