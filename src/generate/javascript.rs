@@ -6,11 +6,11 @@
 
 use std::fmt::Write;
 
-use super::{ADMINISTRATORS_PATH, RULES_PATH, administrators, header};
+use super::{ADMINISTRATORS_PATH, RULES_PATH, header};
 use crate::error::{Diagnostic, Result};
 use crate::limits;
 use crate::model::{Field, Triple};
-use crate::profile::{Condition, Entry, Overrides, Policy, Statement, Value};
+use crate::profile::{Condition, Entry, Overrides, Statement, Value};
 use crate::system::root::Root;
 
 const TEMPLATE: &str = include_str!("rule.js");
@@ -50,21 +50,6 @@ impl Rules {
                 self.administrators.as_deref().map(str::as_bytes),
             )
     }
-}
-
-/// Both files of `policy`.
-pub fn render_policy(policy: &Policy) -> Result<Rules> {
-    let Rules { text, digest, .. } = render(&policy.overrides)?;
-    let (administrators, second) = policy
-        .administrators
-        .as_ref()
-        .map(administrators::render)
-        .unzip();
-    Ok(Rules {
-        text,
-        administrators,
-        digest: header::policy_digest(digest, second.as_deref()),
-    })
 }
 
 /// What stands between the header and the data, and what follows the data.

@@ -4,15 +4,14 @@ mod administrators;
 pub(crate) mod header;
 pub(crate) mod installed;
 mod javascript;
-#[allow(dead_code, reason = "for the analysis")]
 mod read;
 pub(crate) mod status;
 pub(crate) mod verify;
 
-use crate::error::Location;
+use crate::error::{Location, Result};
+use crate::profile::Policy;
 pub(crate) use administrators::administrators_warnings;
-pub(crate) use javascript::{Rules, render, render_policy};
-#[allow(unused_imports, reason = "for the analysis")]
+pub(crate) use javascript::{Rules, render};
 pub(crate) use read::read_back;
 
 /// Where the rules are installed.
@@ -22,6 +21,21 @@ pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rule
 pub(crate) const ADMINISTRATORS_PATH: &str =
     "/etc/polkit-1/rules.d/39-default-privs-administrators.rules";
 pub(crate) const RULES_DIRECTORY: &str = "/etc/polkit-1/rules.d";
+
+/// Both files of `policy`.
+pub(crate) fn render_policy(policy: &Policy) -> Result<Rules> {
+    let Rules { text, digest, .. } = render(&policy.overrides)?;
+    let (administrators, second) = policy
+        .administrators
+        .as_ref()
+        .map(administrators::render)
+        .unzip();
+    Ok(Rules {
+        text,
+        administrators,
+        digest: header::policy_digest(digest, second.as_deref()),
+    })
+}
 
 /// Whether `place` is in our rules file.
 pub(crate) fn is_generated(place: &Location) -> bool {

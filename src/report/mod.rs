@@ -1,5 +1,6 @@
 //! The page for an auditor: one file that can be read without its script, and loads nothing.
 
+mod conditions;
 mod findings;
 mod html;
 pub mod matrix;
@@ -52,6 +53,7 @@ pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<Stri
             format!("<p class=\"caveat\">{}</p>\n", Text(caveat))
         }),
         figures = summary::figures(&tables, sessions),
+        conditions = conditions::markup(authority, explainer.installed(), matrix),
         legend = legend(sessions),
         findings = findings::markup(&lint::host(authority)?),
         users = each(tables.iter().enumerate(), options),

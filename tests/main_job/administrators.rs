@@ -27,7 +27,7 @@ fn the_file_exists_only_while_there_is_a_line_and_counts_in_state_and_digest() {
     assert!(!tree.exists(ADMIN_RULE));
 
     assert_eq!(tree.write(LOCAL, LINES).state(), "stale");
-    tree.privs(&["diff"]).exits(3).stdout_has("netop");
+    tree.privs(&["diff"]).exits(3).stdout_has("netdev");
     tree.privs(&["apply", "--dry-run"])
         .stdout_has(&format!("would write {ADMIN_RULE}"));
     tree.privs(&["apply"]).succeeds().stderr_is_empty();

@@ -174,6 +174,18 @@ fn what_upstream_grants_by_implication_or_to_root_is_no_difference() {
 }
 
 #[test]
+fn installed_lines_with_conditions_are_listed_as_text_even_if_the_profiles_have_changed() {
+    let tree = host();
+    report(&tree, &[]).stdout_lacks("id=\"conditions\"");
+    tree.append(LOCAL, "org.example.mount label=\"<b>\" yes\n");
+    tree.privs(&["apply"]).succeeds();
+    let line = "org.example.mount label=&quot;&lt;b&gt;&quot; yes</code></th><td>";
+    report(&tree, &[]).stdout_has(&format!("{line}{LOCAL}:4"));
+    report(&tree, &["--action", "*.eject"]).stdout_lacks(line);
+    report(tree.write(LOCAL, ""), &[]).stdout_has(&format!("{line}/etc/polkit-1/rules.d/"));
+}
+
+#[test]
 fn markup_from_the_host_is_escaped() {
     let page = report(&hostile_host(), &[])
         .exits(4)

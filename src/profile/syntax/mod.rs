@@ -1,6 +1,5 @@
 //! Reading profile lines, in all the ways in which people type them.
 
-#[allow(dead_code, reason = "for `set administrators`")]
 mod administrators;
 mod conditions;
 mod identity;
@@ -17,7 +16,6 @@ use crate::limits;
 use crate::model::{Identity, Triple};
 use crate::system::root::File;
 use crate::text::{closing_quotes, is_blank};
-#[allow(unused_imports, reason = "for `set administrators`")]
 pub use administrators::{parse_administrator_arguments, parse_administrators};
 use identity::{checked, identity_help, identity_kind};
 use values::{misplaced_columns, values_from};

@@ -1,0 +1,42 @@
+//! The profile lines with conditions. The tables are for one set of details, and miss most of them.
+
+use super::html::{Text, each};
+use super::matrix::Matrix;
+use crate::authority::Authority;
+use crate::generate::{is_generated, read_back};
+use crate::profile::{Entry, Overrides};
+
+/// A table of the installed lines with conditions for the actions of `matrix`, if there are any.
+/// `profiles` are the overrides of the profile files, if they are what is installed.
+pub fn markup(authority: &Authority, profiles: Option<&Overrides>, matrix: &Matrix) -> String {
+    let mut scripts = authority.engine().scripts().iter();
+    let generated = scripts.find(|script| profiles.is_none() && is_generated(&script.location));
+    let read = generated.and_then(|script| read_back(&script.source));
+    let is_shown = |entry: &&Entry| {
+        !entry.conditions.is_empty()
+            && (matrix.actions.iter()).any(|action| entry.action.matches(&action.id))
+    };
+    let entries = profiles.or(read.as_ref()).map(Overrides::entries);
+    let rows = each(
+        entries.unwrap_or_default().iter().filter(is_shown),
+        |entry| {
+            format!(
+                "<tr><th scope=\"row\"><code>{}</code></th><td>{}</td></tr>\n",
+                Text(&entry.statement),
+                Text(&entry.location)
+            )
+        },
+    );
+    if rows.is_empty() {
+        return rows;
+    }
+    format!(
+        r#"<table id="conditions">
+<thead><tr><th scope="col">Lines for requests with certain details</th><th scope="col">Source</th></tr></thead>
+<tbody>
+{rows}</tbody>
+</table>
+<p class="faint">The other tables count such a line only if this report was made with details that meet its conditions.</p>
+"#
+    )
+}
