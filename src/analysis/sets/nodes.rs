@@ -312,7 +312,30 @@ impl Nodes {
         }
     }
 
-    fn choose_below(&mut self, key: [Node; 3]) -> Node {
+    /// `node` without the first constants that it tests, where `filter` is empty for them anyway.
+    /// This makes taking one row of a long table a quick scan.
+    fn skip_constants(&self, mut node: Node, filter: Node) -> Node {
+        let Some(first) = self
+            .branch(filter)
+            .filter(|it| self.past_equalities(filter, it.atom) == Node::FALSE)
+        else {
+            return node;
+        };
+        let (input, place) = self.level(first.atom);
+        while let Some(&(branch, _)) = self.branches.get(node.0 as usize)
+            && matches!(self.level(branch.atom), (own, earlier) if own == input && earlier < place)
+        {
+            node = branch.no;
+        }
+        node
+    }
+
+    fn choose_below(&mut self, [set, yes, no]: [Node; 3]) -> Node {
+        let set = match (yes, no) {
+            (filter, Node::FALSE) | (Node::FALSE, filter) => self.skip_constants(set, filter),
+            _ => set,
+        };
+        let key = [set, self.skip_constants(yes, set), no];
         if let Some(node) = Self::obvious_choice(key).or_else(|| self.chosen.get(&key).copied()) {
             return node;
         }
