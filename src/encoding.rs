@@ -173,6 +173,12 @@ pub fn decode(bytes: &[u8], file: &Location) -> Result<String, Diagnostic> {
     Ok(text)
 }
 
+/// The text of a file for showing it, even if [`decode`] refuses it.
+pub fn readable(bytes: &[u8]) -> String {
+    decode(bytes, &Location::file(""))
+        .unwrap_or_else(|_| String::from_utf8_lossy(bytes).into_owned())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -135,8 +135,8 @@ pub fn edit(data: &[u8]) {
         accepted(local.set(&statement)).and(local.content())
     };
     let Some(once) = set(file) else {
-        // Only a glob can cross an identity line so that no order keeps both.
-        return assert!(statement.action.is_glob());
+        // No order may keep an exception only where the new line covers a part of it.
+        return assert!(statement.action.is_glob() || !statement.is_unconditional());
     };
     let policy = as_local_file(&once).unwrap();
     assert!(
@@ -144,7 +144,11 @@ pub fn edit(data: &[u8]) {
             .overrides
             .entries()
             .iter()
-            .any(|entry| entry.statement == statement)
+            .any(|entry| entry.is_about(&statement)
+                && Field::ALL.into_iter().all(|field| {
+                    !statement.has_say(field)
+                        || entry.values.get(field) == statement.values.get(field)
+                }))
     );
     assert_eq!(set(&once), Some(once));
 }

@@ -35,6 +35,16 @@ pub const PUSHED_FILES: usize = 400;
 /// Bytes in one directory of a push, and in all files that a push replaces.
 pub const PUSH_SIZE: usize = 128 * MIB;
 
+/// Bytes in the journal, and in the record of one change: the files that a push replaces, and room
+/// for the lines that the record shows.
+pub const JOURNAL_SIZE: usize = 4 * PUSH_SIZE;
+
+/// Changes that `history` shows and `undo` can take back.
+pub const HISTORY: usize = 20;
+
+/// Changed lines that `history` shows for one file of one change.
+pub const HISTORY_LINES: usize = 100;
+
 /// Bytes in the name of a pushed file or of its owner.
 pub const PUSHED_NAME_LENGTH: usize = 200;
 

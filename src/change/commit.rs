@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use super::history::{self, ChangeRecord};
 use super::proof::{start_verifying, verify_rules};
-use super::{Checks, Plan};
+use super::{Checks, FileChange, Plan};
 use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::expectations;
 use crate::generate::installed::{Author, GeneratedFile, Installed};
@@ -19,7 +20,7 @@ use crate::system::root::Root;
 use crate::system::write::{self, Ownership, Staged};
 
 /// Every directory in which a killed run can have left something.
-const WRITTEN_DIRECTORIES: [&str; 8] = [
+const WRITTEN_DIRECTORIES: [&str; 9] = [
     "/",
     "/etc",
     "/etc/sysconfig",
@@ -28,6 +29,7 @@ const WRITTEN_DIRECTORIES: [&str; 8] = [
     CONFIGURATION,
     DROP_IN_DIRECTORY,
     expectations::DIRECTORY,
+    history::DIRECTORY,
 ];
 
 /// A plan that was carried out.
@@ -103,6 +105,9 @@ fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Re
     };
     verified.map_err(with_undone)?;
     finish_all(root, steps).map_err(with_undone)?;
+    if !plan.edits.is_empty() {
+        history::prune(root);
+    }
     if root.is_live() {
         let forced = proof
             .overridden
@@ -125,11 +130,12 @@ fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Re
     Ok(Done { plan, warnings })
 }
 
-/// Fails where [`commit`] could not even begin. Like it, this clears up after a killed run.
-pub fn require_write_access(root: &Root) -> Result<()> {
+/// Fails where [`commit`] could not even begin. Like it, this clears up after a killed run, and
+/// returns what to say of that.
+pub fn require_write_access(root: &Root) -> Result<Option<Diagnostic>> {
     let _lock = Lock::acquire(root)?;
     sweep(root);
-    Ok(())
+    journal::undo(root)
 }
 
 fn unwatched() -> Diagnostic {
@@ -152,6 +158,7 @@ struct Step {
     staged: Option<Staged>,
     /// What to put back if a later step fails.
     previous: Option<Vec<u8>>,
+    ownership: Ownership,
 }
 
 impl Step {
@@ -166,6 +173,7 @@ impl Step {
         Ok(Self {
             staged: staged.transpose()?,
             previous: previous.map(<[u8]>::to_vec),
+            ownership,
             path,
         })
     }
@@ -181,8 +189,8 @@ impl Step {
 /// Writes everything beside its place, which is where a full or read-only disk shows. Also returns
 /// what to say of backups.
 ///
-/// The rules come last: a kill before that step leaves them stale, and says so in `status`. Several
-/// edits move under a journal, so that those stale rules are never followed by half of them.
+/// The rules come last: a kill before that step leaves them stale, and says so in `status`. The
+/// edits and their record move under a journal, so that no later run applies half of them.
 fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Vec<Diagnostic>)> {
     let mut steps = Vec::new();
     let mut add = |path: &Path, contents: [Option<&[u8]>; 2], ownership| {
@@ -198,7 +206,8 @@ fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Vec<Diagnostic>)> {
             notices.push(notice);
         }
     }
-    let journal = journal_of(plan)?;
+    let record = record_of(root, plan)?;
+    let journal = journal_of(plan, record.as_ref())?;
     if journal.is_some() {
         add(
             journal::PATH.as_ref(),
@@ -209,6 +218,10 @@ fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Vec<Diagnostic>)> {
     for (change, previous) in &plan.edits {
         let contents = [previous.as_deref(), change.content.as_deref()];
         add(&change.path, contents, Ownership::Administrator)?;
+    }
+    if let Some((change, previous)) = &record {
+        let contents = [previous.as_deref(), change.content.as_deref()];
+        add(&change.path, contents, Ownership::Private)?;
     }
     if journal.is_some() {
         add(
@@ -235,14 +248,17 @@ fn finish_all(root: &Root, mut steps: Vec<Step>) -> Result<()> {
     };
     steps.truncate(done);
     let mut diagnostics = vec![Diagnostic::from(error)];
-    for Step { path, previous, .. } in steps.into_iter().rev() {
-        let ownership = match path == Path::new(journal::PATH) {
-            // The journal stays for as long as there is something to put back.
-            true if diagnostics.len() > 1 => continue,
-            true => Ownership::Private,
-            false if path.starts_with(RULES_DIRECTORY) => Ownership::Generated,
-            false => Ownership::Administrator,
-        };
+    for Step {
+        path,
+        previous,
+        ownership,
+        ..
+    } in steps.into_iter().rev()
+    {
+        // The journal stays for as long as there is something to put back.
+        if path == Path::new(journal::PATH) && diagnostics.len() > 1 {
+            continue;
+        }
         let undo = Step::new(root, path, [None, previous.as_deref()], ownership);
         diagnostics.extend(
             undo.and_then(|mut undo| undo.finish(root))
@@ -257,12 +273,26 @@ fn finish_all(root: &Root, mut steps: Vec<Step>) -> Result<()> {
     Err(Error { diagnostics })
 }
 
-/// The content of the journal, if there are several edits.
-fn journal_of(plan: &Plan) -> Result<Option<Vec<u8>>> {
-    if plan.edits.len() < 2 {
+/// A file's new content, and its present content.
+type Edit = (FileChange, Option<Vec<u8>>);
+
+/// What `plan` writes to the history, if it changes any of the administrator's files.
+fn record_of(root: &Root, plan: &Plan) -> Result<Option<Edit>> {
+    let change = match &plan.undoes {
+        Some((_, change)) => change.clone(),
+        None if plan.edits.is_empty() => return Ok(None),
+        None => ChangeRecord::of(&plan.edits).save_as(history::next_number(root)?)?,
+    };
+    let previous = root.read(&change.path, limits::JOURNAL_SIZE)?;
+    Ok(Some((change, previous.map(|file| file.bytes))))
+}
+
+/// The content of the journal, if there are edits.
+fn journal_of(plan: &Plan, record: Option<&Edit>) -> Result<Option<Vec<u8>>> {
+    if plan.edits.is_empty() {
         return Ok(None);
     }
-    let entries = plan.edits.iter().map(|(change, previous)| {
+    let entries = plan.edits.iter().chain(record).map(|(change, previous)| {
         journal::Entry::new(&change.path, previous.as_deref(), change.content.as_deref())
     });
     journal::encode(&entries.collect::<Vec<_>>()).map(Some)

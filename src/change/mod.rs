@@ -1,9 +1,11 @@
 //! Changing a host: a plan is made, proved, and then carried out under the lock.
 
 mod commit;
+pub(crate) mod history;
 mod plan;
 mod proof;
 pub(crate) mod push;
+pub(crate) mod undo;
 
 use crate::error::Result;
 use crate::system::root::Root;

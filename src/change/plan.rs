@@ -25,13 +25,34 @@ pub struct FileChange {
 }
 
 impl FileChange {
-    /// The change to sysconfig that selects the profiles `names`, each of which must exist.
-    pub fn profiles(root: &Root, names: &[String]) -> Result<Self> {
+    /// The changes that select the profiles `names`, each of which must exist: to sysconfig, and to
+    /// the local file if it holds copies of lines from a profile that is then not in use.
+    pub fn profiles(root: &Root, names: &[String]) -> Result<Vec<Self>> {
+        let root = &journal::undone(root)?;
         layers::require(root, names)?;
-        Ok(Self {
+        let content = sysconfig::with_profiles(root, names)?;
+        let switched = root.clone().with_file(sysconfig::PATH, Some(&content));
+        let mut changes = vec![Self {
             path: sysconfig::PATH.into(),
-            content: Some(sysconfig::with_profiles(root, names)?),
-        })
+            content: Some(content),
+        }];
+        // A local file that cannot be read is reported with all other faults, by the plan.
+        if let Ok(mut local) = LocalFile::open(&switched) {
+            let policy = Policy::despite_errors(&switched, Sysconfig::load(&switched));
+            if !local.remove_copies_of_unused_profiles(&policy).is_empty() {
+                changes.push(Self::from(&local));
+            }
+        }
+        Ok(changes)
+    }
+}
+
+impl From<&LocalFile> for FileChange {
+    fn from(local: &LocalFile) -> Self {
+        Self {
+            path: local.path().to_owned(),
+            content: local.content(),
+        }
     }
 }
 
@@ -48,6 +69,8 @@ pub struct Plan {
     pub installed_administrators: Option<Installed>,
     /// Whether the expectations that the edits change or remove no longer bind the new rules.
     pub retires_expectations: bool,
+    /// The number of the change that the edits take back, and its record marked as undone.
+    pub undoes: Option<(u64, FileChange)>,
 }
 
 impl Plan {
@@ -90,13 +113,7 @@ impl Plan {
 
     /// Saves the local file, and installs the rules that the profiles then give.
     pub fn edit(root: &Root, local: &LocalFile) -> Result<Self> {
-        Self::apply(
-            root,
-            vec![FileChange {
-                path: local.path().to_owned(),
-                content: local.content(),
-            }],
-        )
+        Self::apply(root, vec![local.into()])
     }
 
     /// Installs the rules for `policy`.
@@ -117,6 +134,7 @@ impl Plan {
             installed,
             installed_administrators: Installed::read_administrators(root)?,
             retires_expectations: false,
+            undoes: None,
         })
     }
 
@@ -129,6 +147,7 @@ impl Plan {
             installed: Installed::read(root)?,
             installed_administrators: Installed::read_administrators(root)?,
             retires_expectations: false,
+            undoes: None,
         };
         let is_foreign = |file: &GeneratedFile| {
             file.installed
@@ -189,7 +208,7 @@ impl Plan {
     }
 
     pub fn changes_anything(&self) -> bool {
-        self.changes_rules() || !self.edits.is_empty()
+        self.changes_rules() || !self.edits.is_empty() || self.undoes.is_some()
     }
 
     /// The tree with the rules that were installed when the plan was made.
@@ -250,6 +269,9 @@ impl Plan {
                 )
             })
             .collect();
+        if let Some((number, _)) = &self.undoes {
+            parts.insert(0, format!("undid change {number}"));
+        }
         for file in self.differing_files().filter(|_| self.changes_rules()) {
             match &self.wanted {
                 Some(_) if file.wanted.is_some() && file.path != RULES_PATH => {

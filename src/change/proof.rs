@@ -94,7 +94,7 @@ impl Checks {
         };
         self.guard_tree(&root).map_err(|mut error| {
             error.diagnostics.push(
-                Diagnostic::error("the push breaks expectations that it also changes or removes")
+                Diagnostic::error("the change breaks expectations that it also changes or removes")
                     .help(
                         "if that is meant, push the expectations alone first, or add \
                          --retire-expectations",

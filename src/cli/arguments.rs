@@ -102,8 +102,9 @@ impl CandidateArgs {
     /// `root` as it would be with these profiles and files applied.
     pub fn as_applied(&self, context: &Context, mut root: Root) -> Result<Root> {
         if !self.profiles.is_empty() {
-            let change = FileChange::profiles(&root, &profile_names(&self.profiles))?;
-            root = root.with_file(change.path, change.content.as_deref());
+            for change in FileChange::profiles(&root, &profile_names(&self.profiles))? {
+                root = root.with_file(change.path, change.content.as_deref());
+            }
         }
         for path in &self.local {
             let destination = layers::destination(&root, path)?;

@@ -26,13 +26,13 @@ pub struct Args {
 
 pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     let root = &context.root;
+    if !change.dry_run {
+        // Somebody who cannot save should hear of it before they type.
+        output::report(&require_write_access(root)?);
+    }
     let path = layers::local_file(root)?;
     let read = || Ok::<_, Error>(root.read(path, limits::FILE_SIZE)?.map(|file| file.bytes));
     let original = read()?;
-    if !change.dry_run {
-        // Somebody who cannot save should hear of it before they type.
-        require_write_access(root)?;
-    }
     let scratch = tempfile::Builder::new()
         .prefix("polkit-privs.")
         .permissions(PermissionsExt::from_mode(0o700))

@@ -11,6 +11,8 @@ mod completions;
 mod diff;
 mod edit;
 mod explain;
+mod history;
+mod implying;
 mod import_pkla;
 mod lint;
 mod matrix;
@@ -21,6 +23,7 @@ mod reset;
 mod set;
 mod status;
 mod test;
+mod undo;
 mod unset;
 mod view;
 
@@ -92,6 +95,10 @@ enum Command {
     Unset(unset::Args),
     /// Edit the local file safely and apply
     Edit(edit::Args),
+    /// Show the last changes to the administrator's files: when, who and what
+    History(history::Args),
+    /// Take back a change that `history` lists, and apply
+    Undo(undo::Args),
     /// Find faults in the host's policy, or in candidate files as if installed
     Lint(lint::Args),
     /// Check expectations written in TOML
@@ -140,6 +147,8 @@ pub fn polkit_privs() -> ExitCode {
         Command::Set(args) => set::run(context, &args),
         Command::Unset(args) => unset::run(context, &args),
         Command::Edit(args) => edit::run(context, &args),
+        Command::History(args) => history::run(context, &args),
+        Command::Undo(args) => undo::run(context, &args),
         Command::Lint(args) => lint::run(context, &args),
         Command::Test(args) => test::run(context, &args),
         Command::ImportPkla(args) => import_pkla::run(context, &args),

@@ -1,12 +1,14 @@
 //! `polkit-privs profile`
 
+use std::cell::RefCell;
+
 use serde_json::json;
 
 use super::arguments::{Context, Format, profile_names};
 use super::change::ChangeArgs;
 use super::{Exit, output};
 use crate::change::{FileChange, Plan};
-use crate::error::{Error, Result};
+use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::profile::layers;
 use crate::profile::sysconfig::Sysconfig;
 use crate::text::printable;
@@ -27,11 +29,17 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let root = &context.root;
     if !args.names.is_empty() {
         let names = profile_names(&args.names);
-        return args.change.edit(
-            context,
-            || Plan::apply(root, vec![FileChange::profiles(root, &names)?]),
-            |_| true,
-        );
+        let pruned = RefCell::new(None);
+        let make = || {
+            let changes = FileChange::profiles(root, &names)?;
+            pruned.replace(changes.get(1).map(|local| Location::file(&local.path)));
+            Plan::apply(root, changes)
+        };
+        let exit = args.change.edit(context, make, |_| true)?;
+        let message = "the switch removes the `# kept from` lines of profiles that are not in use";
+        let note = |file| Diagnostic::new(Severity::Note, message).at(file);
+        output::report(&pruned.take().map(note));
+        return Ok(exit);
     }
     let Sysconfig {
         profiles,

@@ -1,7 +1,7 @@
 //! `polkit-privs push`
 
 use std::cell::Cell;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
@@ -13,7 +13,7 @@ use crate::authority::Options;
 use crate::change::Plan;
 use crate::change::push::{Kind, Owner, Parcel, Push};
 use crate::encoding;
-use crate::error::{Diagnostic, Location, Result};
+use crate::error::{Diagnostic, Result};
 use crate::system::journal;
 
 #[derive(clap::Args)]
@@ -133,8 +133,8 @@ fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
     let files = plan.edits.iter().map(|(change, previous)| {
         json!({
             "path": change.path,
-            "before": previous.as_deref().map(|content| readable(&change.path, content)),
-            "after": change.content.as_deref().map(|content| readable(&change.path, content)),
+            "before": previous.as_deref().map(encoding::readable),
+            "after": change.content.as_deref().map(encoding::readable),
         })
     });
     let plain = |diff| anstream::adapter::strip_str(&view::diff::text(diff)).to_string();
@@ -147,10 +147,4 @@ fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
         "diff": diff.map(view::diff::json),
         "diff_text": diff.map(plain),
     })
-}
-
-/// The text of a file, which may be a broken one that the push replaces.
-fn readable(path: &Path, content: &[u8]) -> String {
-    encoding::decode(content, &Location::file(path))
-        .unwrap_or_else(|_| String::from_utf8_lossy(content).into_owned())
 }

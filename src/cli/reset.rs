@@ -1,8 +1,10 @@
 //! `polkit-privs reset`
 
+use std::cell::RefCell;
+
 use super::arguments::Context;
 use super::change::ChangeArgs;
-use super::{Exit, output};
+use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::Result;
 use crate::profile::edit::LocalFile;
@@ -26,12 +28,21 @@ pub fn run(context: &Context, Args { actions, change }: &Args) -> Result<Exit> {
         .iter()
         .map(|action| syntax::parse_action(action))
         .collect::<Result<Vec<_>, _>>()?;
+    let messages = RefCell::default();
     let make = || {
-        let mut local = LocalFile::open(root)?;
-        actions.iter().try_for_each(|action| local.reset(action))?;
+        let before = LocalFile::open(root)?;
+        let (mut local, mut removed) = (before.clone(), Vec::new());
+        for action in &actions {
+            removed.extend(local.reset(action)?);
+        }
+        messages.replace(implying::after_removal(
+            context, &before, &mut local, &removed,
+        )?);
         Plan::edit(root, &local)
     };
-    change.edit(context, make, |entry| actions.contains(&entry.action))
+    let exit = change.edit(context, make, |entry| actions.contains(&entry.action))?;
+    output::report(&messages.take());
+    Ok(exit)
 }
 
 fn reset_all(context: &Context, change: &ChangeArgs) -> Result<Exit> {

@@ -4,20 +4,29 @@ use std::cell::RefCell;
 
 use super::arguments::Context;
 use super::change::ChangeArgs;
-use super::{Exit, output};
-use crate::authority::Authority;
+use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::explain::effect::{Cause, shortfalls};
-use crate::profile::edit::LocalFile;
-use crate::profile::{Statement, syntax};
+use crate::model::Field;
+use crate::profile::edit::{LocalFile, Outcome, is_stricter};
+use crate::profile::{Administrators, Entry, Statement, syntax};
+use crate::text::{count, shell_word};
+
+/// How many exceptions one message lists, unless this is a dry run.
+const MOST_LISTED: usize = 10;
 
 #[derive(clap::Args)]
-#[command(override_usage = "polkit-privs set [OPTIONS] [IDENTITY] <ACTION> <VALUE>")]
+#[command(
+    override_usage = "polkit-privs set [OPTIONS] [IDENTITY] <ACTION> [KEY=VALUE]... <RESULT>
+       polkit-privs set [OPTIONS] administrators <IDENTITY>..."
+)]
 pub struct Args {
-    /// [unix-user:NAME | unix-group:NAME | unix-netgroup:NAME], then an action id or glob, then
-    /// ANY:INACTIVE:ACTIVE or one value for all three
-    #[arg(value_name = "WORD", num_args = 2..=3, required = true)]
+    /// The words of a profile line:
+    ///   IDENTITY   unix-user:NAME, unix-group:NAME or unix-netgroup:NAME
+    ///   ACTION     an action id, in which * stands for any text
+    ///   KEY=VALUE  a condition on a detail, such as unit=nginx.service
+    ///   RESULT     ANY:INACTIVE:ACTIVE, or one value for all three
+    #[arg(value_names = ["ACTION", "RESULT"], num_args = 2.., required = true, verbatim_doc_comment)]
     words: Vec<String>,
     /// Also restrict the actions that would grant this one through `imply`
     #[arg(long)]
@@ -27,64 +36,150 @@ pub struct Args {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let mut statement = syntax::parse_arguments(&args.words)?;
+    match (
+        syntax::parse_arguments(&args.words),
+        args.words.split_first(),
+    ) {
+        (Err(_), Some((first, identities))) if first == Administrators::KEYWORD => {
+            set_administrators(context, args, identities)
+        }
+        (statement, _) => set_entry(
+            context,
+            args,
+            &with_canonical_identity(context, statement?)?,
+        ),
+    }
+}
+
+/// `statement` with the name by which polkitd knows its user or group.
+pub fn with_canonical_identity(context: &Context, mut statement: Statement) -> Result<Statement> {
     let identity = statement.identity.take();
     statement.identity = identity.map(|it| context.canonical(it)).transpose()?;
-    let repeated = RefCell::default();
+    Ok(statement)
+}
+
+fn set_administrators(context: &Context, args: &Args, words: &[String]) -> Result<Exit> {
+    let identities = syntax::parse_administrator_arguments(words)?;
+    if args.with_implying {
+        let error = Diagnostic::error("--with-implying is for an action, not for `administrators`");
+        return Err(error.help("leave it out").into());
+    }
     let make = || {
         let mut local = LocalFile::open(&context.root)?;
-        repeated.replace(local.set(&statement)?);
-        if args.with_implying {
-            restrict_implying(context, &mut local, &statement)?;
-        }
+        local.set_administrators(&identities)?;
         Plan::edit(&context.root, &local)
     };
-    let exit = args
-        .change
-        .edit(context, make, |entry| entry.is_about(&statement))?;
-    for entry in repeated.take() {
-        let note = Diagnostic::new(
-            Severity::Note,
-            format!(
-                "`{}` keeps its effect: it is repeated after the new line",
-                entry.statement
-            ),
-        );
-        let identity = entry
-            .identity
-            .iter()
-            .map(ToString::to_string)
-            .collect::<String>();
-        output::report([&note.at(entry.location.clone()).help(format!(
-            "to end that exception, run: polkit-privs unset '{identity}' '{}'",
-            entry.action
-        ))]);
-    }
+    args.change.edit(context, make, |_| false)
+}
+
+fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Exit> {
+    let messages = RefCell::default();
+    let make = || {
+        let before = LocalFile::open(&context.root)?;
+        let mut local = before.clone();
+        let outcome = local.set(statement)?;
+        let is_changed = local.content() != before.content();
+        let mut found = Vec::new();
+        if is_changed {
+            found = describe(statement, &outcome, args.change.dry_run);
+        }
+        let has_implying = is_changed && !local.implying(statement).is_empty();
+        if args.with_implying {
+            // The lines for the old value may restrict more than the new one calls for.
+            let removed = if has_implying {
+                local.remove_implying(statement)
+            } else {
+                Vec::new()
+            };
+            implying::add(context, &mut local, statement)?;
+            implying::after_removal(context, &before, &mut local, &removed)?;
+        } else if has_implying {
+            let message = "the lines that --with-implying wrote for the old value stay";
+            let help = "add --with-implying to write them anew; `unset` removes them";
+            found.push(Diagnostic::new(Severity::Note, message).help(help));
+        }
+        messages.replace(found);
+        Plan::edit(&context.root, &local)
+    };
+    let exit = (args.change).edit(context, make, |entry| entry.is_about(statement))?;
+    output::report(&messages.take());
     Ok(exit)
 }
 
-fn restrict_implying(
-    context: &Context,
-    local: &mut LocalFile,
-    statement: &Statement,
-) -> Result<()> {
-    let plan = Plan::edit(&context.root, local)?;
-    let Some(policy) = plan.policy() else {
-        return Ok(());
+/// What the user should know of the lines that are more specific than `statement`.
+fn describe(statement: &Statement, outcome: &Outcome, lists_all: bool) -> Vec<Diagnostic> {
+    let is_lifted = |entry: &&Entry| {
+        let mut fields = Field::ALL.into_iter();
+        fields.any(|field| {
+            let old = entry.values.get(field);
+            old.result().is_some() && is_stricter(old, statement.values.get(field))
+        })
     };
-    let authority = Authority::load_with(&plan.after(), context.options)?;
-    for shortfall in shortfalls(
-        &authority,
-        &policy.overrides,
-        policy
-            .local_entries()
-            .filter(|entry| entry.is_about(statement)),
-    )? {
-        if let Cause::Implied { remedy, .. } = shortfall.cause {
-            remedy
-                .statements()
-                .try_for_each(|line| local.append(&line))?;
+    let (lifted, narrowed): (Vec<_>, Vec<_>) = outcome.overridden.iter().partition(is_lifted);
+    let keep: fn(&Entry) -> String =
+        |entry: &Entry| format!("polkit-privs set {} {:#}", arguments(entry), entry.values);
+    let line: fn(&Entry) -> String = |entry: &Entry| entry.statement.to_string();
+    let kinds = [
+        (
+            Severity::Warning,
+            lifted,
+            "the new line lifts {} in this file",
+            "to keep one, run its command:",
+            keep,
+        ),
+        (
+            Severity::Note,
+            narrowed,
+            "the new line overrides {} in this file",
+            "to keep one, run its command:",
+            keep,
+        ),
+        (
+            Severity::Note,
+            outcome.copied.iter().collect(),
+            "the new line yields to {} in this file, by a copy in the local file",
+            "`unset` removes a copy; they are:",
+            line,
+        ),
+        (
+            Severity::Note,
+            outcome.still_granting.iter().collect(),
+            "the new line yields to {} in this file, which may grant more",
+            "`unset` or `set` changes one; they are:",
+            line,
+        ),
+    ];
+    let mut found = Vec::new();
+    for (severity, entries, message, help, show) in kinds {
+        for group in entries.chunk_by(|a, b| a.location.file == b.location.file) {
+            let shown = if lists_all { group.len() } else { MOST_LISTED };
+            let mut lines = vec![help.to_owned()];
+            lines.extend(group.iter().take(shown).map(|entry| show(entry)));
+            if group.len() > shown {
+                let more = group.len() - shown;
+                lines.push(format!(
+                    "and {more} more, which --dry-run lists before the change"
+                ));
+            }
+            let (one, many) = match severity {
+                Severity::Warning => ("restriction", "restrictions"),
+                _ => ("exception", "exceptions"),
+            };
+            let message = message.replace("{}", &count(group.len(), one, many));
+            found.push(Diagnostic {
+                location: group.first().map(|entry| entry.location.clone()),
+                ..Diagnostic::new(severity, message).help(lines.join("\n"))
+            });
         }
     }
-    Ok(())
+    found
+}
+
+/// The identity, action and conditions of `statement`, as words for a shell.
+pub fn arguments(statement: &Statement) -> String {
+    let words = (statement.identity.iter().map(ToString::to_string))
+        .chain([statement.action.to_string()])
+        .chain(statement.conditions.iter().map(ToString::to_string));
+    let words: Vec<_> = words.map(|word| shell_word(&word).into_owned()).collect();
+    words.join(" ")
 }

@@ -1,61 +1,78 @@
 //! `polkit-privs unset`
 
-use std::cell::Cell;
+use std::cell::RefCell;
 
 use super::arguments::Context;
 use super::change::ChangeArgs;
-use super::{Exit, output};
+use super::{Exit, implying, output, set};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
 use crate::profile::edit::LocalFile;
-use crate::profile::{resolve, syntax};
+use crate::profile::{Administrators, Entry, Policy, Statement, syntax};
 
 #[derive(clap::Args)]
-#[command(allow_missing_positional = true)]
+#[command(
+    override_usage = "polkit-privs unset [OPTIONS] [IDENTITY] <ACTION> [KEY=VALUE]...
+       polkit-privs unset [OPTIONS] administrators"
+)]
 pub struct Args {
-    /// unix-user:NAME, unix-group:NAME or unix-netgroup:NAME
-    identity: Option<String>,
-    /// An action id or glob, exactly as the line has it
-    action: String,
+    /// The identity, the action and the conditions of the line, as `set` takes them
+    #[arg(value_name = "ACTION", required = true)]
+    words: Vec<String>,
     #[command(flatten)]
     change: ChangeArgs,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let identity = args
-        .identity
-        .as_deref()
-        .map(syntax::parse_identity)
-        .transpose()?;
-    let action = syntax::parse_action(&args.action)?;
+    let head = syntax::parse_head_arguments(&args.words)?;
     // `set` writes the canonical name, and a line written by hand may have the alias.
-    let canonical = identity
-        .clone()
-        .map(|it| context.canonical(it))
-        .transpose()?;
-    let removed = Cell::new(false);
+    let canonical = set::with_canonical_identity(context, head.clone())?;
+    let is_administrators = args.words == [Administrators::KEYWORD];
+    let messages = RefCell::default();
     let make = || {
-        let mut local = LocalFile::open(&context.root)?;
-        removed.set(
-            local.unset(identity.as_ref(), &action) | local.unset(canonical.as_ref(), &action),
-        );
-        Plan::edit(&context.root, &local)
+        let before = LocalFile::open(&context.root)?;
+        let mut local = before.clone();
+        let mut was_there = is_administrators && local.unset_administrators();
+        let mut removed = Vec::new();
+        for head in [&head, &canonical] {
+            was_there |= local.unset(head);
+            removed.extend(local.remove_implying(head));
+        }
+        let mut found = implying::after_removal(context, &before, &mut local, &removed)?;
+        let plan = Plan::edit(&context.root, &local)?;
+        if !was_there {
+            let note = Diagnostic::new(Severity::Note, "the local file has no such line");
+            found.push(Diagnostic {
+                help: plan.policy().and_then(|policy| match is_administrators {
+                    true => (policy.administrators.as_ref()).map(|line| {
+                        format!("{} has `{line}`; `set` overrides that", line.location)
+                    }),
+                    false => nearest_line(policy, &local, &head),
+                }),
+                ..note
+            });
+        }
+        messages.replace(found);
+        Ok(plan)
     };
     let exit = args.change.edit(context, make, |_| false)?;
-    if !removed.get() {
-        let note = Diagnostic::new(Severity::Note, "the local file has no such line");
-        let policy = resolve(&context.root).ok();
-        let elsewhere = policy
-            .iter()
-            .flat_map(|policy| policy.overrides.entries())
-            .rfind(|entry| entry.action == action);
-        output::report([&match elsewhere {
-            Some(entry) => note.help(format!(
-                "{} has `{}`; `set` and `reset ACTION` override that",
-                entry.location, entry.statement
-            )),
-            None => note,
-        }]);
-    }
+    output::report(&messages.take());
     Ok(exit)
+}
+
+/// Says where else the action of `head` is set.
+fn nearest_line(policy: &Policy, local: &LocalFile, head: &Statement) -> Option<String> {
+    let mut entries = policy.overrides.entries().iter();
+    let entry: &Entry = entries.rfind(|entry| entry.action == head.action)?;
+    let fix = match local.holds(entry) {
+        true => format!(
+            "to remove that, run: polkit-privs unset {}",
+            set::arguments(entry)
+        ),
+        false => "`set` and `reset ACTION` override that".to_owned(),
+    };
+    Some(format!(
+        "{} has `{}`; {fix}",
+        entry.location, entry.statement
+    ))
 }

@@ -88,7 +88,7 @@ impl Status {
             ),
             Some((_, Author::Us(_))) if journal::is_present(root) => (
                 State::Stale,
-                "a push is under way or was interrupted; the next apply or push undoes its part",
+                "a change is under way or was interrupted; the next apply or push undoes its part",
             ),
             Some(_) if is_second_edited => (
                 State::Edited,

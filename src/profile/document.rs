@@ -7,6 +7,7 @@ use crate::encoding::{self, Encoding, Line};
 use crate::error::{Diagnostic, Location};
 use crate::system::root::File;
 
+#[derive(Clone)]
 pub struct Document {
     encoding: Encoding,
     /// Each line's bytes, and its end.
@@ -72,46 +73,34 @@ impl Document {
         self.replace(first, &joined);
     }
 
-    /// Adds a line before `index`, ending as its neighbours do.
-    pub fn insert(&mut self, index: usize, text: &str) {
-        let index = index.min(self.len());
+    /// Adds a last line, ending as those before it do.
+    pub fn push(&mut self, text: &str) {
         // Among lines that end in LF, a last one that ends in CR alone is unfinished.
         let is_cr_only = self.lines.first().is_some_and(|(_, end)| end == b"\r");
         let is_whole = |end: &[u8]| end.ends_with(if is_cr_only { b"\r" } else { b"\n" });
-        let mut ends = self
-            .lines
-            .iter()
-            .take(index.max(1))
-            .rev()
-            .map(|(_, end)| end);
+        let mut ends = self.lines.iter().rev().map(|(_, end)| end);
         let end = ends
             .find(|end| is_whole(end))
             .cloned()
             .unwrap_or_else(|| b"\n".to_vec());
-        let before = index
-            .checked_sub(1)
-            .and_then(|before| self.lines.get_mut(before));
-        if let Some((_, open)) = before.filter(|(_, end)| !is_whole(end)) {
+        if let Some((_, open)) = self.lines.last_mut().filter(|(_, end)| !is_whole(end)) {
             open.clone_from(&end);
         }
-        self.lines.insert(index, (text.into(), end));
+        self.lines.push((text.into(), end));
     }
 
-    /// Moves the line at `index` to just before the line at `limit`, unless it stands there or
-    /// later already. Returns its new index.
-    pub fn move_down(&mut self, index: usize, limit: usize) -> usize {
-        let Some(span) = self.lines.get_mut(index..limit) else {
-            return index;
+    /// Keeps only the lines at the indices `order`, in that order.
+    pub fn arrange(&mut self, order: &[usize]) {
+        // The line ends keep their order, as the last line may have none.
+        let mut ends = order.to_vec();
+        ends.sort_unstable();
+        let line = |(&text, end): (&usize, usize)| {
+            Some((
+                self.lines.get(text)?.0.clone(),
+                self.lines.get(end)?.1.clone(),
+            ))
         };
-        // The line ends stay where they are, as the last line may have none.
-        let mut carried = span
-            .first()
-            .map(|(bytes, _)| bytes.clone())
-            .unwrap_or_default();
-        span.iter_mut()
-            .rev()
-            .for_each(|(bytes, _)| std::mem::swap(bytes, &mut carried));
-        index.max(limit.saturating_sub(1))
+        self.lines = order.iter().zip(ends).filter_map(line).collect();
     }
 
     pub fn remove(&mut self, index: usize) {

@@ -7,6 +7,7 @@ pub(crate) mod edit;
 mod entry;
 pub(crate) mod layers;
 mod layout;
+mod mark;
 mod overrides;
 pub(crate) mod syntax;
 pub(crate) mod sysconfig;
@@ -82,11 +83,13 @@ impl Policy {
             mut diagnostics,
         } = sysconfig;
         let layers = layers::find(root, &profiles, &mut diagnostics);
+        let copies = doubts::copies(&layers);
         let mut policy = Self::parse(layers, diagnostics);
         policy.insecure_paths.extend(insecure_path);
-        policy.warnings.extend(doubts::about(root, &policy.sources));
+        policy.profiles = profiles.names;
+        let doubts = doubts::about(root, &policy, &copies);
+        policy.warnings.extend(doubts);
         Self {
-            profiles: profiles.names,
             mode,
             sysconfig: location,
             ..policy
@@ -140,6 +143,14 @@ impl Policy {
             warnings: diagnostics,
             insecure_paths,
         }
+    }
+
+    /// The source that a `# kept from` comment calls `file`.
+    fn source_named(&self, file: &str) -> Option<&Source> {
+        self.sources.iter().find(|source| match &source.path {
+            Some(path) => crate::text::printable(&path.to_string_lossy()) == file,
+            None => &*source.location.file == file,
+        })
     }
 
     pub(crate) fn entries_of(&self, source: &Source) -> &[Entry] {

@@ -20,10 +20,10 @@ pub const PATH: &str = "/etc/.polkit-default-privs.journal";
 const HEADER: &[u8] = b"polkit-default-privs journal 1\n";
 
 /// One file's change. `None` stands for no file.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Entry {
-    path: PathBuf,
-    old: Option<Vec<u8>>,
+    pub path: PathBuf,
+    pub old: Option<Vec<u8>>,
     new_digest: Option<[u8; 32]>,
 }
 
@@ -34,6 +34,11 @@ impl Entry {
             old: old.map(<[u8]>::to_vec),
             new_digest: new.map(digest),
         }
+    }
+
+    /// Whether `content` is what the change wrote.
+    pub fn is_new(&self, content: Option<&[u8]>) -> bool {
+        content.map(digest) == self.new_digest
     }
 }
 
@@ -80,14 +85,14 @@ pub fn undo(root: &Root) -> Result<Option<Diagnostic>> {
     }
     write::remove(root, Path::new(PATH))?;
     Ok(Some(Diagnostic::warning(
-        "an earlier push was interrupted; the files that it had moved were put back",
+        "an earlier change was interrupted; the files that it had moved were put back",
     )))
 }
 
 /// The entries whose file still has the content that the interrupted run gave it. A file that was
 /// edited since is not among them.
 fn moved(root: &Root) -> Result<Vec<Entry>> {
-    let Some(file) = root.read(PATH, limits::PUSH_SIZE)? else {
+    let Some(file) = root.read(PATH, limits::JOURNAL_SIZE)? else {
         return Ok(Vec::new());
     };
     trust::require(root, file.insecure_path.as_ref())?;
@@ -96,20 +101,20 @@ fn moved(root: &Root) -> Result<Vec<Entry>> {
         .strip_prefix(HEADER)
         .and_then(|body| postcard::from_bytes(body).ok())
         .ok_or_else(|| {
-            Diagnostic::error("a push was interrupted, and its journal cannot be understood")
+            Diagnostic::error("a change was interrupted, and its journal cannot be understood")
                 .at(Location::file(PATH))
-                .help("remove this file, and push again")
+                .help("remove this file, check the files that it names, and run the command again")
         })?;
     let mut moved = Vec::new();
     for entry in entries {
-        let present = root.read(&entry.path, limits::FILE_SIZE)?;
-        if present.map(|file| digest(&file.bytes)) == entry.new_digest {
+        let present = root.read(&entry.path, limits::JOURNAL_SIZE)?;
+        if entry.is_new(present.as_ref().map(|file| file.bytes.as_slice())) {
             moved.push(entry);
         }
     }
     Ok(moved)
 }
 
-fn digest(content: &[u8]) -> [u8; 32] {
+pub fn digest(content: &[u8]) -> [u8; 32] {
     Sha256::digest(content).into()
 }

@@ -1,7 +1,7 @@
 //! Warnings for lines that will not do what they say.
 
 use crate::support::example::{FIRMWARE, FORMAT, MOUNT, REBOOT};
-use crate::support::{LOCAL, Tree};
+use crate::support::{Action, LOCAL, Tree};
 
 #[test]
 fn the_printed_lines_achieve_what_imply_defeats() {
@@ -35,6 +35,82 @@ fn with_implying_writes_those_lines_and_restricts_nobody_else() {
     }
     assert_eq!(tree.triple(REBOOT, "guest"), "no");
     assert_eq!(tree.triple(FIRMWARE, "plain"), "auth_admin:auth_admin:yes");
+}
+
+#[test]
+fn unset_and_reset_remove_the_lines_of_with_implying_and_no_others() {
+    let own = format!("{FIRMWARE} no:inherit:inherit\n");
+    for (command, rest) in [
+        ("unset", String::new()),
+        ("reset", format!("{REBOOT} upstream\n")),
+    ] {
+        let tree = Tree::applied(&own);
+        tree.privs(&["set", "--with-implying", REBOOT, "no"])
+            .succeeds();
+        assert_eq!(tree.triple(REBOOT, "plain"), "no");
+        tree.privs(&[command, REBOOT])
+            .succeeds()
+            .stderr_has(&format!("{FIRMWARE} inherit:inherit:no"));
+        let words = |text: &str| text.split_whitespace().collect::<Vec<_>>().join(" ");
+        assert_eq!(words(&tree.read(LOCAL)), words(&format!("{own}{rest}")));
+    }
+}
+
+#[test]
+fn with_implying_writes_its_lines_anew_for_a_new_value() {
+    let tree = Tree::applied("");
+    tree.privs(&["set", "--with-implying", REBOOT, "no"])
+        .succeeds();
+    tree.privs(&["set", REBOOT, "auth_admin"])
+        .succeeds()
+        .stderr_has("for the old value stay");
+    tree.privs(&["set", "--with-implying", REBOOT, "auth_self"])
+        .succeeds();
+    assert_eq!(
+        tree.triple(FIRMWARE, "plain"),
+        "auth_admin:auth_admin:auth_self"
+    );
+    assert_eq!(tree.read(LOCAL).lines().count(), 2);
+}
+
+#[test]
+fn unset_does_not_open_another_action_that_relied_on_those_lines() {
+    let tree = Tree::applied("");
+    tree.declare(&[Action::new("org.example.all", "no:no:yes").implies(&[MOUNT, FORMAT])]);
+    for action in [MOUNT, FORMAT] {
+        tree.privs(&["set", "--with-implying", action, "no"])
+            .succeeds();
+    }
+    tree.privs(&["unset", MOUNT])
+        .succeeds()
+        .stderr_has("relied on them");
+    assert_eq!(tree.triple(FORMAT, "plain"), "no");
+    tree.privs(&["unset", FORMAT]).succeeds();
+    assert_eq!(tree.read(LOCAL), "");
+}
+
+#[test]
+fn with_implying_gives_its_lines_the_same_conditions() {
+    let tree = Tree::applied("");
+    for _ in 0..2 {
+        tree.privs(&["set", "--with-implying", REBOOT, "mode=hard", "no"])
+            .succeeds();
+        assert_eq!(tree.read(LOCAL).lines().count(), 2);
+    }
+    let check = [
+        "check",
+        REBOOT,
+        "--user",
+        "plain",
+        "--session",
+        "active",
+        "--detail",
+    ];
+    tree.privs(&[&check[..], &["mode=hard"]].concat())
+        .prints("no\n");
+    assert_eq!(tree.triple(FIRMWARE, "plain"), "auth_admin:auth_admin:yes");
+    tree.privs(&["unset", REBOOT, "mode=hard"]).succeeds();
+    assert_eq!(tree.read(LOCAL), "");
 }
 
 #[test]

@@ -6,6 +6,8 @@ mod support;
 mod diff;
 mod edit;
 mod effect;
+mod exceptions;
+mod history;
 mod import_pkla;
 mod profile;
 mod random;

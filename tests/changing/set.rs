@@ -153,7 +153,7 @@ fn an_identity_line_in_an_earlier_file_keeps_its_effect_too() {
     tree.write(DROP_IN, "unix-user:guest org.example.* no\n");
     tree.privs(&["set", MOUNT, "yes"])
         .succeeds()
-        .stderr_has("keeps its effect");
+        .stderr_has("by a copy in the local file");
     assert_eq!(tree.triple(MOUNT, "netop"), "yes");
     assert_eq!(tree.triple(MOUNT, "guest"), "no");
     tree.privs(&["unset", MOUNT]).succeeds();
@@ -186,9 +186,16 @@ fn a_glob_that_only_overlaps_an_identity_line_leaves_it_its_effect() {
 
 #[test]
 fn keeping_an_identity_line_never_widens_it() {
-    Tree::applied(&format!("unix-user:guest org.example.* yes\n{FORMAT} no\n"))
-        .refuses(&["set", "org.example.disks.*", "no"])
-        .stderr_has(&format!("would then win over `{FORMAT} no`"));
+    let tree = Tree::applied(&format!("unix-user:guest org.example.* yes\n{FORMAT} no\n"));
+    tree.privs(&["set", "org.example.disks.*", "no"])
+        .succeeds()
+        .stderr_has("polkit-privs set unix-user:guest 'org.example.disks.*' yes");
+    assert_eq!(tree.triple(FORMAT, "guest"), "no");
+    assert_eq!(tree.triple(REBOOT, "guest"), "yes");
+
+    Tree::applied("unix-user:guest *.mount auth_admin\norg.other.mount no\n*.format no\n")
+        .refuses(&["set", "org.example.disks.*", "yes"])
+        .stderr_has("would then win over `org.other.mount no`");
 }
 
 #[test]
@@ -283,4 +290,58 @@ fn where_installing_is_switched_off_the_edit_is_saved_with_a_warning() {
         .succeeds()
         .stderr_has("not in force");
     assert!(tree.exists(LOCAL) && !tree.exists(GENERATED));
+}
+
+#[test]
+fn the_administrators_line_is_set_replaced_unset_and_restored() {
+    let tree = Tree::applied(&format!(
+        "administrators unix-user:root # ours\n{FORMAT} no\n"
+    ));
+    let authenticators = || {
+        let check = [
+            "check",
+            REBOOT,
+            "--user",
+            "plain",
+            "--session",
+            "remote",
+            "--format=json",
+        ];
+        tree.privs(&check).json()["authenticators"].to_string()
+    };
+    let command = [
+        "set",
+        "administrators",
+        "unix-group:netdev",
+        "unix-user:guest",
+    ];
+    tree.privs(&command).succeeds();
+    let line = command[1..].join(" ");
+    assert_eq!(tree.read(LOCAL), format!("{line} # ours\n{FORMAT} no\n"));
+    assert_eq!(authenticators(), r#"["guest","netop"]"#);
+    tree.privs(&command).succeeds().prints("");
+    tree.refuses(&["set", "administrators", "wheel"])
+        .stderr_has("not an identity");
+
+    tree.privs(&["unset", "administrators"]).succeeds();
+    assert_eq!(tree.read(LOCAL), format!("{FORMAT} no\n"));
+    assert_eq!(authenticators(), r#"["admin","backup-admin"]"#);
+    tree.privs(&["undo"]).succeeds();
+    assert_eq!(authenticators(), r#"["guest","netop"]"#);
+}
+
+#[test]
+fn an_administrators_line_in_another_file_is_named() {
+    let tree = Tree::example();
+    tree.write("/usr/etc/polkit-default-privs/profiles/standard", "")
+        .write(
+            "/etc/polkit-default-privs/site",
+            "administrators unix-user:admin\n",
+        )
+        .select_profiles("standard local site")
+        .refuses(&["set", "administrators", "unix-user:guest"])
+        .stderr_has("/etc/polkit-default-privs/site:1");
+    tree.privs(&["unset", "administrators"])
+        .succeeds()
+        .stderr_has("site:1 has `administrators unix-user:admin`");
 }

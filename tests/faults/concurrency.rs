@@ -81,7 +81,13 @@ fn every_kind_of_writer_can_run_beside_the_others() {
     fifty_at_once(&tree, |n| {
         let mut command = WRITERS[n % WRITERS.len()].command(&tree);
         let run = Run::of(command.env("TMPDIR", scratch.root()));
-        if !run.stderr.contains("somebody else changed this file") {
+        // `edit` and `undo` rightly refuse when another writer has come between.
+        let refusals = [
+            "somebody else changed",
+            "edited since",
+            "there is no change 2",
+        ];
+        if !refusals.iter().any(|text| run.stderr.contains(text)) {
             run.succeeds();
         }
     });

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::process::{Command, Stdio};
 
 use crate::support::{GENERATED, Run, Snapshot, Tree};
-use crate::writers::{WRITERS, Writer};
+use crate::writers::{UNDO_LAST, WRITERS, Writer};
 
 const CALLS: &str = "openat,write,fchmod,fchown,fsync,flock,mkdirat,?renameat,renameat2,unlinkat";
 
@@ -47,6 +47,7 @@ fn at_each_step(fault: &str, judge: impl Fn(&Tree, Run, &Snapshot, &Snapshot)) {
         let (run, trace) = traced(writer, &tree, &[]);
         run.succeeds();
         let (new, steps) = (tree.snapshot(), steps(&trace, &tree));
+        let history = tree.history();
         assert!(
             steps.len() >= 4 && old.get(GENERATED) != new.get(GENERATED),
             "{trace}"
@@ -63,6 +64,7 @@ fn at_each_step(fault: &str, judge: impl Fn(&Tree, Run, &Snapshot, &Snapshot)) {
             }
             let changes = tree.changes_since(&new);
             assert!(changes.is_empty(), "{changes:?} after {injection}\n{again}");
+            assert_eq!(tree.history(), history, "after {injection}");
         }
     }
 }
@@ -95,9 +97,9 @@ fn after_a_kill_each_file_is_wholly_old_or_new_and_status_tells_the_truth() {
             .privs(&["apply", "--dry-run"])
             .stdout
             .contains("would write");
-        // A push that is half done is stale, although undoing it leaves the rules as they are.
-        let is_half_pushed = tree.exists("/etc/.polkit-default-privs.journal");
-        let is_stale = would_change || is_half_pushed;
+        // A change that is half done is stale, although undoing it leaves the rules as they are.
+        let is_half_done = tree.exists("/etc/.polkit-default-privs.journal");
+        let is_stale = would_change || is_half_done;
         assert_eq!(tree.state() != "current", is_stale, "{run}");
     });
 }
@@ -121,4 +123,25 @@ fn after_an_error_the_exit_code_tells_whether_all_or_nothing_changed() {
         };
         assert!(files(&tree.snapshot()) == files(wanted), "{run}");
     });
+}
+
+#[test]
+#[ignore = "needs strace"]
+fn running_a_killed_undo_again_takes_back_no_second_change() {
+    let tree = (UNDO_LAST.host)();
+    let (run, trace) = traced(&UNDO_LAST, &tree, &[]);
+    run.succeeds();
+    let (new, history) = (tree.snapshot(), tree.history());
+    for (name, count) in steps(&trace, &tree) {
+        let tree = (UNDO_LAST.host)();
+        let injection = format!("inject={name}:signal=KILL:when={count}");
+        traced(&UNDO_LAST, &tree, &["-e", &injection]);
+        // Once the rules are in place, the undo is complete and `history` shows it as such.
+        let is_complete = tree.snapshot().get(GENERATED) == new.get(GENERATED);
+        tree.privs(&[if is_complete { "apply" } else { "undo" }])
+            .succeeds();
+        let changes = tree.changes_since(&new);
+        assert!(changes.is_empty(), "{changes:?} after {injection}");
+        assert_eq!(tree.history(), history, "after {injection}");
+    }
 }

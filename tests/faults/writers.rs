@@ -21,7 +21,7 @@ const fn privs(arguments: &'static [&'static str], host: fn() -> Tree) -> Writer
     }
 }
 
-pub const WRITERS: [Writer; 13] = [
+pub const WRITERS: [Writer; 14] = [
     privs(&["apply"], Tree::example),
     privs(&["apply"], edited),
     privs(&["apply"], with_other_administrators),
@@ -37,6 +37,7 @@ pub const WRITERS: [Writer; 13] = [
         &["push", "--profile", "restrictive", "--drop-ins", PARCEL],
         current,
     ),
+    privs(&["undo", "2"], twice_changed),
     Writer {
         program: "chkstat-polkit",
         arguments: &["-set", LOCAL],
@@ -60,6 +61,24 @@ fn with_other_administrators() -> Tree {
         LOCAL,
         format!("{FORMAT} no\nadministrators unix-user:netop\n"),
     );
+    tree
+}
+
+/// Without a number, so that a second run could take back a second change.
+pub const UNDO_LAST: Writer = privs(&["undo"], twice_changed);
+
+fn twice_changed() -> Tree {
+    let tree = current();
+    let push = [
+        "push",
+        "-q",
+        "--profile",
+        "restrictive",
+        "--drop-ins",
+        PARCEL,
+    ];
+    tree.privs(&["set", "-q", FORMAT, "auth_admin"]).succeeds();
+    tree.privs(&push).succeeds();
     tree
 }
 

@@ -434,7 +434,7 @@ fn root_takes_nothing_that_others_could_have_written() {
         (&host, RECORD),
     ] {
         let mode = tree.mode(path);
-        tree.chmod(path, mode | 0o020);
+        tree.chmod(path, mode | 0o002);
         parcel
             .is_refused(&host, &[])
             .stderr_has("writable by others");

@@ -59,8 +59,9 @@ impl Tree {
     /// Runs `polkit-privs`, which must fail with exit 1 and change no file.
     #[track_caller]
     pub fn refuses(&self, args: &[&str]) -> super::Run {
-        let before = self.snapshot();
+        let (before, history) = (self.snapshot(), self.history());
         let run = self.privs(args).exits(1);
+        assert_eq!(self.history(), history);
         self.assert_unchanged(&before);
         run
     }

@@ -32,6 +32,8 @@ pub use tree::{Entry, Snapshot, Tree, built, debian_pkla_package};
 
 /// The file that names the profiles.
 pub const SYSCONFIG: &str = "/etc/sysconfig/security";
+/// The directory of the records that `history` shows.
+pub const HISTORY: &str = "/etc/.polkit-default-privs.history";
 /// The administrator's local file.
 pub const LOCAL: &str = "/etc/polkit-default-privs.local";
 /// The rules file that `apply` installs.

@@ -12,7 +12,7 @@ use tempfile::TempDir;
 use walkdir::WalkDir;
 
 use super::pkla::COMPATIBILITY_RULE;
-use super::{Action, Run, SYSCONFIG, policy, program};
+use super::{Action, HISTORY, Run, SYSCONFIG, policy, program};
 
 const PASSWD: &str = "\
 root:x:0:0:root:/root:/bin/sh
@@ -251,7 +251,21 @@ impl Tree {
         self.append("/etc/netgroup", format!("{name}{triples}\n"))
     }
 
+    /// Everything but the [`Tree::history`], which differs between two ways to the same files.
     pub fn snapshot(&self) -> Snapshot {
+        let mut entries = self.entries();
+        entries.retain(|path, _| !path.starts_with(HISTORY));
+        entries
+    }
+
+    /// The records of changes.
+    pub fn history(&self) -> Snapshot {
+        let mut entries = self.entries();
+        entries.retain(|path, _| path.starts_with(&format!("{HISTORY}/")));
+        entries
+    }
+
+    fn entries(&self) -> Snapshot {
         let describe = |entry: walkdir::DirEntry| {
             let bytes = if entry.file_type().is_file() {
                 fs::read(entry.path()).unwrap_or_default()
@@ -260,6 +274,10 @@ impl Tree {
                 target.into_os_string().into_encoded_bytes()
             };
             let path = entry.path().strip_prefix(self.root()).unwrap();
+            let bytes = match path.starts_with(&HISTORY[1..]) {
+                true => without_times(bytes),
+                false => bytes,
+            };
             let described = Entry {
                 mode: entry.path().symlink_metadata().unwrap().mode(),
                 content: bytes.escape_ascii().to_string(),
@@ -333,6 +351,19 @@ impl Tree {
             self.mkdir(parent);
         }
     }
+}
+
+/// A record of the history with its times zeroed, so that the same change gives the same snapshot.
+fn without_times(mut record: Vec<u8>) -> Vec<u8> {
+    const TIME: &[u8] = b"0000-00-00T00:00:00Z";
+    let fits = |(byte, form): (&u8, &u8)| byte == form || (*form == b'0' && byte.is_ascii_digit());
+    for start in 0..(record.len() + 1).saturating_sub(TIME.len()) {
+        let window = &mut record[start..start + TIME.len()];
+        if window.iter().zip(TIME).all(fits) {
+            window.copy_from_slice(TIME);
+        }
+    }
+    record
 }
 
 /// Where `scripts/debian-tree` unpacked Debian's polkitd-pkla.

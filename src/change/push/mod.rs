@@ -32,7 +32,7 @@ impl Push {
         let root = &journal::undone(root)?;
         let mut changes = Vec::new();
         if let Some(names) = &self.profiles {
-            changes.push(FileChange::profiles(root, names)?);
+            changes.extend(FileChange::profiles(root, names)?);
         }
         if !self.parcels.is_empty() {
             changes.extend(self.file_changes(root)?);

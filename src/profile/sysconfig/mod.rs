@@ -99,7 +99,7 @@ pub fn with_profiles(root: &Root, names: &[String]) -> Result<Vec<u8>> {
                 .is_some_and(|old| old.ends_with('\''));
             document.replace_span(span.clone(), &assignment(if single { "'" } else { "\"" }));
         }
-        None => document.insert(document.len(), &assignment("\"")),
+        None => document.push(&assignment("\"")),
     }
     let content = document.to_bytes();
     // An open quote or compound command before the end could swallow a new line.

@@ -1,0 +1,114 @@
+//! The lines of `set --with-implying`, which `set`, `unset` and `reset` add and remove.
+
+use super::arguments::Context;
+use crate::authority::Authority;
+use crate::change::Plan;
+use crate::error::{Diagnostic, Result, Severity};
+use crate::explain::effect::{Cause, shortfalls};
+use crate::model::{Authorization, Triple};
+use crate::profile::edit::LocalFile;
+use crate::profile::{Statement, Value};
+
+/// A line that `imply` defeats, and the lines that would stop that.
+type Defeated = (Statement, Vec<Statement>);
+
+/// Adds the lines that keep implying actions from granting what `statement` restricts.
+pub fn add(context: &Context, local: &mut LocalFile, statement: &Statement) -> Result<()> {
+    if statement.conditions.is_empty() {
+        let found = defeated(context, local, |line| line.is_about(statement))?;
+        return add_all(local, &found);
+    }
+    // polkitd checks an implying action with the same details, so the same conditions apply to it.
+    let wide = Statement {
+        conditions: Vec::new(),
+        ..statement.clone()
+    };
+    let mut trial = local.clone();
+    trial.set(&wide)?;
+    let (found, present) = (
+        defeated(context, &trial, |line| line.is_about(&wide))?,
+        local.implying(statement),
+    );
+    for line in found.into_iter().flat_map(|(_, lines)| lines) {
+        let line = Statement {
+            conditions: statement.conditions.clone(),
+            values: Triple::from_fn(|field| without_keep(line.values.get(field))),
+            ..line
+        };
+        if !present.iter().any(|old| old.is_about(&line)) {
+            local.add_implying(&line, statement)?;
+        }
+    }
+    Ok(())
+}
+
+/// Follows the removal of the lines `removed` from the file that was `before`: adds lines for each
+/// other entry that relied on them. Returns what to tell the user.
+pub fn after_removal(
+    context: &Context,
+    before: &LocalFile,
+    local: &mut LocalFile,
+    removed: &[Statement],
+) -> Result<Vec<Diagnostic>> {
+    if removed.is_empty() {
+        return Ok(Vec::new());
+    }
+    let known = defeated(context, before, |_| true)?;
+    let mut found = defeated(context, local, |_| true)?;
+    found.retain(|it| !known.contains(it) && !it.1.is_empty());
+    add_all(local, &found)?;
+    let lines: String = removed.iter().map(|line| format!("\n{line}")).collect();
+    let note = |message: String| Diagnostic::new(Severity::Note, message);
+    let gone = note("the lines that --with-implying wrote go too".to_owned());
+    let needed = found.iter().map(|(line, _)| {
+        note(format!(
+            "`{line}` relied on them, and gets such lines of its own"
+        ))
+    });
+    Ok([gone.help(format!("they are:{lines}"))]
+        .into_iter()
+        .chain(needed)
+        .collect())
+}
+
+fn add_all(local: &mut LocalFile, found: &[Defeated]) -> Result<()> {
+    for (owner, lines) in found {
+        lines
+            .iter()
+            .try_for_each(|line| local.add_implying(line, owner))?;
+    }
+    Ok(())
+}
+
+/// The administrator's lines that are `wanted` and that `imply` defeats.
+fn defeated(
+    context: &Context,
+    local: &LocalFile,
+    wanted: impl Fn(&Statement) -> bool,
+) -> Result<Vec<Defeated>> {
+    let plan = Plan::edit(&context.root, local)?;
+    let Some(policy) = plan.policy() else {
+        return Ok(Vec::new());
+    };
+    let authority = Authority::load_with(&plan.after(), context.options)?;
+    let entries = policy.local_entries().filter(|entry| wanted(entry));
+    let found = shortfalls(&authority, &policy.overrides, entries)?.into_iter();
+    Ok(found
+        .filter_map(|shortfall| match shortfall.cause {
+            Cause::Implied { remedy, .. } => Some((
+                shortfall.entry.statement.clone(),
+                remedy.statements().collect(),
+            )),
+            _ => None,
+        })
+        .collect())
+}
+
+/// A line with conditions cannot have a `*_keep` result.
+fn without_keep(value: Value) -> Value {
+    match value.result() {
+        Some(Authorization::AuthAdminKeep) => Value::Result(Authorization::AuthAdmin),
+        Some(Authorization::AuthSelfKeep) => Value::Result(Authorization::AuthSelf),
+        _ => value,
+    }
+}
