@@ -35,7 +35,88 @@ pub fn answers(
     builder.finish(whole)
 }
 
-/// The same for one field, whatever the login.
+/// [`answers`] as polkit 0.105 gives them: where two entries disagree and their order is not fixed,
+/// any answer of the entries for `action` may come out, or none. That ignores whether a later pass
+/// settles the matter, so it leaves more open than `order::conflict` does for one subject.
+pub fn answers_in_any_order(
+    space: &Space,
+    authority: &LocalAuthority,
+    action: &str,
+) -> Diagram<Option<LocalAnswer>> {
+    let (covering, mut builder) = (authority.covering(action), Builder::new(space));
+    let mut whole = builder.value(None);
+    for field in Field::ALL.into_iter().filter(|_| !covering.is_empty()) {
+        let mut part = passes(space, &mut builder, &covering, field);
+        for (set, entry, rival) in unordered_pairs(space, authority, &covering, field) {
+            let term = Term::of((action, field as usize, &entry.location, &rival.location));
+            space.explain(
+                term,
+                Undetermined {
+                    location: Some(entry.location.clone()),
+                    cause: Cause::InodeOrder(rival.location.clone()),
+                },
+            );
+            let answers = covering.iter().filter_map(|it| {
+                let (result, location) = (it.results.get(field)?, it.location.clone());
+                Some(Some(LocalAnswer { result, location }))
+            });
+            let may_be_unset = [entry, rival]
+                .iter()
+                .any(|it| it.results.get(field).is_none());
+            let mut seen = Vec::new();
+            for answer in answers.chain(may_be_unset.then_some(None)) {
+                let word = answer.as_ref().map_or("unset", |it| it.result.as_str());
+                if !seen.contains(&word) {
+                    seen.push(word);
+                    let is_taken = space.equals(Input::Unknown(term), word);
+                    part = builder.put(space.and(set, is_taken), answer, part);
+                }
+            }
+        }
+        whole = builder.choose(space.field(field), part, whole);
+    }
+    builder.finish(whole)
+}
+
+/// Each later and earlier one of `covering` that polkit 0.105 may read in either order and that
+/// disagree on `field`, with the requests to which both apply in one pass.
+pub fn unordered_pairs<'e>(
+    space: &Space,
+    authority: &LocalAuthority,
+    covering: &[&'e Entry],
+    field: Field,
+) -> Vec<(Set, &'e Entry, &'e Entry)> {
+    let applies = |entry: &&Entry| {
+        let whos = || entry.identities.iter();
+        let to_user = space.any(whos().map(|who| matching_user(space, who)));
+        (
+            to_user,
+            space.any(whos().map(|who| matching_group(space, who))),
+        )
+    };
+    let mut pairs = Vec::new();
+    for store in covering.chunk_by(|a, b| a.store == b.store) {
+        if !store
+            .first()
+            .is_some_and(|it| authority.has_several_files(it.store))
+        {
+            continue;
+        }
+        let entries = Vec::from_iter(store.iter().copied().zip(store.iter().map(applies)));
+        for (count, &(entry, (user, group))) in entries.iter().enumerate() {
+            for &(rival, (rival_user, rival_group)) in entries.iter().take(count) {
+                if entry.results.get(field) != rival.results.get(field) {
+                    let by_group = space.for_some_group(space.and(group, rival_group));
+                    let set = space.or(space.and(user, rival_user), by_group);
+                    pairs.extend((set != Set::NONE).then_some((set, entry, rival)));
+                }
+            }
+        }
+    }
+    pairs
+}
+
+/// [`answers`] for one field, whatever the login.
 pub(super) fn answers_in(
     space: &Space,
     authority: &LocalAuthority,
@@ -59,18 +140,25 @@ fn passes(
         (*who == Who::Default).into()
     });
     let by_groups = group_passes(space, builder, covering, field, by_default);
-    pass(
-        space,
-        builder,
-        covering,
-        field,
-        by_groups,
-        |who| match who {
-            Who::Glob(glob) => matching(space, glob, IdentityKind::User, Input::User),
-            Who::Netgroup(name) => space.holds(Input::Netgroup(name.as_str().into())),
-            Who::Default => Set::NONE,
-        },
-    )
+    pass(space, builder, covering, field, by_groups, |who| {
+        matching_user(space, who)
+    })
+}
+
+fn matching_user(space: &Space, who: &Who) -> Set {
+    match who {
+        Who::Glob(glob) => matching(space, glob, IdentityKind::User, Input::User),
+        Who::Netgroup(name) => space.holds(Input::Netgroup(name.as_str().into())),
+        Who::Default => Set::NONE,
+    }
+}
+
+/// The groups that `who` names, as [`Input::EachGroup`].
+fn matching_group(space: &Space, who: &Who) -> Set {
+    match who {
+        Who::Glob(glob) => matching(space, glob, IdentityKind::Group, Input::EachGroup),
+        _ => Set::NONE,
+    }
 }
 
 /// In each directory only the last entry that applies counts, even if it has no result for `field`.
@@ -112,17 +200,9 @@ fn group_passes(
 ) -> Part {
     let mut of_one = Builder::new(space);
     let nothing = of_one.value(None);
-    let whole = pass(
-        space,
-        &mut of_one,
-        covering,
-        field,
-        nothing,
-        |who| match who {
-            Who::Glob(glob) => matching(space, glob, IdentityKind::Group, Input::EachGroup),
-            _ => Set::NONE,
-        },
-    );
+    let whole = pass(space, &mut of_one, covering, field, nothing, |who| {
+        matching_group(space, who)
+    });
     let of_one = of_one.finish(whole);
     let Some(classes) = space.group_classes(&of_one) else {
         return builder.choose(Set::TOO_LARGE, decided, decided);

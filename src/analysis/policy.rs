@@ -11,7 +11,7 @@ use super::sets::{Account, Builder, Cause, Diagram, Input, Part, Set, Space, Ter
 use super::{lines, local};
 use crate::authority::Authority;
 use crate::authority::actions::Action;
-use crate::authority::rules::Chain;
+use crate::authority::rules::{Chain, UnportableFile};
 use crate::error::{Location, Result};
 use crate::generate::{is_generated, read_back, render};
 use crate::model::{Authorization, Field, Session, Subject};
@@ -87,6 +87,8 @@ pub struct Analysis<'a> {
     administrator_names: RefCell<FxHashMap<Expansion, Vec<String>>>,
     /// Of all rules files.
     digest: OnceCell<Term>,
+    /// Of all but the generated ones.
+    hand_written_digest: OnceCell<Term>,
 }
 
 impl<'a> Analysis<'a> {
@@ -117,6 +119,7 @@ impl<'a> Analysis<'a> {
             own: RefCell::default(),
             administrator_names: RefCell::default(),
             digest: OnceCell::new(),
+            hand_written_digest: OnceCell::new(),
         }
     }
 
@@ -287,7 +290,7 @@ impl<'a> Analysis<'a> {
                 whole = builder.choose(Set::TOO_LARGE, whole, whole);
                 return builder.finish(whole);
             };
-            let answers = local::answers(space, authority, &action.id);
+            let answers = local::answers_in_any_order(space, authority, &action.id);
             return space.zip(
                 &answers,
                 &builder.finish(whole),
@@ -429,10 +432,53 @@ impl<'a> Analysis<'a> {
                 }
             }
         }
+        for file in self.authority.unportable_files().iter().rev() {
+            if file
+                .only_adds_to
+                .as_ref()
+                .is_some_and(|it| it.contains(&chain))
+            {
+                let (position, cases) = self.unportable_rule(chain, action, file);
+                rules.insert(
+                    rules.partition_point(|&(at, _)| at < position),
+                    (position, cases),
+                );
+            }
+        }
         if let Some(reason) = &self.rules.tampering {
             rules.insert(0, (last, anything(Set::ALL, last, reason.clone())));
         }
         rules
+    }
+
+    /// Stands for the rules of a `file` that Duktape cannot run as the host's SpiderMonkey does. Its
+    /// position is that of the first rule that is not from an earlier file.
+    fn unportable_rule(
+        &self,
+        chain: Chain,
+        action: &str,
+        file: &UnportableFile,
+    ) -> (usize, Vec<Case>) {
+        let scripts = self.authority.engine().scripts();
+        let is_earlier = |place: &Location| {
+            (scripts.iter().take(file.script)).any(|script| script.location.file == place.file)
+        };
+        let rules = self.rules.rules(chain).iter();
+        let position = rules
+            .take_while(|rule| rule.location.as_ref().is_some_and(is_earlier))
+            .count();
+        // Its rules can read the names of other files, but the generated file declares none.
+        let digest = self.hand_written_digest.get_or_init(|| {
+            let others = scripts.iter().filter(|it| !is_generated(&it.location));
+            Term::of(Vec::from_iter(others.map(|it| &it.source)))
+        });
+        let place = &file.uncertainty.location;
+        let term = Term::of((digest, place, action, chain == Chain::Results));
+        let reason = file.uncertainty.clone().into();
+        (
+            position,
+            any_reply(self.space, chain, Set::ALL, term, reason),
+        )
     }
 
     /// Who may authenticate where an administrator is needed.

@@ -343,6 +343,8 @@ impl Authority {
                 None if decision.missing.is_none() => {
                     decision.missing.clone_from(&implying.missing)
                 }
+                // polkit 0.105 does not yet mix the details of the two checks.
+                Some(_) if !self.version().has_rules() => {}
                 Some(result) => decision.implier_needs_keep |= result.is_kept(),
                 None => {}
             }

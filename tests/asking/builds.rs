@@ -17,6 +17,10 @@ fn check(tree: &Tree, action: &str) -> Run {
     tree.privs(&["check", action, "--user=plain", "--session=active"])
 }
 
+pub fn diff(old: &Tree, new: &Tree) -> Run {
+    old.privs(&["diff", "--against", new.root().to_str().unwrap()])
+}
+
 #[test]
 #[ignore = "needs the Debian 13 tree"]
 fn debian_13_is_detected_as_polkit_126() {
@@ -106,6 +110,10 @@ fn on_0_105_files_of_one_directory_that_disagree_leave_the_answer_open() {
         .stdout_has("inode order")
         .stdout_has("a.pkla:1")
         .stdout_has("b.pkla:1");
+    let one_file = host("0.105");
+    one_file.write(&format!("{SITE}/b.pkla"), staff("no"));
+    diff(&one_file, &tree).exits(4).stdout_has("inode order");
+    diff(&tree, &tree).succeeds();
     tree.privs(&["check", ACTION, "--user=admin", "--session=active"])
         .prints("auth_admin\n");
 

@@ -1,6 +1,7 @@
 //! Hosts whose polkitd has SpiderMonkey, for which Duktape can stand only in part.
 
-use crate::support::{Action, Run, Tree};
+use crate::builds::diff;
+use crate::support::{Action, LOCAL, Run, Tree};
 
 const ACTION: &str = "org.example.run";
 const ARROW: &str = "polkit.addRule((action, subject) => 'yes');\n";
@@ -101,6 +102,8 @@ fn what_the_engines_run_differently_is_undetermined() {
     ] {
         let run = check(&rhel_8(&[("10", &rule(body))]), "plain");
         assert_eq!(run.code, Some(4), "{body}: {run}");
+        let run = diff(&rhel_8(&[]), &rhel_8(&[("10", &rule(body))]));
+        assert_eq!(run.code, Some(4), "{body}: {run}");
     }
     let twice = rhel_8(&[("10", "const a = 1;"), ("20", "const a = 2;")]);
     check(&twice, "plain").exits(4);
@@ -188,5 +191,27 @@ fn neither_an_expectation_nor_the_guard_passes_on_duktapes_word() {
         let test = tree.privs(&["test"]);
         assert!(matches!(test.code, Some(3 | 4)), "{test}");
         tree.privs(&["set", ACTION, "yes"]).exits(1);
+        tree.privs(&["set", ACTION, "yes", "--force", "--dry-run"])
+            .stdout_lacks("No decision changes")
+            .stdout_has("SpiderMonkey");
     }
+}
+
+#[test]
+fn a_file_that_only_adds_rules_leaves_open_only_the_changes_that_it_could_hide() {
+    let changed = |name| {
+        let tree = rhel_8(&[(name, ARROW)]);
+        tree.privs(&["apply"]).succeeds();
+        tree.privs(&["diff"]).succeeds();
+        tree.write(LOCAL, format!("{ACTION} no\n")).privs(&["diff"])
+    };
+    changed("10").exits(4).stdout_has("10.rules:1");
+    // The profile comes first now, but what it replaces is not known.
+    changed("95").stdout_lacks("No decision changes");
+
+    let tree = rhel_8(&[("95", ARROW)]);
+    tree.write(LOCAL, format!("{ACTION} no\n"));
+    tree.privs(&["apply"]).succeeds();
+    tree.write(LOCAL, format!("{ACTION} auth_self\n"));
+    tree.privs(&["diff"]).exits(3).stdout_lacks("SpiderMonkey");
 }

@@ -16,6 +16,7 @@ use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;
 use crate::analysis::sets::{Cause, Comparison, Input, Set, Space, Term, Text, Undetermined};
 use crate::authority::Authority;
+use crate::authority::version::JsEngine;
 use crate::error::Location;
 
 /// Steps that the rest of a run gets each time that some requests have used theirs up.
@@ -185,8 +186,22 @@ impl Machine<'_> {
         Values::new()
     }
 
-    /// Throws one of Duktape's own errors.
+    pub fn has_spidermonkey(&self) -> bool {
+        self.authority.js_engine() == JsEngine::SpiderMonkey
+    }
+
+    /// Throws one of Duktape's own errors, which SpiderMonkey may not raise.
     pub fn throw_error(&mut self) -> Values {
+        match self.has_spidermonkey() {
+            true => self.abandon(Cause::SpiderMonkey(
+                "in Duktape it raises an error".to_owned(),
+            )),
+            false => self.throw_polkit_error(),
+        }
+    }
+
+    /// Throws an error of polkitd's own functions, which is the same with either engine.
+    pub fn throw_polkit_error(&mut self) -> Values {
         let error = self.heap.allocate(Class::Error, None);
         self.jump(Jump::Throw(Value::Object(error)))
     }

@@ -219,7 +219,7 @@ impl Machine<'_> {
         self.branch(
             self.space.holds(Input::Unknown(fails)),
             |this, fails| match fails {
-                true => this.throw_error(),
+                true => this.throw_polkit_error(),
                 false => Value::Text(Input::Unknown(output).into()).into(),
             },
         )

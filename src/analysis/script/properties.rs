@@ -8,6 +8,7 @@ use super::machine::Observation;
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::sets::{Cause, Input, Set};
 use crate::analysis::sets::{Step, Text};
+use crate::authority::rules;
 
 /// Built-in functions that a file may replace with its own, as neither polkitd's own JavaScript nor
 /// the generated rule calls them.
@@ -34,12 +35,23 @@ impl Machine<'_> {
         })
     }
 
+    /// The members that the host's engine gives to the built-in `owner`, and Duktape does not.
+    fn newer_members(&self, owner: &str) -> impl Iterator<Item = &'static str> + use<> {
+        let members = self.has_spidermonkey().then(|| rules::newer_members(owner));
+        members.into_iter().flatten()
+    }
+
     /// A property that the object has without any file having written it.
     fn implicit_property(&mut self, object: ObjectId, key: &Key) -> Values {
         match (self.heap[object].class.clone(), key) {
             (Class::Action, _) => self.action_property(key.name()),
             (Class::Subject, _) => self.subject_property(key.name()),
             (Class::BuiltIn(owner), _) => match builtins::member(owner, key.name()) {
+                None if self.newer_members(owner).any(|name| name == key.name()) => {
+                    let name = format!("{owner}.{key}");
+                    let name = name.trim_start_matches("global.");
+                    self.abandon(Cause::SpiderMonkey(format!("Duktape has no `{name}`")))
+                }
                 None => Value::Missing.into(),
                 Some(Member::Constant(value)) => value.into(),
                 Some(Member::Object(name)) => self
@@ -163,7 +175,9 @@ impl Machine<'_> {
         for object in std::iter::successors(Some(object), |&it| self.heap[it].prototype) {
             let built_in = match self.heap[object].class {
                 Class::Plain | Class::Array => Vec::new(),
-                Class::BuiltIn(owner) => builtins::names(owner).map(Key::from).collect(),
+                Class::BuiltIn(owner) => (builtins::names(owner).chain(self.newer_members(owner)))
+                    .map(Key::from)
+                    .collect(),
                 _ => return None,
             };
             let written = self.heap[object].keys.iter().map(|key| (key.clone(), true));

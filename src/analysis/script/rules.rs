@@ -348,6 +348,16 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
         Some(LoadFaultKind::Stopped) => return trouble(script.location.at(1), Cause::Bound),
         Some(LoadFaultKind::Threw) | None => {}
     }
+    let mut unportable = machine.authority.unportable_files().iter();
+    if let Some(file) = unportable.find(|file| file.script == index) {
+        // `Analysis::chain` puts an unknown rule in front of those that Duktape got from it.
+        if file.only_adds_to.is_none() {
+            return Some(file.uncertainty.clone().into());
+        }
+        if !file.duktape_parses {
+            return None;
+        }
+    }
     if is_generated {
         machine.added.as_mut()?.push(Added {
             is_admin_rule: false,

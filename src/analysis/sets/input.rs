@@ -7,6 +7,7 @@ use std::rc::Rc;
 use sha2::{Digest, Sha256};
 
 use super::Language;
+use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::error::Location;
 
 /// Something about a request on which a decision can depend.
@@ -249,6 +250,10 @@ pub(crate) enum Cause {
     NotModelled(String),
     /// The rule or file may change what other rules see.
     SideEffect,
+    /// The host's polkitd has SpiderMonkey, which may run the code otherwise. Holds the reason.
+    SpiderMonkey(String),
+    /// polkit 0.105 may read this other `.pkla` entry earlier or later.
+    InodeOrder(Location),
     Bound,
     /// The evaluator did not give a request the answer that the analysis expected.
     Unconfirmed,
@@ -263,6 +268,17 @@ impl From<Cause> for Undetermined {
     }
 }
 
+impl From<Uncertainty> for Undetermined {
+    fn from(Uncertainty { location, kind }: Uncertainty) -> Self {
+        let cause = match kind {
+            UncertaintyKind::Helper(command) => Cause::Helper(command),
+            UncertaintyKind::SpiderMonkey(reason) => Cause::SpiderMonkey(reason),
+            UncertaintyKind::InodeOrder(other) => Cause::InodeOrder(other),
+        };
+        Self { location, cause }
+    }
+}
+
 impl fmt::Display for Cause {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -271,6 +287,13 @@ impl fmt::Display for Cause {
             Self::State => f.write_str("it depends on state that is kept between checks"),
             Self::NotModelled(what) => write!(f, "the analysis does not model {what}"),
             Self::SideEffect => f.write_str("the code may change what other rules see"),
+            Self::SpiderMonkey(reason) => {
+                write!(f, "polkitd's SpiderMonkey may run it otherwise: {reason}")
+            }
+            Self::InodeOrder(other) => write!(
+                f,
+                "polkit 0.105 reads it before or after {other}, by the inode order of the files"
+            ),
             Self::Bound => f.write_str("the analysis reached its bound on size or time"),
             Self::Unconfirmed => {
                 f.write_str("a request that seems to show it was not confirmed by the evaluator")

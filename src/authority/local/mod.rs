@@ -160,7 +160,8 @@ impl LocalAuthority {
         self.faults.extend(reader.into_faults());
     }
 
-    fn has_several_files(&self, store: usize) -> bool {
+    /// Whether the directory numbered `store` has more than one `.pkla` file.
+    pub fn has_several_files(&self, store: usize) -> bool {
         self.file_counts.get(&store).is_some_and(|&count| count > 1)
     }
 

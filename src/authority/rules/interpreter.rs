@@ -11,6 +11,7 @@ use super::protocol::{
     TIME_LIMIT,
 };
 use super::runaway::Runaways;
+use super::spidermonkey::{NEWER_BUILT_INS, WATCH};
 use crate::authority::version::{JsEngine, Version};
 use crate::model::{Authorization, Subject};
 use crate::system::duktape::{Context, Type};
@@ -73,9 +74,14 @@ impl Interpreter<'_> {
         js.push_boolean(version.has_system_unit());
         match version.js_engine() {
             JsEngine::Duktape => js.push_null(),
-            JsEngine::SpiderMonkey => js
-                .eval("polkit", super::spidermonkey::WATCH)
-                .map_err(|error| io::Error::other(display_text(error)))?,
+            JsEngine::SpiderMonkey => {
+                js.eval("polkit", WATCH)
+                    .map_err(|error| io::Error::other(display_text(error)))?;
+                js.push_array(NEWER_BUILT_INS, |(owner, members)| {
+                    js.push_array([owner, members], |text| js.push_string(text))
+                });
+                js.pcall(1).map_err(|_| io::ErrorKind::InvalidData)?;
+            }
         }
         js.pcall(6).map_err(|_| io::ErrorKind::InvalidData)?;
         js.get_prop_string(ENTRY_POINTS, "ask");

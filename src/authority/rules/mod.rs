@@ -34,7 +34,7 @@ use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
 use reads::Reads;
 use runaway::{Runaway, Runaways};
-pub use spidermonkey::UnportableFile;
+pub use spidermonkey::{UnportableFile, newer_members};
 
 /// Questions sent at once. If the worker dies, the earlier questions of its batch are run again.
 const BATCH_SIZE: usize = 1024;

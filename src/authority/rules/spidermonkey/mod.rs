@@ -4,6 +4,7 @@
 //! give the same. This module finds the files for which that fails. `watch.js` finds the rest while
 //! the rules run: a built-in that only SpiderMonkey has, and an error that the engine raises.
 
+mod built_ins;
 mod outline;
 
 use std::collections::HashMap;
@@ -13,6 +14,7 @@ use super::protocol::{Chain, Loaded, line_of_syntax_error};
 use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::authority::version::Version;
 use crate::text::line_at;
+pub use built_ins::{NEWER_BUILT_INS, newer_members};
 use outline::{Outline, Parsed};
 
 /// Reports to the host what a running rule does that SpiderMonkey may do otherwise.
@@ -24,6 +26,7 @@ pub struct UnportableFile {
     /// Its index among all rules files.
     pub script: usize,
     pub uncertainty: Uncertainty,
+    pub duktape_parses: bool,
     /// The chains to which it adds rules, if it does nothing else that another file could notice.
     /// With `None` it may have changed any rule, even an earlier one.
     pub only_adds_to: Option<Vec<Chain>>,
@@ -83,6 +86,7 @@ pub fn unportable_files(
         let is_contained = |outline: &&Outline| outline.only_adds_rules(others());
         Some(UnportableFile {
             script: index,
+            duktape_parses: error.is_none(),
             uncertainty: Uncertainty {
                 location: Some(line.map_or(script.location.clone(), |n| script.location.at(n))),
                 kind: UncertaintyKind::SpiderMonkey(reason),
