@@ -72,6 +72,8 @@ mod report;
 mod service;
 mod system;
 mod text;
+#[forbid(unsafe_code)]
+mod watch;
 mod wrap;
 
 pub use authority::{Authority, Decision};

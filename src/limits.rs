@@ -66,6 +66,12 @@ pub const PENDING_PROMPTS: usize = 32;
 /// Authentication agents of one user other than root.
 pub const AGENTS: usize = 256;
 
+/// Bytes of checks that `watch` has seen and not yet shown.
+pub const WATCH_BACKLOG: usize = 8 * MIB;
+
+/// Bytes in a recording of `watch`.
+pub const RECORDING_SIZE: usize = 1024 * MIB;
+
 /// Lines that the requests of one user add to the log in a minute.
 pub const LOG_LINES: usize = 2000;
 

@@ -11,16 +11,18 @@ mod questions;
 mod scaling;
 mod service;
 mod timing;
+mod watch;
 
 fn main() {
     support::polkitd::isolated(|| {
         let only = std::env::var("BENCH_ONLY").unwrap_or_default();
-        let parts: [(&str, fn()); 5] = [
+        let parts: [(&str, fn()); 6] = [
             ("main-job", main_job::run),
             ("rule", in_polkitd::run),
             ("questions", questions::run),
             ("scaling", scaling::run),
             ("service", service::run),
+            ("watch", watch::run),
         ];
         for (name, run) in parts {
             if only.is_empty() || only == name {

@@ -25,9 +25,9 @@ const BETWEEN_CHANGES: Duration = Duration::from_millis(200);
 
 /// Of a daemon and its children, in MiB.
 #[derive(Clone, Copy, Default)]
-struct Memory {
+pub struct Memory {
     /// A page that the daemon shares with its worker counts twice.
-    resident: f64,
+    pub resident: f64,
     /// Each page is divided among all processes that share it.
     proportional: f64,
 }
@@ -130,7 +130,7 @@ fn soak(tree: &Tree, theirs: Memory) {
 }
 
 /// Asks `count` times on a new connection, and returns how long each answer took.
-fn check(subject: &Subject, count: usize) -> Vec<f64> {
+pub fn check(subject: &Subject, count: usize) -> Vec<f64> {
     zbus::block_on(async {
         let bus = zbus::connection::Builder::address(ADDRESS)
             .build()
@@ -154,8 +154,12 @@ fn check(subject: &Subject, count: usize) -> Vec<f64> {
 
 impl Memory {
     fn of(daemon: &Daemon) -> Self {
+        Self::of_processes(daemon.children().into_iter().chain([daemon.pid()]))
+    }
+
+    pub fn of_processes(pids: impl IntoIterator<Item = u32>) -> Self {
         let mut memory = Self::default();
-        for pid in daemon.children().into_iter().chain([daemon.pid()]) {
+        for pid in pids {
             let sums = fs::read_to_string(format!("/proc/{pid}/smaps_rollup")).unwrap_or_default();
             let sum = |label| {
                 let line = sums.lines().find_map(|line| line.strip_prefix(label));

@@ -18,6 +18,9 @@ pub struct Args {
     /// Which changes give exit code 3
     #[arg(long, value_enum, default_value_t, value_name = "KIND")]
     fail_on: FailOn,
+    /// Decide only the checks in this recording of `watch --format json`
+    #[arg(long, value_name = "FILE")]
+    replay: Option<PathBuf>,
     /// How to print the changes
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -38,6 +41,12 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         Some(other) => args.candidate.as_applied(context, Root::open(other)?)?,
         None => args.candidate.as_applied(context, context.root.clone())?,
     };
+    if let Some(path) = &args.replay {
+        let replay = super::replay::run(context, after, path, args.format)?;
+        let counts = |direction| args.fail_on == FailOn::Any || direction == Direction::Looser;
+        let fails = replay.changes.iter().any(|change| counts(change.direction));
+        return Ok(exit(fails, !replay.undetermined.is_empty()));
+    }
     let diff = Diff::between(&context.root, &after, context.options, &locale())?;
     match args.format {
         Format::Text => output::print(&view::diff::text(&diff)),
@@ -50,9 +59,12 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
             diff.undetermined.iter().any(|open| open.may_loosen),
         ),
     };
-    Ok(if is_open && !fails {
-        Exit::Undetermined
-    } else {
-        Exit::answer(!fails)
-    })
+    Ok(exit(fails, is_open))
+}
+
+fn exit(fails: bool, is_open: bool) -> Exit {
+    match is_open && !fails {
+        true => Exit::Undetermined,
+        false => Exit::answer(!fails),
+    }
 }

@@ -19,6 +19,7 @@ mod matrix;
 mod output;
 mod profile;
 mod push;
+mod replay;
 mod reset;
 mod set;
 mod status;
@@ -26,6 +27,7 @@ mod test;
 mod undo;
 mod unset;
 mod view;
+mod watch;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -81,6 +83,8 @@ enum Command {
     Check(check::Args),
     /// Show the result for an action and a user, and each step that led to it
     Explain(explain::Args),
+    /// Show each check that the running polkit makes, and the line that decided it
+    Watch(watch::Args),
     /// Show who can do what
     Matrix(matrix::Args),
     /// List the actions, with their effective results beside upstream's
@@ -140,6 +144,7 @@ pub fn polkit_privs() -> ExitCode {
         Command::Status(args) => status::run(context, &args),
         Command::Check(args) => check::run(context, &args),
         Command::Explain(args) => explain::run(context, &args),
+        Command::Watch(args) => watch::run(context, &args),
         Command::Matrix(args) => matrix::run(context, &args),
         Command::Actions(args) => actions::run(context, &args),
         Command::Diff(args) => diff::run(context, &args),

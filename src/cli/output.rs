@@ -48,6 +48,11 @@ pub fn paint(style: Style, text: impl Display) -> String {
 /// Writes a command's result, in which all text from files has been through [`paint`] or
 /// [`printable`]. A reader that has gone is no error.
 pub fn print(text: &str) -> Result<()> {
+    print_part(text).map(drop)
+}
+
+/// As [`print`], and tells whether anybody still reads.
+pub fn print_part(text: &str) -> Result<bool> {
     let mut stdout = io::stdout().lock();
     let written = match AutoStream::choice(&stdout) {
         ColorChoice::Never if text.contains('\x1b') => {
@@ -62,7 +67,7 @@ pub fn print(text: &str) -> Result<()> {
         ))
         .help("check where it is redirected to")
         .into()),
-        _ => Ok(()),
+        written => Ok(written.is_ok()),
     }
 }
 
@@ -72,8 +77,15 @@ pub fn announce(text: &str) {
 }
 
 pub fn print_json(value: &impl Serialize) -> Result<()> {
-    let json = serde_json::to_string_pretty(value)
-        .map_err(|error| Diagnostic::error(format!("cannot write JSON: {error}")))?;
+    print(&safe_json(serde_json::to_string_pretty(value))?)
+}
+
+pub fn json_line(value: &impl Serialize) -> Result<String> {
+    safe_json(serde_json::to_string(value))
+}
+
+fn safe_json(json: serde_json::Result<String>) -> Result<String> {
+    let json = json.map_err(|error| Diagnostic::error(format!("cannot write JSON: {error}")))?;
     // JSON lets through some characters that steer a terminal. Outside strings there are none.
     let mut text = String::with_capacity(json.len() + 1);
     for c in json.chars() {
@@ -82,7 +94,7 @@ pub fn print_json(value: &impl Serialize) -> Result<()> {
             false => text.push(c),
         }
     }
-    print(&(text + "\n"))
+    Ok(text + "\n")
 }
 
 /// The columns of the terminal that `stream` is; `None` if it is none.

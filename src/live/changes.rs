@@ -66,29 +66,38 @@ impl FileWatcher {
         unfinished: Option<Unfinished>,
         mut report: impl FnMut(Diagnostic),
     ) -> Result<Sources> {
-        let events = Flags::IN_CREATE
+        let of_names = Flags::IN_CREATE
             | Flags::IN_DELETE
             | Flags::IN_MOVE
-            | Flags::IN_MODIFY
-            | Flags::IN_CLOSE_WRITE
             | Flags::IN_ATTRIB
-            | Flags::IN_ONLYDIR;
+            | Flags::IN_ONLYDIR
+            | Flags::from_bits_retain(libc::IN_MASK_ADD);
         let mut directories = HashMap::new();
-        let sources = Sources::scan(&self.root, self.version, unfinished, &mut |path, ending| {
-            let real = (self.root.path()).join(path.strip_prefix("/").unwrap_or(path));
-            match self.inotify.add_watch(&real, events) {
-                Ok(watch) => {
-                    let directory = directories.entry(watch).or_insert_with(|| Directory {
-                        path: real.canonicalize().unwrap_or(real),
-                        endings: HashSet::new(),
-                    });
-                    directory.endings.insert(ending.to_owned());
+        let sources = Sources::scan(
+            &self.root,
+            self.version,
+            unfinished,
+            &mut |path, ending, has_files| {
+                // Other programs write to files in /etc and /run, which must not hold up checks.
+                let events = match has_files {
+                    true => of_names | Flags::IN_MODIFY | Flags::IN_CLOSE_WRITE,
+                    false => of_names,
+                };
+                let real = (self.root.path()).join(path.strip_prefix("/").unwrap_or(path));
+                match self.inotify.add_watch(&real, events) {
+                    Ok(watch) => {
+                        let directory = directories.entry(watch).or_insert_with(|| Directory {
+                            path: real.canonicalize().unwrap_or(real),
+                            endings: HashSet::new(),
+                        });
+                        directory.endings.insert(ending.to_owned());
+                    }
+                    // The watch on its parent tells when that changes.
+                    Err(Errno::ENOENT | Errno::ENOTDIR | Errno::EACCES | Errno::ELOOP) => {}
+                    Err(errno) => report(cannot_watch(path, errno)),
                 }
-                // The watch on its parent tells when that changes.
-                Err(Errno::ENOENT | Errno::ENOTDIR | Errno::EACCES | Errno::ELOOP) => {}
-                Err(errno) => report(cannot_watch(path, errno)),
-            }
-        });
+            },
+        );
         for (watch, old) in std::mem::replace(&mut self.directories, directories) {
             match self.directories.get_mut(&watch) {
                 // A scan that failed has not come by every directory that matters.

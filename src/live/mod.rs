@@ -3,6 +3,7 @@
 
 pub mod bus;
 pub mod changes;
+pub mod logins;
 pub mod process;
 pub mod sources;
 pub mod subject;

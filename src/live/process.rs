@@ -5,7 +5,8 @@ use std::os::fd::AsFd;
 use zruntime::SharedRuntime;
 
 use super::bus::{Peers, Unit};
-use super::subject::{Login, rules_ask_about_units};
+use super::logins::Login;
+use super::subject::rules_ask_about_units;
 use super::users;
 use crate::authority::Authority;
 use crate::error::{Diagnostic, Result};

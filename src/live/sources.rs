@@ -28,8 +28,9 @@ pub struct Unfinished<'a> {
     pub previous: &'a Root,
 }
 
-/// Is called before a directory is read, with the ending of the names that matter in it.
-pub type Visitor<'a> = &'a mut dyn FnMut(&Path, &OsStr);
+/// Is called before a directory is read, with the ending of the names that matter in it, and
+/// whether those may be files and not just directories on the way.
+pub type Visitor<'a> = &'a mut dyn FnMut(&Path, &OsStr, bool);
 
 struct Scanner<'a> {
     host: &'a Root,
@@ -100,7 +101,7 @@ impl Scanner<'_> {
 
     fn list(&mut self, directory: &Path, suffix: &str) -> Result<Vec<PathBuf>> {
         self.visit_ancestors(directory);
-        (self.visit)(directory, suffix.as_ref());
+        (self.visit)(directory, suffix.as_ref(), true);
         self.skip_if_unreadable(self.host.list_ending(directory, suffix))
     }
 
@@ -146,7 +147,7 @@ impl Scanner<'_> {
             let steps: Vec<_> = path.ancestors().collect();
             for step in steps.into_iter().rev() {
                 if let Some((directory, name)) = step.parent().zip(step.file_name()) {
-                    (self.visit)(directory, name);
+                    (self.visit)(directory, name, step == path && !step.is_dir());
                     let target = step.read_link().ok().map(|target| directory.join(target));
                     paths.extend(target.filter(|target| target != Path::new("/dev/null")));
                 }

@@ -9,9 +9,9 @@ use zbus::Message;
 use zbus::names::UniqueName;
 
 use super::bus::{Peers, Unit};
+use super::logins::{Login, SessionCache};
 use super::wire::{BusError, BusResult, Fields, Received, Sent, Value, missing, truncate};
 use crate::authority::Authority;
-use crate::model::Subject;
 use crate::system::fault::describe;
 use crate::system::logins::Logins;
 use crate::system::process::Process;
@@ -21,6 +21,7 @@ pub struct Resolver {
     pub peers: Peers,
     /// `None` on a host without a login manager.
     pub logins: Option<Logins>,
+    sessions: SessionCache,
 }
 
 /// What an agent serves, and what an authorization is kept for.
@@ -43,16 +44,6 @@ pub struct ResolvedSubject {
     pub gids: Vec<u32>,
     /// Whether the process that connected has ended, which the bus had named by a pidfd.
     has_lost_pidfd: bool,
-}
-
-/// The login that a subject counts as being in.
-#[derive(Clone, Default)]
-pub struct Login {
-    pub session: Option<String>,
-    /// Whether it is in the session itself, and not in a service of the session's user.
-    pub is_inside: bool,
-    pub seat: Option<String>,
-    pub is_active: bool,
 }
 
 impl Scope {
@@ -106,41 +97,6 @@ impl ResolvedSubject {
     }
 }
 
-impl Login {
-    /// The login of a process. Follows `polkit_backend_session_monitor_get_session_for_subject`.
-    pub fn of_process(logins: &Logins, pid: u32) -> io::Result<Self> {
-        match logins.session_of(pid)? {
-            None => Self::of_session(logins, logins.display_of(pid)?, false),
-            session => Self::of_session(logins, session, true),
-        }
-    }
-
-    fn of_session(logins: &Logins, session: Option<String>, is_inside: bool) -> io::Result<Self> {
-        let Some(id) = &session else {
-            return Ok(Self::default());
-        };
-        Ok(Self {
-            seat: logins.seat_of(id)?,
-            is_active: logins.is_active(id)?,
-            session,
-            is_inside,
-        })
-    }
-
-    /// `user` in this login and in `unit`, as rules see it. Follows `push_subject`.
-    pub fn apply_to(&self, user: Subject, unit: Option<&Unit>) -> Subject {
-        Subject {
-            local: self.seat.is_some(),
-            active: self.is_active,
-            seat: self.seat.clone().filter(|_| self.is_inside),
-            session_id: self.session.clone().filter(|_| self.is_inside),
-            system_unit: unit.map(|unit| unit.name.clone()),
-            no_new_privileges: unit.is_some_and(|unit| unit.no_new_privileges),
-            ..user
-        }
-    }
-}
-
 /// Whether any rule may look at the subject's unit, which costs two calls to systemd.
 pub fn rules_ask_about_units(authority: &Authority) -> bool {
     let mentions = |word: &str| {
@@ -152,6 +108,14 @@ pub fn rules_ask_about_units(authority: &Authority) -> bool {
 }
 
 impl Resolver {
+    pub fn new(peers: Peers) -> Self {
+        Self {
+            peers,
+            logins: Logins::load(),
+            sessions: SessionCache::default(),
+        }
+    }
+
     /// Finds the subject that `call` names.
     pub async fn resolve(
         &self,
@@ -247,7 +211,7 @@ impl Resolver {
 
     pub fn login(&self, subject: &ResolvedSubject) -> BusResult<Login> {
         match (&self.logins, &subject.scope) {
-            (Some(logins), Some(Scope::Process(process))) => Login::of_process(logins, process.pid),
+            (Some(logins), Some(Scope::Process(process))) => self.sessions.login(logins, process),
             (Some(logins), Some(Scope::Session(id))) => {
                 Login::of_session(logins, Some(id.clone()), true)
             }

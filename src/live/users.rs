@@ -15,8 +15,10 @@ const CACHE_TIME: Duration = Duration::from_millis(250);
 
 const FILES: [&str; 3] = ["/etc/passwd", "/etc/group", "/etc/nsswitch.conf"];
 
-/// The inode, size and time of the last change of each of the [`FILES`].
-type Stamps = [Option<(u64, u64, i64, i64)>; 3];
+/// The inode, size and time of the last change of a file.
+pub type Stamp = (u64, u64, i64, i64);
+
+type Stamps = [Option<Stamp>; FILES.len()];
 
 #[derive(Default)]
 pub struct Users {
@@ -29,10 +31,7 @@ pub struct Users {
 impl Users {
     /// The user `uid` in no login. `gids` are the groups that the bus knows, if it knows any.
     pub fn subject(&mut self, authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject> {
-        let stamps = FILES.map(|path| {
-            let file = std::fs::metadata(path).ok()?;
-            Some((file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
-        });
+        let stamps = FILES.map(stamp);
         let is_fresh =
             |(since, old): (Instant, Stamps)| since.elapsed() < CACHE_TIME && old == stamps;
         if !self.since.is_some_and(is_fresh) {
@@ -63,4 +62,9 @@ pub fn look_up(authority: &Authority, uid: u32, gids: &[u32]) -> Result<Subject>
         subject.has_process_groups = true;
     }
     Ok(subject)
+}
+
+pub fn stamp(path: &str) -> Option<Stamp> {
+    let file = std::fs::metadata(path).ok()?;
+    Some((file.ino(), file.size(), file.ctime(), file.ctime_nsec()))
 }

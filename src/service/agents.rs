@@ -8,7 +8,8 @@ use super::log::Level;
 use super::request::Caller;
 use super::{ChangeKind, Service, lock};
 use crate::limits;
-use crate::live::subject::{Login, ResolvedSubject, Scope};
+use crate::live::logins::Login;
+use crate::live::subject::{ResolvedSubject, Scope};
 use crate::live::wire::{BusError, BusResult, Fields, Value, truncate};
 
 pub struct Agent {

@@ -167,7 +167,13 @@ impl Service {
                 }
                 match request.may_interact {
                     true => self.log_decision(Level::Notice, "no agent for", &record),
-                    false => self.log_decision(Level::Info, "challenged", &record),
+                    // Desktops make such checks by the dozen, so the reply does not wait for the log.
+                    false => {
+                        let service = self.clone();
+                        self.spawn(async move {
+                            service.log_decision(Level::Info, "challenged", &record)
+                        });
+                    }
                 }
                 CheckReply {
                     is_challenge: true,

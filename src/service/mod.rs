@@ -112,10 +112,7 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     zbus::block_on(async {
         let runtime = SharedRuntime::current().context("cannot start the event loop")?;
         let stop = AsyncIo::new(&runtime, stop).context("cannot wait for signals")?;
-        let resolver = Resolver {
-            peers: Peers::connect(&runtime).await?,
-            logins: Logins::load(),
-        };
+        let resolver = Resolver::new(Peers::connect(&runtime).await?);
         let (bus, incoming) = Bus::connect(&runtime).await?;
         let (changes, changed) = mpsc::unbounded();
         let service = Arc::new(Service {

@@ -90,10 +90,10 @@ impl Logins {
         unsafe { text(self.session_get_seat, CString::new(session)?.as_ptr()) }
     }
 
-    /// Whether the user of `session` has an active login, this one or another, as in polkitd's
+    /// Whether `uid`, the user of `session`, has an active login, this one or another, as in polkitd's
     /// `polkit_backend_session_monitor_is_session_active`.
-    pub fn is_active(&self, session: &str) -> io::Result<bool> {
-        if let Some(uid) = self.uid_of(session)?
+    pub fn is_active(&self, session: &str, uid: Option<u32>) -> io::Result<bool> {
+        if let Some(uid) = uid
             // SAFETY: the function takes any number.
             && let Some(state) = unsafe { text(self.uid_get_state, uid) }?
         {

@@ -7,7 +7,7 @@ use std::os::unix::fs::MetadataExt;
 use std::time::Duration;
 
 use nix::errno::Errno;
-use nix::fcntl::{OFlag, openat};
+use nix::fcntl::{OFlag, openat, readlinkat};
 use nix::sys::signal::kill;
 use nix::sys::stat::Mode;
 use nix::time::{ClockId, clock_gettime};
@@ -90,6 +90,20 @@ impl Process {
         self.pidfd.as_ref().map(AsFd::as_fd)
     }
 
+    /// Its control groups, as in cgroups(7).
+    pub fn cgroups(&self) -> io::Result<String> {
+        read(&self.directory, "cgroup")
+    }
+
+    /// The path of its executable, or else its name.
+    pub fn program(&self) -> String {
+        let Ok(path) = readlinkat(&self.directory, "exe") else {
+            return self.name.clone();
+        };
+        let path = path.to_string_lossy();
+        path.strip_suffix(" (deleted)").unwrap_or(&path).to_owned()
+    }
+
     /// Its effective group and its supplementary groups, as the bus would report them.
     pub fn gids(&self) -> io::Result<Vec<u32>> {
         let status = read(&self.directory, "status")?;
@@ -120,10 +134,10 @@ impl Process {
     pub fn shell(&self) -> Option<Shell> {
         let stat = Stat::of(&self.directory).ok()?;
         let parent = Self::find(stat.parent).ok().filter(|found| found.pid > 1)?;
-        let cgroup = read(&self.directory, "cgroup").ok()?;
+        let cgroup = self.cgroups().ok()?;
         let is_shared = stat.terminal != 0
             && Stat::of(&parent.directory).ok()?.terminal == stat.terminal
-            && read(&parent.directory, "cgroup").ok()? == cgroup
+            && parent.cgroups().ok()? == cgroup
             && Stat::of(&self.directory).ok()?.parent == parent.pid;
         is_shared.then_some(Shell {
             parent: (parent.pid, parent.start_time),
@@ -204,10 +218,14 @@ fn pid_of(pidfd: &OwnedFd) -> io::Result<u32> {
 fn read(directory: &File, name: &str) -> io::Result<String> {
     let flags = OFlag::O_RDONLY | OFlag::O_CLOEXEC;
     let opened = openat(directory, name, flags, Mode::empty());
-    let file = File::from(opened.map_err(|errno| or_gone(errno.into()))?);
-    let mut bytes = Vec::with_capacity(4096);
-    // `take` keeps `read_to_end` from asking for the size, which files in /proc do not have.
-    file.take(u64::MAX).read_to_end(&mut bytes)?;
+    let mut file = File::from(opened.map_err(|errno| or_gone(errno.into()))?);
+    let mut start = [0; 4096];
+    let length = file.read(&mut start)?;
+    let mut bytes = start.get(..length).unwrap_or_default().to_vec();
+    // The kernel fills the buffer unless such a file has ended.
+    if length == start.len() {
+        file.read_to_end(&mut bytes)?;
+    }
     Ok(String::from_utf8_lossy(&bytes).into_owned())
 }
 

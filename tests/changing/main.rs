@@ -11,6 +11,7 @@ mod history;
 mod import_pkla;
 mod profile;
 mod random;
+mod replay;
 mod set;
 mod terminal;
 mod witnesses;

@@ -48,6 +48,7 @@ mod subjects;
 mod support;
 mod terminal;
 mod trust;
+mod watch;
 
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;

@@ -14,6 +14,7 @@ on_both!(
     a_users_own_service_counts_as_in_their_main_login,
     a_uid_without_an_account_goes_by_its_number,
     a_malformed_subject_is_an_error,
+    a_change_of_the_login_counts_at_once,
     a_connection_whose_process_has_ended_keeps_its_user_and_has_no_login,
 );
 on_ours!(
@@ -99,6 +100,23 @@ fn a_users_own_service_counts_as_in_their_main_login(authority: Authority) {
         desk.authenticate(&service.subject(), SELF, PLAIN_UID)
             .authorized
     );
+}
+
+fn a_change_of_the_login_counts_at_once(authority: Authority) {
+    let tree = host();
+    let daemon = authority.start(&tree);
+    let desk = Desk::new(&daemon);
+    let session = format!("/run/systemd/sessions/{}", desk.login.id());
+    assert_eq!(desk.word(BY_LOGIN), "yes");
+    fs::write("/run/systemd/users/2001", "NAME=plain\nSTATE=online\n").unwrap();
+    assert_eq!(desk.word(BY_LOGIN), "challenge");
+    let record = fs::read_to_string(&session).unwrap();
+    fs::write(&session, record.replace("SEAT=seat0\n", "")).unwrap();
+    assert_eq!(desk.word(BY_LOGIN), "no");
+    fs::write(&session, record).unwrap();
+    assert_eq!(desk.word(BY_LOGIN), "challenge");
+    fs::remove_file(session).unwrap();
+    assert_eq!(desk.word(BY_LOGIN), "no");
 }
 
 fn a_uid_without_an_account_goes_by_its_number(authority: Authority) {

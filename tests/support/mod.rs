@@ -22,6 +22,7 @@ mod saved;
 pub mod systemd;
 mod table;
 mod tree;
+pub mod watch;
 
 pub use action::{Action, policy};
 pub use dice::{Dice, seeds};

@@ -5,3 +5,4 @@ pub mod diff;
 pub mod explanation;
 pub mod lint;
 pub mod sarif;
+pub mod watch;

@@ -11,7 +11,7 @@ use std::{fmt, fs};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use nix::unistd::User;
 
-use super::{ADDRESS, Process, Subject};
+use super::{ADDRESS, Process, Subject, wait_until};
 
 /// The bus knows a connection by the process that connected it, whoever uses it afterwards.
 const CONNECT: &str = r#"connect(STDIN, pack_sockaddr_un($ARGV[0])) or die $!;
@@ -95,6 +95,10 @@ impl Login {
         let mut output = BufReader::new(leader.0.stdout.take().unwrap());
         output.read_line(&mut line).unwrap();
         assert_eq!(line, "ready\n", "the login of {user} did not start");
+        let name = format!("/proc/{}/comm", leader.0.id());
+        wait_until("the login to be idle", || {
+            fs::read(&name).unwrap() == b"sleep\n"
+        });
         login.leader = Some(leader);
         login
     }
