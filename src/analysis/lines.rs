@@ -36,19 +36,15 @@ pub fn one_of(space: &Space, key: &str, alternatives: &[Alternative]) -> Set {
     space.any(sets)
 }
 
+/// The requests that meet the conditions of `line`, whoever asks.
+pub fn conditions(space: &Space, line: &Statement) -> Set {
+    space.all((line.conditions.iter()).map(|it| one_of(space, &it.key, &it.alternatives)))
+}
+
 /// The requests that `line` is for by its identity and its conditions, in any login.
 pub fn admitted(space: &Space, line: &Statement) -> Set {
-    let identity = line
-        .identity
-        .iter()
-        .map(|identity| space.identity(identity));
-    space.all(
-        identity.chain(
-            line.conditions
-                .iter()
-                .map(|it| one_of(space, &it.key, &it.alternatives)),
-        ),
-    )
+    let identity = line.identity.as_ref().map(|it| space.identity(it));
+    space.and(identity.unwrap_or(Set::ALL), conditions(space, line))
 }
 
 /// Each value of `line` but `inherit`, with the requests that it is for.

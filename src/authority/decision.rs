@@ -26,8 +26,6 @@ pub struct Decision {
     pub(crate) authenticators: Option<Arc<Authenticators>>,
     /// What the rules logged and read, each with the line on which they did.
     pub(crate) events: Vec<(Option<Location>, TraceEvent)>,
-    /// Whether a rule consulted the `.pkla` files, whether or not an entry matched.
-    pub(crate) asked_local: bool,
     /// The events from checking the actions that imply this one, at [`Depth::Trace`](super::Depth).
     pub(crate) implier_events: Vec<(Option<Location>, TraceEvent)>,
 }
@@ -78,7 +76,6 @@ pub(crate) struct AdminRuleAnswer {
     pub position: Option<usize>,
     /// The identities that it returned, not yet expanded to users.
     pub named: Authenticators,
-    pub events: Vec<(Option<Location>, TraceEvent)>,
 }
 
 impl Decision {
@@ -91,7 +88,6 @@ impl Decision {
             missing: None,
             authenticators: None,
             events: Vec::new(),
-            asked_local: false,
             implier_events: Vec::new(),
         }
     }

@@ -177,9 +177,8 @@ impl Authority {
         subjects: &[Subject],
     ) -> Result<Vec<AdminRuleAnswer>> {
         let answers = self.ask(Chain::Administrators, cells, subjects, Depth::Trace)?;
-        let read = |mut answer: Answer<Spawned>| AdminRuleAnswer {
+        let read = |answer: Answer<Spawned>| AdminRuleAnswer {
             position: answer.rule,
-            events: std::mem::take(&mut answer.events),
             named: named_by(answer),
         };
         Ok(answers.into_iter().map(read).collect())
@@ -235,9 +234,6 @@ impl Authority {
             unportable,
         } = answer;
         let mut missing = self.missing_at_load.clone().or(unportable);
-        let asked_local = spawns
-            .iter()
-            .any(|spawn| matches!(spawn.outcome, Spawned::LocalCheck(_)));
         let mut local = None;
         for spawn in spawns {
             match spawn.outcome {
@@ -273,14 +269,13 @@ impl Authority {
         Decision {
             missing: missing.map(Box::new),
             events,
-            asked_local,
             ..decision
         }
     }
 
     /// Authorizes each action that an authorized action implies. As with `checking_imply` in
     /// polkitd's `check_authorization_sync`, that goes one level deep and overrides a `no`.
-    pub(crate) fn follow_imply(
+    fn follow_imply(
         &self,
         cells: &[Cell],
         subjects: &[Subject],

@@ -1,20 +1,20 @@
 //! One thing that lint has to say, and the question that shows it.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
 
 use serde::Serialize;
 
 use super::Code;
+use crate::analysis::Witness;
 use crate::error::{Diagnostic, Location, Severity};
-use crate::model::{Authorization, Identity, IdentityKind, Session};
+use crate::model::Authorization;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Finding {
     pub code: Code,
-    /// The severity, the place, the cause and the mend. The message tells of the witness too.
+    /// The severity, the place, the cause and the fix. The message tells of the witness too.
     pub diagnostic: Diagnostic,
-    pub witness: Option<Witness>,
+    pub witness: Option<ConfirmedWitness>,
     /// The other places that take part, such as the line that overrules a rule.
     pub related: Vec<Location>,
 }
@@ -32,7 +32,7 @@ impl Finding {
         }
     }
 
-    pub(super) fn shown_by(self, witness: impl Into<Option<Witness>>) -> Self {
+    pub(super) fn shown_by(self, witness: impl Into<Option<ConfirmedWitness>>) -> Self {
         Self {
             witness: witness.into(),
             ..self
@@ -49,74 +49,30 @@ impl Finding {
     }
 }
 
-/// A question that anybody can put to polkitd, and the answer that it gets.
+/// A witness, and the answer that the evaluator gave to it.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize)]
-pub struct Witness {
-    pub action: String,
+pub struct ConfirmedWitness {
     #[serde(flatten)]
-    pub persona: Persona,
-    pub session: Session,
+    pub(crate) witness: Witness,
     /// `None` if it depends on a helper that was not run.
     pub result: Option<Authorization>,
     /// An account of the host that gets the same answer for the same reason.
     pub account: Option<String>,
 }
 
-/// All that is supposed of who asks. With nothing set, it is a user whom nothing singles out.
-#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
-pub struct Persona {
-    pub user: Option<String>,
-    /// Besides those of the user's account.
-    pub groups: BTreeSet<String>,
-    pub netgroups: BTreeSet<String>,
-    pub details: BTreeMap<String, String>,
-}
-
-impl Persona {
-    /// The same, but that user, or in that group or netgroup too.
-    pub fn becoming(mut self, Identity { kind, name }: Identity) -> Self {
-        match kind {
-            IdentityKind::User => self.user = Some(name),
-            IdentityKind::Group => _ = self.groups.insert(name),
-            IdentityKind::Netgroup => _ = self.netgroups.insert(name),
-        }
-        self
-    }
-}
-
-impl fmt::Display for Persona {
+/// "ACTION (FACTS) for WHO such as ACCOUNT, LOGIN".
+impl fmt::Display for ConfirmedWitness {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let groups = self.groups.iter().map(|name| format!("group {name}"));
-        let netgroups = self.netgroups.iter().map(|name| format!("netgroup {name}"));
-        let memberships = groups.chain(netgroups).collect::<Vec<_>>().join(" and ");
-        match (&self.user, memberships.is_empty()) {
-            (None, true) => f.write_str("an ordinary user"),
-            (None, false) => write!(f, "a member of {memberships}"),
-            (Some(user), true) => write!(f, "user {user}"),
-            (Some(user), false) => write!(f, "user {user} as a member of {memberships}"),
+        let Witness { action, request } = &self.witness;
+        f.write_str(action)?;
+        let facts = request.facts();
+        if !facts.is_empty() {
+            write!(f, " ({})", facts.join(", "))?;
         }
-    }
-}
-
-/// "ACTION for WHO, LOGIN".
-impl fmt::Display for Witness {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.action)?;
-        let details = self.persona.details.iter();
-        let details: Vec<_> = details
-            .map(|(key, value)| format!("{key}={value}"))
-            .collect();
-        if !details.is_empty() {
-            write!(f, " ({})", details.join(", "))?;
-        }
-        write!(f, " for {}", self.persona)?;
-        if let Some(account) = self
-            .account
-            .as_ref()
-            .filter(|_| self.persona.user.is_none())
-        {
+        write!(f, " for {}", request.who())?;
+        if let Some(account) = self.account.as_ref().filter(|_| request.user.is_none()) {
             write!(f, " such as {account}")?;
         }
-        write!(f, ", {}", self.session.meaning())
+        write!(f, ", {}", request.session.meaning())
     }
 }

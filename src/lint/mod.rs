@@ -1,33 +1,39 @@
 //! Findings about a host, or about candidate files as if they were installed on it.
 //!
-//! A [`Scene`] settles what is judged, a [`Survey`] puts questions to every rule in it, and each of
-//! the `checks` reads one kind of fault from the two.
+//! A [`LintContext`] settles what is judged and holds its analysis. Each of the `checks` describes one
+//! kind of fault as a set of requests, and has the evaluator confirm an example.
 
 mod candidates;
 mod checks;
 mod code;
+mod context;
+mod examples;
 mod finding;
-mod scene;
-mod survey;
-mod variations;
+mod profiles;
 
 use std::path::PathBuf;
 
+use crate::analysis::Space;
 use crate::authority::{Authority, Options};
 use crate::error::Result;
 use crate::system::root::Root;
 use candidates::Candidate;
 pub use code::Code;
-pub use finding::{Finding, Witness};
-use scene::{Profiles, Scene};
-use survey::Survey;
+use context::LintContext;
+pub use finding::{ConfirmedWitness, Finding};
+use profiles::Profiles;
 
 /// The findings for the host of `authority`, the gravest first.
 pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
     let profiles = Profiles::read(authority.root())?;
     match profiles.pending {
         Some(_) => examine(&profiles, authority.options(), &[]),
-        None => checks::run(&Scene::new(authority, &profiles, &[])?),
+        None => checks::run(&LintContext::new(
+            &Space::default(),
+            authority,
+            &profiles,
+            &[],
+        )?),
     }
     .map(in_order)
 }
@@ -55,7 +61,12 @@ fn examine(
 ) -> Result<Vec<Finding>> {
     let root = profiles.pending.as_ref().unwrap_or(&profiles.root);
     let authority = Authority::load_with(root, options)?;
-    checks::run(&Scene::new(&authority, profiles, candidates)?)
+    checks::run(&LintContext::new(
+        &Space::default(),
+        &authority,
+        profiles,
+        candidates,
+    )?)
 }
 
 fn in_order(mut findings: Vec<Finding>) -> Vec<Finding> {

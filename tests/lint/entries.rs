@@ -220,7 +220,7 @@ fn risky_grant_spares_an_administrators_password_and_a_harmless_action() {
 }
 
 #[test]
-fn risky_grant_fires_for_a_rule_unless_it_is_for_one_unit() {
+fn risky_grant_fires_for_a_rule_unless_it_is_for_one_unit_and_verb() {
     let tree = with_root_actions("");
     tree.rules(
         "10-site.rules",
@@ -229,10 +229,8 @@ fn risky_grant_fires_for_a_rule_unless_it_is_for_one_unit() {
     lint(&tree)
         .one("risky-grant", "warning")
         .at("10-site.rules:2");
-    tree.rules(
-        "10-site.rules",
-        answer(UNITS, "action.lookup('unit') == 'cups.service'", "YES"),
-    );
+    let narrow = "action.lookup('unit') == 'cups.service' && action.lookup('verb') == 'restart'";
+    tree.rules("10-site.rules", answer(UNITS, narrow, "YES"));
     lint(&tree).is_clean();
 }
 

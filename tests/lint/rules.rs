@@ -394,35 +394,55 @@ fn rules_syntax_names_the_mend_for_a_shell_comment() {
 }
 
 #[test]
-fn not_checked_tells_when_the_search_was_cut_short() {
-    let asking = |groups: usize, operator: &str, end: &str| {
-        let tree = host("");
-        tree.declare(&[Action::new("org.example.alone", "no")]);
-        let tests: Vec<_> = (0..groups)
-            .map(|n| format!("subject.isInGroup('g{n}')"))
-            .collect();
-        let condition = format!("({}{end})", tests.join(operator));
-        lint(tree.rules(
-            "10-site.rules",
-            answer("org.example.alone", &condition, "YES"),
-        ))
-    };
-    // Nested, and then all asked at once.
-    asking(8, " && ", "").lacks("not-checked");
-    asking(9, " && ", "").one("not-checked", "note");
-    asking(5, " + ", " > 99").lacks("not-checked");
-    asking(36, " + ", " > 99")
-        .one("not-checked", "note")
-        .says("only some were tried");
+fn a_rule_that_tests_many_groups_is_judged_whole() {
+    let tests: Vec<_> = (0..36)
+        .map(|n| format!("subject.isInGroup('g{n}')"))
+        .collect();
+    let body = format!("if ({}) missing();", tests.join(" && "));
+    let report = lint(host("").rules("10-site.rules", rule(&body)));
+    report.lacks("not-checked");
+    let found = report.one("rules-exception", "error");
+    assert_eq!(found.witness().groups.len(), 36);
 }
 
 #[test]
-fn not_checked_tells_of_a_file_with_more_ids_than_are_tried() {
+fn not_checked_gives_the_line_and_the_reason_of_what_is_undetermined() {
     let tree = host("");
-    let listing =
-        |ids: Vec<String>| lint(tree.rules("10-site.rules", format!("var ids = {ids:?};")));
-    listing((0..1001).map(|n| format!("org.example.a{n}")).collect())
+    let testing = |condition| lint(tree.rules("10-site.rules", answer(FORMAT, condition, "NO")));
+    testing("new Date().getHours() > 17")
         .one("not-checked", "note")
-        .at("10-site.rules");
-    listing(vec![MOUNT.to_owned(); 1001]).is_clean();
+        .at("10-site.rules:2")
+        .says("it depends on");
+    testing("/^[a-f]+[0-9]$/.test(subject.user)").is_clean();
+}
+
+#[test]
+fn every_id_of_a_long_list_is_judged() {
+    let mut ids: Vec<_> = (0..1001).map(|n| format!("com.other.a{n}")).collect();
+    ids.push(FORMAT.to_owned());
+    let body = format!("if ({ids:?}.indexOf(action.id) >= 0) missing();");
+    let report = lint(host("").rules("10-site.rules", rule(&body)));
+    report.lacks("not-checked");
+    let found = report.one("rules-exception", "error");
+    assert_eq!(found.witness().action, FORMAT);
+}
+
+#[test]
+fn a_missing_detail_is_blamed_only_if_its_absence_makes_the_rule_throw() {
+    let body = format!(
+        "var unit = action.lookup('unit'), verb = action.lookup('verb');\n\
+         if (action.id == '{FORMAT}' && unit.indexOf('web') == 0 && verb == 'stop') return 'no';"
+    );
+    lint(host("").rules("10-site.rules", rule(&body)))
+        .one("rules-exception", "warning")
+        .says("passes no `unit`");
+}
+
+#[test]
+fn shadowed_rule_spares_a_rule_that_only_a_member_of_two_groups_reaches() {
+    let tree = host("");
+    let unless_both = "!(subject.isInGroup('netdev') && subject.isInGroup('staff'))";
+    tree.rules("10-early.rules", answer(FORMAT, unless_both, "NO"));
+    let late = answer(FORMAT, "subject.isInGroup('staff')", "YES");
+    lint(tree.rules("20-late.rules", late)).is_clean();
 }

@@ -146,8 +146,6 @@ impl Natives for State {
             "asked" => self.record_event(match text(0).as_str() {
                 "group" => TraceEvent::AskedGroup(text(1)),
                 "netgroup" => TraceEvent::AskedNetgroup(text(1)),
-                "subject" => TraceEvent::AskedSubject(text(1)),
-                "result" => TraceEvent::AskedResult(text(1)),
                 _ => TraceEvent::AskedDetail(text(1)),
             }),
             "named" => {

@@ -23,7 +23,6 @@
     /** @type {Rule[]} */
     var added = [];
     var defineProperties = Object.defineProperties;
-    var inMembershipTest = false;
 
     // Tells the host the file and line that the innermost rules code has reached. A tail call would
     // drop that frame, so what rules call forbids it with "use duk notail".
@@ -53,35 +52,6 @@
         }
     }
 
-    // A property that reports each read to the host. Its value is in the subject's `_observed`.
-    /** @param {string} key @returns {PropertyDescriptor & ThisType<Subject>} */
-    function observed(key) {
-        return {
-            get: function () {
-                if (!inMembershipTest) observe("subject", key);
-                return this._observed[key];
-            },
-            set: function (value) {
-                this._observed[key] = value;
-            }
-        };
-    }
-
-    /** @type {PropertyDescriptorMap} */
-    var observers = { _observed: { value: null }, user: observed("user"), groups: observed("groups") };
-    if (hasUid) observers.uid = observed("uid");
-
-    // Reads a property on behalf of isInGroup or isInNetGroup, which report more exactly.
-    /** @param {Subject} subject @param {string} key */
-    function unobserved(subject, key) {
-        inMembershipTest = true;
-        try {
-            return subject[key];
-        } finally {
-            inMembershipTest = false;
-        }
-    }
-
     /** @this {Action} @param {string} key */
     function lookup(key) {
         "use duk notail";
@@ -102,7 +72,7 @@
     function isInGroup(name) {
         "use duk notail";
         if (tracing) observe("group", name);
-        for (var groups = tracing ? unobserved(this, "groups") : this.groups, n = groups.length; n-- > 0; ) {
+        for (var groups = this.groups, n = groups.length; n-- > 0; ) {
             // eslint-disable-next-line eqeqeq -- polkitd compares loosely, so a number finds a group too.
             if (groups[n] == name) return true;
         }
@@ -113,7 +83,7 @@
     function isInNetGroup(name) {
         "use duk notail";
         if (tracing) observe("netgroup", name);
-        return global.polkit._userIsInNetGroup(unobserved(this, "user"), name);
+        return global.polkit._userIsInNetGroup(this.user, name);
     }
 
     /** @this {Subject} */
@@ -237,16 +207,6 @@
     });
     polkit.Result.NOT_HANDLED = null;
 
-    // Stands in for polkit.Result while tracing, to notice a name that it lacks.
-    var results = polkit.Result;
-    var watchedResults = new Proxy(results, {
-        /** @param {string} key */
-        get: function (target, key) {
-            if (!(key in target)) observe("result", key);
-            return target[key];
-        }
-    });
-
     Duktape.errThrow = function (error) {
         locate();
         host.thrown();
@@ -306,7 +266,6 @@
             subjects = newSubjects;
             watched = newWatched;
             tracing = trace;
-            if (polkit.Result === (trace ? results : watchedResults)) polkit.Result = trace ? watchedResults : results;
         },
 
         // As in polkitd's push_action_and_details and push_subject, rules get new objects for every
@@ -320,10 +279,6 @@
                 action["_detail_" + details[n]] = details[n + 1];
             }
             var subject = newSubject(data);
-            if (tracing) {
-                observers._observed.value = { user: subject.user, groups: subject.groups, uid: subject.uid };
-                defineProperties(subject, observers);
-            }
             firstRule = from;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
         }

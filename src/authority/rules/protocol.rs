@@ -146,10 +146,6 @@ pub enum TraceEvent {
     AskedGroup(String),
     AskedNetgroup(String),
     AskedDetail(String),
-    /// `user`, `groups` or `uid`.
-    AskedSubject(String),
-    /// A name that `polkit.Result` does not have.
-    AskedResult(String),
 }
 
 /// What the worker is running, in shared memory so that the parent can read it after a kill.

@@ -5,7 +5,7 @@ use serde::Serialize;
 
 use crate::cli::output;
 use crate::error::{Location, Severity};
-use crate::lint::{Code, Finding, Witness};
+use crate::lint::{Code, ConfirmedWitness, Finding};
 use crate::text::count;
 
 pub fn text(findings: &[Finding]) -> String {
@@ -52,7 +52,7 @@ struct Item<'a> {
     line: Option<usize>,
     message: &'a str,
     help: Option<&'a str>,
-    witness: Option<&'a Witness>,
+    witness: Option<&'a ConfirmedWitness>,
     related: &'a [Location],
 }
 

@@ -3,13 +3,12 @@
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 
-use super::reads_pkla;
 use crate::authority::local::{CONFIGURATION, TREES, is_pkla};
 use crate::authority::source::{self, Rights};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::expectations;
 use crate::limits;
-use crate::lint::{Code, Finding, Scene, Survey};
+use crate::lint::{Code, Finding, LintContext};
 use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
 use crate::system::permissions::insecure_path_trusting;
@@ -17,8 +16,8 @@ use crate::system::root::File;
 use crate::system::trust;
 use crate::text::line_at;
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let (root, version) = (&scene.profiles.root, scene.authority.version());
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let (root, version) = (&context.profiles.root, context.authority.version());
     let rules_directories = if version.has_rules() {
         version.rules_directories()
     } else {
@@ -50,7 +49,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     directories.extend(TREES.into_iter().chain([CONFIGURATION]).map(PathBuf::from));
 
     let (mut findings, mut closed) = (Vec::new(), Vec::new());
-    let reads_pkla = reads_pkla(scene, survey);
+    let reads_pkla = context.reads_pkla();
     for (index, path) in files.iter().enumerate() {
         let is_read = index < in_force || reads_pkla;
         let rights = if is_read {
@@ -59,7 +58,7 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             Rights::Root
         };
         let file = source::read(root, path, limits::RULES_SIZE, rights, &mut closed)?;
-        findings.extend(file.and_then(|file| encoding(scene, &file)));
+        findings.extend(file.and_then(|file| encoding(context, &file)));
     }
     // An empty directory counts too, since the profiles or a package will put a file there.
     for directory in rules_directories {
@@ -71,12 +70,18 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     }
     let unreadable = |fault| Finding::new(Code::UnreadableByPolkitd, Severity::Error, fault);
     findings.extend(closed.into_iter().map(unreadable));
-    findings.extend(insecure_paths(scene, directories.into_iter().chain(files))?);
+    findings.extend(insecure_paths(
+        context,
+        directories.into_iter().chain(files),
+    )?);
     Ok(findings)
 }
 
-fn insecure_paths(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Result<Vec<Finding>> {
-    let (root, policy) = (&scene.profiles.root, scene.policy());
+fn insecure_paths(
+    context: &LintContext,
+    of_polkit: impl Iterator<Item = PathBuf>,
+) -> Result<Vec<Finding>> {
+    let (root, policy) = (&context.profiles.root, context.policy());
     // Whoever has unpacked an image without root's rights stands for root in it.
     let unpacker = root
         .metadata("/")?
@@ -84,7 +89,7 @@ fn insecure_paths(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Re
         .map(|top| top.uid());
     let ours: Vec<_> = unpacker.into_iter().collect();
     // Distributions give polkit's directories to its own user, who decides everything anyway.
-    let polkitd = scene.authority.accounts().polkitd()?.map(|user| user.uid);
+    let polkitd = context.authority.accounts().polkitd()?.map(|user| user.uid);
     let polkits: Vec<_> = unpacker.into_iter().chain(polkitd).collect();
     let fixed = [
         sysconfig::PATH,
@@ -120,7 +125,7 @@ fn insecure_paths(scene: &Scene, of_polkit: impl Iterator<Item = PathBuf>) -> Re
 
 /// A note on an odd encoding that polkit takes. One that it does not take is a syntax fault.
 fn encoding(
-    scene: &Scene,
+    context: &LintContext,
     File {
         bytes, location, ..
     }: &File,
@@ -143,10 +148,10 @@ fn encoding(
     ];
     let first = oddities.iter().filter_map(|&(offset, _)| offset);
     let first = lone_cr.or(first.min())?;
-    let loading = scene.authority.engine().loading().faults.iter();
+    let loading = context.authority.engine().loading().faults.iter();
     let mut refusals = (loading.map(|fault| &fault.diagnostic))
-        .chain(scene.authority.actions().stops())
-        .chain(scene.local.faults());
+        .chain(context.authority.actions().stops())
+        .chain(context.local.faults());
     if refusals.any(|fault| {
         fault
             .location

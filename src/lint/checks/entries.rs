@@ -1,38 +1,35 @@
 //! `shadowed-entry` and `bypassed-entry`: the administrator's lines that something else overrules.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 
 use super::Best;
-use crate::analysis::cast::Actor;
-use crate::error::{Location, Result, Severity};
+use crate::analysis::{Account, Diagram, Outcome, Set, lines};
+use crate::authority::actions::Action;
+use crate::error::{Result, Severity};
 use crate::explain::effect::{Cause, Shortfall, checks_root};
-use crate::lint::survey::is_answer;
-use crate::lint::{Code, Finding, Scene, Survey};
-use crate::model::{Field, Session, Subject};
+use crate::lint::context::is_answer;
+use crate::lint::{Code, Finding, LintContext};
+use crate::model::{Authorization, Field, Identity, IdentityKind};
+use crate::profile::Entry;
 use crate::profile::layers::LayerKind;
-use crate::profile::{Entry, Overrides};
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let mut findings = by_earlier_rules(scene, survey)?;
-    let (mut matching, mut subjects) = (HashMap::new(), HashMap::new());
-    let mut dead = BTreeMap::new();
-    for entry in scene.own_entries() {
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut findings = by_earlier_rules(context)?;
+    let (mut matching, mut accounts) = (HashMap::new(), HashMap::new());
+    for entry in context.own_entries() {
         let identity = entry.identity.as_ref();
-        let found = subjects
+        let account = accounts
             .entry(identity)
-            .or_insert_with(|| Actor::of(identity).subjects(scene.authority, &[Session::None]));
-        let Some(subject) = found.as_ref().map_err(Clone::clone)?.first() else {
-            continue;
-        };
-        if subject.uid == Some(0) && checks_root(scene.authority, entry) {
-            continue;
-        }
-        if subject.uid == Some(0) {
+            .or_insert_with(|| context.account_of(identity));
+        let account = account.as_ref().map_err(Clone::clone)?.as_ref();
+        let is_root = account.is_some_and(|it| it.uid == Some(0))
+            || identity == Some(&Identity::new(IdentityKind::User, "root"));
+        if is_root && !checks_root(context.authority, entry) {
             let warning = Shortfall {
                 entry,
                 cause: Cause::Root,
             }
-            .warning(scene.authority);
+            .warning(context.authority);
             findings.push(Finding::new(
                 Code::ShadowedEntry,
                 Severity::Warning,
@@ -43,71 +40,95 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         // Taken as an id, a glob is matched by just the lines that cover all of it.
         let action = entry.action.as_str();
         let rivals =
-            (matching.entry(action)).or_insert_with(|| scene.policy().overrides.matching(action));
-        dead.extend(
-            by_later_lines(scene, entry, subject, rivals).map(|finding| (&entry.location, finding)),
-        );
+            (matching.entry(action)).or_insert_with(|| context.policy().overrides.matching(action));
+        if let Some(mut finding) = by_later_lines(context, entry, account, rivals) {
+            if context.profiles.in_use && !is_root {
+                add_witness(context, entry, account, &mut finding)?;
+            }
+            findings.push(finding);
+        }
     }
-    add_witnesses(scene, survey, &mut dead)?;
-    findings.extend(dead.into_values());
     Ok(findings)
 }
 
-/// Gives the finding about each `dead` line a question that the line was meant for.
-fn add_witnesses(
-    scene: &Scene,
-    survey: &Survey,
-    dead: &mut BTreeMap<&Location, Finding>,
+/// Gives the finding about a line that never decides a request that the line was meant for.
+fn add_witness(
+    context: &LintContext,
+    entry: &Entry,
+    account: Option<&Account>,
+    finding: &mut Finding,
 ) -> Result<()> {
-    let mut meant = Best::new();
-    for case in survey
-        .cases()
-        .filter(|_| !dead.is_empty() && scene.profiles.in_use)
+    let (space, values) = (context.space, lines::values(context.space, entry));
+    let differing = |action| {
+        let results = context.analysis.results(action);
+        let set = space.any(values.iter().filter_map(|&(set, value)| {
+            let stated = value.result()?;
+            Some(space.and(set, space.filter(&results, |&it| it != stated)))
+        }));
+        let set = account.map_or(set, |it| space.set_for_account(set, it));
+        let mut example = context.example(action, space.certain(set))?;
+        if let Some(account) = account {
+            example.request = example.request.made_by(account);
+            example.request.uid = None;
+        }
+        Some(example)
+    };
+    let Some(example) = context
+        .actions_matching(&entry.action)
+        .into_iter()
+        .find_map(differing)
+    else {
+        return Ok(());
+    };
+    finding.witness = context.confirm(&example, &entry.location, |subject, decision| {
+        let stated = entry.values.get(subject.field()).result();
+        Ok(decision.result().is_some_and(|it| Some(it) != stated))
+    })?;
+    if let Some((witness, result)) = finding
+        .witness
+        .as_ref()
+        .and_then(|it| Some((it, it.result?)))
     {
-        let subject = survey.subject(case);
-        let holds = |identity: &_| scene.authority.accounts().holds(subject, identity);
-        for (_, entry) in scene.policy().overrides.matching(&case.action.id) {
-            let stated = entry.values.get(subject.field()).result();
-            if dead.contains_key(&entry.location)
-                && stated.is_some_and(|stated| Some(stated) != case.decision.result())
-                && entry.applies(&subject.details, holds)
-            {
-                meant.offer(&entry.location, survey.rank(case), case);
-            }
-        }
-    }
-    for (place, case) in meant.into_items() {
-        if let Some(finding) = dead.get_mut(place) {
-            let witness = survey.witness(case)?;
-            finding.diagnostic.message +=
-                &format!("; the result is `{}` on {witness}", case.decision.word());
-            finding.witness = Some(witness);
-        }
+        finding.diagnostic.message += &format!("; the result is `{result}` on {witness}");
     }
     Ok(())
 }
 
+/// A line for one user is judged by the groups that the `account` has today.
 fn by_later_lines(
-    scene: &Scene,
+    context: &LintContext,
     entry: &Entry,
-    subject: &Subject,
+    account: Option<&Account>,
     rivals: &[(usize, &Entry)],
 ) -> Option<Finding> {
-    let holds = |identity: &_| scene.authority.accounts().holds(subject, identity);
+    let space = context.space;
+    let includes_its_users = |line: &Entry| match (&line.identity, account) {
+        (None, _) => true,
+        _ if line.identity == entry.identity => true,
+        (Some(identity), Some(account)) => {
+            space.set_for_account(space.identity(identity), account) == Set::ALL
+        }
+        _ => false,
+    };
+    let later = rivals.iter().rev().map(|&(_, line)| line);
+    let later = later.take_while(|&line| !std::ptr::eq(line, entry));
+    let later: Vec<_> = later.filter(|line| includes_its_users(line)).collect();
     let mut winners = Vec::new();
     for field in Field::ALL.into_iter().filter(|&field| entry.has_say(field)) {
-        let (_, winner) = Overrides::last_say(rivals, field, |line| {
-            line.identity.as_ref().is_none_or(&holds)
-                && (line.conditions.is_empty() || line.has_conditions_of(entry))
-        })?;
-        if std::ptr::eq(winner, entry) {
-            return None;
+        let mut rest = lines::conditions(space, entry);
+        let mut lines = later.iter().filter(|line| line.has_say(field));
+        while !space.is_empty(rest) {
+            let &winner = lines.next()?;
+            let taken = space.and(rest, lines::conditions(space, winner));
+            if !space.is_empty(taken) {
+                winners.push((winner.values.get(field) == entry.values.get(field), winner));
+                rest = space.minus(rest, taken);
+            }
         }
-        winners.push((winner.values.get(field) == entry.values.get(field), winner));
     }
     let &(is_repeated, winner) = winners.iter().min_by_key(|&&(agrees, _)| agrees)?;
     // Local files exist to override profiles.
-    let is_layered = scene.layer(&entry.location) != Some(LayerKind::Local)
+    let is_layered = context.layer(&entry.location) != Some(LayerKind::Local)
         && entry.location.file != winner.location.file;
     let message = format!(
         "this line never decides: {} comes later and says `{}`",
@@ -125,38 +146,102 @@ fn by_later_lines(
     let finding = Finding::new(
         Code::ShadowedEntry,
         severity,
-        scene.about(&entry.location, message).help(help),
+        context.about(&entry.location, message).help(help),
     );
     Some(finding.involving(winners.iter().map(|(_, winner)| &winner.location)))
 }
 
-fn by_earlier_rules(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let (mut heard, mut preempted) = (HashSet::new(), Best::new());
-    for case in survey.cases() {
-        let subject = survey.subject(case);
-        let entry = scene.entry_for(&case.action.id, subject);
-        let Some(entry) = entry.filter(|entry| scene.is_own(&entry.location)) else {
-            continue;
+/// The index of the line of the administrator's that wins, the result that it states, and what an
+/// earlier rule gives in its place.
+type Fate = (usize, Authorization, Option<Outcome>);
+
+fn fates(context: &LintContext, action: &Action) -> Diagram<Option<Fate>> {
+    let overrides = &context.policy().overrides;
+    let winners = lines::winners(context.space, overrides, &action.id);
+    context
+        .space
+        .zip(&winners, &context.analysis.own(action), |winner, own| {
+            let (index, value) = (*winner)?;
+            let is_preempted = is_answer(own) && context.is_before_profiles(own);
+            let fate = (index, value.result()?, is_preempted.then(|| own.clone()));
+            context
+                .is_own(&overrides.entries().get(index)?.location)
+                .then_some(fate)
+        })
+}
+
+/// Whether the line with that index may decide some request. A line for one user is judged by the
+/// groups that the account has today. `known` keeps, for an action, the lines that may decide on it.
+fn is_heard<'a>(
+    context: &'a LintContext,
+    (index, entry): (usize, &Entry),
+    known: &mut HashMap<&'a str, Option<HashSet<usize>>>,
+) -> Result<bool> {
+    let (space, account) = (context.space, context.account_of(entry.identity.as_ref())?);
+    let is_heard_on = |action: &'a Action| {
+        let heard = || {
+            space.map(&fates(context, action), |fate| {
+                fate.as_ref()
+                    .filter(|(.., by)| by.is_none())
+                    .map(|&(index, ..)| index)
+            })
         };
-        let Some(stated) = entry.values.get(subject.field()).result() else {
+        if let Some(account) = &account {
+            let set = space.filter(&heard(), |&it| it == Some(index));
+            return !space.is_empty(space.set_for_account(set, account));
+        }
+        let lines = known.entry(&action.id).or_insert_with(|| {
+            let examples = context.try_examples(action, &heard())?;
+            Some(examples.into_iter().map(|(index, _)| index).collect())
+        });
+        lines.as_ref().is_none_or(|lines| lines.contains(&index))
+    };
+    Ok(context
+        .actions_matching(&entry.action)
+        .into_iter()
+        .any(is_heard_on))
+}
+
+fn by_earlier_rules(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut preempted = Best::new();
+    for (action, rules) in context.actions_with_rules() {
+        let first = rules.answers.first().map(|&(position, _)| position);
+        if first.is_none() || first > context.generated {
             continue;
-        };
-        let is_preempted = is_answer(&case.decision) && scene.is_before_profiles(&case.decision);
-        match case.decision.basis.location().filter(|_| is_preempted) {
-            Some(by) => {
-                let actual = case.decision.own;
-                let rank = (actual <= stated, actual == stated, survey.rank(case));
-                preempted.offer((&entry.location, &by.file), rank, (case, stated, by));
+        }
+        let losses = context.space.map(&fates(context, action), |fate| {
+            fate.clone()
+                .and_then(|(index, stated, own)| Some((index, stated, own?)))
+        });
+        for ((index, stated, own), example) in context.examples(action, &losses) {
+            if let Some(by) = context.analysis.location(action, &own) {
+                let actual = own.result;
+                let is_unknown = example.request.depends_on.is_some();
+                let rank = (
+                    is_unknown,
+                    actual <= stated,
+                    actual == stated,
+                    context.rank(&example),
+                );
+                preempted.offer(
+                    (index, by.file.clone()),
+                    rank,
+                    (example, stated, actual, by),
+                );
             }
-            None => _ = heard.insert(&entry.location),
         }
     }
-    let mut findings = Vec::new();
-    for ((place, _), (case, stated, by)) in preempted.into_items() {
-        let actual = case.decision.own;
-        // A rule that looks at details makes an exception which no line could state.
-        let is_leak = actual > stated && survey.persona(case).details.is_empty();
-        let (code, severity, start) = match (heard.contains(place), actual == stated) {
+    let (mut findings, mut known) = (Vec::new(), HashMap::new());
+    for ((index, _), (example, stated, actual, by)) in preempted.into_items() {
+        let Some(entry) = context.policy().overrides.entries().get(index) else {
+            continue;
+        };
+        let place = &entry.location;
+        // A rule that looks at further details makes an exception on purpose.
+        let is_tested = |key: &String| entry.conditions.iter().any(|it| it.key == *key);
+        let is_leak = actual > stated && example.request.details.keys().all(is_tested);
+        let is_heard = is_heard(context, (index, entry), &mut known)?;
+        let (code, severity, start) = match (is_heard, actual == stated) {
             (false, false) => (Code::ShadowedEntry, Severity::Warning, "never decides"),
             (false, true) => (Code::ShadowedEntry, Severity::Note, "never decides"),
             (true, false) if is_leak => (
@@ -171,18 +256,20 @@ fn by_earlier_rules(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             ),
             (true, true) => continue,
         };
-        let witness = survey.witness(case)?;
+        let Some(witness) = context.confirm_own(&example, place, actual)? else {
+            continue;
+        };
         let message = format!(
             "this line {start}: it says `{stated}` on {witness}, but {by} gives `{actual}` first"
         );
-        let diagnostic = scene.about(place, message).help(
+        let diagnostic = context.about(place, message).help(
             "no profile line can overrule that file; change it, or answer first in a \
              rules file whose name sorts before it",
         );
         findings.push(
             Finding::new(code, severity, diagnostic)
                 .shown_by(witness)
-                .involving([by]),
+                .involving([&by]),
         );
     }
     Ok(findings)

@@ -1,144 +1,332 @@
 //! `rules-exception`, `rules-result` and `rules-runaway`: rules that fail when they are asked.
 
+use std::collections::HashSet;
+use std::rc::Rc;
+
 use super::Best;
+use crate::analysis::{Fault, Input, Nomination, Observation, Outcome, Set, Source, Witness};
+use crate::authority::Depth;
+use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
-use crate::authority::rules::{Chain, Failure, TraceEvent};
+use crate::authority::rules::{Chain, Failure};
 use crate::authority::source::result_help;
-use crate::error::{Diagnostic, Location, Result, Severity};
-use crate::lint::survey::Case;
-use crate::lint::{Code, Finding, Scene, Survey};
-use crate::model::Authorization;
+use crate::error::{Location, Result, Severity};
+use crate::lint::context::{ActionRules, is_answer};
+use crate::lint::examples::Example;
+use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
+use crate::mechanism::Mechanism;
+use crate::model::{Authorization, Subject};
 use crate::text::nearest;
 
-/// What pkexec passes with every question.
-const PKEXEC_DETAILS: [&str; 5] = [
-    "program",
-    "command_line",
-    "user",
-    "user.gecos",
-    "user.display",
-];
-
-/// One failure of a rule.
-struct Incident<'a> {
-    case: &'a Case<'a>,
-    chain: Chain,
-    failure: &'a Failure,
-    /// Whether polkitd gets as far as this rule.
-    is_reached: bool,
-    /// A detail that the rule looked up in vain before it threw.
-    lacks: Option<&'a str>,
+/// A line on which a rule fails, or on which the analysis gave up.
+#[derive(Clone, PartialEq, Eq, PartialOrd, Ord, Hash)]
+struct Site {
+    is_admin_rule: bool,
+    position: usize,
+    line: Option<Location>,
+    /// `None` where the analysis gave up.
+    fault: Option<Fault>,
 }
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let (mut incidents, mut misnomers) = (Best::new(), Best::new());
-    for case in survey.cases() {
-        for (place, incident) in incidents_of(survey, case) {
-            let rank = (
-                incident.lacks.is_some(),
-                !incident.is_reached,
-                survey.rank(case),
-            );
-            incidents.offer((place, code_of(incident.failure)), rank, incident);
-        }
-        for (place, event) in case.events() {
-            if let TraceEvent::AskedResult(name) = event {
-                misnomers.offer((place, name), survey.rank(case), case);
+/// A request that gets to a [`Site`].
+struct Incident<'a> {
+    example: Example<'a>,
+    /// Whether polkitd gets as far as this rule.
+    is_reached: bool,
+    /// The detail whose absence makes the rule throw.
+    lacks: Option<String>,
+}
+
+/// The requests for one action that get to a [`Site`] if its rule is asked.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Region {
+    site: Site,
+    set: Set,
+    /// The requests that no earlier rule answers.
+    reached: Set,
+}
+
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let (mut incidents, mut seen) = (Best::new(), HashSet::new());
+    for (action, rules) in context.actions_with_rules() {
+        let regions = [
+            of_rules(context, action, rules),
+            of_admin_rules(context, action, rules),
+        ];
+        for region in regions.concat() {
+            if let Some(incident) = (seen.insert(region.clone()))
+                .then(|| incident(context, action, &region))
+                .flatten()
+            {
+                // After a few bounds the analysis gives up on all requests, so the first region
+                // is the exact one.
+                let rank = region.site.fault.map(|_| {
+                    let example = &incident.example;
+                    (
+                        example.request.depends_on.is_some(),
+                        incident.lacks.is_some(),
+                        !incident.is_reached,
+                        context.rank(example),
+                    )
+                });
+                incidents.offer(region.site, rank, incident);
             }
         }
     }
-    let mut findings = Vec::new();
-    for ((place, _), incident) in incidents.into_items() {
-        findings.push(describe(scene, survey, place, &incident)?);
+    let mut best = Best::new();
+    for (site, incident) in incidents.into_items() {
+        if let Some(finding) = confirm(context, &site, &incident)? {
+            let found = &finding.diagnostic;
+            let rank = (found.severity, !incident.is_reached);
+            best.offer((found.location.clone(), finding.code), rank, finding);
+        }
     }
-    for ((place, name), case) in misnomers.into_items() {
-        let witness = survey.witness(case)?;
+    let mut findings: Vec<_> = best.into_items().map(|(_, finding)| finding).collect();
+    findings.extend(misspelt_results(context)?);
+    Ok(findings)
+}
+
+fn site_of(outcome: &Outcome) -> Option<Site> {
+    let (position, line, fault) = match outcome.source.clone() {
+        Source::Failure {
+            position,
+            line,
+            fault,
+        } => (position, line, Some(fault)),
+        Source::Unknown { position, line } => (position, line, None),
+        _ => return None,
+    };
+    Some(Site {
+        is_admin_rule: false,
+        position,
+        line,
+        fault,
+    })
+}
+
+fn of_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<Region> {
+    let (space, analysis, mut regions) = (context.space, &context.analysis, Vec::new());
+    let file = |position| Some(&analysis.rule_location(Chain::Results, position)?.file);
+    for (position, answers) in &rules.answers {
+        let sites: HashSet<_> = answers
+            .values()
+            .iter()
+            .flatten()
+            .filter_map(site_of)
+            .collect();
+        if sites.is_empty() {
+            continue;
+        }
+        let answered = |counts: &dyn Fn(usize) -> bool| {
+            let earlier = analysis.own_with(action, |it| it < *position && counts(it));
+            space.filter(&earlier, is_answer)
+        };
+        // A rule may count on an earlier one of its file to deal with a case.
+        let guarded = answered(&|earlier| file(earlier) == file(*position));
+        let asked = space.minus(with_usual_details(context, action), guarded);
+        let reached = space.not(answered(&|_| true));
+        for site in sites {
+            let at_site =
+                |it: &Option<Outcome>| it.as_ref().and_then(site_of).as_ref() == Some(&site);
+            let set = space.and(asked, space.filter(answers, at_site));
+            regions.push(Region { site, set, reached });
+        }
+    }
+    regions
+}
+
+fn of_admin_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<Region> {
+    let (space, analysis, mut regions) = (context.space, &context.analysis, Vec::new());
+    for (position, nominations) in &rules.nominations {
+        let is_suspect = |it: &&Nomination| {
+            it.fault.is_some() || it.administrators.iter().any(|it| it.is_unknown())
+        };
+        for nomination in nominations.values().iter().filter(is_suspect) {
+            let set = space.filter(nominations, |it| it == nomination);
+            let reached = space.and(
+                space.filter(&analysis.administrators(&action.id), |it| it == nomination),
+                space.filter(&analysis.results(action), |it| it.needs_administrator()),
+            );
+            let site = Site {
+                is_admin_rule: true,
+                position: *position,
+                line: nomination.line.clone(),
+                fault: nomination.fault,
+            };
+            let set = space.and(set, with_usual_details(context, action));
+            regions.push(Region { site, set, reached });
+        }
+    }
+    regions
+}
+
+/// The requests that have every detail which the action's mechanism always passes.
+fn with_usual_details(context: &LintContext, action: &Action) -> Set {
+    let details = Mechanism::of(action).into_iter().flat_map(|it| &it.details);
+    with_details(
+        context,
+        details.filter(|it| it.always).map(|it| it.key.as_str()),
+    )
+}
+
+fn with_details<'a>(context: &LintContext, keys: impl Iterator<Item = &'a str>) -> Set {
+    let space = context.space;
+    space.not(space.any(keys.map(|key| space.absent(Input::detail(key)))))
+}
+
+fn incident<'a>(
+    context: &LintContext,
+    action: &'a Action,
+    region: &Region,
+) -> Option<Incident<'a>> {
+    let (
+        space,
+        &Region {
+            ref site,
+            set,
+            reached,
+        },
+    ) = (context.space, region);
+    let keys = space
+        .inputs(set)
+        .into_iter()
+        .filter_map(|input| match input {
+            Input::Detail(key) => Some(key),
+            _ => None,
+        });
+    let keys: Vec<_> = keys.collect();
+    let with_all_but = |missing: Option<&str>| {
+        let others = keys
+            .iter()
+            .map(|key| &**key)
+            .filter(|&key| Some(key) != missing);
+        space.and(set, with_details(context, others))
+    };
+    if site.fault != Some(Fault::Throws) || !space.is_empty(with_all_but(None)) {
+        let of_reached = context.example(action, space.and(set, reached));
+        return Some(Incident {
+            is_reached: of_reached.is_some(),
+            example: of_reached.or_else(|| context.example(action, set))?,
+            lacks: None,
+        });
+    }
+    // A rule may count on any earlier one to deal with requests that lack a detail.
+    let asked = if site.is_admin_rule {
+        Set::ALL
+    } else {
+        reached
+    };
+    let lacking = |key: &str, set| {
+        Some((
+            context.example(action, space.and(set, asked))?,
+            key.to_owned(),
+        ))
+    };
+    let alone = keys
+        .iter()
+        .filter_map(|key| lacking(key, with_all_but(Some(key))));
+    let among_others =
+        |key: &Rc<str>| lacking(key, space.and(set, space.absent(Input::detail(key))));
+    let (example, key) = alone
+        .min_by_key(|(example, _)| context.rank(example))
+        .or_else(|| keys.iter().find_map(among_others))?;
+    Some(Incident {
+        is_reached: space.value_at(&reached.into(), &example.request) == Ok(&true),
+        example,
+        lacks: Some(key),
+    })
+}
+
+/// How and where the evaluator sees the rule of `site` fail, if it does.
+fn failure_at(
+    context: &LintContext,
+    site: &Site,
+    action: &Action,
+    subject: &Subject,
+) -> Result<Option<(Failure, Option<Location>)>> {
+    let (position, missing, failed) = if site.is_admin_rule {
+        let Some(answer) = context.ask_admin_rules_from(action, subject, site.position)? else {
+            return Ok(None);
+        };
+        let named = answer.named;
+        (
+            answer.position,
+            named.missing,
+            named.failure.map(|it| (it, named.location)),
+        )
+    } else {
+        let Some(decision) = context.ask_from(action, subject, site.position, Depth::Trace)? else {
+            return Ok(None);
+        };
+        let position = decision.basis.position();
+        let failed = match decision.basis {
+            Basis::Failure {
+                failure, location, ..
+            } => Some((failure, location)),
+            _ => None,
+        };
+        (position, decision.missing.map(|it| *it), failed)
+    };
+    let is_certain = missing.is_none() && position == Some(site.position);
+    context.uncertain.borrow_mut().extend(missing);
+    Ok(failed.filter(|_| is_certain))
+}
+
+/// Asks the evaluator, even where the analysis reached a bound: the rule may run without end.
+fn confirm(context: &LintContext, site: &Site, incident: &Incident) -> Result<Option<Finding>> {
+    let mut example = incident.example.clone();
+    example.request.depends_on = None;
+    let fails = |subject: &Subject| failure_at(context, site, example.action, subject);
+    let Some((failure, place)) = fails(&example.request.subject())? else {
+        return Ok(None);
+    };
+    let Some(place) = place.or(site.line.clone()) else {
+        return Ok(None);
+    };
+    let witness = match code_of(&failure) {
+        // Each further question could take as long.
+        Code::RulesRunaway => Some(ConfirmedWitness {
+            witness: Witness {
+                action: example.action.id.clone(),
+                request: example.request.clone(),
+            },
+            result: (incident.is_reached && !site.is_admin_rule).then_some(Authorization::No),
+            account: None,
+        }),
+        _ => context.confirm(&example, &place, |subject, _| Ok(fails(subject)?.is_some()))?,
+    };
+    let chain = if site.is_admin_rule {
+        Chain::Administrators
+    } else {
+        Chain::Results
+    };
+    Ok(witness.map(|witness| describe(context, &place, (chain, &failure), incident, witness)))
+}
+
+/// Constants such as `polkit.Result.Yes`.
+fn misspelt_results(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut misspelt = Best::new();
+    for (.., observed) in context.observations() {
+        if let Observation::NoSuchProperty("polkit.Result", name) = &observed.observation
+            && let Some(example) = (context.actions_in(observed.set))
+                .find_map(|(action, set)| context.example(action, set))
+        {
+            misspelt.offer((&observed.location, name), context.rank(&example), example);
+        }
+    }
+    let mut findings = Vec::new();
+    for ((place, name), example) in misspelt.into_items() {
+        let Some(witness) = context.confirm(&example, place, |_, _| Ok(true))? else {
+            continue;
+        };
         let message = format!(
             "`polkit.Result.{name}` does not exist, so this rule gives no answer on {witness}"
         );
-        let diagnostic = scene.about(place, message).help(constant_help(name));
+        let diagnostic = context.about(place, message).help(constant_help(name));
         findings
             .push(Finding::new(Code::RulesResult, Severity::Error, diagnostic).shown_by(witness));
     }
     Ok(findings)
-}
-
-fn incidents_of<'a>(survey: &Survey, case: &'a Case) -> Vec<(Option<&'a Location>, Incident<'a>)> {
-    let results = case.opinions().enumerate().filter_map(|(turn, opinion)| {
-        let Basis::Failure {
-            location, failure, ..
-        } = &opinion.basis
-        else {
-            return None;
-        };
-        let found = (Chain::Results, turn, location, failure, &opinion.events);
-        opinion.missing.is_none().then_some(found)
-    });
-    let administrators = case
-        .nominations
-        .iter()
-        .enumerate()
-        .filter_map(|(turn, it)| {
-            let failure = it
-                .named
-                .failure
-                .as_ref()
-                .filter(|_| it.named.missing.is_none())?;
-            Some((
-                Chain::Administrators,
-                turn,
-                &it.named.location,
-                failure,
-                &it.events,
-            ))
-        });
-    let details = &survey.persona(case).details;
-    let mut incidents = Vec::new();
-    for (chain, turn, place, failure, events) in results.chain(administrators) {
-        let file = |place: Option<&'a Location>| place.map(|place| &place.file);
-        let lacks = events.iter().rev().find_map(|(asker, event)| match event {
-            TraceEvent::AskedDetail(key) if file(asker.as_ref()) == file(place.as_ref()) => {
-                (matches!(failure, Failure::Threw(_)) && !details.contains_key(key))
-                    .then_some(key.as_str())
-            }
-            _ => None,
-        });
-        // A rule may count on an earlier one of its file to deal with a case.
-        let is_guarded = chain == Chain::Results
-            && (case.opinions().take(turn)).any(|earlier| {
-                !matches!(earlier.basis, Basis::Failure { .. })
-                    && (lacks.is_some() || file(earlier.basis.location()) == file(place.as_ref()))
-            });
-        if is_guarded || lacks.is_some_and(|key| is_always_passed(case, key)) {
-            continue;
-        }
-        let is_reached = turn == 0
-            && (chain == Chain::Results
-                || case
-                    .decision
-                    .result()
-                    .is_some_and(Authorization::needs_administrator));
-        incidents.push((
-            place.as_ref(),
-            Incident {
-                case,
-                chain,
-                failure,
-                is_reached,
-                lacks,
-            },
-        ));
-    }
-    incidents
-}
-
-fn is_always_passed(case: &Case, key: &str) -> bool {
-    let is_pkexec = case.action.id == "org.freedesktop.policykit.exec"
-        || case
-            .action
-            .annotation("org.freedesktop.policykit.exec.path")
-            .is_some();
-    is_pkexec && PKEXEC_DETAILS.contains(&key)
 }
 
 fn code_of(failure: &Failure) -> Code {
@@ -150,19 +338,13 @@ fn code_of(failure: &Failure) -> Code {
 }
 
 fn describe(
-    scene: &Scene,
-    survey: &Survey,
-    place: Option<&Location>,
+    context: &LintContext,
+    place: &Location,
+    (chain, failure): (Chain, &Failure),
     incident: &Incident,
-) -> Result<Finding> {
-    let &Incident {
-        case,
-        chain,
-        failure,
-        is_reached,
-        lacks,
-    } = incident;
-    let witness = survey.witness(case)?;
+    witness: ConfirmedWitness,
+) -> Finding {
+    let (is_reached, lacks) = (incident.is_reached, incident.lacks.as_deref());
     let outcome = match (chain, failure) {
         _ if !is_reached => "for now polkitd does not get as far as this rule",
         (Chain::Administrators, _) => "polkitd then accepts only root's password",
@@ -200,16 +382,13 @@ fn describe(
              while it runs"
             .to_owned(),
     };
-    let severity = match (lacks, place) {
-        (None, _) => Severity::Error,
-        (Some(_), Some(place)) if !scene.is_own(place) => Severity::Note,
-        (Some(_), _) => Severity::Warning,
+    let severity = match lacks {
+        None => Severity::Error,
+        Some(_) if context.is_own(place) => Severity::Warning,
+        Some(_) => Severity::Note,
     };
-    let diagnostic = match place {
-        Some(place) => scene.about(place, message),
-        None => Diagnostic::error(message),
-    };
-    Ok(Finding::new(code_of(failure), severity, diagnostic.help(help)).shown_by(witness))
+    let diagnostic = context.about(place, message).help(help);
+    Finding::new(code_of(failure), severity, diagnostic).shown_by(witness)
 }
 
 fn constant_help(name: &str) -> String {

@@ -1,19 +1,20 @@
 //! `rules-ignored`, `pkla-ignored` and `policy-ignored`: sound files that this polkit never reads.
 
-use std::collections::{BTreeSet, HashMap, HashSet};
+use std::collections::{BTreeSet, HashSet};
+use std::slice;
 
-use super::{Best, reads_pkla};
-use crate::authority::actions::Action;
-use crate::authority::local::{self, Entry};
+use super::Best;
+use crate::analysis::{self, Analysis};
+use crate::authority::local;
+use crate::authority::rules::Chain;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Depth, Options};
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::{RULES_DIRECTORY, is_generated};
-use crate::lint::finding::Persona;
-use crate::lint::survey::{is_answer, subject_for};
-use crate::lint::variations::one_of;
-use crate::lint::{Code, Finding, Scene, Survey, Witness};
-use crate::model::{Authorization, Identity, Session};
+use crate::lint::context::is_answer;
+use crate::lint::examples::gives;
+use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
+use crate::model::{Authorization, Identity};
 use crate::text::looks_meant;
 
 /// The first version with Duktape, which stands in to show what rules would do.
@@ -31,20 +32,20 @@ const SLIPS: [&str; 8] = [
     ".xml",
 ];
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let mut findings = misplaced(scene)?;
-    if !scene.authority.version().has_rules() {
-        findings.extend(rules_on_old_polkit(scene)?);
-    } else if !reads_pkla(scene, survey) {
-        findings.extend(pkla_files(scene, survey)?);
-        findings.extend(pkla_administrators(scene, survey));
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut findings = misplaced(context)?;
+    if !context.authority.version().has_rules() {
+        findings.extend(rules_on_old_polkit(context)?);
+    } else if !context.reads_pkla() {
+        findings.extend(pkla_files(context)?);
+        findings.extend(pkla_administrators(context));
     }
     Ok(findings)
 }
 
 /// Files with the wrong name, or in a directory that this version does not know.
-fn misplaced(scene: &Scene) -> Result<Vec<Finding>> {
-    let (root, version) = (scene.authority.root(), scene.authority.version());
+fn misplaced(context: &LintContext) -> Result<Vec<Finding>> {
+    let (root, version) = (context.authority.root(), context.authority.version());
     let mut findings = Vec::new();
     let mut warn = |code, warning| findings.push(Finding::new(code, Severity::Warning, warning));
     type Directories = fn(Version) -> &'static [&'static str];
@@ -78,7 +79,7 @@ fn misplaced(scene: &Scene) -> Result<Vec<Finding>> {
         }
     }
     // The rest of the faults without a line are about access.
-    for fault in scene.local.faults() {
+    for fault in context.local.faults() {
         let place = fault.location.as_ref().filter(|place| place.line.is_none());
         let is_file = |place: &Location| {
             root.metadata(&*place.file)
@@ -91,50 +92,58 @@ fn misplaced(scene: &Scene) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
+fn rules_on_old_polkit(context: &LintContext) -> Result<Vec<Finding>> {
     let options = Options {
         version: Some(WITH_RULES),
-        ..scene.authority.options()
+        ..context.authority.options()
     };
-    let newer = Authority::load_with(scene.authority.root(), options)?;
-    let survey = Survey::of(scene, &newer)?;
-    let mut losses = Best::new();
-    for case in survey.cases() {
-        let subject = std::slice::from_ref(survey.subject(case));
-        let actual = scene
-            .authority
-            .decide_cells(&[(case.action, 0)], subject, Depth::Result)?;
-        let actual = actual.first().and_then(|decision| decision.result());
-        for opinion in case
-            .opinions()
-            .filter(|it| is_answer(it) && Some(it.own) != actual)
-        {
-            if let Some(rule) = newer.rule_location(&opinion.basis) {
+    let newer = Authority::load_with(context.authority.root(), options)?;
+    let (space, mut losses) = (context.space, Best::new());
+    let with_rules = Analysis::new(space, &newer, None);
+    for action in context.actions() {
+        for (position, answers) in with_rules.answers(&action.id) {
+            let Some(rule) = with_rules.rule_location(Chain::Results, position) else {
+                continue;
+            };
+            let lost = space.zip(
+                &answers,
+                &context.analysis.results(action),
+                |answer, &actual| {
+                    let meant = answer.as_ref().filter(|it| is_answer(it))?.result;
+                    (meant != actual).then_some(meant)
+                },
+            );
+            for (meant, example) in context.examples(action, &lost) {
                 losses.offer(
                     &rule.file,
-                    survey.rank(case),
-                    (rule, case, opinion.own, actual),
+                    context.rank(&example),
+                    (rule, position, example, meant),
                 );
             }
         }
     }
     let mut findings = Vec::new();
-    let start = format!("polkit {} reads no .rules files", scene.authority.version());
+    let start = format!(
+        "polkit {} reads no .rules files",
+        context.authority.version()
+    );
     for script in newer.engine().scripts() {
         let place = &script.location;
-        let (warning, witness) = match losses.0.get(&place.file) {
-            Some(&(_, (rule, case, meant, result))) => {
-                let witness = Witness {
-                    result,
-                    ..survey.witness(case)?
-                };
-                (
-                    Diagnostic::warning(format!("{start}: {}", loss(&witness, meant)))
-                        .at(rule.clone()),
-                    Some(witness),
-                )
-            }
-            None if scene.is_own(place) => {
+        let mut shown = None;
+        if let Some(&(_, (rule, position, ref example, meant))) = losses.0.get(&place.file) {
+            let witness = context.confirm(example, rule, |subject, decision| {
+                let cells = [((example.action, 0), position)];
+                let theirs = newer.decide_alone(cells, slice::from_ref(subject), Depth::Result)?;
+                Ok(decision.result() != Some(meant) && theirs.iter().all(|it| gives(it, meant)))
+            })?;
+            shown = witness.map(|witness| (rule, witness, meant));
+        }
+        let (warning, witness) = match shown {
+            Some((rule, witness, meant)) => (
+                Diagnostic::warning(format!("{start}: {}", loss(&witness, meant))).at(rule.clone()),
+                Some(witness),
+            ),
+            None if context.is_own(place) => {
                 (Diagnostic::warning(start.clone()).at(place.clone()), None)
             }
             // A package that has nothing to lose has shipped a .pkla file as well.
@@ -144,8 +153,12 @@ fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
             "write the same in a .pkla file in \
              /etc/polkit-1/localauthority/50-local.d, or upgrade polkit",
         );
-        let sources = scene.policy().sources.iter().map(|source| &source.location);
-        let inputs = sources.filter(|source| is_generated(place) && scene.is_own(source));
+        let sources = context
+            .policy()
+            .sources
+            .iter()
+            .map(|source| &source.location);
+        let inputs = sources.filter(|source| is_generated(place) && context.is_own(source));
         findings.push(
             Finding::new(Code::RulesIgnored, Severity::Warning, warning)
                 .shown_by(witness)
@@ -155,7 +168,7 @@ fn rules_on_old_polkit(scene: &Scene) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-fn loss(witness: &Witness, meant: Authorization) -> String {
+fn loss(witness: &ConfirmedWitness, meant: Authorization) -> String {
     let actual = witness.result.map_or("undetermined", Authorization::as_str);
     format!("this would give `{meant}` on {witness}, where the result is `{actual}`")
 }
@@ -163,41 +176,56 @@ fn loss(witness: &Witness, meant: Authorization) -> String {
 const NO_COMPATIBILITY: &str =
     "no rule on this host asks the local authority, so this file has no effect";
 
-fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let mut ported = HashSet::new();
-    for case in survey.cases() {
-        if case
-            .opinions()
-            .any(|it| is_answer(it) && !scene.is_by_profiles(it))
-        {
-            ported.insert(case.action.id.as_str());
+fn pkla_files(context: &LintContext) -> Result<Vec<Finding>> {
+    let (space, analysis, mut losses) = (context.space, &context.analysis, Best::new());
+    for (action, rules) in context.actions_with_rules() {
+        if context.local.covering(&action.id).is_empty() || !context.is_installed(&action.id) {
+            continue;
         }
-    }
-    let mut covered = HashMap::<_, Vec<_>>::new();
-    for action in scene.authority.actions().iter() {
         // A package's file is a leftover if a rule has taken over its actions.
-        let counts = |it: &&Entry| scene.is_own(&it.location) || !ported.contains(&*action.id);
-        for entry in scene.local.covering(&action.id).into_iter().filter(counts) {
-            covered.entry(&entry.location).or_default().push(action);
+        let mut answers = rules
+            .answers
+            .iter()
+            .flat_map(|(_, it)| it.values())
+            .flatten();
+        let is_ported = answers.any(is_answer);
+        let answers = analysis::local::answers(space, &context.local, &action.id);
+        let lost = space.zip(&answers, &analysis.decisions(action), |answer, decided| {
+            answer.clone().filter(|it| {
+                (context.is_own(&it.location) || !is_ported)
+                    && decided.implied_by.is_none()
+                    && it.result != decided.result
+            })
+        });
+        for (answer, example) in context.examples(action, &lost) {
+            let rank = (answer.location.line, context.rank(&example));
+            losses.offer(answer.location.file.clone(), rank, (answer, example));
         }
     }
     let mut findings = Vec::new();
-    for entries in scene
+    for entries in context
         .local
         .entries()
         .chunk_by(|a, b| a.location.file == b.location.file)
     {
         let Some(first) = entries
             .first()
-            .filter(|it| scene.has_polkit || !scene.is_candidate(&it.location))
+            .filter(|it| context.has_polkit || !context.is_candidate(&it.location))
         else {
             continue;
         };
-        let losses = entries.iter().filter_map(|entry| {
-            let loss = pkla_loss(scene, entry, covered.get(&entry.location)?);
-            Some(loss.map(|it| it.map(|it| (entry, it))))
-        });
-        let (warning, witness) = match losses.filter_map(Result::transpose).next().transpose()? {
+        let mut shown = None;
+        if let Some((_, (answer, example))) = losses.0.get(&first.location.file) {
+            let witness =
+                context.confirm(example, &answer.location, |subject, decision| {
+                    let accounts = context.authority.accounts();
+                    let theirs = context.local.check(accounts, subject, &example.action.id);
+                    Ok(theirs
+                        .is_some_and(|it| it.result == answer.result && it.result != decision.own))
+                })?;
+            shown = witness.map(|witness| (answer, (witness, answer.result)));
+        }
+        let (warning, witness) = match shown {
             Some((entry, (witness, meant))) => {
                 let warning =
                     Diagnostic::warning(format!("{NO_COMPATIBILITY}: {}", loss(&witness, meant)))
@@ -208,9 +236,9 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
                         );
                 (warning, Some(witness))
             }
-            None if scene.is_own(&first.location) => {
+            None if context.is_own(&first.location) => {
                 let warning = Diagnostic::warning(NO_COMPATIBILITY).at(first.location.clone());
-                let mut faults = scene.local.faults().iter().flat_map(|it| &it.location);
+                let mut faults = context.local.faults().iter().flat_map(|it| &it.location);
                 let help = match faults.any(|place| place.file == first.location.file) {
                     true => "mend its faults, then convert it with `polkit-privs import-pkla`",
                     false => {
@@ -227,62 +255,28 @@ fn pkla_files(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// A question on which `entry` would change the result, and what it would give.
-fn pkla_loss(
-    scene: &Scene,
-    entry: &Entry,
-    actions: &[&Action],
-) -> Result<Option<(Witness, Authorization)>> {
-    let authority = scene.authority;
-    for who in &entry.identities {
-        let persona = one_of(who)
-            .into_iter()
-            .fold(Persona::default(), Persona::becoming);
-        for session in [Session::Active, Session::Remote, Session::Inactive] {
-            let subject = subject_for(authority, &persona, session)?;
-            let decisions =
-                authority.decide_all(actions, std::slice::from_ref(&subject), Depth::Result)?;
-            for (action, decision) in actions
-                .iter()
-                .zip(decisions)
-                .filter(|_| subject.uid != Some(0))
-            {
-                let answer = scene
-                    .local
-                    .check(authority.accounts(), &subject, &action.id);
-                let answer =
-                    answer.filter(|it| it.location == entry.location && it.result != decision.own);
-                if let Some(answer) = answer.filter(|_| decision.implied_by.is_none()) {
-                    let witness = Witness {
-                        action: action.id.clone(),
-                        account: subject.uid.and(persona.user.clone()),
-                        persona,
-                        session,
-                        result: decision.result(),
-                    };
-                    return Ok(Some((witness, answer.result)));
-                }
+/// An `AdminIdentities` that names somebody whom the admin rules do not.
+fn pkla_administrators(context: &LintContext) -> Option<Finding> {
+    let (identities, place) = context
+        .local
+        .admin_identities()
+        .filter(|_| context.has_polkit)?;
+    let mut named = BTreeSet::from(["unix-user:0", "unix-user:root"].map(str::to_owned));
+    let mut seen = HashSet::new();
+    for (action, rules) in context.actions_with_rules() {
+        if seen.insert(&rules.nominations) {
+            let first = context.analysis.administrators(&action.id);
+            let first = context
+                .space
+                .map(&first, |it| Some(it.administrators.clone()));
+            for (administrators, _) in context.examples(action, &first) {
+                named.extend(administrators.iter().map(ToString::to_string));
             }
         }
     }
-    Ok(None)
-}
-
-/// An `AdminIdentities` that names somebody whom the admin rules do not.
-fn pkla_administrators(scene: &Scene, survey: &Survey) -> Option<Finding> {
-    let (identities, place) = scene
-        .local
-        .admin_identities()
-        .filter(|_| scene.has_polkit)?;
-    let nominations = survey.cases().filter_map(|case| case.nominations.first());
-    let mut named: BTreeSet<_> = nominations
-        .flat_map(|it| &it.named.identities)
-        .map(String::as_str)
-        .collect();
-    named.extend(["unix-user:0", "unix-user:root"]);
     let exists = |text: &str| {
         Identity::from_polkit(text)
-            .is_some_and(|it| scene.authority.accounts().knows(&it).unwrap_or(true))
+            .is_some_and(|it| context.authority.accounts().knows(&it).unwrap_or(true))
     };
     let lost = identities
         .iter()

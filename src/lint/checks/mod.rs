@@ -15,13 +15,12 @@ mod unknown_identities;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::scene::Scene;
-use super::{Finding, Survey};
+use super::{Finding, LintContext};
 use crate::error::Result;
 
-type Check = fn(&Scene, &Survey) -> Result<Vec<Finding>>;
+type Check = fn(&LintContext) -> Result<Vec<Finding>>;
 
-const CHECKS: [Check; 12] = [
+const CHECKS: &[Check] = &[
     access::check,
     entries::check,
     failures::check,
@@ -29,23 +28,17 @@ const CHECKS: [Check; 12] = [
     implied::check,
     risky::check,
     shadowed::check,
-    state::check,
     syntax::check,
     uncovered::check,
     unknown_actions::check,
     unknown_identities::check,
+    // Last, since it reports what the others could not settle.
+    state::check,
 ];
 
-pub fn run(scene: &Scene) -> Result<Vec<Finding>> {
-    let survey = Survey::of(scene, scene.authority)?;
-    let found: Result<Vec<_>> = CHECKS.iter().map(|check| check(scene, &survey)).collect();
+pub fn run(context: &LintContext) -> Result<Vec<Finding>> {
+    let found: Result<Vec<_>> = CHECKS.iter().map(|check| check(context)).collect();
     Ok(found?.concat())
-}
-
-/// Whether `.pkla` files have any say.
-fn reads_pkla(scene: &Scene, survey: &Survey) -> bool {
-    let mut opinions = survey.all_cases().iter().flat_map(|case| case.opinions());
-    !scene.authority.version().has_rules() || opinions.any(|opinion| opinion.asked_local)
 }
 
 /// The end of a message about the action `told`, for the other `actions` that it is true of.

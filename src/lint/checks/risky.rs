@@ -1,117 +1,184 @@
-//! `risky-grant`: the administrator's files give away an action that amounts to root.
+//! `risky-grant`: the administrator's files grant a request that amounts to root.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::rc::Rc;
 
-use super::{Best, likewise, reads_pkla};
+use super::{Best, likewise};
+use crate::analysis::root_grants::ways_within;
+use crate::analysis::{Diagram, Witness, local};
+use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
-use crate::lint::finding::Persona;
-use crate::lint::survey::{is_answer, subject_for};
-use crate::lint::variations::one_of;
-use crate::lint::{Code, Finding, Scene, Survey, Witness};
-use crate::mechanism::reasons_for_root;
-use crate::model::{Authorization, Session};
+use crate::lint::context::is_answer;
+use crate::lint::examples::Example;
+use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
+use crate::mechanism::{Mechanism, WayToRoot, reasons_for_root};
+use crate::model::Authorization;
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let (mut grants, mut actions) = (Best::new(), BTreeMap::<_, BTreeSet<_>>::new());
-    // A grant for certain details, such as one unit, is the way to avoid this finding.
-    for case in survey
-        .cases()
-        .filter(|case| survey.persona(case).details.is_empty())
-    {
-        let Some(result) = case
-            .decision
-            .result()
-            .filter(|&it| it >= Authorization::AuthSelf)
-        else {
+/// A result that needs no administrator, from one of the administrator's files.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Grant {
+    result: Authorization,
+    source: Location,
+    implied_by: Option<Rc<str>>,
+    /// Whether it is from a `.pkla` candidate that no rule on this machine asks for.
+    is_unread: bool,
+}
+
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let (mut best, mut actions) = (Best::new(), BTreeMap::<_, BTreeSet<_>>::new());
+    for action in context.actions() {
+        if reasons_for_root(&action.id).next().is_none() {
             continue;
-        };
-        let (granted, decision) = match case.decision.implied_by.as_deref() {
-            Some((by, decision)) => (by, decision),
-            None => (&case.action.id, &case.decision),
-        };
-        let Some((order, way)) = way_to_root(&case.action.id).filter(|_| is_answer(decision))
-        else {
-            continue;
-        };
-        let source = scene.source(granted, survey.subject(case), decision);
-        if let Some(source) = source.filter(|source| scene.is_own(source)) {
-            actions
-                .entry(source.clone())
-                .or_default()
-                .insert(case.action.id.as_str());
-            let rank = (survey.rank(case), *granted != case.action.id, order);
-            grants.offer(source, rank, (case, result, granted, way));
+        }
+        let unread = (!context.has_polkit && !context.reads_pkla())
+            .then(|| grants_of_pkla_candidates(context, action));
+        for grants in [grants(context, action)].into_iter().chain(unread) {
+            for (grant, example, way) in ways_taken(context, action, &grants) {
+                let order = reasons_for_root(&action.id).find(|&(_, why)| why == way.why);
+                let rank = (
+                    example.request.depends_on.is_some(),
+                    way.needs_systemd,
+                    grant.implied_by.is_some(),
+                    order,
+                    context.rank(&example),
+                );
+                if way.needs_systemd.is_none() {
+                    actions
+                        .entry(grant.source.clone())
+                        .or_default()
+                        .insert(action.id.as_str());
+                }
+                best.offer(grant.source.clone(), rank, (grant, example, way));
+            }
         }
     }
     let mut findings = Vec::new();
-    for (source, (case, result, granted, way)) in grants.into_items() {
-        let witness = survey.witness(case)?;
-        let through = match *granted == case.action.id {
-            true => String::new(),
-            false => format!(" through {granted}, which implies it,"),
+    for (source, (grant, example, way)) in best.into_items() {
+        let Some(witness) = confirm(context, &grant, &example)? else {
+            continue;
+        };
+        let through = (grant.implied_by.as_ref())
+            .map(|by| format!(" through {by}, which implies it,"))
+            .unwrap_or_default();
+        let (severity, when) = match way.needs_systemd {
+            Some(version) => (
+                Severity::Note,
+                format!("after an upgrade to systemd {version} "),
+            ),
+            None => (Severity::Warning, String::new()),
         };
         let others = likewise(
             actions.remove(&source).into_iter().flatten(),
-            &case.action.id,
+            &example.action.id,
         );
-        let message =
-            format!("this gives `{result}`{through} on {witness}, and that action {way}{others}");
-        findings.push(finding(scene, &source, message).shown_by(witness));
-    }
-    if !scene.has_polkit && !reads_pkla(scene, survey) {
-        findings.extend(in_pkla_candidates(scene)?);
+        let message = format!(
+            "this gives `{}`{through} on {witness}, and {when}such a request {}{others}",
+            grant.result, way.why
+        );
+        let diagnostic = context.about(&source, message).help(help(&example, &way));
+        findings.push(Finding::new(Code::RiskyGrant, severity, diagnostic).shown_by(witness));
     }
     Ok(findings)
 }
 
-fn finding(scene: &Scene, source: &Location, message: String) -> Finding {
-    let diagnostic = scene.about(source, message).help(
-        "ask for `auth_admin`, or grant only certain units or programs in a rule \
-         that tests `action.lookup`; if these users are meant to be root, use \
-         --allow risky-grant",
-    );
-    Finding::new(Code::RiskyGrant, Severity::Warning, diagnostic)
+fn grants(context: &LintContext, action: &Action) -> Diagram<Option<Grant>> {
+    context
+        .space
+        .map(&context.analysis.decisions(action), |outcome| {
+            let is_grant = outcome.result >= Authorization::AuthSelf && is_answer(outcome);
+            let source = is_grant.then(|| context.analysis.location(action, outcome))??;
+            context.is_own(&source).then(|| Grant {
+                result: outcome.result,
+                source,
+                implied_by: outcome.implied_by.clone(),
+                is_unread: false,
+            })
+        })
 }
 
 /// With no polkit here, no rule asks the local authority; on the hosts that they are for, one will.
-fn in_pkla_candidates(scene: &Scene) -> Result<Vec<Finding>> {
-    let mut grants = Best::new();
-    for action in scene.authority.actions().iter().chain(&scene.stand_ins) {
-        let Some((order, way)) = way_to_root(&action.id) else {
-            continue;
-        };
-        let covering = scene.local.covering(&action.id);
-        for who in covering.iter().flat_map(|entry| &entry.identities) {
-            let persona = (one_of(who).into_iter()).fold(Persona::default(), Persona::becoming);
-            for session in [Session::Active, Session::Remote, Session::Inactive] {
-                let subject = subject_for(scene.authority, &persona, session)?;
-                let answer = (scene.local).decide(&covering, scene.authority.accounts(), &subject);
-                let Some(answer) = answer.filter(|it| {
-                    it.result >= Authorization::AuthSelf
-                        && subject.uid != Some(0)
-                        && scene.is_candidate(&it.location)
-                }) else {
-                    continue;
-                };
-                let witness = Witness {
-                    action: action.id.clone(),
-                    persona: persona.clone(),
-                    session,
-                    result: Some(answer.result),
-                    account: None,
-                };
-                grants.offer(answer.location, order, (answer.result, witness, way));
-            }
-        }
-    }
-    let describe = |(source, (result, witness, way))| {
-        let message = format!("this gives `{result}` on {witness}, and that action {way}");
-        finding(scene, &source, message).shown_by(Some(witness))
-    };
-    Ok(grants.into_items().map(describe).collect())
+fn grants_of_pkla_candidates(context: &LintContext, action: &Action) -> Diagram<Option<Grant>> {
+    let answers = local::answers(context.space, &context.local, &action.id);
+    context.space.map(&answers, |answer| {
+        let answer = answer
+            .as_ref()
+            .filter(|it| it.result >= Authorization::AuthSelf)?;
+        context.is_candidate(&answer.location).then(|| Grant {
+            result: answer.result,
+            source: answer.location.clone(),
+            implied_by: None,
+            is_unread: true,
+        })
+    })
 }
 
-/// How `action` leads to root, and the place of that way in the catalogue.
-fn way_to_root(action: &str) -> Option<(usize, &'static str)> {
-    reasons_for_root(action).next()
+/// For each of `grants` that amounts to root, the most direct way, and those that need an upgrade.
+fn ways_taken<'a>(
+    context: &LintContext,
+    action: &'a Action,
+    grants: &Diagram<Option<Grant>>,
+) -> Vec<(Grant, Example<'a>, WayToRoot)> {
+    let (space, mut found) = (context.space, Vec::new());
+    let mut open: HashSet<_> = grants.values().iter().flatten().cloned().collect();
+    let granted = space.filter(grants, Option::is_some);
+    for (way, taking) in ways_within(space, &context.host, &action.id, granted) {
+        let within = space.zip(grants, &taking.into(), |grant, &takes| {
+            grant
+                .as_ref()
+                .filter(|&it| takes && open.contains(it))
+                .cloned()
+        });
+        for (grant, example) in context.examples(action, &within) {
+            if way.needs_systemd.is_none() && example.request.depends_on.is_none() {
+                open.remove(&grant);
+            }
+            found.push((grant, example, way.clone()));
+        }
+        if open.is_empty() {
+            break;
+        }
+    }
+    found
+}
+
+fn confirm(
+    context: &LintContext,
+    grant: &Grant,
+    example: &Example,
+) -> Result<Option<ConfirmedWitness>> {
+    if !grant.is_unread {
+        return context.confirm(example, &grant.source, |_, decision| {
+            Ok(decision.result() == Some(grant.result))
+        });
+    }
+    let (action, request) = (example.action.id.clone(), example.request.clone());
+    let answer = (context.local).check(context.authority.accounts(), &request.subject(), &action);
+    Ok(answer
+        .filter(|it| it.result == grant.result)
+        .map(|answer| ConfirmedWitness {
+            witness: Witness { action, request },
+            result: Some(answer.result),
+            account: None,
+        }))
+}
+
+fn help(example: &Example, way: &WayToRoot) -> String {
+    let tests = |key| way.tests.iter().any(|&(tested, _)| tested == key);
+    let narrowing = match Mechanism::of(example.action) {
+        Some(mechanism) if mechanism.is_pkexec() => {
+            ", or grant one whole `command_line` of a program that cannot run others"
+        }
+        _ if tests("unit") => {
+            ", or name both the verbs and units that exist, as in `unit=NAME.service \
+             verb=restart`; `restart` also starts a stopped unit, and creates none"
+        }
+        _ if !way.tests.is_empty() => {
+            ", or grant only exact values of the details that `polkit-privs actions --verbose` lists"
+        }
+        _ => "",
+    };
+    format!(
+        "ask for `auth_admin`{narrowing}; if these users are meant to be root, use --allow \
+         risky-grant"
+    )
 }

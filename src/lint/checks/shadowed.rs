@@ -3,84 +3,179 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{Best, likewise};
-use crate::authority::Decision;
-use crate::authority::decision::Basis;
+use crate::analysis::{Nomination, Outcome, Request, Set, Source};
+use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
-use crate::lint::survey::{Case, is_answer};
-use crate::lint::{Code, Finding, Scene, Survey};
+use crate::lint::context::is_answer;
+use crate::lint::examples::{Example, gives};
+use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::model::{Identity, IdentityKind, Triple};
 use crate::profile::layers::LayerKind;
 use crate::profile::{ActionPattern, Entry, Statement, Value};
 
-/// Lines of a mend that are spelt out.
+/// Lines of a fix that are spelt out.
 const MOST_LINES: usize = 12;
 
-/// A case, and the opinion that is not heard in it.
-type Loss<'a> = (&'a Case<'a>, &'a Decision);
+/// A request on which a rule is not asked, although it would answer differently.
+struct Loss<'a> {
+    example: Example<'a>,
+    /// What decides.
+    own: Outcome,
+    unheard: Outcome,
+}
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let (space, analysis) = (context.space, &context.analysis);
     let (mut to_profiles, mut to_rules) = (BTreeMap::<_, Vec<Loss>>::new(), Best::new());
     let mut heard = HashSet::new();
-    for case in survey.cases() {
-        // An earlier rule that fails or needs a helper may well step aside, so the next one counts.
-        let mut answers = case.opinions().filter(|opinion| is_answer(opinion));
-        heard.extend(answers.next().and_then(|first| author(scene, first)));
-        for (turn, opinion) in answers.enumerate().filter(|_| is_answer(&case.decision)) {
-            let differs =
-                opinion.own != case.decision.own && Some(opinion.own) != case.decision.result();
-            let Some(rule) =
-                author(scene, opinion).filter(|_| differs && !scene.is_by_profiles(opinion))
-            else {
+    for (action, rules) in context.actions_with_rules() {
+        for (position, answers) in &rules.answers {
+            let fates = space.zip(&analysis.own(action), answers, |own, answer| {
+                let answer = answer.clone().filter(is_answer)?;
+                // An earlier rule that fails or is not understood may well step aside.
+                let is_heard = analysis.position(&own.source) == Some(*position) || !is_answer(own);
+                Some((answer, (!is_heard).then(|| own.clone())))
+            });
+            let fates = space.zip(&fates, &analysis.results(action), |fate, &result| {
+                fate.clone().filter(|(answer, own)| {
+                    own.as_ref()
+                        .is_none_or(|own| ![own.result, result].contains(&answer.result))
+                })
+            });
+            let Some(examples) = context.try_examples(action, &fates) else {
+                heard.extend(
+                    answers
+                        .values()
+                        .iter()
+                        .flatten()
+                        .filter_map(|it| author(context, it)),
+                );
                 continue;
             };
-            match scene.is_by_profiles(&case.decision) && turn == 0 {
-                true => to_profiles.entry(rule).or_default().push((case, opinion)),
-                false => to_rules.offer(rule, survey.rank(case), (case, opinion)),
+            for ((unheard, own), example) in examples {
+                match (author(context, &unheard), own) {
+                    (None, _) => {}
+                    (Some(rule), None) => _ = heard.insert(rule),
+                    (Some(rule), Some(own)) => {
+                        to_rules.offer(
+                            rule,
+                            context.rank(&example),
+                            Loss {
+                                example,
+                                own,
+                                unheard,
+                            },
+                        );
+                    }
+                }
+            }
+        }
+        let last = rules.answers.last().map(|&(position, _)| position);
+        if let Some(generated) = context.generated.filter(|&it| Some(it) < last) {
+            for loss in losses_to_profiles(context, action, generated) {
+                if let Some(rule) = author(context, &loss.unheard) {
+                    to_profiles.entry(rule).or_default().push(loss);
+                }
             }
         }
     }
-    let mut findings = admin_rules(scene, survey)?;
+    let mut findings = admin_rules(context)?;
     for (rule, loss) in to_rules.into_items() {
-        if !heard.contains(rule) && !to_profiles.contains_key(rule) {
-            findings.extend(never_heard(scene, survey, rule, loss)?);
+        if !heard.contains(&rule) && !to_profiles.contains_key(&rule) {
+            findings.extend(never_heard(context, &rule, &loss)?);
         }
     }
     for (rule, losses) in to_profiles {
-        findings.extend(overruled_by_profiles(scene, survey, rule, &losses)?);
+        findings.extend(overruled_by_profiles(context, &rule, &losses)?);
     }
     Ok(findings)
 }
 
-/// Where the rule or `.pkla` entry that gave `opinion` starts.
-fn author<'a>(scene: &Scene<'a>, opinion: &'a Decision) -> Option<&'a Location> {
-    match &opinion.basis {
-        Basis::Local { answer, .. } => Some(&answer.location),
-        basis => scene.authority.rule_location(basis),
+/// Where the rule or `.pkla` entry that gives `outcome` starts.
+fn author(context: &LintContext, outcome: &Outcome) -> Option<Location> {
+    match &outcome.source {
+        Source::Local { entry, .. } => Some(entry),
+        source => {
+            (context.analysis).rule_location(Chain::Results, context.analysis.position(source)?)
+        }
     }
+    .cloned()
+}
+
+/// The requests on which a profile line decides in place of the next rule: one for each line, field
+/// and identity that an `upstream` line would have to name.
+fn losses_to_profiles<'a>(
+    context: &LintContext,
+    action: &'a Action,
+    generated: usize,
+) -> Vec<Loss<'a>> {
+    let (space, analysis) = (context.space, &context.analysis);
+    let later = analysis.own_with(action, |position| position > generated);
+    let lost = space.zip(&analysis.own(action), &later, |own, later| {
+        let is_lost = matches!(own.source, Source::Entry(_)) && is_answer(later);
+        (is_lost && own.result != later.result).then(|| (own.clone(), later.clone()))
+    });
+    let lost = space.zip(&lost, &analysis.results(action), |lost, &result| {
+        lost.clone().filter(|(_, later)| later.result != result)
+    });
+    let mut lost = space.zip(&lost, &context.fields(), |lost, &field| {
+        Some((lost.clone()?, field))
+    });
+    let mut losses = Vec::new();
+    for _ in 0..=MOST_LINES {
+        let mut covered = Vec::new();
+        for (((own, unheard), field), example) in context.examples(action, &lost) {
+            let who = identity_of(&example.request).map_or(Set::ALL, |it| space.identity(&it));
+            covered.push(space.and(who, space.field(field)));
+            losses.push(Loss {
+                example,
+                own,
+                unheard,
+            });
+        }
+        if covered.is_empty() {
+            break;
+        }
+        let covered = space.any(covered).into();
+        lost = space.zip(&lost, &covered, |lost, &covered: &bool| {
+            lost.clone().filter(|_| !covered)
+        });
+    }
+    losses
+}
+
+fn confirm(
+    context: &LintContext,
+    rule: &Location,
+    loss: &Loss,
+) -> Result<Option<ConfirmedWitness>> {
+    let position = context
+        .analysis
+        .position(&loss.unheard.source)
+        .unwrap_or_default();
+    context.confirm(&loss.example, rule, |subject, decision| {
+        Ok(gives(decision, loss.own.result)
+            && context.rule_gives(loss.example.action, subject, position, loss.unheard.result)?)
+    })
 }
 
 /// Overruling a part of a later rule is what the order of files is for; only the whole is reported.
-fn never_heard(
-    scene: &Scene,
-    survey: &Survey,
-    rule: &Location,
-    (case, opinion): Loss,
-) -> Result<Option<Finding>> {
-    let Some(earlier) = scene.source(&case.action.id, survey.subject(case), &case.decision) else {
+fn never_heard(context: &LintContext, rule: &Location, loss: &Loss) -> Result<Option<Finding>> {
+    let earlier = context.analysis.location(loss.example.action, &loss.own);
+    let Some((earlier, witness)) = earlier.zip(confirm(context, rule, loss)?) else {
         return Ok(None);
     };
-    let witness = survey.witness(case)?;
     let message = format!(
         "this rule never gets a say: it would give `{}` on {witness}, but \
          {earlier} gives `{}` first",
-        opinion.own, case.decision.own
+        loss.unheard.result, loss.own.result
     );
-    let diagnostic = scene.about(rule, message).help(
+    let diagnostic = context.about(rule, message).help(
         "rules run in the order of their files' names, and the first answer wins: \
          move this one ahead, or remove it",
     );
-    let severity = if scene.is_own(rule) {
+    let severity = if context.is_own(rule) {
         Severity::Warning
     } else {
         Severity::Note
@@ -90,42 +185,39 @@ fn never_heard(
 }
 
 fn overruled_by_profiles(
-    scene: &Scene,
-    survey: &Survey,
+    context: &LintContext,
     rule: &Location,
     losses: &[Loss],
 ) -> Result<Option<Finding>> {
     let mut judged = Vec::new();
-    for &(case, opinion) in without_repeats(scene, survey, losses) {
-        let entry = scene.entry_for(&case.action.id, survey.subject(case));
-        judged.extend(entry.map(|entry| {
-            (
-                severity(scene, survey, rule, (case, opinion), entry),
-                case,
-                opinion,
-                entry,
-            )
-        }));
+    for loss in losses {
+        let entry = context.entry_behind(&loss.own);
+        judged.extend(entry.map(|entry| (severity(context, rule, loss, entry), loss, entry)));
     }
-    let gravest = judged.iter().min_by_key(|(severity, case, _, entry)| {
+    let gravest = judged.iter().min_by_key(|(severity, loss, entry)| {
         (
+            loss.example.request.depends_on.is_some(),
             *severity,
-            !scene.is_candidate(&entry.location),
-            survey.rank(case),
+            !context.is_candidate(&entry.location),
+            context.rank(&loss.example),
         )
     });
-    let Some(&(severity, case, opinion, entry)) = gravest else {
+    let Some(&(severity, loss, entry)) = gravest else {
         return Ok(None);
     };
     judged.retain(|&(other, ..)| other == severity);
-    let witness = survey.witness(case)?;
-    let actions = judged.iter().map(|(_, case, ..)| case.action.id.as_str());
-    let others = likewise(actions, &case.action.id);
+    let Some(witness) = confirm(context, rule, loss)? else {
+        return Ok(None);
+    };
+    let actions = judged
+        .iter()
+        .map(|(_, it, _)| it.example.action.id.as_str());
+    let others = likewise(actions, &loss.example.action.id);
     let message = format!(
         "this rule would give `{}` on {witness}, but {} gives `{}` first{others}",
-        opinion.own, entry.location, case.decision.own
+        loss.unheard.result, entry.location, loss.own.result
     );
-    let lines = handing_back(survey, judged.iter().map(|&(_, case, ..)| case));
+    let lines = handing_back(judged.iter().map(|(_, it, _)| &it.example));
     let shown: String = lines
         .iter()
         .take(MOST_LINES)
@@ -138,7 +230,7 @@ fn overruled_by_profiles(
     };
     let start = match severity {
         Severity::Note => "this looks intended; if it is not, add",
-        _ if scene.is_own(rule) => {
+        _ if context.is_own(rule) => {
             "give the file a name that sorts before 90-default-privs.rules, or add"
         }
         _ => "to let the rule decide, add",
@@ -147,11 +239,11 @@ fn overruled_by_profiles(
     let own = judged
         .iter()
         .map(|(.., it)| &it.location)
-        .filter(|it| scene.is_own(it));
+        .filter(|it| context.is_own(it));
     let finding = Finding::new(
         Code::ShadowedRule,
         severity,
-        scene.about(rule, message).help(help),
+        context.about(rule, message).help(help),
     );
     Ok(Some(
         finding
@@ -161,42 +253,14 @@ fn overruled_by_profiles(
     ))
 }
 
-/// Leaves out each loss that follows from a simpler one: a member's from the group's, or from everyone's.
-fn without_repeats<'a, 'b>(
-    scene: &Scene,
-    survey: &Survey,
-    losses: &'b [Loss<'a>],
-) -> Vec<&'b Loss<'a>> {
-    let mut known = BTreeMap::<_, Vec<Option<Identity>>>::new();
-    let is_new = |(case, _): &&Loss<'a>| {
-        let subject = survey.subject(case);
-        let holders = known
-            .entry((&case.action.id, subject.session()))
-            .or_default();
-        let holds = |identity: &Identity| scene.authority.accounts().holds(subject, identity);
-        let is_new = !holders
-            .iter()
-            .any(|holder| holder.as_ref().is_none_or(holds));
-        holders.extend(is_new.then(|| identity_of(survey, case)));
-        is_new
-    };
-    losses.iter().filter(is_new).collect()
-}
-
 /// A note where the line was written to overrule such a rule.
-fn severity(
-    scene: &Scene,
-    survey: &Survey,
-    rule: &Location,
-    (case, opinion): Loss,
-    entry: &Entry,
-) -> Severity {
-    let singles_out = scene.is_own(&entry.location) && entry.identity.is_some();
-    let restricts_people = scene.layer(&entry.location) == Some(LayerKind::BuiltIn)
+fn severity(context: &LintContext, rule: &Location, loss: &Loss, entry: &Entry) -> Severity {
+    let singles_out = context.is_own(&entry.location) && !entry.is_unconditional();
+    let restricts_people = context.layer(&entry.location) == Some(LayerKind::BuiltIn)
         && entry.location.file.ends_with("/restrictive")
-        && opinion.own > case.decision.own
-        && !scene.is_own(rule)
-        && !survey.is_service(case);
+        && loss.unheard.result > loss.own.result
+        && !context.is_own(rule)
+        && !context.is_service(&loss.example.request);
     if singles_out || restricts_people {
         Severity::Note
     } else {
@@ -204,26 +268,25 @@ fn severity(
     }
 }
 
-fn identity_of(survey: &Survey, case: &Case) -> Option<Identity> {
-    let persona = survey.persona(case);
+fn identity_of(request: &Request) -> Option<Identity> {
     let names = [
-        persona.user.as_ref(),
-        persona.groups.first(),
-        persona.netgroups.first(),
+        request.user.as_ref(),
+        request.groups.first(),
+        request.netgroups.first(),
     ];
     let mut kinds = IdentityKind::ALL.into_iter().zip(names);
     kinds.find_map(|(kind, name)| Some(Identity::new(kind, name?)))
 }
 
-/// The `upstream` lines for `cases`.
-fn handing_back<'a>(survey: &Survey, cases: impl Iterator<Item = &'a Case<'a>>) -> Vec<Statement> {
+/// The `upstream` lines for `examples`.
+fn handing_back<'a>(examples: impl Iterator<Item = &'a Example<'a>>) -> Vec<Statement> {
     let mut fields = BTreeMap::<_, BTreeSet<_>>::new();
-    for case in cases {
-        let key = (identity_of(survey, case), &case.action.id);
+    for Example { action, request } in examples {
+        let key = (identity_of(request), &action.id);
         fields
             .entry(key)
             .or_default()
-            .insert(survey.subject(case).field());
+            .insert(request.subject().field());
     }
     let line = |((identity, action), fields): ((_, &String), BTreeSet<_>)| {
         let value = |field| {
@@ -244,44 +307,63 @@ fn handing_back<'a>(survey: &Survey, cases: impl Iterator<Item = &'a Case<'a>>) 
 }
 
 /// The administrator's admin rules that always come too late, as after `50-default.rules`.
-fn admin_rules(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let (mut heard, mut unheard) = (HashSet::new(), Best::new());
-    for case in survey.cases() {
-        let mut answers = case
-            .nominations
-            .iter()
-            .filter(|it| !it.named.identities.is_empty());
-        let Some(first) = answers.next() else {
+fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
+    let names = |it: &Nomination| Vec::from_iter(it.administrators.iter().map(ToString::to_string));
+    let (mut heard, mut unheard, mut seen) = (HashSet::new(), Best::new(), HashSet::new());
+    for (action, rules) in context.actions_with_rules() {
+        let needs_none = !action.defaults.active.needs_administrator();
+        if !seen.insert((&rules.nominations, needs_none)) {
             continue;
-        };
-        heard.insert(first.position);
-        for later in answers.filter(|later| later.named.identities != first.named.identities) {
-            let rank = (!case.decision.own.needs_administrator(), survey.rank(case));
-            unheard.offer(later.position, rank, (case, &first.named, &later.named));
+        }
+        let first = context.analysis.administrators(&action.id);
+        for &(position, ref nominations) in &rules.nominations {
+            let fates = context.space.zip(&first, nominations, |first, later| {
+                let is_heard = first.position == Some(position) || first.fault.is_some();
+                let loss = (!is_heard).then(|| (first.clone(), later.clone()));
+                (!later.administrators.is_empty()).then_some(loss)
+            });
+            let examples = context.try_examples(action, &fates);
+            heard.extend(examples.is_none().then_some(position));
+            for (loss, example) in examples.unwrap_or_default() {
+                match loss {
+                    None => _ = heard.insert(position),
+                    Some((first, later)) if first.administrators != later.administrators => {
+                        let rank = (needs_none, context.rank(&example));
+                        unheard.offer(position, rank, (example, first, later));
+                    }
+                    Some(_) => {}
+                }
+            }
         }
     }
-    let rules = scene
-        .authority
-        .engine()
-        .loading()
-        .rules(Chain::Administrators);
     let mut findings = Vec::new();
-    for (position, (case, first, later)) in unheard.into_items() {
-        let rule = position.and_then(|position| rules.get(position)?.as_ref());
-        let rule = rule.filter(|rule| scene.is_own(rule) && !heard.contains(&position));
-        let Some((rule, earlier)) = rule.zip(first.location.as_ref()) else {
+    for (position, (example, first, later)) in unheard.into_items() {
+        let place = |position| {
+            context
+                .analysis
+                .rule_location(Chain::Administrators, position)
+        };
+        let rule = place(position).filter(|it| context.is_own(it) && !heard.contains(&position));
+        let Some((rule, earlier)) = rule.zip(first.position.and_then(place)) else {
             continue;
         };
+        let witness = context.confirm(&example, rule, |subject, _| {
+            let answering = |from| -> Result<_> {
+                let answer = context.ask_admin_rules_from(example.action, subject, from)?;
+                Ok(answer.and_then(|it| it.position))
+            };
+            Ok(answering(0)? == first.position && answering(position)? == Some(position))
+        })?;
         let message = format!(
             "this admin rule never gets a say: it would name {}, but {earlier} names {} first",
-            later.identities.join(", "),
-            first.identities.join(", ")
+            names(&later).join(", "),
+            names(&first).join(", ")
         );
-        let diagnostic = (scene.about(rule, message)).help(
+        let diagnostic = (context.about(rule, message)).help(
             "give the file a name that sorts before that one, and list all administrators in it",
         );
         let finding = Finding::new(Code::ShadowedRule, Severity::Warning, diagnostic);
-        findings.push(finding.shown_by(survey.witness(case)?).involving([earlier]));
+        findings.extend(witness.map(|it| finding.shown_by(it).involving([earlier])));
     }
     Ok(findings)
 }

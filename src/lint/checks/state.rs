@@ -1,16 +1,18 @@
 //! `not-applied` and `not-checked`: what the other findings do and do not rest on.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet, HashSet};
 
+use crate::analysis::administrators::Administrator;
+use crate::analysis::{Cause, Input, Undetermined};
+use crate::authority::rules::Chain;
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
-use crate::lint::scene::{MOST_IDS_OF_A_FILE, all_ids_in};
-use crate::lint::{Code, Finding, Scene, Survey};
+use crate::lint::{Code, Finding, LintContext};
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let mut notes = Vec::new();
-    if !scene.has_polkit {
+    if !context.has_polkit {
         notes.push(
             Diagnostic::warning(
                 "no polkit actions are installed here, so well-known ones stood in, and \
@@ -19,67 +21,96 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
             .help("to check against a host's files too, name a copy of them with --root"),
         );
     }
-    if survey.is_cut_short {
-        notes.push(
-            Diagnostic::warning(
-                "the rules tell apart so many users, groups and details that only some \
-                 were tried",
-            )
-            .help(
-                "test `action.id` first in each rule, and state what matters with \
-                 `polkit-privs test`",
-            ),
-        );
+    // One note for a place. The analysis's reason comes first, as it holds for all requests.
+    let mut unknown = BTreeMap::new();
+    for Undetermined { location, cause } in undetermined(context) {
+        let message = format!("some answers of this rule were not judged: {cause}");
+        unknown
+            .entry(location)
+            .or_insert((message, help(context, &cause)));
     }
-    for script in scene.authority.engine().scripts() {
-        if scene.is_own(&script.location) && all_ids_in(script).len() > MOST_IDS_OF_A_FILE {
-            let message = format!(
-                "this file names more than {MOST_IDS_OF_A_FILE} actions; of the rest, only \
-                 installed ones were tried"
-            );
-            let note = Diagnostic::warning(message).at(script.location.clone());
-            notes.push(note.help("split the file, or move its lists to a local file"));
-        }
+    let unportable = context.authority.unportable_files().iter();
+    for it in (unportable.map(|it| it.uncertainty.clone())).chain(context.uncertain.take()) {
+        let message = format!("some answers depend on {}", it.reason());
+        unknown
+            .entry(it.location.clone())
+            .or_insert((message, it.help()));
     }
-    let mut helpers = BTreeMap::new();
-    for case in survey.cases() {
-        let of_results = case
-            .opinions()
-            .filter_map(|opinion| opinion.missing.as_deref());
-        let of_administrators = case
-            .nominations
-            .iter()
-            .filter_map(|it| it.named.missing.as_ref());
-        for helper in of_results.chain(of_administrators) {
-            helpers.entry(&helper.location).or_insert(helper);
-        }
-    }
-    for (place, unknown) in helpers {
-        let message = match unknown.helper() {
-            Some(command) => {
-                format!("the helper `{command}` was not run, so what depends on it is unknown")
-            }
-            None => format!("some answers depend on {}", unknown.reason()),
-        };
+    for (place, (message, help)) in unknown {
         let note = match place {
-            Some(place) => scene.about(place, message),
+            Some(place) => context.about(&place, message),
             None => Diagnostic::warning(message),
         };
-        notes.push(note.help(match unknown.helper() {
-            Some(_) => "if it is safe to run many times, add --allow-spawn",
-            None => unknown.help(),
-        }));
+        notes.push(note.help(help));
     }
     let not_checked = |note| Finding::new(Code::NotChecked, Severity::Note, note);
     let mut findings: Vec<_> = notes.into_iter().map(not_checked).collect();
-    if scene.profiles.pending.is_some() {
-        findings.push(not_applied(scene)?);
+    if context.profiles.pending.is_some() {
+        findings.push(not_applied(context)?);
     }
     Ok(findings)
 }
 
-fn not_applied(scene: &Scene) -> Result<Finding> {
-    let Status { state, reason, .. } = Status::of(&scene.profiles.root, scene.policy())?;
+/// What the checks could not settle, and every unknown value on which a rule's answer depends.
+fn undetermined(context: &LintContext) -> BTreeSet<Undetermined> {
+    let (space, mut reasons) = (context.space, context.undetermined.take());
+    let (mut answers, mut nominations) = (HashSet::new(), HashSet::new());
+    let mut add = |chain, position, inputs: Vec<Input>, is_too_large: bool| {
+        let rule = context.analysis.rule_location(chain, position);
+        let unknown = inputs.into_iter().filter_map(|input| match input {
+            Input::Unknown(term) => Some(space.reason(term)),
+            _ => None,
+        });
+        for mut reason in unknown.chain(is_too_large.then(|| Cause::Bound.into())) {
+            reason.location = reason.location.or(rule.cloned());
+            reasons.insert(reason);
+        }
+    };
+    for (_, rules) in context.actions_with_rules() {
+        for (position, it) in rules.answers.iter().filter(|&it| answers.insert(it)) {
+            add(
+                Chain::Results,
+                *position,
+                space.inputs_of(it),
+                it.is_too_large(),
+            );
+        }
+        for (position, it) in rules
+            .nominations
+            .iter()
+            .filter(|&it| nominations.insert(it))
+        {
+            let mut inputs = space.inputs_of(it);
+            for named in it.values().iter().flat_map(|it| it.administrators.iter()) {
+                if let Administrator::Unknown(term) = *named {
+                    inputs.push(Input::Unknown(term));
+                }
+            }
+            add(Chain::Administrators, *position, inputs, it.is_too_large());
+        }
+    }
+    reasons
+}
+
+fn help(context: &LintContext, cause: &Cause) -> &'static str {
+    match cause {
+        Cause::Helper(_) if context.authority.options().allow_spawn => {
+            "the helper was run for some requests only; test `action.id` and the group before \
+             calling it, so that less depends on it"
+        }
+        Cause::Helper(_) => "if it is safe to run many times, --allow-spawn tries some requests",
+        Cause::Bound => {
+            "test `action.id` first in each rule, and split rules that test many things"
+        }
+        _ => {
+            "`polkit-privs explain` answers for one request; comparisons with constant strings \
+             are judged for all"
+        }
+    }
+}
+
+fn not_applied(context: &LintContext) -> Result<Finding> {
+    let Status { state, reason, .. } = Status::of(&context.profiles.root, context.policy())?;
     let severity = if state == State::Edited {
         Severity::Warning
     } else {

@@ -2,21 +2,20 @@
 
 use std::path::Path;
 
-use super::reads_pkla;
 use crate::authority::Authority;
 use crate::authority::rules::{self, LoadFaultKind};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::generate::RULES_PATH;
-use crate::lint::{Code, Finding, Scene, Survey};
+use crate::lint::{Code, Finding, LintContext};
 use crate::profile::sysconfig;
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let mut findings = load_faults(scene.authority);
-    findings.extend(installed_file(scene)?);
-    for fault in &scene.policy().warnings {
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut findings = load_faults(context.authority);
+    findings.extend(installed_file(context)?);
+    for fault in &context.policy().warnings {
         let is_sysconfig = fault.location.as_ref().is_none_or(|place| {
             &*place.file == sysconfig::PATH
-                || (scene.policy().sysconfig.as_ref()).is_some_and(|it| it.file == place.file)
+                || (context.policy().sysconfig.as_ref()).is_some_and(|it| it.file == place.file)
         });
         let code = if is_sysconfig {
             Code::SysconfigSyntax
@@ -28,8 +27,8 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
     // A fault without a line is about where a file lies, which other checks report.
     let has_line =
         |fault: &&Diagnostic| fault.location.as_ref().is_some_and(|it| it.line.is_some());
-    let is_own = |fault: &Diagnostic| fault.location.as_ref().is_some_and(|it| scene.is_own(it));
-    let actions = scene.authority.actions();
+    let is_own = |fault: &Diagnostic| fault.location.as_ref().is_some_and(|it| context.is_own(it));
+    let actions = context.authority.actions();
     for fault in actions.faults().iter().filter(has_line) {
         let severity = match () {
             () if actions.stops().contains(fault) => Severity::Error,
@@ -38,8 +37,8 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         };
         findings.push(Finding::new(Code::PolicySyntax, severity, fault.clone()));
     }
-    let reads_pkla = reads_pkla(scene, survey);
-    for fault in scene.local.faults().iter().filter(has_line) {
+    let reads_pkla = context.reads_pkla();
+    for fault in context.local.faults().iter().filter(has_line) {
         let severity = match () {
             () if is_own(fault) => Severity::Error,
             () if reads_pkla => Severity::Warning,
@@ -64,16 +63,16 @@ fn load_faults(authority: &Authority) -> Vec<Finding> {
         .collect()
 }
 
-/// The faults of a generated file that is still in force, although the scene has a new one.
-fn installed_file(scene: &Scene) -> Result<Vec<Finding>> {
-    let root = &scene.profiles.root;
-    if scene.profiles.pending.is_none() || !root.exists(RULES_PATH)? {
+/// The faults of a generated file that is still in force, although the context has a new one.
+fn installed_file(context: &LintContext) -> Result<Vec<Finding>> {
+    let root = &context.profiles.root;
+    if context.profiles.pending.is_none() || !root.exists(RULES_PATH)? {
         return Ok(Vec::new());
     }
-    let others = rules::files::paths(root, scene.authority.version())?.into_iter();
+    let others = rules::files::paths(root, context.authority.version())?.into_iter();
     let others = others.filter(|path| path != Path::new(RULES_PATH));
     let alone = others.fold(root.clone(), |root, path| root.with_file(path, None));
-    let mut findings = load_faults(&Authority::load_with(&alone, scene.authority.options())?);
+    let mut findings = load_faults(&Authority::load_with(&alone, context.authority.options())?);
     for finding in &mut findings {
         finding.diagnostic.help = Some("run `polkit-privs apply` to generate it anew".to_owned());
     }

@@ -1,39 +1,51 @@
 //! `uncovered-action`: an action that no profile lists, and that upstream gives without an administrator.
 
-use super::Best;
-use crate::authority::decision::Basis;
+use crate::analysis::{Request, Source};
 use crate::error::{Diagnostic, Result, Severity};
-use crate::lint::{Code, Finding, Scene, Survey};
-use crate::model::Authorization;
+use crate::lint::examples::Example;
+use crate::lint::{Code, Finding, LintContext};
+use crate::model::{Authorization, Session};
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let mut open = Best::new();
-    for case in survey.cases().filter(|case| case.depth == 0) {
-        let is_default = matches!(case.decision.basis, Basis::Default(_));
-        let subject = survey.subject(case);
-        if is_default
-            && case.decision.own >= Authorization::AuthSelf
-            && scene.entry_for(&case.action.id, subject).is_none()
-        {
-            open.offer(&case.action.id, subject.field(), case);
-        }
-    }
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     // Whoever chooses that profile expects nothing to be open by oversight.
-    let is_strict =
-        scene.profiles.in_use && scene.policy().profiles.iter().any(|it| it == "restrictive");
+    let is_strict = context.profiles.in_use
+        && context
+            .policy()
+            .profiles
+            .iter()
+            .any(|it| it == "restrictive");
     let severity = if is_strict {
         Severity::Warning
     } else {
         Severity::Note
     };
     let mut findings = Vec::new();
-    for (id, case) in open.into_items() {
-        let witness = survey.witness(case)?;
-        let message = format!(
-            "no profile covers {witness}, and its default is `{}`",
-            case.decision.own
-        );
-        let diagnostic = Diagnostic::warning(message).at(case.action.location.clone()).help(format!(
+    let (overrides, accounts) = (&context.policy().overrides, context.authority.accounts());
+    let ordinary = Session::LOGINS.map(|it| (Request::new(it), Request::new(it).subject()));
+    for action in context.authority.actions().iter() {
+        let id = &action.id;
+        let open = ordinary.iter().find(|(request, subject)| {
+            let by_default = || {
+                let own = context.analysis.own(action);
+                (context.space.value_at(&own, request)).is_ok_and(|it| it.source == Source::Default)
+            };
+            action.defaults.get(subject.field()) >= Authorization::AuthSelf
+                && overrides.line_for(id, subject, accounts).is_none()
+                && by_default()
+        });
+        let Some((request, subject)) = open else {
+            continue;
+        };
+        let default = action.defaults.get(subject.field());
+        let example = Example {
+            action,
+            request: request.clone(),
+        };
+        let Some(witness) = context.confirm_own(&example, &action.location, default)? else {
+            continue;
+        };
+        let message = format!("no profile covers {witness}, and its default is `{default}`");
+        let diagnostic = Diagnostic::warning(message).at(action.location.clone()).help(format!(
             "decide with `polkit-privs set {id} VALUE`; the value `upstream` accepts the defaults"
         ));
         findings.push(Finding::new(Code::UncoveredAction, severity, diagnostic).shown_by(witness));

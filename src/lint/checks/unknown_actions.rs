@@ -1,12 +1,12 @@
 //! `unknown-action`: the administrator's files name an action that is not installed.
 
-use std::collections::{HashMap, HashSet};
+use std::collections::{BTreeMap, HashSet};
 
-use super::reads_pkla;
+use crate::analysis::{Input, Observation};
+use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
-use crate::lint::scene::{ANY_ACTION, filled_in, ids_in, well_known_ids};
-use crate::lint::survey::is_answer;
-use crate::lint::{Code, Finding, Scene, Survey};
+use crate::lint::profiles::well_known_ids;
+use crate::lint::{Code, Finding, LintContext};
 use crate::model::glob;
 
 /// Searching for similar ids is slow, and a long list of them is no longer read.
@@ -18,40 +18,36 @@ const SLIP: usize = 2;
 /// An id or a glob that matches nothing, and where it stands.
 type Mention = (Location, String);
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let installed = scene
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let installed = context
         .authority
         .actions()
         .iter()
         .map(|action| action.id.clone());
-    let well_known = if scene.has_polkit {
+    let well_known = if context.has_polkit {
         Vec::new()
     } else {
         well_known_ids()
     };
     let known: Vec<_> = installed.chain(well_known).collect();
-    let lines = in_entries(scene, &known)
+    let lines = in_entries(context, &known)
         .into_iter()
         .map(|mention| (mention, true));
-    let others = [
-        in_rules(scene, survey, &known),
-        in_pkla(scene, survey, &known),
-    ]
-    .concat();
+    let others = [in_rules(context, &known), in_pkla(context, &known)].concat();
     let mentions = lines.chain(others.into_iter().map(|mention| (mention, false)));
     let mut findings = Vec::new();
     for (turn, ((place, id), is_line)) in mentions.enumerate() {
         let searches = turn < MOST_SUGGESTIONS;
         // A line on a host is a warning either way; elsewhere the slip decides what is reported.
-        let is_decisive = !(is_line && scene.has_polkit);
+        let is_decisive = !(is_line && context.has_polkit);
         let meant = (searches || is_decisive)
             .then(|| slip_for(&id, &known))
             .flatten();
-        if id.contains('*') && scene.script(&place).is_some() {
+        if id.contains('*') && context.script(&place).is_some() {
             let message = format!("no action is named `{id}`: in a rule, `*` is no wildcard");
             let prefix = id.split('*').next().unwrap_or_default();
             let help = format!("write `action.id.indexOf(\"{prefix}\") == 0`");
-            let diagnostic = scene.about(&place, message).help(help);
+            let diagnostic = context.about(&place, message).help(help);
             findings.push(Finding::new(
                 Code::UnknownAction,
                 Severity::Warning,
@@ -61,8 +57,8 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         }
         // Rules often list the ids of several releases. Without a host, only a slip can be told.
         let (severity, message) = match meant {
-            None if !scene.has_polkit => continue,
-            _ if !scene.has_polkit => (
+            None if !context.has_polkit => continue,
+            _ if !context.has_polkit => (
                 Severity::Warning,
                 format!("`{id}` is almost, but not quite, a well-known action"),
             ),
@@ -77,13 +73,13 @@ pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
         };
         let help = match meant {
             Some(meant) => format!("did you mean {meant}?"),
-            None if searches => scene.authority.suggest_action(&id.replace('*', "")),
+            None if searches => context.authority.suggest_action(&id.replace('*', "")),
             None => "`polkit-privs actions` lists the installed actions".to_owned(),
         };
         findings.push(Finding::new(
             Code::UnknownAction,
             severity,
-            scene.about(&place, message).help(help),
+            context.about(&place, message).help(help),
         ));
     }
     Ok(findings)
@@ -122,11 +118,11 @@ fn unmatched_letters(one: &str, other: &str) -> usize {
     surplus.iter().map(|count| count.unsigned_abs()).sum()
 }
 
-fn in_entries(scene: &Scene, known: &[String]) -> Vec<Mention> {
-    let overrides = &scene.policy().overrides;
+fn in_entries(context: &LintContext, known: &[String]) -> Vec<Mention> {
+    let overrides = &context.policy().overrides;
     let matching = known.iter().flat_map(|id| overrides.matching(id));
     let matched: HashSet<_> = matching.map(|(_, entry)| &entry.location).collect();
-    let unmatched = scene
+    let unmatched = context
         .own_entries()
         .filter(|entry| !matched.contains(&entry.location));
     unmatched
@@ -134,65 +130,48 @@ fn in_entries(scene: &Scene, known: &[String]) -> Vec<Mention> {
         .collect()
 }
 
-/// A string counts as an id if its file treats an action of that name unlike any other.
-fn in_rules(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
-    let mut answers = HashMap::<_, HashSet<_>>::new();
-    for case in survey
-        .all_cases()
-        .iter()
-        .filter(|case| !scene.is_installed(&case.action.id))
-    {
-        for opinion in case.opinions().filter(|opinion| is_answer(opinion)) {
-            let rule = scene.authority.rule_location(&opinion.basis);
-            let answer = (survey.subject(case), opinion.own);
-            let key = (rule.map(|rule| &rule.file), case.action.id.as_str());
-            answers.entry(key).or_default().insert(answer);
-        }
+/// The ids that the administrator's rules single out, and the parts of ids that they look for.
+fn in_rules(context: &LintContext, known: &[String]) -> Vec<Mention> {
+    let exact: HashSet<_> = known.iter().map(String::as_str).collect();
+    let mut mentions = BTreeMap::new();
+    for (.., observed) in context.own_observations() {
+        let id = match &observed.observation {
+            Observation::Compared(Input::Action, id) if !exact.contains(&**id) => id,
+            Observation::Searched(Input::Action, comparison, part)
+                if !known.iter().any(|id| comparison.holds(id, part)) =>
+            {
+                part
+            }
+            _ => continue,
+        };
+        (mentions.entry((observed.location.file.clone(), &**id)))
+            .or_insert(observed.location.clone());
     }
-    let mut mentions = Vec::new();
-    for script in scene
-        .authority
-        .engine()
-        .scripts()
-        .iter()
-        .filter(|it| scene.is_own(&it.location))
-    {
-        let to = |id: &str| answers.get(&(Some(&script.location.file), id)).cloned();
-        // Other files' questions bring in subjects too, so only new answers count, not their number.
-        let usual = to(ANY_ACTION).unwrap_or_default();
-        let is_special = |id: &str| {
-            to(id).is_some_and(|given| {
-                given.iter().any(|(subject, result)| {
-                    !usual
-                        .iter()
-                        .any(|(other, same)| same == result && other.session() == subject.session())
-                })
-            })
-        };
-        let ids = ids_in(script).into_iter();
-        let (parts, unknown): (Vec<_>, Vec<_>) =
-            ids.partition(|id| known.iter().any(|other| other.contains(id)));
-        // Below a prefix that the file tests, any string is answered, be it in a comment.
-        let is_below_a_prefix = |id: &str| {
-            parts
-                .iter()
-                .any(|part| !known.contains(part) && id.contains(part))
-        };
-        for id in unknown {
-            let is_pattern = filled_in(&id).is_some_and(|other| is_special(&other));
-            if !is_below_a_prefix(&id) && !is_pattern && is_special(&id) {
-                mentions.push((script.place_of(&id), id));
+    // The keys of a table are compared with nothing.
+    for chain in [Chain::Results, Chain::Administrators] {
+        for (id, position) in context.analysis.named_actions(chain) {
+            let rule = context.analysis.rule_location(chain, position);
+            // A pattern with few matches is listed too, but nobody wrote those ids.
+            if let Some(rule) = rule.filter(|it| !exact.contains(id) && context.is_own(it))
+                && let Some(script) = context.script(rule)
+                && script.place_of(id).line.is_some()
+            {
+                mentions.insert((rule.file.clone(), id), script.place_of(id));
             }
         }
     }
     mentions
+        .into_iter()
+        .map(|((_, id), place)| (place, id.to_owned()))
+        .collect()
 }
 
-fn in_pkla(scene: &Scene, survey: &Survey, known: &[String]) -> Vec<Mention> {
-    let is_read = reads_pkla(scene, survey);
-    let entries = scene.local.entries().iter();
-    let own = entries
-        .filter(|it| scene.is_candidate(&it.location) || (is_read && scene.is_own(&it.location)));
+fn in_pkla(context: &LintContext, known: &[String]) -> Vec<Mention> {
+    let is_read = context.reads_pkla();
+    let entries = context.local.entries().iter();
+    let own = entries.filter(|it| {
+        context.is_candidate(&it.location) || (is_read && context.is_own(&it.location))
+    });
     let exact: HashSet<_> = known.iter().collect();
     // A pattern with white space in it is a syntax fault.
     let is_unknown = |pattern: &&String| {

@@ -1,102 +1,178 @@
 //! `unknown-identity`: a line, a rule or a `.pkla` entry is about an account that the host lacks.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 
-use super::{Best, reads_pkla};
+use super::Best;
+use crate::analysis::administrators::Administrator;
+use crate::analysis::{Input, Observation, Set};
 use crate::authority::local::Who;
-use crate::authority::rules::TraceEvent;
 use crate::error::{Location, Result, Severity};
 use crate::generate::is_generated;
-use crate::lint::survey::Case;
-use crate::lint::variations::Change;
-use crate::lint::{Code, Finding, Scene, Survey};
-use crate::model::{Identity, IdentityKind, Subject};
-use crate::system::accounts::User;
+use crate::lint::{Code, Finding, LintContext};
+use crate::model::{Identity, IdentityKind};
 use crate::text::nearest;
 
 /// What distributions call the group of administrators.
 const ADMIN_GROUPS: [&str; 3] = ["sudo", "wheel", "admin"];
 
-/// The identities that one file names for one purpose, so that one of them may be enough.
-type Alternatives<'a> = BTreeMap<Identity, (Location, Option<&'a Case<'a>>)>;
+/// A place that names an identity.
+struct Mention {
+    identity: Identity,
+    place: Location,
+    /// The actions that it is named for, as a set that tests only their id.
+    actions: Set,
+    /// Whether polkitd looks the name up, and so accepts an alias. Elsewhere it compares text.
+    is_looked_up: bool,
+}
 
-pub fn check(scene: &Scene, survey: &Survey) -> Result<Vec<Finding>> {
-    let accounts = scene.authority.accounts();
-    let is_a_host = match scene.authority.root().is_live() {
-        true => scene.has_polkit,
+impl Mention {
+    fn new(identity: Identity, place: &Location, is_looked_up: bool) -> Self {
+        Self {
+            identity,
+            place: place.clone(),
+            actions: Set::ALL,
+            is_looked_up,
+        }
+    }
+}
+
+/// The identities that one file names for one purpose, so that one of them may be enough.
+type Alternatives = Vec<Mention>;
+
+pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let (accounts, space) = (context.authority.accounts(), context.space);
+    let is_a_host = match context.authority.root().is_live() {
+        true => context.has_polkit,
         false => !accounts.users().is_empty(),
     };
-    let mut findings = malformed_administrators(scene, survey);
+    let administrators = administrator_lists(context);
+    let mut findings = Vec::from_iter(
+        administrators
+            .iter()
+            .filter_map(|it| malformed(context, it)),
+    );
     if !is_a_host {
         return Ok(findings);
     }
-    let lines = scene.own_entries().filter_map(|entry| {
-        Some(Alternatives::from([(
-            entry.identity.clone()?,
-            (entry.location.clone(), None),
-        )]))
+    let lines = (context.own_entries()).filter_map(|it| {
+        Some(vec![Mention::new(
+            it.identity.clone()?,
+            &it.location,
+            false,
+        )])
+    });
+    let nominated = administrators.iter().map(|(place, names)| {
+        let identities = names.iter().filter_map(|text| Identity::from_polkit(text));
+        identities.map(|it| Mention::new(it, place, true)).collect()
     });
     let all = lines
-        .chain(in_rules(scene, survey))
-        .chain(in_pkla(scene, survey));
+        .chain(in_rules(context))
+        .chain(nominated)
+        .chain(in_pkla(context));
+    // For each identity, whether it exists, and its canonical name if that is another.
     let (mut known, mut unknown) = (HashMap::new(), Best::new());
     for alternatives in all {
-        for identity in alternatives.keys() {
+        for Mention { identity, .. } in &alternatives {
             if !known.contains_key(identity) {
-                known.insert(
-                    identity.clone(),
-                    is_number(identity) || accounts.knows(identity)?,
-                );
+                let exists = is_number(identity) || accounts.knows(identity)?;
+                known.insert(identity.clone(), (exists, accounts.canonical(identity)?));
             }
         }
-        let exists = |identity: &Identity| known.get(identity) == Some(&true);
-        let has_other = alternatives.keys().any(exists);
-        for (identity, (place, case)) in alternatives.into_iter().filter(|(it, _)| !exists(it)) {
-            if let Some(severity) = severity(scene.is_own(&place), &identity, has_other) {
-                unknown.offer((place, identity), severity, (severity, case));
+        let (matching, idle): (Vec<_>, Vec<_>) = alternatives.into_iter().partition(|it| {
+            (known.get(&it.identity)).is_some_and(|(exists, canonical)| {
+                *exists && (it.is_looked_up || canonical.is_none())
+            })
+        });
+        let covered = space.any(matching.iter().map(|it| it.actions));
+        let has_action = |set| context.actions_in(set).next().is_some();
+        for Mention {
+            identity,
+            place,
+            actions,
+            ..
+        } in idle
+        {
+            let has_other = !matching.is_empty() && !has_action(space.minus(actions, covered));
+            if let Some(severity) = severity(context.is_own(&place), &identity, has_other)
+                && (actions == Set::ALL || has_action(actions))
+            {
+                unknown.offer((place, identity), severity, severity);
             }
         }
     }
     let mut helps = HashMap::new();
-    for ((place, identity), (severity, case)) in unknown.into_items() {
-        let message = format!(
-            "this host has no {} `{}`, so that name matches nobody",
-            identity.kind.noun(),
-            identity.name
-        );
-        let help: &String = helps
-            .entry(identity)
-            .or_insert_with_key(|identity| help(scene, identity));
-        let finding = Finding::new(
-            Code::UnknownIdentity,
-            severity,
-            scene.about(&place, message).help(help),
-        );
-        findings.push(finding.shown_by(case.map(|case| survey.witness(case)).transpose()?));
+    for ((place, identity), severity) in unknown.into_items() {
+        let (message, help) = match known.get(&identity) {
+            Some((_, Some(canonical))) => (
+                identity.describe_as_alias_of(canonical),
+                format!("write `{}`", canonical.name),
+            ),
+            _ => {
+                let (noun, name) = (identity.kind.noun(), &identity.name);
+                let message =
+                    format!("this host has no {noun} `{name}`, so that name matches nobody");
+                let is_rule = context.script(&place).is_some();
+                let help = helps.entry((identity.clone(), is_rule));
+                (
+                    message,
+                    help.or_insert_with(|| self::help(context, &identity, is_rule))
+                        .clone(),
+                )
+            }
+        };
+        let diagnostic = context.about(&place, message).help(help);
+        findings.push(Finding::new(Code::UnknownIdentity, severity, diagnostic));
     }
     Ok(findings)
 }
 
-/// What admin rules name that is no identity on any host, such as a bare `wheel`.
-fn malformed_administrators(scene: &Scene, survey: &Survey) -> Vec<Finding> {
-    let mut first = BTreeMap::new();
-    for nomination in survey.cases().flat_map(|case| &case.nominations) {
-        let mut texts = nomination.named.identities.iter();
-        let malformed = texts.find(|it| !it.is_empty() && Identity::from_polkit(it).is_none());
-        if let Some((place, text)) = nomination.named.location.as_ref().zip(malformed) {
-            first.entry(place).or_insert(text);
+/// Each list that an admin rule returns, and where. One that it takes from `AdminIdentities` is
+/// placed there.
+fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>)> {
+    let (mut lists, mut seen) = (BTreeSet::new(), HashSet::new());
+    let configured = context
+        .local
+        .admin_identities()
+        .map(|(identities, _)| identities);
+    let rules = context
+        .actions_with_rules()
+        .flat_map(|(_, it)| &it.nominations);
+    for nomination in rules
+        .filter(|&it| seen.insert(it))
+        .flat_map(|(_, it)| it.values())
+    {
+        let names = nomination.administrators.iter().filter_map(|it| match it {
+            Administrator::Named(text) => Some(text.to_string()),
+            _ => None,
+        });
+        let names: Vec<_> = names.collect();
+        if let Some(place) = &nomination.line {
+            let is_passed_on = !context.is_own(place) && configured == Some(&names[..]);
+            let place = context
+                .local
+                .admin_identities()
+                .filter(|_| is_passed_on)
+                .map_or(place, |it| it.1);
+            lists.insert((place.clone(), names));
         }
     }
-    let finding = |(place, text)| {
-        let diagnostic = scene
-            .about(
-                place,
-                format!("`{text}` is no identity, so polkitd leaves it out of the administrators"),
-            )
-            .help("start it with `unix-user:`, `unix-group:` or `unix-netgroup:`");
-        Finding::new(Code::UnknownIdentity, Severity::Warning, diagnostic)
-    };
-    first.into_iter().map(finding).collect()
+    lists
+}
+
+/// What an admin rule names that is no identity on any host, such as a bare `wheel`.
+fn malformed(context: &LintContext, (place, names): &(Location, Vec<String>)) -> Option<Finding> {
+    let text = names
+        .iter()
+        .find(|it| Identity::from_polkit(it).is_none())?;
+    let message =
+        format!("`{text}` is no identity, so polkitd leaves it out of the administrators");
+    let diagnostic = (context.about(place, message))
+        .help("start it with `unix-user:`, `unix-group:` or `unix-netgroup:`");
+    Some(Finding::new(
+        Code::UnknownIdentity,
+        Severity::Warning,
+        diagnostic,
+    ))
 }
 
 /// Packages name the groups of several distributions, and users that exist once a service is set up.
@@ -117,8 +193,22 @@ fn is_number(identity: &Identity) -> bool {
     identity.name.parse::<u32>().is_ok()
 }
 
-fn help(scene: &Scene, Identity { kind, name }: &Identity) -> String {
-    let names = scene.authority.accounts().names(*kind);
+fn help(context: &LintContext, Identity { kind, name }: &Identity, is_rule: bool) -> String {
+    let is_known = |other: &Identity| context.authority.accounts().knows(other).unwrap_or(false);
+    let others = IdentityKind::ALL.map(|kind| Identity::new(kind, name));
+    if let Some(other) = others.iter().find(|it| it.kind != *kind && is_known(it)) {
+        let test = match other.kind {
+            _ if !is_rule => String::new(),
+            IdentityKind::User => format!(", or test `subject.user == \"{name}\"`"),
+            IdentityKind::Group => format!(", or test `subject.isInGroup(\"{name}\")`"),
+            IdentityKind::Netgroup => format!(", or test `subject.isInNetGroup(\"{name}\")`"),
+        };
+        return format!(
+            "`{name}` is a {} here: name `{other}`{test}",
+            other.kind.noun()
+        );
+    }
+    let names = context.authority.accounts().names(*kind);
     let is_admins = |name: &str| *kind == IdentityKind::Group && ADMIN_GROUPS.contains(&name);
     let synonym = ADMIN_GROUPS
         .into_iter()
@@ -129,95 +219,44 @@ fn help(scene: &Scene, Identity { kind, name }: &Identity) -> String {
     ) {
         (Some(group), _) => format!("the administrators' group here is `{group}`; name that one"),
         (None, Some(meant)) => format!("did you mean `{meant}`?"),
-        (None, None) => format!("check the name, or create the {}", kind.noun()),
+        (None, None) => {
+            let (noun, database) = match kind {
+                IdentityKind::User => ("user", "passwd"),
+                _ => (kind.noun(), kind.noun()),
+            };
+            format!("check the name with `getent {database} NAME`, or create the {noun}")
+        }
     }
 }
 
-/// By file and action: whom the rules test for, and whom admin rules name.
-fn in_rules<'a>(scene: &Scene, survey: &'a Survey) -> Vec<Alternatives<'a>> {
+/// By file: whom the rules test for.
+fn in_rules(context: &LintContext) -> Vec<Alternatives> {
     let mut found = BTreeMap::<_, Alternatives>::new();
-    let users = scene.authority.accounts().users();
-    for case in survey.cases() {
-        let mut add = |identity, place: &Location, is_nomination, witness| {
-            let key = (place.file.clone(), &case.action.id, is_nomination);
-            found
-                .entry(key)
-                .or_default()
-                .entry(identity)
-                .or_insert_with(|| (place.clone(), witness));
+    for (.., observed) in context
+        .observations()
+        .filter(|(.., it)| !is_generated(&it.location))
+    {
+        let (kind, name) = match &observed.observation {
+            Observation::Compared(Input::User, name) => (IdentityKind::User, name),
+            Observation::Compared(Input::Groups, name) => (IdentityKind::Group, name),
+            Observation::Compared(Input::Netgroup(_), name) => (IdentityKind::Netgroup, name),
+            _ => continue,
         };
-        for (place, event) in case.events().filter(|(place, _)| !is_generated(place)) {
-            match event {
-                TraceEvent::AskedGroup(name) => {
-                    add(Identity::new(IdentityKind::Group, name), place, false, None)
-                }
-                TraceEvent::AskedNetgroup(name) => add(
-                    Identity::new(IdentityKind::Netgroup, name),
-                    place,
-                    false,
-                    None,
-                ),
-                _ => {}
-            }
-        }
-        for nomination in &case.nominations {
-            let identities = nomination.named.identities.iter();
-            for identity in identities.filter_map(|text| Identity::from_polkit(text)) {
-                // A rule that names the asker, whoever that is, names nobody in particular.
-                let is_echo = survey.subject(case).is(&identity) && case.depth > 0
-                    || identity.name == Subject::STAND_IN_USER;
-                if let Some(place) = nomination.named.location.as_ref().filter(|_| !is_echo) {
-                    add(identity, place, true, None);
-                }
-            }
-        }
-        if let Some((identity, place)) = compared_with(scene, survey, case) {
-            let is_part =
-                |user: &User| user.name != identity.name && user.name.contains(&identity.name);
-            if identity.kind != IdentityKind::User || !users.iter().any(is_part) {
-                add(identity.clone(), &place, false, Some(case));
-            }
+        if !name.is_empty() {
+            found
+                .entry(&observed.location.file)
+                .or_default()
+                .push(Mention {
+                    actions: (context.space).project(observed.set, |input| *input == Input::Action),
+                    ..Mention::new(Identity::new(kind, &**name), &observed.location, false)
+                });
         }
     }
     found.into_values().collect()
 }
 
-/// The name that `case` tried on a rule which reads the user or the groups, if it made a difference.
-fn compared_with<'a>(
-    scene: &Scene,
-    survey: &Survey,
-    case: &'a Case,
-) -> Option<(&'a Identity, Location)> {
-    let (_, variation) = case.origin.as_ref()?;
-    let (Change::Becomes(identity), Some(file)) = (&variation.change, &variation.file) else {
-        return None;
-    };
-    let parent = survey.parent(case)?;
-    let is_tested = |(_, event): (_, &TraceEvent)| match event {
-        TraceEvent::AskedGroup(name) | TraceEvent::AskedNetgroup(name) => *name == identity.name,
-        _ => false,
-    };
-    let is_detail = survey
-        .persona(case)
-        .details
-        .values()
-        .any(|value| *value == identity.name);
-    if is_detail || parent.events().any(is_tested) {
-        return None;
-    }
-    if case.conduct(file) == parent.conduct(file) {
-        return None;
-    }
-    Some((
-        identity,
-        scene
-            .script(&Location::file(&**file))?
-            .place_of(&identity.name),
-    ))
-}
-
-fn in_pkla<'a>(scene: &Scene, survey: &Survey) -> Vec<Alternatives<'a>> {
-    let is_read = reads_pkla(scene, survey);
+fn in_pkla(context: &LintContext) -> Vec<Alternatives> {
+    let is_read = context.reads_pkla();
     let named = |who: &Who| match who {
         Who::Netgroup(name) => Some(Identity::new(IdentityKind::Netgroup, name)),
         Who::Glob(text) if !text.contains(['*', '?', ',']) && text.trim() == text => {
@@ -225,25 +264,25 @@ fn in_pkla<'a>(scene: &Scene, survey: &Survey) -> Vec<Alternatives<'a>> {
         }
         Who::Glob(_) | Who::Default => None,
     };
-    let entries = scene.local.entries().iter();
+    let entries = context.local.entries().iter();
     let mut found: Vec<Alternatives> = entries
-        .filter(|entry| is_read || scene.is_candidate(&entry.location))
+        .filter(|entry| is_read || context.is_candidate(&entry.location))
         .map(|entry| {
             entry
                 .identities
                 .iter()
                 .filter_map(named)
-                .map(|it| (it, (entry.location.clone(), None)))
+                .map(|it| Mention::new(it, &entry.location, false))
                 .collect()
         })
         .collect();
-    if let Some((identities, place)) = scene.local.admin_identities().filter(|_| is_read) {
+    if let Some((identities, place)) = context.local.admin_identities().filter(|_| is_read) {
         let identities = identities
             .iter()
             .filter_map(|text| Identity::from_polkit(text));
         found.push(
             identities
-                .map(|identity| (identity, (place.clone(), None)))
+                .map(|identity| Mention::new(identity, place, true))
                 .collect(),
         );
     }

@@ -1,0 +1,326 @@
+//! What is judged: the host as its profiles want it, and who is answerable for each file.
+
+use std::cell::RefCell;
+use std::collections::{BTreeSet, HashMap, HashSet};
+
+use super::candidates::Candidate;
+use super::profiles::{Profiles, well_known_ids};
+use crate::analysis::{
+    Account, Analysis, Diagram, Input, Nomination, Observation, Observed, Outcome, Set, Source,
+    Space, Undetermined,
+};
+use crate::authority::Authority;
+use crate::authority::actions::Action;
+use crate::authority::local::LocalAuthority;
+use crate::authority::rules::{Chain, Script};
+use crate::authority::source::Rights;
+use crate::authority::uncertainty::Uncertainty;
+use crate::error::{Diagnostic, Location, Result};
+use crate::generate::is_generated;
+use crate::mechanism::HostFacts;
+use crate::profile::layers::LayerKind;
+use crate::profile::{ActionPattern, Entry, Policy};
+
+/// An id that no rule singles out.
+const ANY_ACTION: &str = "org.example.any-other-action";
+
+/// Login accounts that are looked through for one that shows a finding.
+const MOST_LOGIN_ACCOUNTS: usize = 100;
+
+/// What each rule says on one action by itself.
+pub struct ActionRules {
+    /// By position, without the rule that the profiles give.
+    pub answers: Vec<(usize, Diagram<Option<Outcome>>)>,
+    pub nominations: Vec<(usize, Diagram<Nomination>)>,
+}
+
+pub struct LintContext<'a> {
+    /// Has the profiles applied, if they are in use.
+    pub authority: &'a Authority,
+    pub profiles: &'a Profiles,
+    pub space: &'a Space,
+    pub analysis: Analysis<'a>,
+    pub host: HostFacts,
+    /// Every `.pkla` file, whether or not polkit reads it.
+    pub local: LocalAuthority,
+    /// Whether the host has actions of its own. A machine that only runs CI has none.
+    pub has_polkit: bool,
+    /// The position of the rule that the profiles give, if they are in use.
+    pub generated: Option<usize>,
+    /// The first accounts from `UID_MIN` up, those in few groups first.
+    pub login_accounts: Vec<Account>,
+    /// The names of all such accounts.
+    pub login_names: HashSet<String>,
+    /// What the checks could not settle, according to the analysis and to the evaluator.
+    pub undetermined: RefCell<BTreeSet<Undetermined>>,
+    pub uncertain: RefCell<BTreeSet<Uncertainty>>,
+    /// Actions that are not installed, to judge rules and lines on.
+    stand_ins: Vec<Action>,
+    /// In the order of [`LintContext::actions`].
+    rules: Vec<ActionRules>,
+    candidates: &'a [Candidate],
+    layers: HashMap<&'a str, LayerKind>,
+    scripts: HashMap<&'a str, &'a Script>,
+}
+
+impl<'a> LintContext<'a> {
+    pub fn new(
+        space: &'a Space,
+        authority: &'a Authority,
+        profiles: &'a Profiles,
+        candidates: &'a [Candidate],
+    ) -> Result<Self> {
+        let (sources, scripts) = (profiles.policy.sources.iter(), authority.engine().scripts());
+        let overrides = profiles.in_use.then_some(&profiles.policy.overrides);
+        let analysis = Analysis::new(space, authority, overrides);
+        let mut context = Self {
+            authority,
+            profiles,
+            space,
+            host: HostFacts::new(authority.root(), authority.version()),
+            local: LocalAuthority::load_as(authority.root(), authority.version(), Rights::Root)?,
+            has_polkit: false,
+            generated: analysis.generated_position().filter(|_| profiles.in_use),
+            analysis,
+            login_accounts: Vec::new(),
+            login_names: HashSet::new(),
+            undetermined: RefCell::default(),
+            uncertain: RefCell::default(),
+            stand_ins: Vec::new(),
+            rules: Vec::new(),
+            candidates,
+            layers: sources.map(|it| (&*it.location.file, it.kind)).collect(),
+            scripts: scripts.iter().map(|it| (&*it.location.file, it)).collect(),
+        };
+        let mut actions = authority.actions().iter();
+        context.has_polkit = actions.any(|action| !context.is_candidate(&action.location));
+        if context.takes_stand_ins() {
+            context.stand_ins = context.find_stand_ins();
+        }
+        context.rules = context.actions().map(|it| context.rules_on(it)).collect();
+        let users = authority.accounts().people();
+        let first = users.iter().take(MOST_LOGIN_ACCOUNTS);
+        context.login_accounts = first
+            .map(|user| context.analysis.account(user))
+            .collect::<Result<_>>()?;
+        context.login_accounts.sort_by_key(|it| it.groups.len());
+        context.login_names = users.into_iter().map(|user| user.name).collect();
+        Ok(context)
+    }
+
+    fn rules_on(&self, action: &Action) -> ActionRules {
+        let mut answers = self.analysis.answers(&action.id);
+        answers.retain(|&(position, _)| Some(position) != self.generated);
+        ActionRules {
+            answers,
+            nominations: self.analysis.nominations(&action.id),
+        }
+    }
+
+    /// Well-known ids first, since they make the best witnesses.
+    fn find_stand_ins(&self) -> Vec<Action> {
+        let mut ids = match self.has_polkit {
+            true => Vec::new(),
+            false => well_known_ids(),
+        };
+        let exact = self
+            .policy()
+            .local_entries()
+            .filter(|it| !it.action.is_glob());
+        ids.extend(exact.map(|entry| entry.action.to_string()));
+        let mut named = BTreeSet::new();
+        for chain in [Chain::Results, Chain::Administrators] {
+            let own = self.analysis.named_actions(chain);
+            named.extend(own.filter_map(|(id, at)| self.is_own_rule(chain, at).then_some(id)));
+        }
+        for (_, _, observed) in self.own_observations() {
+            if let Observation::Compared(Input::Action, id)
+            | Observation::Searched(Input::Action, _, id) = &observed.observation
+            {
+                named.insert(id);
+            }
+        }
+        named.retain(|id| ActionPattern::new(id).is_ok());
+        ids.extend(named.into_iter().map(str::to_owned));
+        let has_own_rules = self.scripts.values().any(|it| self.is_own(&it.location));
+        ids.extend(has_own_rules.then(|| ANY_ACTION.to_owned()));
+        let mut seen = BTreeSet::new();
+        ids.retain(|id| !self.is_installed(id) && seen.insert(id.clone()));
+        let nowhere = Location::file("<not installed>");
+        ids.iter()
+            .map(|id| Action::new(id, nowhere.clone()))
+            .collect()
+    }
+
+    /// The actions on which a fault counts, the installed ones first.
+    pub fn actions(&self) -> impl Iterator<Item = &Action> {
+        self.authority.actions().iter().chain(&self.stand_ins)
+    }
+
+    pub fn actions_with_rules(&self) -> impl Iterator<Item = (&Action, &ActionRules)> {
+        self.actions().zip(&self.rules)
+    }
+
+    /// One of [`LintContext::actions`].
+    pub fn action(&self, id: &str) -> Option<&Action> {
+        let stand_in = || self.stand_ins.iter().find(|it| it.id == id);
+        self.authority.actions().get(id).or_else(stand_in)
+    }
+
+    pub fn actions_matching(&self, pattern: &ActionPattern) -> Vec<&Action> {
+        match pattern.is_glob() {
+            true => self
+                .actions()
+                .filter(|it| pattern.matches(&it.id))
+                .collect(),
+            false => Vec::from_iter(self.action(pattern.as_str())),
+        }
+    }
+
+    /// Each action for which `set`, which tests the action's id, may have requests, with those.
+    pub fn actions_in(&self, set: Set) -> impl Iterator<Item = (&Action, Set)> {
+        let (mut named, others) = self.space.by_constant(set, &Input::Action);
+        named.sort();
+        let listed = named
+            .iter()
+            .filter_map(|(id, set)| Some((self.action(id)?, *set)));
+        let listed: Vec<_> = listed.collect();
+        let unlisted = (others != Set::NONE)
+            .then(|| self.actions())
+            .into_iter()
+            .flatten();
+        let unlisted = unlisted
+            .filter(move |it| {
+                named
+                    .binary_search_by(|(id, _)| (**id).cmp(&it.id))
+                    .is_err()
+            })
+            .map(move |it| (it, self.space.follow(others, &Input::Action, &it.id)));
+        listed
+            .into_iter()
+            .chain(unlisted)
+            .filter(|&(_, set)| set != Set::NONE)
+    }
+
+    /// What the rules of both chains tested, each with its chain and position.
+    pub fn observations(&self) -> impl Iterator<Item = (Chain, usize, &Observed)> {
+        [Chain::Results, Chain::Administrators]
+            .into_iter()
+            .flat_map(|chain| {
+                (self.analysis.observations(chain)).map(move |(position, it)| (chain, position, it))
+            })
+    }
+
+    pub fn own_observations(&self) -> impl Iterator<Item = (Chain, usize, &Observed)> {
+        self.observations()
+            .filter(|(.., it)| self.is_own(&it.location))
+    }
+
+    pub fn is_own_rule(&self, chain: Chain, position: usize) -> bool {
+        (self.analysis.rule_location(chain, position)).is_some_and(|it| self.is_own(it))
+    }
+
+    /// Whether `.pkla` files have any say.
+    pub fn reads_pkla(&self) -> bool {
+        self.analysis.has_asked_local()
+    }
+
+    /// Whether a fault counts even if it takes an action that is not installed: candidates may be
+    /// meant for other hosts.
+    fn takes_stand_ins(&self) -> bool {
+        !self.has_polkit || !self.candidates.is_empty()
+    }
+
+    pub fn is_installed(&self, id: &str) -> bool {
+        self.authority.actions().get(id).is_some()
+    }
+
+    pub fn policy(&self) -> &'a Policy {
+        &self.profiles.policy
+    }
+
+    pub fn is_candidate(&self, place: &Location) -> bool {
+        (self.candidates.iter()).any(|candidate| candidate.file.location.file == place.file)
+    }
+
+    /// Whether the administrator wrote the file, and not a package, a distribution or we.
+    pub fn is_own(&self, place: &Location) -> bool {
+        const OF_PACKAGES: [&str; 2] = ["/usr/share/", "/var/lib/"];
+        // Many guides have administrators write here, and not in the same directories below /etc.
+        const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
+        let is_packaged = || match place.file.strip_prefix("/var/lib/polkit-1/localauthority/") {
+            Some(below) => !OF_SITES.iter().any(|store| below.starts_with(store)),
+            None => OF_PACKAGES.iter().any(|top| place.file.starts_with(top)),
+        };
+        match self.layer(place) {
+            _ if self.is_candidate(place) => true,
+            Some(kind) => kind.is_administrators(),
+            None => !is_packaged() && !is_generated(place),
+        }
+    }
+
+    /// What kind of profile `place` is in, if it is in one.
+    pub fn layer(&self, place: &Location) -> Option<LayerKind> {
+        self.layers.get(&*place.file).copied()
+    }
+
+    /// The lines of the administrator's profiles and local files, and of candidates.
+    pub fn own_entries(&self) -> impl Iterator<Item = &'a Entry> {
+        let policy = self.policy();
+        let own = policy.sources.iter().filter(|it| self.is_own(&it.location));
+        own.flat_map(|source| policy.entries_of(source))
+    }
+
+    /// The line of a profile that gives `outcome`.
+    pub fn entry_behind(&self, outcome: &Outcome) -> Option<&Entry> {
+        self.generated.and(self.analysis.entry(&outcome.source))
+    }
+
+    /// Whether a rule that runs before the profiles gives `outcome`.
+    pub fn is_before_profiles(&self, outcome: &Outcome) -> bool {
+        let positions = self.analysis.position(&outcome.source).zip(self.generated);
+        positions.is_some_and(|(position, generated)| position < generated)
+    }
+
+    pub fn script(&self, place: &Location) -> Option<&'a Script> {
+        self.scripts.get(&*place.file).copied()
+    }
+
+    pub fn entry_at(&self, place: &Location) -> Option<&'a Entry> {
+        let policy = self.policy();
+        let source = policy
+            .sources
+            .iter()
+            .find(|it| it.location.file == place.file)?;
+        let entries = policy.entries_of(source);
+        entries.get(
+            entries
+                .binary_search_by(|entry| entry.location.cmp(place))
+                .ok()?,
+        )
+    }
+
+    /// A diagnostic at `place`, which quotes it if it is a line of a rules file or a profile.
+    pub fn about(&self, place: &Location, message: String) -> Diagnostic {
+        if let Some(script) = self.script(place) {
+            return script.warning(place.line, message);
+        }
+        let diagnostic = Diagnostic::warning(message).at(place.clone());
+        match self
+            .entry_at(place)
+            .map(|entry| entry.statement.to_string())
+        {
+            Some(line) => diagnostic.quoting(&line, 0..line.len()),
+            None => diagnostic,
+        }
+    }
+}
+
+/// Whether a line, a rule or a `.pkla` entry gives `outcome`, as opposed to a default, a failure or
+/// code that the analysis could not follow.
+pub fn is_answer(outcome: &Outcome) -> bool {
+    matches!(
+        outcome.source,
+        Source::Entry(_) | Source::Rule { .. } | Source::Local { .. }
+    )
+}
