@@ -75,8 +75,11 @@ pub const RECORDING_SIZE: usize = 1024 * MIB;
 /// Lines that the requests of one user add to the log in a minute.
 pub const LOG_LINES: usize = 2000;
 
-/// Combinations of groups that an expectation about everybody tries, for one action and login.
-pub const COMBINATIONS: usize = 4096;
+/// Words and punctuation marks in one expectation.
+pub const EXPECTATION_TOKENS: usize = 400_000;
+
+/// Expectations of one run whose failures and remarks are explained. The rest are only named.
+pub const EXPLAINED_EXPECTATIONS: usize = 1000;
 
 /// Nodes in the decision diagrams of one analysis.
 pub const ANALYSIS_NODES: usize = 1_000_000;

@@ -86,6 +86,9 @@ impl Suite {
                 format::parse(&file)
             });
             match parsed {
+                Ok(expectations) if self.expectations.is_empty() => {
+                    self.expectations = expectations
+                }
                 Ok(expectations) => self.expectations.extend(expectations),
                 Err(error) => diagnostics.extend(error.diagnostics),
             }

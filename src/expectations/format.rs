@@ -7,17 +7,19 @@ use serde::Deserialize;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue, ValueDeserializer};
 
-use super::{Demand, Expectation, Whom};
+use super::{Expectation, ExpectedResult, Subjects, Version, sections};
 use crate::encoding::decode;
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
 use crate::model::{Authorization, Identity, Session};
+use crate::profile::{Alternative, Condition};
 use crate::system::root::File;
 use crate::text::{is_blank, nearest};
 
-const VERSION: i64 = 1;
+/// The latest version of the format.
+const VERSION: i64 = 2;
 
-const KEYS: [&str; 13] = [
+const KEYS: [&str; 15] = [
     "name",
     "action",
     "except_actions",
@@ -28,13 +30,16 @@ const KEYS: [&str; 13] = [
     "except_groups",
     "session",
     "details",
+    "except_details",
     "result",
     "at_least",
+    "administrators",
     "decided_by",
 ];
 
 /// Words that people try, and ours for the same thing.
-const SYNONYMS: [(&str, &str); 9] = [
+const SYNONYMS: [(&str, &str); 10] = [
+    ("admins", "administrators"),
     ("login", "session"),
     ("logins", "session"),
     ("ssh", "remote"),
@@ -55,6 +60,8 @@ pub fn parse(file: &File) -> Result<Vec<Expectation>> {
         text: &text,
         line_starts: std::iter::once(0).chain(ends).collect(),
         file: &file.location,
+        offset: 0,
+        version: None,
         faults: Vec::new(),
     };
     let expectations = reader.document();
@@ -70,6 +77,10 @@ struct Reader<'a> {
     text: &'a str,
     line_starts: Vec<usize>,
     file: &'a Location,
+    /// Of the section that is being read, to which the parser's spans refer.
+    offset: usize,
+    /// `None` until the file has stated a known one.
+    version: Option<Version>,
     faults: Vec<Diagnostic>,
 }
 
@@ -83,6 +94,7 @@ impl Reader<'_> {
         if self.faults.len() >= limits::FAULTS_PER_FILE {
             return;
         }
+        let span = self.offset + span.start..self.offset + span.end;
         let at = span.start.min(self.text.len().saturating_sub(1));
         let mut starts = self.line_starts.iter().rev().copied();
         let start = starts.find(|&start| start <= at).unwrap_or(0);
@@ -96,37 +108,71 @@ impl Reader<'_> {
     }
 
     fn document(&mut self) -> Vec<Expectation> {
-        let document = match DeTable::parse(self.text) {
-            Ok(document) => document.into_inner(),
-            Err(error) => {
-                let span = error.span().unwrap_or_default();
-                let help = syntax_help(self.text, span.start);
-                self.fault(span, format!("this is not TOML: {}", error.message()), help);
-                return Vec::new();
-            }
-        };
-        let start = format!("start the file with the line `version = {VERSION}`");
-        match document.get("version") {
-            None => self.faults.push(
-                Diagnostic::error("this expectation file states no version")
-                    .at(self.file.at(1))
-                    .help(start),
-            ),
-            Some(version) => match read::<i64>(version) {
-                Some(VERSION) => {}
-                // The rest of such a file may mean anything.
-                Some(later) if later > VERSION => {
-                    self.fault(
-                        version.span(),
-                        format!("this program reads version {VERSION} of the format, not {later}"),
-                        "upgrade polkit-default-privs",
-                    );
-                    return Vec::new();
+        let sections = sections::split(self.text).unwrap_or_else(|at| {
+            let limit = limits::EXPECTATION_TOKENS;
+            self.fault(
+                at..at,
+                format!("this expectation is longer than the limit of {limit} words and punctuation marks"),
+                "split it into several, each below a line [[expect]]",
+            );
+            Vec::new()
+        });
+        let mut expectations = Vec::new();
+        for section in sections {
+            self.offset = section.start;
+            let document = match DeTable::parse(self.text.get(section).unwrap_or_default()) {
+                Ok(document) => document.into_inner(),
+                Err(error) => {
+                    let span = error.span().unwrap_or_default();
+                    let help = syntax_help(self.text, self.offset + span.start);
+                    self.fault(span, format!("this is not TOML: {}", error.message()), help);
+                    break;
                 }
-                _ => self.fault(version.span(), "this is not a version of the format", start),
-            },
+            };
+            if self.offset == 0 && !self.read_version(&document) {
+                break;
+            }
+            let known: &[_] = match self.offset {
+                0 => &["version", "expect"],
+                _ => &["expect"],
+            };
+            self.reject_unknown(&document, known);
+            expectations.extend(self.expectations(&document));
         }
-        self.reject_unknown(&document, &["version", "expect"]);
+        expectations.shrink_to_fit();
+        expectations
+    }
+
+    /// Tells whether to read on. The rest of a file of a later version may mean anything.
+    fn read_version(&mut self, document: &DeTable) -> bool {
+        let start = format!(
+            "start the file with the line `version = {VERSION}`, or `version = 1` if it was \
+             written for that"
+        );
+        let Some(version) = document.get("version") else {
+            let fault = Diagnostic::error("this expectation file states no version");
+            self.faults.push(fault.at(self.file.at(1)).help(start));
+            return true;
+        };
+        match read::<i64>(version) {
+            Some(1) => self.version = Some(Version::One),
+            Some(VERSION) => self.version = Some(Version::Two),
+            Some(later) if later > VERSION => {
+                self.fault(
+                    version.span(),
+                    format!(
+                        "this program reads versions 1 and {VERSION} of the format, not {later}"
+                    ),
+                    "upgrade polkit-default-privs",
+                );
+                return false;
+            }
+            _ => self.fault(version.span(), "this is not a version of the format", start),
+        }
+        true
+    }
+
+    fn expectations(&mut self, document: &DeTable) -> Vec<Expectation> {
         let Some(list) = document.get("expect") else {
             return Vec::new();
         };
@@ -147,7 +193,7 @@ impl Reader<'_> {
         };
         tables
             .into_iter()
-            .filter_map(|(table, span)| self.expectation(table, span))
+            .map(|(table, span)| self.expectation(table, span))
             .collect()
     }
 
@@ -167,7 +213,7 @@ impl Reader<'_> {
         self.faults.len() > before
     }
 
-    fn expectation(&mut self, table: &DeTable, span: Range<usize>) -> Option<Expectation> {
+    fn expectation(&mut self, table: &DeTable, span: Range<usize>) -> Expectation {
         // A misspelt key explains a missing one.
         let has_unknown = self.reject_unknown(table, &KEYS);
         let (result, at_least) = (table.get("result"), table.get("at_least"));
@@ -178,10 +224,23 @@ impl Reader<'_> {
                 "add a line such as action = \"org.freedesktop.login1.*\"",
             );
         }
-        let demand = match (result, at_least) {
-            (Some(result), None) => self.result(result).map(Demand::Exactly),
-            (None, Some(bound)) => self.bound(bound).map(Demand::AtLeast),
-            (None, None) if has_unknown => None,
+        for key in ["except_details", "administrators"] {
+            if let Some(value) = table
+                .get(key)
+                .filter(|_| self.version == Some(Version::One))
+            {
+                self.fault(
+                    value.span(),
+                    format!("version 1 of the format has no `{key}`"),
+                    "write version = 2, in which what an expectation leaves open means all of it",
+                );
+            }
+        }
+        let has_administrators = table.contains_key("administrators");
+        let result = match (result, at_least) {
+            (Some(result), None) => self.result(result).map(ExpectedResult::Exactly),
+            (None, Some(bound)) => self.bound(bound).map(ExpectedResult::AtLeast),
+            (None, None) if has_unknown || has_administrators => None,
             _ => {
                 self.fault(
                     at_least.map_or(span.clone(), Spanned::span),
@@ -194,15 +253,16 @@ impl Reader<'_> {
         };
         let mut text = |key| self.text(table.get(key)?);
         let (name, decided_by) = (text("name"), text("decided_by"));
-        Some(Expectation {
-            location: self.location(span.start),
+        Expectation {
+            version: self.version.unwrap_or(Version::Two),
+            location: self.location(self.offset + span.start),
             name,
             actions: self.list(table, "action", Self::text),
             except_actions: self.list(table, "except_actions", Self::text),
             if_installed: table
                 .get("if_installed")
                 .is_some_and(|value| self.flag(value)),
-            whom: self.whom(table),
+            subjects: self.subjects(table),
             sessions: Some(self.list(table, "session", Self::session))
                 .filter(|sessions| !sessions.is_empty())
                 .unwrap_or_else(|| Session::ALL.into()),
@@ -211,15 +271,20 @@ impl Reader<'_> {
                 .map(|value| self.details(value))
                 .unwrap_or_default(),
             decided_by,
-            demand: demand?,
-        })
+            except_details: self.list(table, "except_details", Self::conditions),
+            administrators: has_administrators
+                .then(|| self.list(table, "administrators", Self::administrator)),
+            result,
+        }
     }
 
-    fn whom(&mut self, table: &DeTable) -> Whom {
+    fn subjects(&mut self, table: &DeTable) -> Subjects {
         let mut names = |key| self.list(table, key, Self::name);
         let (users, groups) = (names("user"), names("groups"));
         let (except_users, except_groups) = (names("except_users"), names("except_groups"));
-        let exception = table.get("except_users").or(table.get("except_groups"));
+        // From version 2 on, a user may be in further groups, so some can be left out.
+        let of_groups = (table.get("except_groups")).filter(|_| self.version == Some(Version::One));
+        let exception = table.get("except_users").or(of_groups);
         if let Some(exception) = exception.filter(|_| !users.is_empty()) {
             self.fault(
                 exception.span(),
@@ -236,7 +301,7 @@ impl Reader<'_> {
                 "remove it from one of the two",
             );
         }
-        Whom {
+        Subjects {
             users,
             groups: table.contains_key("groups").then_some(groups),
             except_users,
@@ -255,7 +320,7 @@ impl Reader<'_> {
             return Vec::new();
         };
         let Some(items) = value.get_ref().as_array() else {
-            return Vec::from_iter(item(self, value));
+            return item(self, value).map_or_else(Vec::new, |only| vec![only]);
         };
         if items.is_empty() && ["action", "user", "session"].contains(&key) {
             self.fault(
@@ -342,33 +407,97 @@ impl Reader<'_> {
         })
     }
 
-    /// A key with dots, such as `drive.removable`, is a nested table to TOML, and is joined again.
+    fn administrator(&mut self, value: &Value) -> Option<Identity> {
+        let text = self.text(value)?;
+        let is_name = |name: &str| !name.is_empty() && !name.contains(['*', '?', ',', ';', ':']);
+        let identity = Identity::from_polkit(&text).filter(|it| is_name(&it.name));
+        if identity.is_none() {
+            let help = "write administrators = [\"unix-group:wheel\", \"unix-user:root\"]";
+            self.fault(value.span(), format!("`{text}` is not an identity"), help);
+        }
+        identity
+    }
+
     fn details(&mut self, value: &Value) -> BTreeMap<String, String> {
+        let help = "write details = { program = \"/usr/bin/id\" }";
+        self.by_detail(value, "details are keys, each with one text", help, detail)
+    }
+
+    /// One table of `except_details`.
+    fn conditions(&mut self, value: &Value) -> Option<Vec<Condition>> {
+        let help =
+            "write except_details = { unit = \"web-*.service\", verb = [\"start\", \"stop\"] }";
+        let alternatives = |value: &Value| {
+            let one = |value: &Value| detail(value).map(|text| alternative(&text));
+            match value.get_ref().as_array() {
+                Some(items) if items.is_empty() => None,
+                Some(items) => items.iter().map(one).collect(),
+                None => Some(vec![one(value)?]),
+            }
+        };
+        let before = self.faults.len();
+        let form = "an exception is a table of details, each with a text or a list of texts";
+        let details = self.by_detail(value, form, help, alternatives);
+        if details.is_empty() && self.faults.len() == before {
+            let message = "this names no detail, so it would leave out every request";
+            self.fault(value.span(), message, help);
+        }
+        let condition = |(key, alternatives)| Condition { key, alternatives };
+        (!details.is_empty()).then(|| details.into_iter().map(condition).collect())
+    }
+
+    /// What `read` makes of each value of a table. A key with dots, such as `drive.removable`, is a
+    /// nested table to TOML, and is joined again.
+    fn by_detail<T>(
+        &mut self,
+        value: &Value,
+        form: &str,
+        help: &str,
+        read: impl Fn(&Value) -> Option<T>,
+    ) -> BTreeMap<String, T> {
         let mut details = BTreeMap::new();
         let mut open = vec![(String::new(), value)];
         while let Some((path, value)) = open.pop() {
-            let text = match value.get_ref() {
-                DeValue::Table(table) => {
-                    let below = table.iter();
-                    open.extend(below.map(|(key, value)| (format!("{path}.{key}"), value)));
-                    continue;
-                }
-                DeValue::String(text) => Some(text.to_string()),
-                DeValue::Boolean(flag) => Some(flag.to_string()),
-                _ => read::<i64>(value).map(|number| number.to_string()),
-            };
-            let message = match path.strip_prefix('.').zip(text) {
-                None => "details are keys, each with one text",
-                Some((key, text)) => match details.insert(key.to_owned(), text) {
+            if let Some(table) = value.get_ref().as_table() {
+                let below = table.iter();
+                open.extend(below.map(|(key, value)| (format!("{path}.{key}"), value)));
+                continue;
+            }
+            let message = match path.strip_prefix('.').zip(read(value)) {
+                None => form,
+                Some((key, item)) => match details.insert(key.to_owned(), item) {
                     None => continue,
                     Some(_) => "this detail is given twice",
                 },
             };
-            let help = "write details = { program = \"/usr/bin/id\" }";
             self.fault(value.span(), message, help);
         }
         details
     }
+}
+
+/// The value of a detail as the text that a rule gets.
+fn detail(value: &Value) -> Option<String> {
+    match value.get_ref() {
+        DeValue::String(text) => Some(text.to_string()),
+        DeValue::Boolean(flag) => Some(flag.to_string()),
+        _ => read::<i64>(value).map(|number| number.to_string()),
+    }
+}
+
+/// `*` stands for any text, and `\*` for a star. Any other backslash is itself, as in a unit's name.
+fn alternative(text: &str) -> Alternative {
+    let mut pieces: Vec<String> = Vec::new();
+    for piece in text.split('*') {
+        match pieces.last_mut() {
+            Some(last) if last.ends_with('\\') => {
+                last.pop();
+                last.extend(["*", piece]);
+            }
+            _ => pieces.push(piece.to_owned()),
+        }
+    }
+    Alternative::from_pieces(pieces)
 }
 
 fn read<'de, T: Deserialize<'de>>(value: &Value<'de>) -> Option<T> {

@@ -1,24 +1,30 @@
 //! Expectations: what a policy must decide, and the guard that holds every change to them.
 
-mod crowd;
+mod check;
 mod files;
 mod format;
-mod names;
-mod trial;
-mod verdict;
+mod requirement;
+mod result;
+mod runner;
+mod scope;
+mod sections;
+mod version1;
 
 use std::collections::BTreeMap;
 use std::fmt;
 
 use crate::authority::{Authority, Options};
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
-use crate::model::{Authorization, Session};
+use crate::limits;
+use crate::model::{Authorization, Identity, Session};
+use crate::profile::Condition;
 use crate::system::permissions::is_root;
 use crate::system::root::Root;
 use crate::system::trust;
+use crate::text::{count, listing};
 pub use files::Suite;
-pub use trial::Trial;
-pub use verdict::{Outcome, Verdict, Witness};
+pub use result::{TestOutcome, TestResult, Violation};
+pub use runner::ExpectationRunner;
 
 pub const DIRECTORY: &str = "/etc/polkit-default-privs/tests.d";
 
@@ -26,23 +32,37 @@ pub const DIRECTORY: &str = "/etc/polkit-default-privs/tests.d";
 #[derive(Debug)]
 pub struct Expectation {
     pub location: Location,
+    pub version: Version,
     name: Option<String>,
     /// Ids or globs.
     actions: Vec<String>,
     except_actions: Vec<String>,
     /// Whether an id or glob may match nothing.
     if_installed: bool,
-    whom: Whom,
+    subjects: Subjects,
     sessions: Vec<Session>,
     details: BTreeMap<String, String>,
-    demand: Demand,
+    /// A request is left out if it meets all conditions of one of these.
+    except_details: Vec<Vec<Condition>>,
+    result: Option<ExpectedResult>,
+    /// Who at most may authenticate as an administrator, besides root.
+    administrators: Option<Vec<Identity>>,
     /// A glob for the path or the name of the file that must decide.
     decided_by: Option<String>,
 }
 
+/// Of the file format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Version {
+    /// What is left open has its usual value.
+    One,
+    /// What is left open has every value.
+    Two,
+}
+
 /// With neither users nor groups, everybody but root.
 #[derive(Debug)]
-struct Whom {
+struct Subjects {
     users: Vec<String>,
     /// If given, be it empty, the users need no account.
     groups: Option<Vec<String>>,
@@ -51,7 +71,7 @@ struct Whom {
 }
 
 #[derive(Clone, Copy, Debug)]
-enum Demand {
+enum ExpectedResult {
     Exactly(Authorization),
     /// This, or anything stricter.
     AtLeast(Authorization),
@@ -60,13 +80,28 @@ enum Demand {
 impl Expectation {
     /// Its name, or else what it says.
     pub fn title(&self) -> String {
-        let statement = || format!("{} gives {}", self.actions.join(", "), self.demand);
+        let statement = || match self.result {
+            Some(result) => format!("{} gives {result}", self.actions.join(", ")),
+            None => format!(
+                "at most {} may authenticate for {}",
+                self.administrators_in_words(),
+                self.actions.join(", ")
+            ),
+        };
         self.name.clone().unwrap_or_else(statement)
+    }
+
+    fn administrators_in_words(&self) -> String {
+        let identities = self.administrators.iter().flatten();
+        match &Vec::from_iter(identities.map(Identity::to_polkit))[..] {
+            [] => "root".to_owned(),
+            names => listing(names, "and", 10),
+        }
     }
 }
 
-impl Demand {
-    fn is_met(self, result: Authorization) -> bool {
+impl ExpectedResult {
+    fn accepts(self, result: Authorization) -> bool {
         match self {
             Self::Exactly(wanted) => result == wanted,
             Self::AtLeast(loosest) => result <= loosest,
@@ -74,7 +109,7 @@ impl Demand {
     }
 }
 
-impl fmt::Display for Demand {
+impl fmt::Display for ExpectedResult {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Exactly(wanted) => write!(f, "`{wanted}`"),
@@ -97,12 +132,18 @@ pub fn guard(candidate: &Root, options: Options) -> Result<Vec<Diagnostic>> {
     }
     if !suite.expectations.is_empty() {
         let authority = Authority::load_with(candidate, options)?;
-        let trial = Trial::new(&authority)?;
-        for expectation in &suite.expectations {
-            let verdict = trial.judge(expectation)?;
-            found.extend(verdict.error());
-            let remarks = verdict.remarks.into_iter();
+        let mut failed = 0_usize;
+        for result in ExpectationRunner::new(&authority).run(&suite.expectations)? {
+            failed += usize::from(result.outcome() == TestOutcome::Failed);
+            if failed <= limits::EXPLAINED_EXPECTATIONS {
+                found.extend(result.error());
+            }
+            let remarks = result.remarks.into_iter();
             found.extend(remarks.filter(|remark| remark.severity != Severity::Note));
+        }
+        if let more @ 1.. = failed.saturating_sub(limits::EXPLAINED_EXPECTATIONS) {
+            let message = count(more, "more expectation fails", "more expectations fail");
+            found.push(Diagnostic::error(message).help("`polkit-privs test --pending` lists them"));
         }
     }
     Error::check(found)

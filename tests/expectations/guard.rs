@@ -222,7 +222,7 @@ fn a_broken_expectation_file_blocks_until_forced() {
             "not TOML",
         ),
         (&|tree| tree.write(&other, ""), "states no version"),
-        (&|tree| tree.write(&other, "version = 2\n"), "upgrade"),
+        (&|tree| tree.write(&other, "version = 3\n"), "upgrade"),
         (
             &|tree| tree.write(&other, NOBODY_MOUNTS.replace("session", "sesion")),
             "unknown key",

@@ -5,3 +5,4 @@ mod support;
 
 mod guard;
 mod test_command;
+mod version2;

@@ -3,11 +3,11 @@
 use crate::support::polkitd::{Daemon, isolated};
 use crate::support::{Action, Dice, GENERATED, LOCAL, Run, Tree, seeds};
 
-const FILE: &str = "/etc/polkit-default-privs/tests.d/site.toml";
+pub const FILE: &str = "/etc/polkit-default-privs/tests.d/site.toml";
 const EXAMPLE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/examples/expectations.toml");
-const NOBODY_MOUNTS: &str = "action = 'org.example.mount'\nsession = 'remote'\nresult = 'no'";
+pub const NOBODY_MOUNTS: &str = "action = 'org.example.mount'\nsession = 'remote'\nresult = 'no'";
 
-fn host() -> Tree {
+pub fn host() -> Tree {
     let tree = Tree::new();
     tree.declare(&[
         Action::new("org.example.mount", "no:auth_admin:yes"),
@@ -17,20 +17,20 @@ fn host() -> Tree {
     tree
 }
 
-fn host_with_lines(lines: &str) -> Tree {
+pub fn host_with_lines(lines: &str) -> Tree {
     let tree = host();
     tree.write(LOCAL, lines).privs(&["apply"]).succeeds();
     tree
 }
 
 /// A host with a rule that grants `org.example.mount` under `condition`.
-fn host_granting_if(condition: &str) -> Tree {
+pub fn host_granting_if(condition: &str) -> Tree {
     let tree = host();
     tree.rules("95-grant.rules", grant("org.example.mount", condition));
     tree
 }
 
-fn grant(action: &str, condition: &str) -> String {
+pub fn grant(action: &str, condition: &str) -> String {
     format!(
         "polkit.addRule(function (action, subject) {{\n    \
          if (action.id == '{action}' && ({condition})) return polkit.Result.YES;\n}});\n"
@@ -42,7 +42,7 @@ fn file(keys: &str) -> String {
 }
 
 /// Runs one expectation that has these keys.
-fn expect(tree: &Tree, keys: &str) -> Run {
+pub fn expect(tree: &Tree, keys: &str) -> Run {
     tree.write(FILE, file(keys)).privs(&["test"])
 }
 
@@ -405,19 +405,16 @@ mod whom {
     }
 
     #[test]
-    fn more_combinations_than_can_be_tried_give_a_warning() {
+    fn a_rule_that_counts_many_groups_blocks_nothing() {
         let asking = |groups| {
             let tests: Vec<_> = (0..groups)
                 .map(|n| format!("subject.isInGroup('g' + {n})"))
                 .collect();
             host_granting_if(&format!("{} > 99", tests.join(" + ")))
         };
-        expect(&asking(4), NOBODY_MOUNTS)
-            .succeeds()
-            .stdout_lacks("too many groups");
-        expect(&asking(20), NOBODY_MOUNTS)
-            .succeeds()
-            .stdout_has("too many groups");
+        for groups in [4, 20] {
+            expect(&asking(groups), NOBODY_MOUNTS).succeeds();
+        }
     }
 
     #[test]
@@ -700,7 +697,7 @@ mod format {
             ("[[expect]]", "version = 1"),
             ("version = '1'\n[[expect]]", "version = 1"),
             ("version = 0\n[[expect]]", "version = 1"),
-            ("version = 2\n[[expect]]", "upgrade"),
+            ("version = 3\n[[expect]]", "upgrade"),
             ("version = 1\n[expect]", "double brackets"),
             ("version = 1", "put the line [[expect]] above it"),
         ] {

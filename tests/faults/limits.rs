@@ -131,3 +131,27 @@ fn polkitd_loads_the_largest_files_that_we_generate() {
         }
     });
 }
+
+#[test]
+fn an_expectation_file_near_the_limit_is_read_in_bounded_memory() {
+    let table = format!(
+        "[[expect]]\naction = 'a'\nresult = 'no'\nif_installed = true\n# {}\n",
+        "-".repeat(99)
+    );
+    for (body, code, words) in [
+        (table.repeat(95_000), 0, "95000 skipped"),
+        (
+            format!("expect = [{}]", "{a=1},".repeat(2_500_000)),
+            1,
+            "longer than the limit",
+        ),
+    ] {
+        let tree = Tree::applied("");
+        tree.write(
+            "/etc/polkit-default-privs/tests.d/a.toml",
+            format!("version = 2\n{body}"),
+        );
+        let run = capped(&tree, &["test"]).exits(code);
+        assert!((run.stdout + &run.stderr).contains(words));
+    }
+}

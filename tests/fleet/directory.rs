@@ -102,6 +102,8 @@ fn a_line_with_an_alias_matches_nobody_and_that_is_reported() {
         ])
         .prints("yes\n")
         .stderr_has(&named);
+        expect("groups = \"Contractors\"", "no");
+        privs(&["test"]).exits(3).stdout_has(&named);
     });
 }
 

@@ -1,0 +1,187 @@
+//! Whether a decision is as expected: for all requests as a set, and for one from the evaluator.
+
+use std::collections::BTreeSet;
+
+use super::Expectation;
+use crate::analysis::administrators::{Administrator, canonical};
+use crate::analysis::{Analysis, Input, Outcome, Set, Source};
+use crate::authority::Decision;
+use crate::authority::actions::Action;
+use crate::authority::rules::Chain;
+use crate::error::{Location, Result};
+use crate::explain::explanation::Explainer;
+use crate::model::{Identity, IdentityKind, Subject, glob};
+use crate::text::listing;
+
+/// What an expectation asks of the decisions of one policy.
+pub struct Requirement<'a, 'p> {
+    pub analysis: &'a Analysis<'p>,
+    pub explainer: &'a Explainer<'a>,
+    pub expectation: &'a Expectation,
+}
+
+/// How a decision differs from what is expected.
+pub struct Mismatch {
+    pub summary: String,
+    /// The line that is responsible.
+    pub cause: Option<Location>,
+}
+
+impl Requirement<'_, '_> {
+    /// The requests for which `action` is not decided as expected, whomever the expectation is about.
+    pub fn violations(&self, action: &Action) -> Result<Set> {
+        let (analysis, space) = (self.analysis, self.analysis.space);
+        let decisions = analysis.decisions(action);
+        let wrong = space.filter(&decisions, |outcome| !self.accepts(action, outcome));
+        let Some(allowed) = self.allowed_administrators()? else {
+            return Ok(wrong);
+        };
+        let nominations = analysis.administrators(&action.id);
+        let mut unwanted = Vec::new();
+        for nomination in nominations.values() {
+            let named = self.canonical(nomination.administrators.iter())?;
+            for extra in named.difference(&allowed) {
+                let requests = match extra {
+                    Administrator::Named(_) => Set::ALL,
+                    Administrator::Asker => {
+                        let identities = allowed.iter().filter_map(Administrator::identity);
+                        space.not(space.any(identities.map(|it| space.identity(&it))))
+                    }
+                    Administrator::Unknown(term) => {
+                        space.not(space.equals(Input::Unknown(*term), "unix-user:root"))
+                    }
+                };
+                unwanted
+                    .push(space.and(requests, space.filter(&nominations, |it| it == nomination)));
+            }
+        }
+        unwanted.extend(nominations.is_too_large().then_some(Set::TOO_LARGE));
+        let challenged = space.filter(&decisions, |it| it.result.needs_administrator());
+        Ok(space.or(wrong, space.and(challenged, space.any(unwanted))))
+    }
+
+    fn accepts(&self, action: &Action, outcome: &Outcome) -> bool {
+        let is_decided_by = |file: &String| {
+            let generated = matches!(outcome.source, Source::Entry(_))
+                .then(|| self.analysis.generated_position())
+                .flatten()
+                .and_then(|position| self.analysis.rule_location(Chain::Results, position));
+            let line = self.analysis.location(action, outcome);
+            line.iter().chain(generated).any(|it| is_named(it, file))
+        };
+        let Expectation {
+            result, decided_by, ..
+        } = self.expectation;
+        result.is_none_or(|it| it.accepts(outcome.result))
+            && decided_by.as_ref().is_none_or(is_decided_by)
+    }
+
+    /// `who` describes the request, and follows "to" or "for".
+    pub fn mismatch(
+        &self,
+        action: &Action,
+        subject: &Subject,
+        decision: &Decision,
+        who: impl Fn() -> String,
+    ) -> Result<Option<Mismatch>> {
+        let (id, deciding) = match decision.implied_by.as_deref() {
+            Some((id, implying)) => (id, implying),
+            None => (&action.id, decision),
+        };
+        let line = self.explainer.profile_line(id, subject, deciding);
+        let mut sources = line.into_iter().chain(decision.location());
+        let mut cause = sources.clone().next();
+        let expected = self.expectation;
+        let uncertainty = match expected.administrators {
+            Some(_) => decision.uncertainty(),
+            None => decision.missing.as_deref(),
+        };
+        let (own, word) = (&action.id, decision.word());
+        let summary = if let Some(unknown) = uncertainty {
+            format!(
+                "{id} is undetermined for {}: it depends on {unknown}",
+                who()
+            )
+        } else if let Some(wanted) = expected.result
+            && !decision.result().is_some_and(|it| wanted.accepts(it))
+        {
+            format!("{own} gives `{word}` to {}; expected {wanted}", who())
+        } else if let Some(file) = &expected.decided_by
+            && !sources.any(|source| is_named(source, file))
+        {
+            let cause = cause.map_or_else(|| "no file".to_owned(), ToString::to_string);
+            format!("{own} is decided by {cause} for {}; expected {file}", who())
+        } else if let extra @ [_, ..] = &self.extra_administrators(subject, decision)?[..] {
+            cause = (decision.authenticators.as_ref()).and_then(|it| it.location.as_ref());
+            let place = cause.map(|it| format!(" ({it})")).unwrap_or_default();
+            format!(
+                "{own} lets {}{place} authenticate for {}; expected at most {}",
+                listing(extra, "and", 5),
+                who(),
+                expected.administrators_in_words()
+            )
+        } else {
+            return Ok(None);
+        };
+        let cause = cause.cloned();
+        Ok(Some(Mismatch { summary, cause }))
+    }
+
+    /// Those who may authenticate as an administrator for `decision`, and are not expected to.
+    fn extra_administrators(&self, subject: &Subject, decision: &Decision) -> Result<Vec<String>> {
+        let is_challenge = decision.result().is_some_and(|it| it.needs_administrator());
+        let authenticators = decision.authenticators.as_ref().filter(|_| is_challenge);
+        let Some((named, mut allowed)) = authenticators.zip(self.allowed_administrators()?) else {
+            return Ok(Vec::new());
+        };
+        let accounts = self.analysis.authority.accounts();
+        let holds = |it: Identity| accounts.holds(subject, &it);
+        if allowed
+            .iter()
+            .filter_map(Administrator::identity)
+            .any(holds)
+        {
+            allowed.insert(by_name(&Identity::new(IdentityKind::User, &subject.user)));
+        }
+        let named = named.identities.iter();
+        let named = Vec::from_iter(named.map(|it| Administrator::Named(it.as_str().into())));
+        let named = self.canonical(named.iter())?;
+        Ok(Vec::from_iter(
+            named.difference(&allowed).map(ToString::to_string),
+        ))
+    }
+
+    /// Those of `administrators`, and root, whom polkitd takes when it finds nobody else.
+    fn allowed_administrators(&self) -> Result<Option<BTreeSet<Administrator>>> {
+        let Some(identities) = &self.expectation.administrators else {
+            return Ok(None);
+        };
+        let mut allowed = Vec::from_iter(identities.iter().map(by_name));
+        allowed.push(Administrator::root());
+        self.canonical(allowed.iter()).map(Some)
+    }
+
+    /// polkitd looks an administrator up by name, so here an alias stands for its account.
+    fn canonical<'b>(
+        &self,
+        named: impl Iterator<Item = &'b Administrator>,
+    ) -> Result<BTreeSet<Administrator>> {
+        let accounts = self.analysis.authority.accounts();
+        let rename = |administrator: Administrator| {
+            let identity = administrator.identity();
+            let other = identity.map(|it| accounts.canonical(&it)).transpose()?;
+            Ok(other.flatten().map_or(administrator, |it| by_name(&it)))
+        };
+        canonical(named, accounts).into_iter().map(rename).collect()
+    }
+}
+
+fn by_name(identity: &Identity) -> Administrator {
+    Administrator::Named(identity.to_polkit().into())
+}
+
+/// Whether `pattern` matches the file's path, or just its name.
+fn is_named(source: &Location, pattern: &str) -> bool {
+    let name = source.file.rsplit('/').next().unwrap_or_default();
+    glob::matches(pattern, &source.file) || glob::matches(pattern, name)
+}
