@@ -29,7 +29,6 @@ use crate::system::fault::describe;
 use crate::system::worker::{ExitCause, Worker};
 pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};
-pub use natives::MAX_EVENTS;
 use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
 use reads::Reads;

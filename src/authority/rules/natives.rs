@@ -29,7 +29,7 @@ const FUNCTIONS: [(&str, i32); 12] = [
 ];
 
 /// The most events that are kept for one question.
-pub const MAX_EVENTS: usize = 1000;
+const MAX_EVENTS: usize = 1000;
 /// The most bytes that are kept of a text that is only displayed.
 const MAX_TEXT_LENGTH: usize = 4096;
 
