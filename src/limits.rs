@@ -69,6 +69,9 @@ pub const AGENTS: usize = 256;
 /// Bytes of checks that `watch` has seen and not yet shown.
 pub const WATCH_BACKLOG: usize = 8 * MIB;
 
+/// Different refusals that `watch --suggest` advises on. Each costs a load of the rules.
+pub const SUGGESTIONS: usize = 200;
+
 /// Bytes in a recording of `watch`.
 pub const RECORDING_SIZE: usize = 1024 * MIB;
 

@@ -5,11 +5,13 @@ use std::ops::ControlFlow;
 
 use super::arguments::{Context, Format};
 use super::{Exit, output, view, with_context};
+use crate::authority::Authority;
 use crate::error::{Diagnostic, ErrorKind, Result, Severity};
 use crate::model::glob;
 use crate::system::accounts::Accounts;
 use crate::text::count;
 use crate::watch::record::Record;
+use crate::watch::suggest::Refusals;
 use crate::watch::{self, Event};
 
 #[derive(clap::Args)]
@@ -27,6 +29,9 @@ pub struct Args {
     /// End after showing this many checks
     #[arg(long, value_name = "N")]
     count: Option<NonZeroUsize>,
+    /// At the end, print the narrowest lines that would have allowed what was refused
+    #[arg(long)]
+    suggest: bool,
     /// How to print each check; JSON is one object a line
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -40,6 +45,7 @@ struct Printer<'a> {
     missed: usize,
     /// Checks that `--user` left out because their user is not known.
     unattributed: usize,
+    refusals: Refusals,
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
@@ -50,6 +56,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         shown: 0,
         missed: 0,
         unattributed: 0,
+        refusals: Refusals::default(),
     };
     watch::run(&context.root, context.options, |event| {
         printer.handle(event)
@@ -58,6 +65,16 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     if printer.unattributed > 0 {
         let checks = count(printer.unattributed, "check", "checks");
         note(format!("--user left out {checks} whose subject had gone"));
+    }
+    if args.suggest {
+        let authority = Authority::load_with(&context.root, context.options)?;
+        let refusals = &printer.refusals;
+        let text = view::watch::suggestions(refusals, &refusals.suggestions(&authority)?);
+        match args.format {
+            Format::Text => output::print(&text)?,
+            // Standard output stays a recording.
+            Format::Json => output::tell(&text),
+        }
     }
     Ok(Exit::Done)
 }
@@ -105,6 +122,9 @@ impl Printer<'_> {
         if self.uid.is_some() && self.uid != record.uid {
             self.unattributed += usize::from(record.uid.is_none());
             return Ok(ControlFlow::Continue(()));
+        }
+        if self.args.suggest {
+            self.refusals.add(&record);
         }
         record.missed_before = std::mem::take(&mut self.missed);
         let has_reader = output::print_part(&match self.args.format {

@@ -36,6 +36,11 @@ pub fn allow_many_descriptors() -> io::Result<()> {
     Ok(setrlimit(Resource::RLIMIT_NOFILE, wanted, hard)?)
 }
 
+/// Has the calling thread scheduled ahead of ordinary ones, if that is permitted.
+pub fn raise_thread_priority() {
+    let _ = rustix::process::nice(-10);
+}
+
 /// Has all threads share one heap, and large blocks go back to the kernel when they are freed.
 pub fn keep_the_heap_small() {
     #[cfg(target_env = "gnu")]

@@ -10,6 +10,7 @@ mod monitor;
 mod observer;
 pub mod record;
 pub mod replay;
+pub mod suggest;
 
 use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};

@@ -100,6 +100,7 @@ pub fn start(
         reports,
     };
     let work = move || {
+        serving::raise_thread_priority();
         let outcome = zbus::block_on(monitor.serve(signals));
         monitor.abandon(|_| true);
         if let Err(error) = outcome {

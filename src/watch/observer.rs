@@ -19,6 +19,7 @@ use crate::live::bus::{Peers, Unit};
 use crate::live::logins::Login;
 use crate::live::subject::{ResolvedSubject, Resolver};
 use crate::live::wire::{Received, Value};
+use crate::system::serving;
 
 /// For how long an earlier look at a connection is used.
 const VALIDITY: Duration = Duration::from_secs(2);
@@ -78,6 +79,8 @@ pub fn start(asks_about_units: Arc<AtomicBool>) -> anyhow::Result<Observer> {
         anyhow::Ok(Peers::connect(&runtime).await?)
     };
     let work = async move {
+        // On a busy machine, a subject would otherwise often end before this thread runs.
+        serving::raise_thread_priority();
         let peers = match connect().await {
             Ok(peers) => peers,
             Err(error) => return drop(report.send(Err(error))),

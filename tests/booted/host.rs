@@ -6,6 +6,7 @@ use std::sync::LazyLock;
 
 use crate::support::package::package;
 use crate::support::systemd::Systemd;
+use crate::support::watch::Watch;
 use crate::support::{Run, Tree, built};
 
 pub const MANAGE_UNITS: &str = "org.freedesktop.systemd1.manage-units";
@@ -124,6 +125,27 @@ impl Host {
         self
     }
 
+    /// `polkit-privs set`, with words for a shell. polkitd reloads in its own time, so it is restarted.
+    pub fn set(&self, words: &str) {
+        self.root(&format!("set -f; polkit-privs set {words}"))
+            .succeeds();
+        if self.authority == Authority::Polkitd {
+            self.root("systemctl reset-failed polkit; systemctl restart polkit")
+                .succeeds();
+        }
+    }
+
+    pub fn watch(&self, flags: &str) -> Watch {
+        let script = format!("echo $$ >/run/watch.pid; exec polkit-privs watch {flags}");
+        Watch::start(&mut self.command(&script))
+    }
+
+    /// Does what Ctrl-C does.
+    pub fn interrupt(&self, watch: &mut Watch) {
+        self.root("kill -INT $(cat /run/watch.pid)").succeeds();
+        assert_eq!(watch.exit_code(), Some(0));
+    }
+
     pub fn main_pid(&self, unit: &str) -> String {
         let shown = self.root(&format!("systemctl show -P MainPID {unit}"));
         shown.succeeds().stdout.trim().to_owned()
@@ -133,7 +155,7 @@ impl Host {
 impl Drop for Host {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            eprintln!("{}", self.root("journalctl -n 20 -u polkit -u dbus"));
+            eprintln!("{}", self.root("journalctl -n 4 -u polkit"));
         }
     }
 }

@@ -24,7 +24,9 @@ macro_rules! on_both {
     )*};
 }
 
+mod catalogue;
 mod daemon;
 mod host;
+mod story;
 #[path = "../support/mod.rs"]
 mod support;

@@ -23,6 +23,7 @@ on_ours!(
     a_group_joined_since_the_login_is_named_where_it_would_help,
     filters_choose_the_checks_and_count_ends_it,
     a_clients_text_stays_text,
+    each_refusal_gets_one_suggestion_and_none_is_applied,
     a_reader_that_stalls_holds_up_no_check_and_the_gap_is_told,
     it_ends_with_its_reader_or_the_bus,
     it_says_what_is_missing,
@@ -257,6 +258,50 @@ fn filters_choose_the_checks_and_count_ends_it() {
     assert_eq!(
         shown(&mut by_action),
         [format!("plain active sleep {SELF_KEEP}")]
+    );
+}
+
+fn each_refusal_gets_one_suggestion_and_none_is_applied() {
+    let tree = host();
+    tree.privs(&["apply"]).succeeds();
+    let daemon = Daemon::ours(&tree, &[]);
+    let flags = ["--suggest", "--count", "6"];
+    let (mut text, mut json) = (
+        watch(&flags),
+        watch(&[&flags[..], &["--format", "json"]].concat()),
+    );
+    let (desk, before) = (Desk::new(&daemon), tree.snapshot());
+    let ask = |action, disk| {
+        desk.root
+            .check(&desk.login.subject(), action, &[("disk", disk)], 0)
+            .word()
+    };
+    let asked = [
+        (NO, "a*"),
+        (NO, "a*"),
+        (ADMIN, "b"),
+        (SELF, "c\nd"),
+        (YES, "e"),
+        ("absent", "f"),
+    ];
+    for (action, disk) in asked {
+        ask(action, disk);
+    }
+    assert_eq!([text.exit_code(), json.exit_code()], [Some(0); 2]);
+    tree.assert_unchanged(&before);
+
+    let shown = text.stdout();
+    let suggested = shown.split_once("\n\n").unwrap().1;
+    assert!(json.stdout().lines().count() == 6 && json.stderr().contains(suggested));
+    let lines = suggested
+        .lines()
+        .filter(|line| !line.is_empty() && !line.starts_with('#'));
+    assert_eq!(lines.count(), 2);
+    tree.write(LOCAL, suggested).privs(&["apply"]).succeeds();
+    let words = [(NO, "a*"), (NO, "ab"), (ADMIN, "b"), (ADMIN, "a*")];
+    assert_eq!(
+        words.map(|(action, disk)| ask(action, disk)),
+        ["yes", "no", "yes", "challenge"]
     );
 }
 

@@ -1,12 +1,14 @@
-//! A check that was seen on the bus, as one line of text.
+//! A check that was seen on the bus, as one line of text, and the lines that are suggested.
 
 use std::borrow::Cow;
 
-use crate::cli::output::{BOLD, FAINT, PLAIN, YELLOW, paint, style_of};
+use crate::cli::output::{BOLD, FAINT, PLAIN, RED, YELLOW, paint, style_of};
 use crate::live::wire::{Details, truncate};
 use crate::model::Session;
 use crate::system::clock::local_time_of_day;
+use crate::text::count;
 use crate::watch::record::{Outcome, Reason, Record};
+use crate::watch::suggest::{Refusals, Suggestion};
 
 /// The user, the kind of login and the program, as far as they are known.
 pub type Who<'a> = (Option<&'a str>, Option<Session>, Option<&'a str>);
@@ -66,6 +68,53 @@ pub fn reason(reason: &Reason) -> String {
         FAINT,
         line.unwrap_or_default() + &implied.unwrap_or_default(),
     )
+}
+
+/// In the syntax of a profile: all but the suggested lines are comments.
+pub fn suggestions(refusals: &Refusals, suggestions: &[Suggestion]) -> String {
+    let comment = |style, text: &str| paint(style, format!("# {text}")) + "\n";
+    let mut text = String::new();
+    for Suggestion {
+        action,
+        subject,
+        advice,
+    } in suggestions
+    {
+        let (user, session) = (word(&subject.user), subject.session());
+        let heading = format!("{user}, {}: {}", session.meaning(), word(action));
+        text += &format!("\n{}", comment(FAINT, &heading));
+        match advice {
+            Err(reason) => text += &comment(PLAIN, reason),
+            Ok(advice) => {
+                let style = advice
+                    .amounts_to_root
+                    .as_ref()
+                    .map_or(PLAIN, |_| RED.bold());
+                text += &comment(style, &advice.text);
+                text.extend(advice.lines.iter().map(|line| paint(BOLD, line) + "\n"));
+            }
+        }
+    }
+    text.push('\n');
+    for (number, cause) in [
+        (refusals.unknown, "as the subject had gone"),
+        (
+            refusals.beyond_limit,
+            "as there were too many different ones",
+        ),
+    ] {
+        let checks = count(number, "refused check", "refused checks");
+        text.extend(
+            (number > 0).then(|| comment(YELLOW, &format!("No line for {checks}, {cause}."))),
+        );
+    }
+    text + &match suggestions.is_empty() {
+        true => comment(PLAIN, "There is nothing to suggest."),
+        false => comment(
+            PLAIN,
+            "Nothing was applied. Any user can cause a refusal, so review each line.",
+        ),
+    }
 }
 
 /// A client's text as one word, so that it cannot pass for other parts of the line.

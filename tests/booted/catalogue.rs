@@ -1,0 +1,252 @@
+//! What `src/mechanism/catalogue.toml` says of systemd and pkexec, tried on the real ones.
+
+use serde_json::{Value, json};
+
+use crate::host::{Authority, Bus, Host, MANAGE_UNITS};
+
+const EXEC: &str = "org.freedesktop.policykit.exec";
+
+fn boot() -> Host {
+    Host::boot(Authority::Polkitd, Bus::DbusDaemon)
+}
+
+/// Whether `script`, run by alice, gets root to run `/tmp/payload` once `grant` is the only line.
+fn gives_root(host: &Host, grant: &str, script: &str) -> bool {
+    host.root("rm -f /etc/polkit-default-privs/local")
+        .succeeds();
+    host.set(&format!("unix-user:alice {grant} yes"));
+    runs_payload(host, script)
+}
+
+fn runs_payload(host: &Host, script: &str) -> bool {
+    let payload = r"printf '#!/bin/sh\ntouch /root/ran\n' >/tmp/payload; chmod +x /tmp/payload";
+    let tried = host.ssh("alice", &format!("{payload}; {script}"));
+    eprintln!("{tried}");
+    host.root("rm /root/ran").code == Some(0)
+}
+
+/// The keys that the catalogue lists for `action`, each with its known values.
+fn listed(host: &Host, action: &str) -> Vec<(String, Value)> {
+    let described = host.root(&format!("polkit-privs actions {action} --format json"));
+    let details = described.json()["actions"][0]["mechanism"]["details"].take();
+    let entry = |detail: &Value| {
+        (
+            detail["key"].as_str().unwrap().into(),
+            detail["values"].clone(),
+        )
+    };
+    details.as_array().unwrap().iter().map(entry).collect()
+}
+
+/// The details of a check, without those that word the prompt.
+fn details(mut record: Value) -> Value {
+    let mut details = record["details"].take();
+    (details.as_object_mut().unwrap()).retain(|key, _| !key.starts_with("polkit."));
+    details
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn systemd_and_pkexec_pass_the_listed_details() {
+    let host = boot();
+    let watch = host.watch("--format json");
+    let on = |unit: &str, verb: &str| (MANAGE_UNITS, json!({"unit": unit, "verb": verb}));
+    let shop = |verb| on("shop.service", verb);
+    let commands = [
+        ("systemctl start shop", shop("start")),
+        ("systemctl try-restart shop", shop("try-restart")),
+        (
+            "systemctl reload-or-restart shop",
+            shop("reload-or-restart"),
+        ),
+        (
+            "systemctl try-reload-or-restart shop",
+            shop("reload-or-try-restart"),
+        ),
+        ("systemctl kill shop", shop("kill")),
+        ("systemctl freeze shop", shop("ref")),
+        (
+            "systemctl set-property shop CPUWeight=1",
+            shop("set-property"),
+        ),
+        ("systemctl reload sshd", on("ssh.service", "reload")),
+        ("systemd-run --unit new true", on("new.service", "start")),
+        ("systemctl reset-failed", (MANAGE_UNITS, json!({}))),
+        (
+            "systemctl mask shop",
+            ("org.freedesktop.systemd1.manage-unit-files", json!({})),
+        ),
+        (
+            "systemctl daemon-reload",
+            ("org.freedesktop.systemd1.reload-daemon", json!({})),
+        ),
+        (
+            "systemctl set-environment A=b",
+            ("org.freedesktop.systemd1.set-environment", json!({})),
+        ),
+    ];
+    let script = commands.each_ref().map(|(command, _)| *command).join("\n");
+    host.ssh("alice", &format!("{script}\npkexec /bin/id -u 'a b'; exit"));
+    for (number, (command, (action, wanted))) in commands.iter().enumerate() {
+        let record = watch.record(number);
+        assert_eq!(record["action"], *action, "{command}");
+        assert_eq!(details(record), *wanted, "{command}");
+    }
+    let verbs = &listed(&host, MANAGE_UNITS)[1].1;
+    for verb in commands
+        .iter()
+        .filter_map(|(_, (_, details))| details.get("verb"))
+    {
+        assert!(verbs.as_array().unwrap().contains(verb), "{verb}");
+    }
+
+    let passed = details(watch.record(commands.len()));
+    let mut keys: Vec<_> = listed(&host, EXEC)
+        .into_iter()
+        .map(|(key, _)| key)
+        .collect();
+    keys.sort();
+    assert_eq!(
+        Vec::from_iter(passed.as_object().unwrap().keys().cloned()),
+        keys
+    );
+    let explain = "polkit-privs explain --program /bin/id --user alice --format json -- -u 'a b'";
+    for (key, value) in host.root(explain).json()["details"].as_object().unwrap() {
+        assert_eq!(&passed[key], value, "{key}");
+    }
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn the_verdicts_on_systemd_hold() {
+    let host = boot();
+    let service = "[Service]\nType=oneshot\nExecStart=/usr/bin/true\n";
+    host.write("/etc/systemd/system/worker@.service", service);
+    host.root("systemctl stop shop; systemctl mask hidden.service")
+        .succeeds();
+    let transient = |unit: &str| format!("systemd-run --wait --unit {unit} /tmp/payload");
+    for (conditions, unit, is_root) in [
+        ("unit=app-* verb=start", "app-1", true),
+        ("unit=absent.service verb=start", "absent", true),
+        ("unit=shop.service verb=start", "shop", false),
+        ("unit=worker@*.service verb=start", "worker@1", false),
+        ("unit=hidden.service verb=start", "hidden", false),
+        ("unit=app-* verb=restart,stop,reload", "app-2", false),
+    ] {
+        let grant = format!("{MANAGE_UNITS} {conditions}");
+        assert_eq!(
+            gives_root(&host, &grant, &transient(unit)),
+            is_root,
+            "{conditions}"
+        );
+    }
+
+    // A service with its own mounts, which keeps running /srv/hook until that succeeds.
+    let hooked = "[Service]\nPrivateMounts=yes\nProtectSystem=yes\n\
+        ExecStart=/bin/sh -c 'while sleep 0.1; do sh /srv/hook && exit; done'\n";
+    host.write("/etc/systemd/system/hooked.service", hooked)
+        .write("/srv/hook", "false\n")
+        .write(
+            "/etc/systemd/system/job.service",
+            &service.replace("/usr/bin/true", "bash -c :"),
+        );
+    host.root("systemctl start hooked").succeeds();
+    let bind = "systemctl bind hooked /tmp/payload /srv/hook && \
+        while systemctl -q is-active hooked; do sleep 0.1; done";
+    assert!(gives_root(
+        &host,
+        &format!("{MANAGE_UNITS} unit=hooked.service verb=bind-mount"),
+        bind
+    ));
+
+    let own_unit = service.replace("/usr/bin/true", "/tmp/payload");
+    let link = format!(
+        "echo '{own_unit}' >own.service; systemctl link ~/own.service; systemctl start own"
+    );
+    assert!(gives_root(
+        &host,
+        "org.freedesktop.systemd1.manage-unit-files",
+        &link
+    ));
+
+    let environment = "systemctl set-environment BASH_ENV=/tmp/payload";
+    assert!(!gives_root(
+        &host,
+        "org.freedesktop.systemd1.set-environment",
+        environment
+    ));
+    host.root("systemctl start job; rm /root/ran; systemctl unset-environment BASH_ENV")
+        .succeeds();
+
+    // From systemd 257, a transient unit is asked for with details.
+    let without_details = format!(
+        "polkit.addRule(function (action) {{
+            if (action.id == '{MANAGE_UNITS}' && !action.lookup('unit')) return 'yes';
+        }});"
+    );
+    host.write("/etc/polkit-1/rules.d/10-absent.rules", &without_details);
+    host.root("systemctl restart polkit").succeeds();
+    host.ssh("alice", "systemctl reset-failed").succeeds();
+    assert!(!runs_payload(
+        &host,
+        "systemd-run --wait /tmp/payload; run0 /tmp/payload"
+    ));
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn the_verdicts_on_pkexec_hold() {
+    let host = boot();
+    for (conditions, command, is_root) in [
+        ("user=root", "/tmp/payload", true),
+        ("user=bob", "/tmp/payload", false),
+        ("program=/usr/bin/*", "/usr/bin/../../tmp/payload", true),
+        (
+            "command_line=/usr/bin/*",
+            "/usr/bin/../../tmp/payload",
+            true,
+        ),
+        ("program=/usr/bin/bash", "/usr/bin/bash /tmp/payload", true),
+        ("program=/usr/bin/env", "/usr/bin/env /tmp/payload", true),
+        ("command_line=*sensors*", "/tmp/payload sensors", true),
+        (
+            r#"'command_line="/usr/bin/env -i"'"#,
+            "/usr/bin/env -i /tmp/payload",
+            false,
+        ),
+    ] {
+        let (grant, script) = (
+            format!("{EXEC} {conditions}"),
+            format!("pkexec {command}; exit"),
+        );
+        assert_eq!(gives_root(&host, &grant, &script), is_root, "{conditions}");
+    }
+    host.ssh("alice", "pkexec /usr/bin/env -i; exit").succeeds();
+
+    let own = crate::support::Action::new("org.example.payload", "yes")
+        .annotate("org.freedesktop.policykit.exec.path", "/tmp/payload");
+    host.write(
+        "/usr/share/polkit-1/actions/own.policy",
+        &crate::support::policy(&[own]),
+    );
+    host.root("rm -f /etc/polkit-default-privs/local")
+        .succeeds();
+    host.set(&format!("{EXEC} no"));
+    assert!(runs_payload(&host, "pkexec /tmp/payload; exit"));
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn logind_has_root_checked_before_it_ignores_an_inhibitor() {
+    const ACTION: &str = "org.freedesktop.login1.reboot-ignore-inhibit";
+    let host = boot();
+    host.set(&format!("unix-user:root {ACTION} no"));
+    let watch = host.watch(&format!("--action {ACTION} --format json"));
+    // The flag 16 asks to skip the inhibitors.
+    let reboot = "systemd-inhibit --what=shutdown busctl call org.freedesktop.login1 \
+        /org/freedesktop/login1 org.freedesktop.login1.Manager RebootWithFlags t 16";
+    host.root(reboot).exits(1);
+    let record = watch.record(0);
+    let seen = json!([record["always_check"], record["result"], record["note"]]);
+    assert_eq!(seen, json!([true, "no", null]), "{record}");
+}
