@@ -46,6 +46,14 @@ impl Condition {
         }
     }
 
+    /// "any login", "inactive, active".
+    pub fn logins(&self) -> String {
+        match self.sessions.len() == Session::ALL.len() {
+            true => "any login".to_owned(),
+            false => Vec::from_iter(self.sessions.iter().map(|it| it.as_str())).join(", "),
+        }
+    }
+
     /// Makes `request` the example, if it meets the condition.
     pub fn take_example(&mut self, space: &Space, request: Request) {
         if space.value_at(&self.set.into(), &request) == Ok(&true) {
@@ -190,7 +198,13 @@ impl Space {
         let (denials, others): (Vec<_>, Vec<_>) =
             self.answers(request, set)?.into_iter().partition(is_denial);
         let product = |factors: &[(Input, Set)]| self.all(factors.iter().map(|&(_, set)| set));
-        let needed = self.needed(self.and(outside, product(&others)), &denials);
+        // Setting apart the denials that are plainly needed saves a search for each of hundreds.
+        let allowed = self.allowed_memberships(set);
+        let (open, mut needed): (Vec<_>, Vec<_>) = denials
+            .into_iter()
+            .partition(|(input, _)| allowed.contains(input));
+        let barred = self.and(self.and(outside, product(&others)), product(&needed));
+        needed.extend(self.needed(barred, &open));
         let outside_needed = self.and(outside, product(&needed));
         let mut factors = self.needed(outside_needed, &others);
         for place in 0..factors.len() {
@@ -216,6 +230,16 @@ impl Space {
         any_of.retain(|input| seen.insert(input.clone()));
         factors.extend(needed);
         Some(Cube { factors, any_of })
+    }
+
+    /// The inputs of `set` whose answer yes does not, wherever it is tested, lead straight out of it.
+    fn allowed_memberships(&self, set: Set) -> rustc_hash::FxHashSet<Input> {
+        let nodes = self.nodes.borrow();
+        let branches = nodes
+            .reachable(set.0)
+            .into_iter()
+            .filter(|it| it.yes != Node::FALSE);
+        branches.map(|it| nodes.input(it.atom).clone()).collect()
     }
 
     /// A part of `factors` whose intersection has nothing of `barred`, and of which none can be

@@ -1,9 +1,11 @@
 //! Sets of requests and functions on them, as decision diagrams. Nothing here knows of rules.
 
+mod accounts;
 mod condition;
 mod diagram;
 mod input;
 mod language;
+mod memberships;
 mod nodes;
 mod paths;
 mod request;
@@ -12,6 +14,7 @@ mod space;
 mod text;
 mod words;
 
+pub(crate) use accounts::AccountIndex;
 pub(crate) use condition::Condition;
 pub(crate) use diagram::{Builder, Diagram, Part};
 pub(crate) use input::{Cause, Comparison, Groups, Input, Pattern, Relation, Term, Undetermined};
