@@ -37,6 +37,9 @@ fn summary(import: &Import, losses: usize) -> String {
             count(import.actions, "action", "actions"),
         ),
     };
+    if import.entries > 0 {
+        done += "The check also covered users and groups that do not exist yet.\n";
+    }
     if import.has_administrators {
         done += "AdminIdentities became an `administrators` line.\n";
     }

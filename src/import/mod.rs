@@ -1,25 +1,28 @@
 //! Turning `.pkla` entries into profile lines with the same meaning.
 //!
-//! Entries are split into statements, put in order, and then held against the local authority for
-//! the host's users. Whatever the lines cannot say is named.
+//! Entries are split into statements, put in order, and then compared with the local authority for
+//! every request. Whatever the lines cannot say is named.
 
+mod accounts;
 mod administrators;
 mod findings;
 mod order;
-mod people;
 mod render;
+mod rules;
 mod sources;
 mod split;
 mod verify;
 
 use std::path::PathBuf;
 
+use crate::analysis::Space;
 use crate::authority::Authority;
 use crate::authority::local::LocalAuthority;
 use crate::authority::source::Rights;
 use crate::error::Result;
 use crate::profile::Overrides;
 use findings::Findings;
+use verify::Verifier;
 
 /// The outcome of an import.
 #[derive(Debug)]
@@ -31,7 +34,7 @@ pub(crate) struct Import {
     pub lines: usize,
     /// Whether there is an `administrators` line besides those.
     pub has_administrators: bool,
-    /// How many users and actions the lines were checked for.
+    /// How many of today's accounts, and how many actions, the lines were checked for.
     pub users: usize,
     pub actions: usize,
 }
@@ -52,13 +55,15 @@ pub(crate) fn import(host: &Authority, paths: &[PathBuf]) -> Result<Import> {
 
     let parts = split::parts(local.entries(), host, &mut findings)?;
     let lines = Overrides::new(order::lines(&parts, host.accounts(), &mut findings)?);
-    let classes = people::classes(host, local)?;
-    let expectations = verify::expectations(host, local, &classes);
-    let exceptions = verify::exceptions(&expectations, &lines, &mut findings)?;
+    let space = Space::default();
+    let verifier = Verifier::new(&space, host, local);
+    let mut accounts = accounts::index(&space, host, local)?;
+    let exceptions = verifier.exceptions(&lines, &mut accounts, &mut findings)?;
+    verifier.name_differences(&lines, &mut findings);
     let all = Overrides::new([lines.entries(), &exceptions].concat());
-    if !expectations.is_empty() {
-        verify::check_profiles(host, &expectations, &all, &mut findings)?;
-        verify::check_rules(host, &expectations, &all, &mut findings)?;
+    if !verifier.actions.is_empty() {
+        verifier.check_profiles(&all, &mut findings)?;
+        rules::check(&verifier, &all, &mut findings)?;
     }
     let administrators = administrators::line(host, local, &mut findings)?;
     Ok(Import {
@@ -73,8 +78,8 @@ pub(crate) fn import(host: &Authority, paths: &[PathBuf]) -> Result<Import> {
         findings,
         entries: local.entries().len(),
         lines: all.entries().len(),
-        users: classes.iter().map(|class| class.names.len()).sum(),
-        actions: expectations.chunk_by(|a, b| a.action == b.action).count(),
+        users: accounts.all().len(),
+        actions: verifier.actions.len(),
     })
 }
 

@@ -200,6 +200,6 @@ fn identities(
 }
 
 /// Whether a glob matches every identity of a kind.
-pub fn names_all(pattern: &str, kind: IdentityKind) -> bool {
+fn names_all(pattern: &str, kind: IdentityKind) -> bool {
     pattern.ends_with('*') && glob::matches(pattern, kind.prefix())
 }

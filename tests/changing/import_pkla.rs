@@ -318,6 +318,43 @@ fn a_rule_that_would_answer_first_is_named() {
 }
 
 #[test]
+fn a_rule_that_would_answer_first_for_a_group_that_does_not_exist_yet_is_named() {
+    let tree = host_with(&[("default", "org.a.one", "no")]);
+    let rule = "polkit.addRule(function (action, subject) { if (subject.isInGroup('lab')) return 'yes'; });";
+    tree.rules("60-between.rules", rule)
+        .privs(&["import-pkla"])
+        .exits(3)
+        .stderr_has("60-between.rules:1 answers before the profiles do: a member of group lab");
+}
+
+#[test]
+fn a_difference_for_users_who_do_not_exist_yet_is_put_in_words() {
+    let tree = host_with(&[
+        ("unix-group:*", "org.a.one", "yes"),
+        ("unix-group:lab", "org.a.one", "no"),
+    ]);
+    import_alike(&tree).exits(3).stdout_has(
+        "the lines give `yes` where the files gave `no`, to everyone but members of a group whose name is not lab",
+    );
+    let tree = host_with(&[("unix-user:lab*", "org.a.one", "no")]);
+    import_alike(&tree).exits(3).stderr_has(
+        "on org.a.one, the lines give no result where the files gave `no`, to users whose name matches lab*",
+    );
+}
+
+#[test]
+fn a_difference_that_takes_another_order_of_groups_is_a_note() {
+    let tree = host_with(&[
+        ("unix-group:ops", "org.a.one", "no"),
+        ("unix-group:oncall", "org.a.one", "yes"),
+    ]);
+    import_alike(&tree)
+        .succeeds()
+        .stderr_has("to members of both oncall and ops, when ")
+        .stderr_has("among the user's groups");
+}
+
+#[test]
 fn names_and_titles_stay_text() {
     let tree = host();
     tree.add_group("domain \"x\" users", 3000, &["guest"]);
