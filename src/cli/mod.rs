@@ -28,6 +28,7 @@ mod undo;
 mod unset;
 mod view;
 mod watch;
+mod who_can;
 
 use std::ffi::OsString;
 use std::process::ExitCode;
@@ -87,6 +88,8 @@ enum Command {
     Watch(watch::Args),
     /// Show who can do what
     Matrix(matrix::Args),
+    /// Show who needs no administrator for an action, or who can become root
+    WhoCan(who_can::Args),
     /// List the actions, with their effective results beside upstream's
     Actions(actions::Args),
     /// Show the decisions that would change from the installed state
@@ -146,6 +149,7 @@ pub fn polkit_privs() -> ExitCode {
         Command::Explain(args) => explain::run(context, &args),
         Command::Watch(args) => watch::run(context, &args),
         Command::Matrix(args) => matrix::run(context, &args),
+        Command::WhoCan(args) => who_can::run(context, &args),
         Command::Actions(args) => actions::run(context, &args),
         Command::Diff(args) => diff::run(context, &args),
         Command::Profile(args) => profile::run(context, &args),

@@ -1,6 +1,6 @@
 //! The profile lines with conditions. The tables are for one set of details, and miss most of them.
 
-use super::html::{Text, each};
+use super::html::{Escaped, each};
 use super::matrix::Matrix;
 use crate::authority::Authority;
 use crate::generate::{is_generated, read_back};
@@ -22,8 +22,8 @@ pub fn markup(authority: &Authority, profiles: Option<&Overrides>, matrix: &Matr
         |entry| {
             format!(
                 "<tr><th scope=\"row\"><code>{}</code></th><td>{}</td></tr>\n",
-                Text(&entry.statement),
-                Text(&entry.location)
+                Escaped(&entry.statement),
+                Escaped(&entry.location)
             )
         },
     );

@@ -1,6 +1,6 @@
 //! What lint has found.
 
-use super::html::{Text, each};
+use super::html::{Escaped, each};
 use crate::error::Severity;
 use crate::lint::Finding;
 use crate::text::count;
@@ -40,12 +40,12 @@ fn item(
         "<li><span class=\"badge {severity}\">{severity}</span> <b>{code}</b> {}<p>{}</p>{}</li>\n",
         each(&diagnostic.location, |place| format!(
             "<code>{}</code>",
-            Text(place)
+            Escaped(place)
         )),
-        Text(&diagnostic.message),
+        Escaped(&diagnostic.message),
         each(help, |line| format!(
             "<p class=\"faint\">{}</p>",
-            Text(line)
+            Escaped(line)
         ))
     )
 }

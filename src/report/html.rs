@@ -7,9 +7,9 @@ use crate::text::printable;
 
 /// Displays as an element's text or a quoted attribute, whatever it holds. Characters that hide or
 /// reorder text are spelt out, as on a terminal.
-pub struct Text<T>(pub T);
+pub struct Escaped<T>(pub T);
 
-impl<T: Display> Display for Text<T> {
+impl<T: Display> Display for Escaped<T> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         for c in printable(&self.0.to_string()).chars() {
             match c {
@@ -32,11 +32,11 @@ pub fn each<T>(items: impl IntoIterator<Item = T>, markup: impl FnMut(T) -> Stri
 
 /// Pieces of markup, each kept once and known by its position.
 #[derive(Default)]
-pub struct Pool {
+pub struct MarkupPool {
     positions: HashMap<String, usize>,
 }
 
-impl Pool {
+impl MarkupPool {
     pub fn add(&mut self, markup: String) -> usize {
         let next = self.positions.len();
         *self.positions.entry(markup).or_insert(next)

@@ -1,5 +1,6 @@
 //! The page for an auditor: one file that can be read without its script, and loads nothing.
 
+mod become_root;
 mod conditions;
 mod findings;
 mod html;
@@ -8,6 +9,7 @@ pub mod overview;
 pub mod search;
 mod summary;
 mod tables;
+pub mod who_can;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
@@ -17,9 +19,10 @@ use crate::error::Result;
 use crate::explain::explanation::Explainer;
 use crate::lint;
 use crate::model::{Authorization, Session};
-use html::{Text, each};
+use html::{Escaped, each};
 use matrix::Matrix;
-use tables::{Table, Tables, badge};
+use tables::{UserTable, UserTables, badge};
+use who_can::{Scope, WhoCan};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
@@ -27,16 +30,18 @@ const SCRIPT: &str = include_str!("page.js");
 /// `matrix` must have been decided with traces. Descriptions are in `locale`.
 pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<String> {
     let explainer = Explainer::new(authority);
-    let Tables {
+    let UserTables {
         tables,
         explanations,
-    } = Tables::new(authority, &explainer, matrix, locale)?;
+    } = UserTables::new(authority, &explainer, matrix, locale)?;
+    let actions = Vec::from_iter(authority.actions().iter());
+    let root = WhoCan::new(authority, explainer.installed(), &actions, Scope::Root)?;
     let sessions = &matrix.sessions;
-    let options = |(position, table): (usize, &Table)| {
+    let options = |(position, table): (usize, &UserTable)| {
         each(&table.users, |user| {
             format!(
                 r#"<option value="table-{position}">{}</option>"#,
-                Text(&user.user)
+                Escaped(&user.user)
             )
         })
     };
@@ -47,11 +52,12 @@ pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<Stri
         script = SCRIPT,
         script_digest = digest(SCRIPT),
         version = env!("CARGO_PKG_VERSION"),
-        host = Text(summary::host_name(authority.root())),
+        host = Escaped(summary::host_name(authority.root())),
         facts = summary::facts(authority, matrix),
         caveats = each(&explainer.caveats, |caveat| {
-            format!("<p class=\"caveat\">{}</p>\n", Text(caveat))
+            format!("<p class=\"caveat\">{}</p>\n", Escaped(caveat))
         }),
+        become_root = become_root::markup(&root),
         figures = summary::figures(&tables, sessions),
         conditions = conditions::markup(authority, explainer.installed(), matrix),
         legend = legend(sessions),

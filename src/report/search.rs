@@ -5,7 +5,7 @@ use crate::authority::actions::Action;
 /// With fewer words, a text is not taken for a whole prompt.
 const PROMPT_WORDS: usize = 4;
 
-pub struct Found<'a> {
+pub struct SearchResult<'a> {
     pub actions: Vec<&'a Action>,
     /// Whether each action has all the words.
     pub is_exact: bool,
@@ -14,7 +14,7 @@ pub struct Found<'a> {
 /// The actions whose id, description or message holds every word of `text`, in `locale` or in
 /// English. A prompt also holds names, and a mechanism may reword it, so for a whole prompt that no
 /// action matches, the closest ones are returned.
-pub fn search<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Found<'a> {
+pub fn search<'a>(actions: &[&'a Action], text: &str, locale: &str) -> SearchResult<'a> {
     let text = text.to_lowercase();
     let words = text.split(|c: char| !c.is_alphanumeric());
     let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
@@ -31,7 +31,7 @@ pub fn search<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Found<'a>
 
     let exact = select(&|held| !held.contains(&false));
     if !exact.is_empty() || words.len() < PROMPT_WORDS {
-        return Found {
+        return SearchResult {
             actions: exact,
             is_exact: true,
         };
@@ -52,7 +52,7 @@ pub fn search<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Found<'a>
         }
     };
     let best = held.iter().map(|held| score(held)).fold(0.0, f64::max);
-    Found {
+    SearchResult {
         actions: select(&|held| best > 1.0 && score(held) >= 0.75 * best),
         is_exact: false,
     }

@@ -2,8 +2,8 @@
 
 use std::time::{Duration, SystemTime};
 
-use super::html::{Text, each};
-use super::tables::Table;
+use super::html::{Escaped, each};
+use super::tables::UserTable;
 use crate::authority::Authority;
 use crate::generate::status::Status;
 use crate::limits;
@@ -93,7 +93,7 @@ pub fn facts(authority: &Authority, matrix: &Matrix) -> String {
     ];
     let known = facts.into_iter().filter(|(_, value)| !value.is_empty());
     each(known, |(term, value)| {
-        format!("<div><dt>{term}</dt><dd>{}</dd></div>\n", Text(value))
+        format!("<div><dt>{term}</dt><dd>{}</dd></div>\n", Escaped(value))
     })
 }
 
@@ -113,14 +113,14 @@ fn today() -> String {
 }
 
 /// The figures of each table, with a link to it.
-pub fn figures(tables: &[Table], sessions: &[Session]) -> String {
-    let row = |(position, table): (usize, &Table)| {
-        let tally = &table.tally;
-        let others = [&tally.looser, &tally.stricter, &tally.undetermined];
-        let numbers = tally.without_password.iter().chain(others);
+pub fn figures(tables: &[UserTable], sessions: &[Session]) -> String {
+    let row = |(position, table): (usize, &UserTable)| {
+        let counts = &table.counts;
+        let others = [&counts.looser, &counts.stricter, &counts.undetermined];
+        let numbers = counts.without_password.iter().chain(others);
         format!(
             "<tr><th scope=\"row\"><a href=\"#table-{position}\">{}</a></th>{}</tr>\n",
-            Text(table.names()),
+            Escaped(table.names()),
             each(numbers, |number| format!("<td>{number}</td>"))
         )
     };

@@ -5,7 +5,7 @@
 
 use std::cmp::Ordering;
 
-use super::html::{Pool, Text, each};
+use super::html::{Escaped, MarkupPool, each};
 use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision};
 use crate::error::{Location, Result};
@@ -13,21 +13,21 @@ use crate::explain::explanation::{Explainer, Explanation, Step};
 use crate::model::{Authorization, Session, Subject};
 use crate::report::matrix::Matrix;
 
-pub struct Tables<'a> {
-    pub tables: Vec<Table<'a>>,
+pub struct UserTables<'a> {
+    pub tables: Vec<UserTable<'a>>,
     /// The parts of all explanations, one element each.
     pub explanations: Vec<String>,
 }
 
-pub struct Table<'a> {
+pub struct UserTable<'a> {
     pub users: Vec<&'a Subject>,
-    pub tally: Tally,
+    pub counts: CellCounts,
     rows: String,
 }
 
 /// How many cells of a table are of each kind.
 #[derive(Default)]
-pub struct Tally {
+pub struct CellCounts {
     /// For each session.
     pub without_password: Vec<usize>,
     pub looser: usize,
@@ -35,25 +35,25 @@ pub struct Tally {
     pub undetermined: usize,
 }
 
-struct Writer<'a> {
+struct RowWriter<'a> {
     authority: &'a Authority,
     locale: &'a str,
-    explanations: Pool,
+    explanations: MarkupPool,
 }
 
-impl<'a> Tables<'a> {
+impl<'a> UserTables<'a> {
     pub fn new(
         authority: &Authority,
         explainer: &Explainer,
         matrix: &'a Matrix,
         locale: &str,
     ) -> Result<Self> {
-        let mut writer = Writer {
+        let mut writer = RowWriter {
             authority,
             locale,
-            explanations: Pool::default(),
+            explanations: MarkupPool::default(),
         };
-        let (mut bodies, mut tables) = (Pool::default(), Vec::<Table>::new());
+        let (mut bodies, mut tables) = (MarkupPool::default(), Vec::<UserTable>::new());
         let width = matrix.sessions.len();
         let actions = matrix.actions.iter();
         let cells: Vec<_> = actions
@@ -65,19 +65,19 @@ impl<'a> Tables<'a> {
                 .flat_map(|row| row.iter().skip(position * width).take(width).cloned())
                 .collect();
             let explanations = explainer.explain(&cells, subjects, &decisions)?;
-            let mut tally = Tally {
+            let mut counts = CellCounts {
                 without_password: vec![0; width],
-                ..Tally::default()
+                ..CellCounts::default()
             };
             let answers = decisions.chunks(width).zip(explanations.chunks(width));
             let body = each(matrix.actions.iter().zip(answers), |(action, answers)| {
-                writer.row(action, subjects, answers, &mut tally)
+                writer.row(action, subjects, answers, &mut counts)
             });
             match tables.get_mut(bodies.add(body)) {
                 Some(table) => table.users.extend(subjects.first()),
-                None => tables.push(Table {
+                None => tables.push(UserTable {
                     users: Vec::from_iter(subjects.first()),
-                    tally,
+                    counts,
                     rows: String::new(),
                 }),
             }
@@ -92,7 +92,7 @@ impl<'a> Tables<'a> {
     }
 }
 
-impl Table<'_> {
+impl UserTable<'_> {
     pub fn names(&self) -> String {
         let names: Vec<_> = self.users.iter().map(|user| user.user.as_str()).collect();
         names.join(", ")
@@ -101,8 +101,12 @@ impl Table<'_> {
     /// The table, as the one at `position` in the page.
     pub fn markup(&self, position: usize, sessions: &[Session]) -> String {
         let groups = |user: &&Subject| match user.groups.as_slice() {
-            [] => format!("{} is in no group. ", Text(&user.user)),
-            groups => format!("{} is in {}. ", Text(&user.user), Text(groups.join(", "))),
+            [] => format!("{} is in no group. ", Escaped(&user.user)),
+            groups => format!(
+                "{} is in {}. ",
+                Escaped(&user.user),
+                Escaped(groups.join(", "))
+            ),
         };
         let column = |session: &Session| {
             let meaning = session.meaning();
@@ -120,7 +124,7 @@ impl Table<'_> {
 <p class="empty" hidden>No action matches.</p>
 </section>
 "#,
-            names = Text(self.names()),
+            names = Escaped(self.names()),
             groups = each(&self.users, groups),
             columns = each(sessions, column),
             rows = self.rows
@@ -128,26 +132,26 @@ impl Table<'_> {
     }
 }
 
-impl Writer<'_> {
+impl RowWriter<'_> {
     fn row(
         &mut self,
         action: &Action,
         subjects: &[Subject],
         (decisions, explanations): (&[Decision], &[Explanation]),
-        tally: &mut Tally,
+        counts: &mut CellCounts,
     ) -> String {
         let (mut cells, mut sources) = (String::new(), Vec::<&Location>::new());
         let answers = subjects.iter().zip(decisions).zip(explanations);
         for (((subject, decision), explanation), without_password) in
-            answers.zip(&mut tally.without_password)
+            answers.zip(&mut counts.without_password)
         {
             let upstream = self.authority.upstream(action, subject);
             let drift = decision.result().map(|result| result.cmp(&upstream));
             *without_password += usize::from(decision.result() == Some(Authorization::Yes));
             match drift {
-                None => tally.undetermined += 1,
-                Some(Ordering::Greater) => tally.looser += 1,
-                Some(Ordering::Less) => tally.stricter += 1,
+                None => counts.undetermined += 1,
+                Some(Ordering::Greater) => counts.looser += 1,
+                Some(Ordering::Less) => counts.stricter += 1,
                 Some(Ordering::Equal) => {}
             }
             cells += &self.cell(explanation, upstream, drift);
@@ -158,9 +162,12 @@ impl Writer<'_> {
         let description = action.description(self.locale).split_whitespace();
         format!(
             "<tr><th scope=\"row\"><code>{}</code> <span>{}</span></th>{cells}<td class=\"source\">{}</td></tr>\n",
-            Text(&action.id),
-            Text(description.collect::<Vec<_>>().join(" ")),
-            each(sources, |source| format!("<code>{}</code> ", Text(source)))
+            Escaped(&action.id),
+            Escaped(description.collect::<Vec<_>>().join(" ")),
+            each(sources, |source| format!(
+                "<code>{}</code> ",
+                Escaped(source)
+            ))
         )
     }
 
@@ -181,7 +188,7 @@ impl Writer<'_> {
         let verdict = format!(
             "<p>{} {}.{}</p>",
             badge(result),
-            Text(&explanation.meaning),
+            Escaped(&explanation.meaning),
             each(drift, |drift| format!(
                 " That is {drift} than upstream&#39;s <code>{upstream}</code>."
             ))
@@ -212,8 +219,8 @@ fn authenticators(explanation: &Explanation) -> Option<String> {
     let names = Some(explanation.authenticators.join(", ")).filter(|names| !names.is_empty());
     Some(format!(
         r#"<p>Who may authenticate: <b>{}</b> <span class="faint">({})</span></p>"#,
-        Text(names.as_deref().unwrap_or("undetermined")),
-        Text(note)
+        Escaped(names.as_deref().unwrap_or("undetermined")),
+        Escaped(note)
     ))
 }
 
@@ -228,8 +235,8 @@ fn step(step: &Step) -> String {
         each(step.result, badge),
         each(&step.location, |place| format!(
             "<code>{}</code> ",
-            Text(place)
+            Escaped(place)
         )),
-        Text(&step.note)
+        Escaped(&step.note)
     )
 }

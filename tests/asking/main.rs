@@ -15,6 +15,7 @@ mod process;
 mod runaway;
 mod spawn;
 mod spidermonkey;
+mod who_can;
 
 /// A rules file with one rule, whose `body` starts on line 2.
 fn rule(body: &str) -> String {

@@ -8,6 +8,7 @@ use crate::support::{Action, Run, Tree, program};
 const CASES: [(&str, &str); 11] = [
     ("polkit-privs expl", "explain"),
     ("polkit-privs matrix --sess", "--session"),
+    ("polkit-privs who-can --bec", "--become-root"),
     ("polkit-privs matrix --session rem", "remote"),
     ("polkit-privs explain org.example.r", "org.example.run"),
     ("polkit-privs set org.example.r", "org.example.run"),

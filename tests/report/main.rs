@@ -209,7 +209,7 @@ fn hostile_text_is_shown_as_it_is_and_nothing_is_loaded() {
         browser.click(&result(0, 1, session));
         assert!(browser.text("#why").contains(HOSTILE));
     }
-    for selector in ["h1", "#findings", "tbody th span"] {
+    for selector in ["h1", "#findings", ".matrix tbody th span"] {
         assert!(browser.text(selector).contains(HOSTILE), "{selector}");
     }
     assert_eq!(
@@ -588,7 +588,7 @@ fn the_scene_of_the_manual_can_be_played() {
             .succeeds()
             .stdout,
     );
-    browser.resize(1440, 1400);
+    browser.resize(1440, 1700);
     browser.press(&["/"]);
     browser.type_in("login1.reboot");
     browser.press(&["Enter", "End", "Enter"]);

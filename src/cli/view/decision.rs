@@ -3,7 +3,9 @@
 use std::collections::BTreeSet;
 
 use serde::Serialize;
+use serde_json::{Map, Value, json};
 
+use crate::analysis::Undetermined;
 use crate::authority::Decision;
 use crate::authority::decision::Basis;
 use crate::authority::uncertainty::Uncertainty;
@@ -83,4 +85,16 @@ pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> 
         }
     }
     exit
+}
+
+/// What is undetermined on `action`, as JSON.
+pub fn undetermined(action: &str, reason: &Undetermined) -> Map<String, Value> {
+    let location = reason.location.as_ref();
+    let fields = [
+        ("action", json!(action)),
+        ("file", json!(location.map(|it| &it.file))),
+        ("line", json!(location.and_then(|it| it.line))),
+        ("reason", json!(reason.cause.to_string())),
+    ];
+    Map::from_iter(fields.map(|(key, value)| (key.to_owned(), value)))
 }

@@ -147,14 +147,9 @@ pub fn json(diff: &Diff) -> Value {
         })
     });
     let undetermined = diff.undetermined.iter().map(|open| {
-        let location = open.reason.location.as_ref();
-        json!({
-            "action": open.action,
-            "file": location.map(|it| &it.file),
-            "line": location.and_then(|it| it.line),
-            "reason": open.reason.cause.to_string(),
-            "may_loosen": open.may_loosen,
-        })
+        let mut fields = super::decision::undetermined(&open.action, &open.reason);
+        fields.insert("may_loosen".to_owned(), open.may_loosen.into());
+        fields
     });
     let helper = diff.undetermined.iter().find_map(|open| {
         match (&open.reason.cause, &open.reason.location) {

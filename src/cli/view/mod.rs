@@ -6,3 +6,4 @@ pub mod explanation;
 pub mod lint;
 pub mod sarif;
 pub mod watch;
+pub mod who_can;

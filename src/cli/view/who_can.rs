@@ -1,0 +1,221 @@
+//! The answer of `who-can` as text and as JSON.
+
+use std::rc::Rc;
+
+use serde::Serialize;
+use serde_json::{Map, Value, json};
+
+use crate::analysis::Witness;
+use crate::authority::actions::Action;
+use crate::cli::output::{BOLD, FAINT, PLAIN, RED, Table, YELLOW, paint, paragraph, style_of};
+use crate::error::Location;
+use crate::model::{Authorization, Session};
+use crate::report::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, Scope, WhoCan};
+use crate::text::{count, listing};
+
+/// Accounts that JSON names for one condition, unless all are asked for.
+const MOST_IN_JSON: usize = 100;
+
+pub struct WhoCanView<'a> {
+    pub answer: &'a WhoCan<'a>,
+    pub scope: Scope,
+    pub names_all_accounts: bool,
+    pub locale: &'a str,
+}
+
+/// It borrows, since a copy of all names for each of thousands of grants would be large.
+#[derive(Serialize)]
+pub struct WhoCanJson<'a> {
+    grants: Vec<GrantJson<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    administrators: Option<Vec<Value>>,
+    undetermined: Vec<Map<String, Value>>,
+    nobody: Vec<&'a str>,
+}
+
+#[derive(Serialize)]
+struct GrantJson<'a> {
+    action: &'a str,
+    result: Authorization,
+    condition: String,
+    sessions: &'a [Session],
+    source: &'a Option<Location>,
+    implied_by: Option<&'a str>,
+    admin_rule: &'a Option<Location>,
+    accounts: Vec<&'a str>,
+    account_count: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    why: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    needs_systemd: Option<u32>,
+    witness: Witness,
+}
+
+impl<'a> WhoCanView<'a> {
+    pub fn text(&self) -> String {
+        let listed = self.answer.listed();
+        let mut blocks = Vec::from_iter(
+            listed
+                .iter()
+                .map(|(action, parts)| self.action(action, parts)),
+        );
+        match self.scope {
+            Scope::Root if blocks.is_empty() => {
+                blocks.push(paragraph(0, PLAIN, self.answer.without_grants_of_root()));
+            }
+            Scope::Root => {}
+            Scope::All => blocks.extend(self.without_grants()),
+        }
+        blocks.extend(self.administrators());
+        blocks.extend(self.undetermined());
+        blocks.join("\n")
+    }
+
+    fn action(&self, action: &Action, parts: &[Listed]) -> String {
+        let description = action.description(self.locale).split_whitespace();
+        let description = Vec::from_iter(description).join(" ");
+        let mut text = format!(
+            "{}  {}\n",
+            paint(BOLD, &action.id),
+            paint(FAINT, description)
+        );
+        for part in parts {
+            match part {
+                Listed::Grants(grants) => text.extend(grants.iter().map(|it| self.grant(it))),
+                Listed::AsBefore(words) => text += &paragraph(2, PLAIN, words),
+            }
+        }
+        text
+    }
+
+    fn grant(&self, grant: &Grant) -> String {
+        let (word, mut head) = (grant.result.as_str(), Table::default());
+        let who = format!("for {} ({})", grant.condition, grant.condition.logins());
+        head.row([(style_of(word), word), (PLAIN, &who)]);
+        let how = grant
+            .source
+            .iter()
+            .map(ToString::to_string)
+            .chain(grant.remarks());
+        let how = Vec::from_iter(how.chain([format!("today: {}", self.accounts(&grant.accounts))]));
+        let mut text = head.render(2) + &paragraph(4, FAINT, &how.join("; "));
+        if let Some(why) = grant.why_root() {
+            text += &paragraph(4, RED, &format!("root: it {why}"));
+            if !grant.witness().details.is_empty() {
+                text += &paragraph(4, FAINT, &format!("for example: {}", grant.witness()));
+            }
+        }
+        text
+    }
+
+    fn accounts(&self, names: &[Rc<str>]) -> String {
+        match self.names_all_accounts && !names.is_empty() {
+            true => names.join(", "),
+            false => self.answer.accounts_in_words(names),
+        }
+    }
+
+    /// The actions of which it is proved that they have no grant.
+    fn nobody(&self) -> Vec<&'a str> {
+        let actions = self.answer.actions.iter();
+        let proved = actions.filter(|it| it.grants.is_empty() && it.undetermined.is_empty());
+        proved.map(|it| it.action.id.as_str()).collect()
+    }
+
+    fn without_grants(&self) -> Option<String> {
+        if self.answer.actions.is_empty() {
+            return Some("No action is installed.\n".to_owned());
+        }
+        let ids = Some(self.nobody()).filter(|ids| !ids.is_empty())?;
+        let title = format!(
+            "Nobody without an administrator: {}",
+            count(ids.len(), "action", "actions")
+        );
+        Some(paragraph(0, BOLD, &title) + &paragraph(2, PLAIN, &listing(&ids, "and", MOST_NAMED)))
+    }
+
+    fn administrators(&self) -> Option<String> {
+        let group = |group: &AdministratorGroup| {
+            let source = group.source.as_ref();
+            let source = source.map_or("no admin rule names any".to_owned(), ToString::to_string);
+            let ids = Vec::from_iter(group.actions.iter().map(|it| &it.id));
+            let mut text = paragraph(2, PLAIN, &group.identities.join(", "))
+                + &paragraph(
+                    4,
+                    FAINT,
+                    &format!("{source}; today: {}", self.accounts(&group.accounts)),
+                );
+            for condition in &group.conditions {
+                text += &paragraph(4, FAINT, &format!("on requests of {condition}"));
+            }
+            text + &paragraph(4, FAINT, &format!("through {}", listing(&ids, "and", 3)))
+        };
+        let groups = Some(&self.answer.administrators).filter(|it| !it.is_empty())?;
+        let title = "Administrators, who can become root with their own password";
+        Some(paragraph(0, BOLD, title) + &String::from_iter(groups.iter().map(group)))
+    }
+
+    fn undetermined(&self) -> Option<String> {
+        let reasons = Some(self.answer.undetermined()).filter(|it| !it.is_empty())?;
+        let mut text = paragraph(0, YELLOW.bold(), "Undetermined: there may be more grants");
+        for (reason, ids) in reasons {
+            text += &paragraph(2, PLAIN, &reason.to_string());
+            text += &paragraph(4, FAINT, &listing(&ids, "and", MOST_NAMED));
+        }
+        Some(text)
+    }
+
+    pub fn json(&self) -> WhoCanJson<'a> {
+        let most = if self.names_all_accounts {
+            usize::MAX
+        } else {
+            MOST_IN_JSON
+        };
+        let first = |names: &'a [Rc<str>]| Vec::from_iter(names.iter().take(most).map(|it| &**it));
+        let (mut grants, mut undetermined) = (Vec::new(), Vec::new());
+        for found in &self.answer.actions {
+            let action = &found.action.id;
+            grants.extend(found.grants.iter().map(|grant| GrantJson {
+                action,
+                result: grant.result,
+                condition: grant.condition.to_string(),
+                sessions: &grant.condition.sessions,
+                source: &grant.source,
+                implied_by: grant.implied_by.as_deref(),
+                admin_rule: &grant.admin_rule,
+                accounts: first(&grant.accounts),
+                account_count: grant.accounts.len(),
+                why: grant.why_root(),
+                needs_systemd: grant.way_to_root.as_ref().and_then(|it| it.needs_systemd),
+                witness: Witness {
+                    action: action.clone(),
+                    request: grant.witness().clone(),
+                },
+            }));
+            undetermined.extend(
+                found
+                    .undetermined
+                    .iter()
+                    .map(|it| super::decision::undetermined(action, it)),
+            );
+        }
+        let group = |group: &'a AdministratorGroup| {
+            json!({
+                "identities": group.identities,
+                "source": group.source,
+                "conditions": group.conditions,
+                "accounts": first(&group.accounts),
+                "account_count": group.accounts.len(),
+                "actions": Vec::from_iter(group.actions.iter().map(|it| &it.id)),
+                "witness": group.witness,
+            })
+        };
+        WhoCanJson {
+            grants,
+            administrators: (self.scope == Scope::Root)
+                .then(|| self.answer.administrators.iter().map(group).collect()),
+            undetermined,
+            nobody: self.nobody(),
+        }
+    }
+}

@@ -1,0 +1,171 @@
+//! Whose own password does where an administrator's is asked for.
+
+use std::collections::BTreeSet;
+use std::rc::Rc;
+
+use crate::analysis::administrators::{Administrator, canonical};
+use crate::analysis::root_grants::ways_within;
+use crate::analysis::{
+    Account, Analysis, Cause, Diagram, Nomination, Set, Undetermined, Verdict, Witness,
+};
+use crate::authority::Decision;
+use crate::authority::actions::Action;
+use crate::authority::rules::Chain;
+use crate::error::{Location, Result};
+use crate::mechanism::HostFacts;
+use crate::model::{IdentityKind, Session, Subject};
+
+/// Administrators that one line names for some request that amounts to root.
+pub struct AdministratorGroup<'a> {
+    pub identities: Vec<String>,
+    /// `None` if nothing names any, which leaves root.
+    pub source: Option<Location>,
+    /// The requests that they are named for, in words; empty for all.
+    pub conditions: Vec<String>,
+    /// Today's accounts.
+    pub accounts: Vec<Rc<str>>,
+    pub actions: Vec<&'a Action>,
+    /// For the first of the actions.
+    pub witness: Witness,
+}
+
+/// For each request, the admin rule that names the user who asks, or why that is not known.
+///
+/// A rule does so by building an identity from `subject.user`, or by answering only those whom it names.
+pub fn naming_the_asker(
+    analysis: &Analysis,
+    action: &str,
+) -> Diagram<Option<Result<Location, Undetermined>>> {
+    let (space, nominations) = (analysis.space, analysis.administrators(action));
+    let judge = |nomination: &Nomination| {
+        let named = &nomination.administrators;
+        if let Some(&Administrator::Unknown(term)) = named.iter().find(|it| it.is_unknown()) {
+            return Some(Err(space.reason(term)));
+        }
+        let answers_only_the_named = || {
+            let identities = named.iter().filter_map(Administrator::identity);
+            let own = space.any(identities.map(|it| space.identity(&it)));
+            space.is_empty(space.minus(space.filter(&nominations, |it| it == nomination), own))
+        };
+        let names_asker = named.contains(&Administrator::Asker)
+            || nominations.values().len() > 1 && answers_only_the_named();
+        let unplaced = || Cause::NotModelled("an admin rule that has no line".to_owned()).into();
+        names_asker.then(|| source(analysis, nomination).ok_or_else(unplaced))
+    };
+    let judged = nominations.values().iter().map(|it| (it, judge(it)));
+    let judged: rustc_hash::FxHashMap<_, _> = judged.collect();
+    space.map(&nominations, |it| judged.get(it).cloned().flatten())
+}
+
+fn source(analysis: &Analysis, nomination: &Nomination) -> Option<Location> {
+    let of_rule = || analysis.rule_location(Chain::Administrators, nomination.position?);
+    nomination.line.as_ref().or_else(of_rule).cloned()
+}
+
+/// Collects the administrators of the actions that amount to root.
+pub struct AdministratorSearch<'s, 'h, 'a> {
+    analysis: &'s Analysis<'h>,
+    /// Each with the requests that it is named for.
+    found: Vec<(Nomination, Set, AdministratorGroup<'a>)>,
+}
+
+impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
+    pub fn new(analysis: &'s Analysis<'h>) -> Self {
+        Self {
+            analysis,
+            found: Vec::new(),
+        }
+    }
+
+    /// Adds those of `action`, and returns what is undetermined.
+    pub fn add(&mut self, host: &HostFacts, action: &'a Action) -> Result<Vec<Undetermined>> {
+        let (analysis, space, mut undetermined) = (self.analysis, self.analysis.space, Vec::new());
+        let challenged = space.filter(&analysis.results(action), |it| it.needs_administrator());
+        let nominations = analysis.administrators(&action.id);
+        for nomination in nominations.values() {
+            // The asker is among the grants, and an unknown list among what they leave undetermined.
+            let is_named = |it: &&Administrator| matches!(it, Administrator::Named(_));
+            let named: Vec<_> = nomination.administrators.iter().filter(is_named).collect();
+            if named.is_empty() && !nomination.administrators.is_empty() {
+                continue;
+            }
+            let set = space.filter(&nominations, |it| it == nomination);
+            let mut ways = ways_within(space, host, &action.id, space.and(set, challenged));
+            let Some((_, taking)) = ways.next() else {
+                continue;
+            };
+            let mut known = self.found.iter_mut();
+            if let Some((.., group)) = known.find(|it| it.0 == *nomination && it.1 == set) {
+                group.actions.push(action);
+                continue;
+            }
+            let shows = |decision: &Decision| {
+                let given = decision.authenticators.as_ref();
+                decision.result().is_some_and(|it| it.needs_administrator())
+                    && given.is_some_and(|given| {
+                        given.missing.is_none()
+                            && named.iter().all(|it| {
+                                it.identity().is_none()
+                                    || given.identities.contains(&it.to_string())
+                            })
+                    })
+            };
+            match (analysis.find(action, taking, shows)?, self.in_words(set)) {
+                (Verdict::Holds, _) => {}
+                (Verdict::Undetermined(reason), _) | (_, Err(reason)) => undetermined.push(reason),
+                (Verdict::Counterexample(found), Ok(conditions)) => {
+                    let identities = canonical(named, analysis.authority.accounts());
+                    let group = AdministratorGroup {
+                        identities: identities.iter().map(ToString::to_string).collect(),
+                        source: source(analysis, nomination),
+                        conditions,
+                        accounts: Vec::new(),
+                        actions: vec![action],
+                        witness: found.0,
+                    };
+                    self.found.push((nomination.clone(), set, group));
+                }
+            }
+        }
+        Ok(undetermined)
+    }
+
+    fn in_words(&self, set: Set) -> Result<Vec<String>, Undetermined> {
+        if set == Set::ALL {
+            return Ok(Vec::new());
+        }
+        let conditions = self.analysis.space.conditions(set)?.into_iter();
+        Ok(Vec::from_iter(
+            conditions.map(|it| format!("{it} ({})", it.logins())),
+        ))
+    }
+
+    pub fn finish(self, accounts: &[Account]) -> Result<Vec<AdministratorGroup<'a>>> {
+        let stranger = Subject::new(Subject::STAND_IN_USER, Session::None);
+        let counts_primary = self.analysis.authority.version().expands_primary_group();
+        let complete = |(.., mut group): (_, _, AdministratorGroup<'a>)| {
+            let listed =
+                (self.analysis).administrator_names(group.identities.clone(), &stranger)?;
+            // polkitd counts a primary group for the requests of its own members.
+            let prefix = IdentityKind::Group.prefix();
+            let groups = Vec::from_iter(
+                group
+                    .identities
+                    .iter()
+                    .filter_map(|it| it.strip_prefix(prefix)),
+            );
+            let by_primary = accounts.iter().filter(|account| {
+                counts_primary
+                    && account
+                        .groups
+                        .first()
+                        .is_some_and(|it| groups.contains(&it.as_str()))
+            });
+            let names = listed.iter().chain(by_primary.map(|it| &it.name));
+            let names: BTreeSet<Rc<str>> = names.map(|it| it.as_str().into()).collect();
+            group.accounts = names.into_iter().collect();
+            Ok(group)
+        };
+        self.found.into_iter().map(complete).collect()
+    }
+}

@@ -1,0 +1,192 @@
+//! Who needs no administrator for an action, and who can become root.
+
+mod administrators;
+mod regions;
+mod search;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use crate::analysis::{Analysis, Condition, Request, Space, Undetermined};
+use crate::authority::Authority;
+use crate::authority::actions::Action;
+use crate::error::{Location, Result};
+use crate::mechanism::WayToRoot;
+use crate::model::Authorization;
+use crate::profile::Overrides;
+use crate::text::listing;
+pub use administrators::AdministratorGroup;
+use search::GrantSearch;
+
+/// Names that a line of text or a cell lists before it counts the rest.
+pub const MOST_NAMED: usize = 8;
+
+/// A list of grants from one file that is longer than this is shown for one action only.
+const MOST_REPEATED: usize = 10;
+
+/// Which grants are wanted.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    All,
+    /// Those that amount to root.
+    Root,
+}
+
+pub struct WhoCan<'a> {
+    /// Each action that was asked about and is in the [`Scope`], in order.
+    pub actions: Vec<ActionGrants<'a>>,
+    /// Under [`Scope::Root`], those whose password allows a request that amounts to root.
+    pub administrators: Vec<AdministratorGroup<'a>>,
+    /// How many accounts the host lists, without root's.
+    pub account_count: usize,
+}
+
+/// If both lists are empty, it is proved that the action has no grant.
+pub struct ActionGrants<'a> {
+    pub action: &'a Action,
+    pub grants: Vec<Grant>,
+    pub undetermined: Vec<Undetermined>,
+}
+
+/// Requests that need no administrator.
+pub struct Grant {
+    pub result: Authorization,
+    /// Its example is in the set that `source` decides, and the evaluator has confirmed it.
+    pub condition: Condition,
+    pub source: Option<Location>,
+    pub implied_by: Option<Rc<str>>,
+    /// The admin rule that names the user who asks, if the result needs an administrator.
+    pub admin_rule: Option<Location>,
+    /// Today's accounts that meet the condition.
+    pub accounts: Rc<[Rc<str>]>,
+    /// Under [`Scope::Root`], what the witness does.
+    pub way_to_root: Option<Rc<WayToRoot>>,
+}
+
+/// Grants of one action that come from one file.
+pub enum Listed<'a> {
+    Grants(&'a [Grant]),
+    /// Many, which were listed for an earlier action; in words.
+    AsBefore(String),
+}
+
+impl<'a> WhoCan<'a> {
+    /// Lines of the profiles are named if the installed rules were made from `overrides`.
+    pub fn new(
+        authority: &'a Authority,
+        overrides: Option<&Overrides>,
+        actions: &[&'a Action],
+        scope: Scope,
+    ) -> Result<Self> {
+        let space = Space::default();
+        let analysis = Analysis::new(&space, authority, overrides);
+        GrantSearch::new(&analysis, scope).run(actions)
+    }
+
+    /// Each reason why something is undetermined, with the ids of its actions.
+    pub fn undetermined(&self) -> BTreeMap<&Undetermined, Vec<&str>> {
+        let mut reasons = BTreeMap::<_, Vec<_>>::new();
+        for it in &self.actions {
+            for reason in &it.undetermined {
+                reasons.entry(reason).or_default().push(&*it.action.id);
+            }
+        }
+        reasons
+    }
+
+    /// The actions that have grants. A glob with hundreds of lines would repeat them for each action,
+    /// so a long list is given once.
+    pub fn listed(&self) -> Vec<(&'a Action, Vec<Listed<'_>>)> {
+        let mut long_lists: Vec<(&str, &[Grant])> = Vec::new();
+        let mut listed = Vec::new();
+        for ActionGrants { action, grants, .. } in &self.actions {
+            let mut parts = Vec::new();
+            for part in
+                grants.chunk_by(|a, b| a.file() == b.file() && a.is_general() == b.is_general())
+            {
+                let is_same = |(_, earlier): &&(_, &[Grant])| {
+                    earlier.len() == part.len()
+                        && earlier.iter().zip(part).all(|(a, b)| a.reads_like(b))
+                };
+                parts.push(match long_lists.iter().find(is_same) {
+                    Some((id, _)) => Listed::AsBefore(format!(
+                        "the same {} conditions from {} as for {id}",
+                        part.len(),
+                        part.first().map(Grant::file).unwrap_or_default()
+                    )),
+                    None => {
+                        long_lists
+                            .extend((part.len() > MOST_REPEATED).then_some((&*action.id, part)));
+                        Listed::Grants(part)
+                    }
+                });
+            }
+            listed.extend((!parts.is_empty()).then_some((*action, parts)));
+        }
+        listed
+    }
+
+    /// What can be said if there is no grant that amounts to root.
+    pub fn without_grants_of_root(&self) -> &'static str {
+        match self.undetermined().is_empty() {
+            true => {
+                "Nobody but an administrator is granted a request that is known to amount to root."
+            }
+            false => {
+                "No grant that amounts to root was found, but there may be one in what is undetermined."
+            }
+        }
+    }
+
+    /// "ann and bob", "all 40 accounts", "no account".
+    pub fn accounts_in_words(&self, names: &[Rc<str>]) -> String {
+        match names.len() {
+            0 => "no account".to_owned(),
+            all if all == self.account_count && all > 1 => format!("all {all} accounts"),
+            all if all > MOST_NAMED => {
+                let first = names.get(..MOST_NAMED - 1).unwrap_or_default();
+                format!("{} and {} more", first.join(", "), all - first.len())
+            }
+            _ => listing(names, "and", MOST_NAMED),
+        }
+    }
+}
+
+impl Grant {
+    pub fn witness(&self) -> &Request {
+        &self.condition.example
+    }
+
+    /// What else there is to say of how it is decided.
+    pub fn remarks(&self) -> Vec<String> {
+        let implied = (self.implied_by.iter()).map(|id| format!("implied by {id}"));
+        let own_password = (self.admin_rule.iter())
+            .map(|rule| format!("their own password will do: {rule} names the user who asks"));
+        implied.chain(own_password).collect()
+    }
+
+    /// "starts a shell as root".
+    pub fn why_root(&self) -> Option<String> {
+        let way = self.way_to_root.as_ref()?;
+        Some(match way.needs_systemd {
+            Some(version) => format!("{}, once the host has systemd {version}", way.why),
+            None => way.why.to_owned(),
+        })
+    }
+
+    fn file(&self) -> &str {
+        self.source.as_ref().map_or("", |it| &it.file)
+    }
+
+    /// Whether it is for users whom nothing singles out.
+    fn is_general(&self) -> bool {
+        self.condition.user.is_none() && self.condition.member_of.is_none()
+    }
+
+    fn reads_like(&self, other: &Self) -> bool {
+        (self.result, self.condition.set, &self.condition.sessions)
+            == (other.result, other.condition.set, &other.condition.sessions)
+            && (&self.source, self.remarks(), self.why_root())
+                == (&other.source, other.remarks(), other.why_root())
+    }
+}
