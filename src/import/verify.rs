@@ -33,6 +33,8 @@ struct Mismatch {
     of_lines: Option<(Option<Authorization>, Location)>,
 }
 
+type Mismatches = Diagram<Option<Mismatch>>;
+
 impl Mismatch {
     fn between(of_files: Option<LocalAnswer>, line: Option<(&Entry, Value)>) -> Option<Self> {
         let of_lines = line.map(|(line, value)| (value.result(), line.location.clone()));
@@ -84,7 +86,7 @@ impl<'a> Verifier<'a> {
         }
     }
 
-    fn mismatches(&self, action: &CoveredAction, lines: &Overrides) -> Diagram<Option<Mismatch>> {
+    fn mismatches(&self, action: &CoveredAction, lines: &Overrides) -> Mismatches {
         let winners = lines::winners(self.space, lines, action.id);
         self.space.zip(&action.answers, &winners, |answer, winner| {
             let line = winner.and_then(|(index, value)| Some((lines.entries().get(index)?, value)));
@@ -218,7 +220,7 @@ impl<'a> Verifier<'a> {
     fn with_equal_mismatches(
         &self,
         lines: &Overrides,
-    ) -> Vec<(Diagram<Option<Mismatch>>, &CoveredAction<'a>, Vec<&'a str>)> {
+    ) -> Vec<(Mismatches, &CoveredAction<'a>, Vec<&'a str>)> {
         let mut distinct = Vec::<(_, _, Vec<_>)>::new();
         for action in &self.actions {
             let mismatches = self.mismatches(action, lines);
