@@ -5,7 +5,7 @@ use std::process::Command;
 use crate::support::{Action, Run, Tree, program};
 
 /// What is typed, and the one word that completes it.
-const CASES: [(&str, &str); 11] = [
+const CASES: [(&str, &str); 12] = [
     ("polkit-privs expl", "explain"),
     ("polkit-privs matrix --sess", "--session"),
     ("polkit-privs who-can --bec", "--become-root"),
