@@ -51,20 +51,20 @@ pub struct Check<'a, 'p, 'e> {
 }
 
 impl Check<'_, '_, '_> {
-    /// `None` if the expectation, read as `version` of the format, holds in `session`.
-    pub fn run(&self, session: Session, version: Version) -> Result<Option<Finding>> {
+    /// `None` if the expectation holds in `session`.
+    pub fn run(&self, session: Session) -> Result<Option<Finding>> {
         let analysis = self.requirement.analysis;
         let space = analysis.space;
         let violations = space.and(self.violations, space.session(session));
         let mut requests = self.of_root(session);
-        requests.extend(self.example(space.certain(violations), version)?);
+        requests.extend(self.example(space.certain(violations))?);
         for set in self.worth_a_remark() {
             let set = space.all([set, self.scope.set, space.session(session)]);
-            requests.extend(self.example(set, version)?);
+            requests.extend(self.example(set)?);
         }
-        let mut found = self.evaluate(requests, version, &mut Vec::new())?;
+        let mut found = self.evaluate(requests, &mut Vec::new())?;
         let mut reason = None;
-        if found.is_none() && version == Version::One {
+        if found.is_none() && self.requirement.version == Version::One {
             let violations = version1::with_usual_facts(space, self.expectation(), violations);
             if !space.is_empty(violations) {
                 found = self.sample(violations, session)?;
@@ -75,7 +75,7 @@ impl Check<'_, '_, '_> {
                 Ok(Some(request)) => {
                     reason = Some(request.doubt());
                     let requests = Vec::from_iter(request.is_worth_asking().then_some(request));
-                    found = self.evaluate(requests, version, &mut Vec::new())?;
+                    found = self.evaluate(requests, &mut Vec::new())?;
                     // The reason names the line of the rule, also if the evaluator has no answer.
                     found = found.filter(|it| it.decision.uncertainty().is_none());
                 }
@@ -115,11 +115,11 @@ impl Check<'_, '_, '_> {
         [Set::ALL].into_iter().chain(sets).collect()
     }
 
-    /// A request of `set` that `version` means: that of a new user if possible, else that of one of
+    /// A request of `set` that the expectation means: that of a new user if possible, else that of one of
     /// today's accounts, else the simplest.
-    fn example(&self, set: Set, version: Version) -> Result<Option<Request>> {
+    fn example(&self, set: Set) -> Result<Option<Request>> {
         let space = self.requirement.analysis.space;
-        let set = match version {
+        let set = match self.requirement.version {
             Version::One => version1::with_usual_facts(space, self.expectation(), set),
             Version::Two => set,
         };
@@ -132,7 +132,7 @@ impl Check<'_, '_, '_> {
         if found.is_none() && self.scope.users.is_empty() {
             found = self.listed_accounts()?.iter().find_map(by);
         }
-        if version == Version::Two {
+        if self.requirement.version == Version::Two {
             return Ok(found.or(Some(simplest)));
         }
         if found.is_none() && self.scope.users.is_empty() {
@@ -198,7 +198,7 @@ impl Check<'_, '_, '_> {
             let users = users.iter().filter(may_violate);
             Vec::from_iter(users.map(|user| self.plain_request(user, session)))
         };
-        if let Some(found) = self.evaluate(requests(listed), Version::One, &mut Vec::new())? {
+        if let Some(found) = self.evaluate(requests(listed), &mut Vec::new())? {
             return Ok(Some(found));
         }
         let mut requests = requests(&users);
@@ -211,7 +211,7 @@ impl Check<'_, '_, '_> {
         let (mut seen, mut allowance) = (HashSet::new(), MOST_FOLLOW_UPS * usize::from(is_open));
         while !requests.is_empty() {
             let mut follow_ups = Vec::new();
-            if let Some(found) = self.evaluate(requests, Version::One, &mut follow_ups)? {
+            if let Some(found) = self.evaluate(requests, &mut follow_ups)? {
                 return Ok(Some(found));
             }
             let new = follow_ups.into_iter().filter(|it| seen.insert(it.clone()));
@@ -226,7 +226,6 @@ impl Check<'_, '_, '_> {
     fn evaluate(
         &self,
         mut requests: Vec<Request>,
-        version: Version,
         follow_ups: &mut Vec<Request>,
     ) -> Result<Option<Counterexample>> {
         let analysis = self.requirement.analysis;
@@ -236,7 +235,7 @@ impl Check<'_, '_, '_> {
         });
         let subject = |request: &Request| Subject {
             always_check: false,
-            has_no_other_netgroups: version == Version::Two,
+            has_no_other_netgroups: self.requirement.version == Version::Two,
             ..request.subject()
         };
         for requests in requests.chunks(REQUESTS_AT_ONCE) {
@@ -245,7 +244,7 @@ impl Check<'_, '_, '_> {
                 (analysis.authority).decide_all(&[self.action], &subjects, Depth::Trace)?;
             self.result.borrow_mut().questions += decisions.len();
             for ((request, subject), decision) in requests.iter().zip(subjects).zip(decisions) {
-                self.remark_on(&decision, version);
+                self.remark_on(&decision);
                 let who = || self.describe(request);
                 let requirement = self.requirement;
                 if let Some(mismatch) =
@@ -266,14 +265,14 @@ impl Check<'_, '_, '_> {
     }
 
     /// Notes what could make `decision` prove less than it seems to.
-    fn remark_on(&self, decision: &Decision, version: Version) {
+    fn remark_on(&self, decision: &Decision) {
         let mut result = self.result.borrow_mut();
         let place = |location: &Option<Location>| {
             (location.as_ref()).map_or_else(|| "a rule".to_owned(), ToString::to_string)
         };
         for (location, event) in decision.events.iter().chain(&decision.implier_events) {
             if let TraceEvent::AskedDetail(key) = event
-                && version == Version::One
+                && self.requirement.version == Version::One
                 && !self.expectation().details.contains_key(key)
             {
                 let place = place(location);

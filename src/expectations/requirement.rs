@@ -2,15 +2,19 @@
 
 use std::collections::BTreeSet;
 
-use super::Expectation;
+use super::{Expectation, Version};
 use crate::analysis::administrators::{Administrator, canonical};
-use crate::analysis::{Analysis, Input, Outcome, Set, Source};
+use crate::analysis::{Analysis, Input, Outcome, Set, Source, lines};
 use crate::authority::Decision;
 use crate::authority::actions::Action;
+use crate::authority::decision::Basis;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result};
 use crate::explain::explanation::Explainer;
+use crate::generate::RULES_PATH;
 use crate::model::{Identity, IdentityKind, Subject, glob};
+use crate::profile::Entry;
+use crate::profile::layers::BUILT_IN_DIRECTORY;
 use crate::text::listing;
 
 /// What an expectation asks of the decisions of one policy.
@@ -18,6 +22,8 @@ pub struct Requirement<'a, 'p> {
     pub analysis: &'a Analysis<'p>,
     pub explainer: &'a Explainer<'a>,
     pub expectation: &'a Expectation,
+    /// The version of the format to read it as.
+    pub version: Version,
 }
 
 /// How a decision differs from what is expected.
@@ -32,7 +38,13 @@ impl Requirement<'_, '_> {
     pub fn violations(&self, action: &Action) -> Result<Set> {
         let (analysis, space) = (self.analysis, self.analysis.space);
         let decisions = analysis.decisions(action);
-        let wrong = space.filter(&decisions, |outcome| !self.accepts(action, outcome));
+        let is_wrong = |outcome: &Outcome| {
+            (self.expectation.result).is_some_and(|it| !it.accepts(outcome.result))
+        };
+        let wrong = space.or(
+            space.filter(&decisions, is_wrong),
+            self.decided_elsewhere(action),
+        );
         let Some(allowed) = self.allowed_administrators()? else {
             return Ok(wrong);
         };
@@ -60,20 +72,36 @@ impl Requirement<'_, '_> {
         Ok(space.or(wrong, space.and(challenged, space.any(unwanted))))
     }
 
-    fn accepts(&self, action: &Action, outcome: &Outcome) -> bool {
-        let is_decided_by = |file: &String| {
-            let generated = matches!(outcome.source, Source::Entry(_))
-                .then(|| self.analysis.generated_position())
-                .flatten()
-                .and_then(|position| self.analysis.rule_location(Chain::Results, position));
-            let line = self.analysis.location(action, outcome);
-            line.iter().chain(generated).any(|it| is_named(it, file))
+    /// The requests for which another file decides than that of `decided_by`.
+    fn decided_elsewhere(&self, action: &Action) -> Set {
+        let (analysis, space) = (self.analysis, self.analysis.space);
+        let Some(file) = &self.expectation.decided_by else {
+            return Set::NONE;
         };
-        let Expectation {
-            result, decided_by, ..
-        } = self.expectation;
-        result.is_none_or(|it| it.accepts(outcome.result))
-            && decided_by.as_ref().is_none_or(is_decided_by)
+        let decisions = analysis.decisions(action);
+        let elsewhere = space.filter(&decisions, |outcome| {
+            let generated = matches!(outcome.source, Source::Entry(_))
+                .then(|| analysis.rule_location(Chain::Results, analysis.generated_position()?));
+            let line = analysis.location(action, outcome);
+            !(line.iter().chain(generated.flatten())).any(|it| is_named(it, file))
+        });
+        let Some(overrides) = analysis.overrides() else {
+            return elsewhere;
+        };
+        let standing_in = space.filter(&lines::winners(space, overrides, &action.id), |winner| {
+            let entry = winner.and_then(|(index, _)| overrides.entries().get(index));
+            entry.is_some_and(|entry| self.stands_for_default(entry, file))
+        });
+        let by_default = space.filter(&decisions, |it| it.source == Source::Default);
+        space.minus(elsewhere, space.and(standing_in, by_default))
+    }
+
+    /// Whether `file` counts as deciding where `entry` wins and leaves the result to the default.
+    /// Files of version 1 were written when the built-in profiles repeated each default.
+    fn stands_for_default(&self, entry: &Entry, file: &str) -> bool {
+        self.version == Version::One
+            && entry.location.file.starts_with(BUILT_IN_DIRECTORY)
+            && (is_named(&entry.location, file) || is_named(&Location::file(RULES_PATH), file))
     }
 
     /// `who` describes the request, and follows "to" or "for".
@@ -91,6 +119,11 @@ impl Requirement<'_, '_> {
         let line = self.explainer.profile_line(id, subject, deciding);
         let mut sources = line.into_iter().chain(decision.location());
         let mut cause = sources.clone().next();
+        let left_to_default = || {
+            let is_default = matches!(deciding.basis, Basis::Default(_));
+            let overrides = self.analysis.overrides().filter(|_| is_default)?;
+            overrides.line_for(&action.id, subject, self.analysis.authority.accounts())
+        };
         let expected = self.expectation;
         let uncertainty = match expected.administrators {
             Some(_) => decision.uncertainty(),
@@ -108,6 +141,7 @@ impl Requirement<'_, '_> {
             format!("{own} gives `{word}` to {}; expected {wanted}", who())
         } else if let Some(file) = &expected.decided_by
             && !sources.any(|source| is_named(source, file))
+            && !left_to_default().is_some_and(|entry| self.stands_for_default(entry, file))
         {
             let cause = cause.map_or_else(|| "no file".to_owned(), ToString::to_string);
             format!("{own} is decided by {cause} for {}; expected {file}", who())

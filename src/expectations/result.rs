@@ -5,7 +5,6 @@ use std::collections::BTreeMap;
 use serde::Serialize;
 
 use super::Expectation;
-use super::check::Finding;
 use crate::analysis::{Request, Undetermined};
 use crate::authority::actions::Action;
 use crate::error::Diagnostic;
@@ -84,10 +83,8 @@ impl<'a> TestResult<'a> {
         }
     }
 
-    pub(super) fn add_if_undetermined(&mut self, action: &Action, finding: Finding) {
-        if let Finding::Undetermined(reason) = finding
-            && (self.undetermined.last()).is_none_or(|(id, _)| *id != action.id)
-        {
+    pub(super) fn add_undetermined(&mut self, action: &Action, reason: Undetermined) {
+        if (self.undetermined.last()).is_none_or(|(id, _)| *id != action.id) {
             self.undetermined.push((action.id.clone(), reason));
         }
     }

@@ -76,6 +76,7 @@ impl<'a> ExpectationRunner<'a> {
         let requirement = Requirement {
             analysis,
             explainer: &self.explainer,
+            version: expectation.version,
             expectation,
         };
         let violations = actions.iter().map(|action| requirement.violations(action));
@@ -98,29 +99,27 @@ impl<'a> ExpectationRunner<'a> {
                 result: &result,
             };
             for &session in &expectation.sessions {
-                let Some(finding) = check.run(session, expectation.version)? else {
+                let Some(finding) = check.run(session)? else {
                     continue;
                 };
                 let mut result = result.borrow_mut();
                 if result.failed_actions.last() != Some(&action.id) {
                     result.failed_actions.push(action.id.clone());
                 }
-                if causes.len() >= MOST_VIOLATIONS || !self.has_room_for_details() {
-                    result.add_if_undetermined(action, finding);
-                    break;
-                }
+                let has_room = causes.len() < MOST_VIOLATIONS && self.has_room_for_details();
                 match finding {
+                    Finding::Undetermined(reason) => result.add_undetermined(action, reason),
+                    Finding::Counterexample(_) if !has_room => break,
                     Finding::Counterexample(found) => {
                         if causes.insert(found.mismatch.cause.clone()) {
                             result.violations.extend(self.explain(action, *found)?);
                         }
                     }
-                    other => result.add_if_undetermined(action, other),
                 }
             }
             let has_failed = !result.borrow().failed_actions.is_empty();
             if expectation.version == Version::One && !has_failed && !has_warned {
-                let warning = warning_of_version_2(&check)?;
+                let warning = warning_of_version_2(check)?;
                 has_warned = warning.is_some();
                 warning
                     .into_iter()
@@ -174,18 +173,27 @@ impl<'a> ExpectationRunner<'a> {
 }
 
 /// Says why an expectation that holds in version 1 of the format would fail in version 2.
-fn warning_of_version_2(check: &Check) -> Result<Option<Diagnostic>> {
-    let analysis = check.requirement.analysis;
+fn warning_of_version_2(check: Check) -> Result<Option<Diagnostic>> {
+    let requirement = Requirement {
+        version: Version::Two,
+        ..*check.requirement
+    };
+    let analysis = requirement.analysis;
+    let check = Check {
+        requirement: &requirement,
+        violations: (analysis.space).and(requirement.violations(check.action)?, check.scope.set),
+        ..check
+    };
     if analysis.space.is_empty(check.violations) {
         return Ok(None);
     }
     for &session in &check.requirement.expectation.sessions {
-        let (why, help) = match check.run(session, Version::Two)? {
+        let (why, help) = match check.run(session)? {
             None => continue,
             Some(Finding::Counterexample(found)) => (
                 found.mismatch.summary,
-                "version 1 does not cover that request. If it is meant, leave it out with \
-                 `except_details` or `except_groups`; then write version = 2",
+                "version 1 does not check that. If it is meant, say so, as with `except_details` or \
+                 `except_groups`; then write version = 2",
             ),
             Some(Finding::Undetermined(reason)) => (
                 format!("{} is undetermined: {reason}", check.action.id),

@@ -18,6 +18,9 @@ pub const DROP_IN_DIRECTORY: &str = "/etc/polkit-default-privs/local.d";
 pub const FLAT_LOCAL: &str = "/etc/polkit-default-privs.local";
 pub const LOCAL: &str = "/etc/polkit-default-privs/local";
 
+/// What stands before the name of a built-in profile in place of a path.
+pub const BUILT_IN_DIRECTORY: &str = "<built-in>/";
+
 pub const BUILT_IN: [(&str, &str); 3] = [
     ("easy", include_str!("../../profiles/easy")),
     ("standard", include_str!("../../profiles/standard")),
@@ -78,7 +81,7 @@ pub fn find(root: &Root, profiles: &Profiles, diagnostics: &mut Vec<Diagnostic>)
             .any(|path| finder.add(LayerKind::Distribution, path))
         {
             let file = File {
-                location: Location::file(format!("<built-in>/{name}")),
+                location: Location::file(format!("{BUILT_IN_DIRECTORY}{name}")),
                 bytes: text.into(),
                 insecure_path: None,
             };

@@ -172,7 +172,7 @@ fn the_examples_in_the_manual_pages_run() {
     let profile = "/usr/share/polkit-default-privs/profiles/restrictive";
     reader.save(profile, &read("profiles/restrictive"));
     reader.save("kiosk", "org.freedesktop.udisks2.* no\n");
-    let expectation = manual_examples("polkit-privs.1", "EXPECTATIONS").join("\n");
+    let expectation = read("examples/expectations.toml");
     reader.save("/etc/polkit-default-privs/tests.d/a.toml", &expectation);
     for name in [
         "set_polkit_default_privs.8",

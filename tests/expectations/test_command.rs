@@ -796,9 +796,16 @@ mod format {
             "systemd1.manage-units",
             "systemd1.manage-unit-files",
             "policykit.exec",
-            "timedate1.set-time",
+            "login1.reboot-multiple-sessions",
         ];
-        tree.declare(&ids.map(|id| Action::new(&format!("org.freedesktop.{id}"), "auth_self")));
+        tree.declare(&ids.map(|id| {
+            let default = if id.starts_with("login1") {
+                "yes"
+            } else {
+                "auth_admin"
+            };
+            Action::new(&format!("org.freedesktop.{id}"), default)
+        }));
         assert_example_holds(&tree);
     }
 
@@ -806,6 +813,7 @@ mod format {
     #[ignore = "needs the Debian tree"]
     fn the_example_holds_on_debians_packages() {
         assert_example_holds(&Tree::debian());
+        assert_example_holds(&Tree::debian_13());
     }
 
     fn assert_example_holds(tree: &Tree) {

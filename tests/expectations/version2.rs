@@ -262,6 +262,24 @@ fn pkla_files_whose_order_decides_let_no_expectation_pass() {
 }
 
 #[test]
+fn in_version_1_a_built_in_profile_decides_where_it_leaves_the_default() {
+    const CLOCK: &str = "org.freedesktop.timedate1.set-time";
+    let tree = Tree::new();
+    tree.declare(&[Action::new(CLOCK, "auth_admin_keep")]);
+    let keys = format!(
+        "action = '{CLOCK}'\nat_least = 'auth_admin_keep'\ndecided_by = '90-default-privs.rules'"
+    );
+    expect_1(&tree, &keys).exits(3);
+    tree.privs(&["apply"]).succeeds().stderr_has(WOULD_FAIL);
+    expect(&tree, &keys).exits(3);
+    tree.rules(
+        "95-site.rules",
+        "polkit.addRule(function () { return 'no'; });",
+    );
+    expect_1(&tree, &keys).exits(3).stdout_has("95-site.rules");
+}
+
+#[test]
 fn each_mistake_in_the_new_keys_is_an_error() {
     let tree = host();
     for (keys, cause) in [

@@ -314,10 +314,10 @@ fn shadowed_rule_fires_for_an_admin_rule_after_the_distributions() {
 
 #[test]
 fn profiles_shadow_nothing_on_a_host_that_does_not_use_them() {
-    const HALT: &str = "org.freedesktop.login1.halt";
+    const POWER_OFF: &str = "org.freedesktop.login1.power-off-multiple-sessions";
     let tree = Tree::new();
-    tree.declare(&[Action::new(HALT, "auth_admin")]);
-    tree.write(PACKAGE_RULES, answer(HALT, "true", "NO"));
+    tree.declare(&[Action::new(POWER_OFF, "auth_admin")]);
+    tree.write(PACKAGE_RULES, answer(POWER_OFF, "true", "NO"));
     lint(&tree).is_clean();
     tree.select_profiles("standard");
     lint(&tree).one("shadowed-rule", "warning");

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::Path;
 use std::sync::LazyLock;
 
+use crate::support::polkitd::{Daemon, Session, isolated};
 use crate::support::{Action, GENERATED, LOCAL, RESULTS, SYSCONFIG, Tree};
 
 /// Strictest first.
@@ -74,9 +75,21 @@ fn assert_none(left: &Answers, right: &Answers, wrong: impl Fn(&Question, &str, 
     assert!(faults.is_empty(), "\n{}", faults.join("\n"));
 }
 
+/// Has the analysis prove that no request gets a looser answer under `profile` than it does now.
 #[track_caller]
-fn assert_never_looser(strict: &Answers, than: &Answers) {
-    assert_none(strict, than, |_, strict, than| is_looser(strict, than));
+fn assert_loosens_nothing(tree: &Tree, profile: &str) {
+    tree.privs(&["diff", "--profile", profile, "--fail-on", "looser"])
+        .succeeds();
+}
+
+/// Every change that `profile` makes to the packages' own policy, for any request.
+fn changes(tree: &Tree, profile: &str) -> Vec<serde_json::Value> {
+    let run = tree
+        .privs(&["diff", "--profile", profile, "--format=json"])
+        .exits(3);
+    let report = run.json();
+    assert_eq!(report["undetermined"], serde_json::json!([]));
+    report["changes"].as_array().unwrap().clone()
 }
 
 fn project_file(path: &str) -> String {
@@ -147,15 +160,21 @@ fn entries_are_an_exact_id_and_a_triple_as_rpmlint_reads_them() {
 #[test]
 fn restrictive_is_never_looser_than_standard_nor_standard_than_easy() {
     let tree = open_host();
-    let [restrictive, standard, easy] = PROFILES.map(|profile| answers_under(&tree, profile));
-    assert_never_looser(&restrictive, &standard);
-    assert_never_looser(&standard, &easy);
+    for pair in PROFILES.windows(2) {
+        tree.privs(&["profile", pair[1]]).succeeds();
+        assert_loosens_nothing(&tree, pair[0]);
+    }
 }
 
 #[test]
+#[ignore = "needs the Debian trees"]
 fn the_profiles_differ_as_the_manual_says() {
-    let tree = open_host();
-    let [restrictive, standard, easy] = PROFILES.map(|profile| answers_under(&tree, profile));
+    for debian in &*DEBIAN {
+        assert_differ_as_the_manual_says(debian);
+    }
+}
+
+fn assert_differ_as_the_manual_says(debian: &Debian) {
     let manual = project_file("docs/reference/profiles.md");
     let section = manual
         .split("\n## ")
@@ -168,7 +187,8 @@ fn the_profiles_differ_as_the_manual_says() {
             .filter(|c| !c.is_empty())
             .collect();
         let question = Question::new(&format!("org.freedesktop.{}", cells[0]), "plain", "active");
-        let [e, s, r] = [&easy, &standard, &restrictive].map(|answers| &*answers[&question]);
+        let [e, s, r] = [&debian.easy, &debian.standard, &debian.restrictive]
+            .map(|answers| &*answers[&question]);
         assert_eq!([e, s, r], cells[1..], "{row}");
         seen.insert((e != s, s != r));
     }
@@ -219,16 +239,20 @@ struct Debian {
     easy: Answers,
 }
 
-static DEBIAN: LazyLock<Debian> = LazyLock::new(|| {
-    let tree = with_single_group_admins(Tree::debian());
-    let upstream = answers(&tree);
-    let [restrictive, standard, easy] = PROFILES.map(|profile| answers_under(&tree, profile));
-    Debian {
-        upstream,
-        restrictive,
-        standard,
-        easy,
-    }
+const RELEASES: [fn() -> Tree; 2] = [Tree::debian, Tree::debian_13];
+
+static DEBIAN: LazyLock<[Debian; 2]> = LazyLock::new(|| {
+    RELEASES.map(|release| {
+        let tree = with_single_group_admins(release());
+        let upstream = answers(&tree);
+        let [restrictive, standard, easy] = PROFILES.map(|profile| answers_under(&tree, profile));
+        Debian {
+            upstream,
+            restrictive,
+            standard,
+            easy,
+        }
+    })
 });
 
 impl Debian {
@@ -270,10 +294,12 @@ fn remove_implications(tree: &Tree) -> Vec<(String, String)> {
 }
 
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
 fn the_profiles_cover_every_action_of_the_debian_packages() {
     let listed = listed_actions("standard");
-    let unlisted: BTreeSet<_> = (DEBIAN.upstream.keys())
+    let unlisted: BTreeSet<_> = DEBIAN
+        .iter()
+        .flat_map(|debian| debian.upstream.keys())
         .map(|question| &question.action)
         .filter(|action| !listed.contains(action))
         .collect();
@@ -281,25 +307,60 @@ fn the_profiles_cover_every_action_of_the_debian_packages() {
 }
 
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
 fn upstream_lies_between_standard_and_easy() {
-    assert_never_looser(&DEBIAN.restrictive, &DEBIAN.standard);
-    assert_never_looser(&DEBIAN.standard, &DEBIAN.upstream);
-    assert_never_looser(&DEBIAN.upstream, &DEBIAN.easy);
-}
-
-#[test]
-#[ignore = "needs the Debian tree"]
-fn tightening_never_refuses_so_administrators_are_not_locked_out() {
-    for profile in [&DEBIAN.restrictive, &DEBIAN.standard] {
-        assert_none(profile, &DEBIAN.upstream, |_, now, upstream| {
-            now == "no" && upstream != "no"
-        });
+    for tree in RELEASES.map(|release| release()) {
+        // The profile `local` has no lines of its own.
+        for pair in ["easy", "local", "standard", "restrictive"].windows(2) {
+            tree.privs(&["profile", pair[0]]).succeeds();
+            assert_loosens_nothing(&tree, pair[1]);
+        }
     }
 }
 
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
+fn tightening_never_refuses_so_administrators_are_not_locked_out() {
+    for tree in RELEASES.map(|release| release()) {
+        for change in ["standard", "restrictive"]
+            .iter()
+            .flat_map(|it| changes(&tree, it))
+        {
+            assert!(
+                change["after"].as_str().unwrap().starts_with("auth_admin"),
+                "{change}"
+            );
+        }
+    }
+}
+
+/// A value that repeats a default only keeps later rules, and later defaults, from having a say.
+#[test]
+#[ignore = "needs the Debian trees"]
+fn every_value_changes_an_answer_on_both_releases() {
+    for profile in PROFILES {
+        let text = project_file(&format!("profiles/{profile}"));
+        for tree in RELEASES.map(|release| release()) {
+            remove_implications(&tree);
+            let changes = changes(&tree, profile);
+            let installed = tree.privs(&["actions"]).succeeds().stdout;
+            let installed: BTreeSet<_> = installed.split_whitespace().collect();
+            for line in entries(&text) {
+                let (action, values) = line.split_once(' ').unwrap();
+                for (value, session) in values.trim().split(':').zip(SESSIONS) {
+                    let is_changed = changes
+                        .iter()
+                        .any(|it| it["action"] == action && it["session"] == session);
+                    let has_value = value != "upstream" && installed.contains(action);
+                    assert_eq!(has_value, is_changed, "{profile}, {session}: {line}");
+                }
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the Debian trees"]
 fn easy_loosens_only_the_console_and_nothing_that_amounts_to_root() {
     let root: BTreeSet<_> = (project_file("profiles/easy").split("\n\n"))
         .filter(|group| group.starts_with("# Amounts to root"))
@@ -314,27 +375,37 @@ fn easy_loosens_only_the_console_and_nothing_that_amounts_to_root() {
     ] {
         assert!(root.contains(action), "{action} is not marked");
     }
-    assert_none(&DEBIAN.easy, &DEBIAN.upstream, |question, now, upstream| {
-        now != upstream && (question.session != "active" || root.contains(&question.action))
-    });
-}
-
-#[test]
-#[ignore = "needs the Debian tree"]
-fn service_accounts_keep_what_their_packages_grant() {
-    for profile in [&DEBIAN.restrictive, &DEBIAN.standard, &DEBIAN.easy] {
-        for service in SERVICES {
-            DEBIAN.assert_grants_kept(profile, service);
+    for tree in RELEASES.map(|release| release()) {
+        for change in changes(&tree, "easy") {
+            assert_eq!(change["session"], "active", "{change}");
+            assert!(
+                !root.contains(change["action"].as_str().unwrap()),
+                "{change}"
+            );
         }
     }
 }
 
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
+fn service_accounts_keep_what_their_packages_grant() {
+    for debian in &*DEBIAN {
+        for profile in [&debian.restrictive, &debian.standard, &debian.easy] {
+            for service in SERVICES {
+                debian.assert_grants_kept(profile, service);
+            }
+        }
+    }
+}
+
+#[test]
+#[ignore = "needs the Debian trees"]
 fn groups_keep_what_packages_grant_in_easy_and_standard() {
-    for profile in [&DEBIAN.standard, &DEBIAN.easy] {
-        for member in ["only-sudo", "netop"] {
-            DEBIAN.assert_grants_kept(profile, member);
+    for debian in &*DEBIAN {
+        for profile in [&debian.standard, &debian.easy] {
+            for member in ["only-sudo", "netop"] {
+                debian.assert_grants_kept(profile, member);
+            }
         }
     }
 }
@@ -352,26 +423,44 @@ fn wheel_is_treated_like_sudo() {
 }
 
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
 fn restrictive_spares_no_group_a_password_except_libvirt() {
-    assert_none(&DEBIAN.restrictive, &DEBIAN.upstream, |question, now, _| {
-        now == "yes"
-            && PEOPLE.contains(&question.user.as_str())
-            && DEBIAN.is_granted_by_rule(question)
-            && question.action != "org.libvirt.unix.manage"
-    });
+    for (debian, release) in DEBIAN.iter().zip(RELEASES) {
+        let mut text = "version = 2\n".to_owned();
+        for session in SESSIONS {
+            let asks = |(question, result): &(&Question, &String)| {
+                question.user == "plain" && question.session == session && *result != "yes"
+            };
+            let actions = debian.restrictive.iter().filter(asks);
+            let actions = Vec::from_iter(actions.map(|(question, _)| &question.action));
+            text += &format!(
+                "[[expect]]\naction = {actions:?}\nsession = '{session}'\nexcept_users = {SERVICES:?}\n\
+                 except_groups = 'libvirt'\nat_least = 'auth_admin_keep'\n"
+            );
+        }
+        let tree = release();
+        tree.write("/a.toml", text);
+        tree.privs(&["test", "--profile=restrictive", "/a.toml"])
+            .succeeds()
+            .stdout_has("4 passed");
+    }
 }
 
 /// Being no looser than what it implies also keeps an action's remembered password from opening
 /// one that refuses, or that asks every time.
 #[test]
-#[ignore = "needs the Debian tree"]
+#[ignore = "needs the Debian trees"]
 fn no_entry_is_defeated_by_an_action_that_implies_it() {
-    let tree = with_single_group_admins(Tree::debian());
-    let implications = remove_implications(&tree);
+    for release in RELEASES {
+        assert_no_entry_is_defeated(&with_single_group_admins(release()));
+    }
+}
+
+fn assert_no_entry_is_defeated(tree: &Tree) {
+    let implications = remove_implications(tree);
     assert!(implications.len() > 50, "{implications:?}");
     for profile in PROFILES {
-        let direct = answers_under(&tree, profile);
+        let direct = answers_under(tree, profile);
         // With this rule behind it, a field that the profile leaves to upstream reads `yes`.
         let catch_all = "/etc/polkit-1/rules.d/91-catch-all.rules";
         let rule = "polkit.addRule(function () { return 'yes'; });";
@@ -386,4 +475,74 @@ fn no_entry_is_defeated_by_an_action_that_implies_it() {
                 .any(|entry| is_looser(result, entry))
         });
     }
+}
+
+const MOUNT: &str = "org.freedesktop.udisks2.filesystem-mount";
+const UNITS: &str = "org.freedesktop.systemd1.manage-units";
+
+fn site_rule(action: &str, condition: &str, result: &str) -> String {
+    format!(
+        "polkit.addRule(function (action, subject) {{\n    \
+         if (action.id == '{action}' && {condition}) return '{result}';\n}});\n"
+    )
+}
+
+#[test]
+#[ignore = "needs root, polkitd and the Debian trees"]
+fn a_sites_later_rules_still_refuse_and_grant() {
+    isolated(|| {
+        let tree = Tree::debian();
+        let usb = "action.lookup('drive.removable.bus') == 'usb'";
+        let web = "action.lookup('unit') == 'web.service' && subject.user == 'plain'";
+        tree.rules("99-no-usb.rules", site_rule(MOUNT, usb, "no"))
+            .rules("99-web.rules", site_rule(UNITS, web, "yes"));
+        for profile in ["standard", "easy"] {
+            tree.select_profiles(profile)
+                .set_default_privs(&[])
+                .succeeds();
+            let polkitd = Daemon::polkitd(&tree);
+            for (action, session, detail, result) in [
+                (MOUNT, Session::Active, ("drive.removable.bus", "usb"), "no"),
+                (
+                    MOUNT,
+                    Session::Active,
+                    ("drive.removable.bus", "sdio"),
+                    "yes",
+                ),
+                (UNITS, Session::Remote, ("unit", "web.service"), "yes"),
+                (UNITS, Session::Active, ("unit", "web.service"), "yes"),
+                (
+                    UNITS,
+                    Session::Remote,
+                    ("unit", "ssh.service"),
+                    "auth_admin",
+                ),
+            ] {
+                let answer = polkitd.ask_with(action, "plain", session, &[detail]);
+                assert_eq!(answer.result, result, "{profile}: {action}, {detail:?}");
+            }
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root, polkitd and the Debian trees"]
+fn a_package_update_that_changes_a_default_has_its_effect() {
+    isolated(|| {
+        const INHIBIT: &str = "org.freedesktop.login1.inhibit-block-sleep";
+        let tree = Tree::debian_13();
+        let path = format!("{ACTIONS_DIR}/org.freedesktop.login1.policy");
+        let shipped = tree.read(&path);
+        let tightened = shipped.replace("<allow_any>auth_admin_keep<", "<allow_any>no<");
+        for profile in PROFILES {
+            tree.select_profiles(profile)
+                .set_default_privs(&[])
+                .succeeds();
+            for (policy, result) in [(&shipped, "auth_admin_keep"), (&tightened, "no")] {
+                let polkitd = Daemon::polkitd(tree.write(&path, policy));
+                let answer = polkitd.ask(INHIBIT, "plain", Session::Remote);
+                assert_eq!(answer.result, result, "{profile}");
+            }
+        }
+    });
 }

@@ -31,7 +31,7 @@ fn a_host_with_no_files_gets_the_built_in_standard_profile() {
         .stderr_is_empty();
     assert!(
         tree.read(GENERATED)
-            .contains("'org.freedesktop.login1.reboot'")
+            .contains("'org.freedesktop.login1.reboot-multiple-sessions'")
     );
     tree.privs(&["status"])
         .succeeds()

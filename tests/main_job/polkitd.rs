@@ -3,7 +3,8 @@
 use crate::support::polkitd::{Daemon, Session, isolated};
 use crate::support::{Action, GENERATED, LOCAL, Tree};
 
-const REBOOT: &str = "org.freedesktop.login1.reboot";
+const REBOOT: &str = "org.freedesktop.login1.reboot-multiple-sessions";
+const LINGER: &str = "org.freedesktop.login1.set-self-linger";
 const MOUNT: &str = "org.example.disk.mount";
 const FORMAT: &str = "org.example.disk.format";
 const PRINT: &str = "org.example.print";
@@ -28,14 +29,15 @@ fn under(tree: &Tree, lines: &str) -> Daemon {
 fn a_running_polkitd_follows_apply_an_override_a_switch_and_reset() {
     isolated(|| {
         let tree = host();
-        tree.mkdir("/etc/polkit-1/rules.d");
+        tree.declare(&[Action::new(LINGER, UPSTREAM)])
+            .mkdir("/etc/polkit-1/rules.d");
         let polkitd = Daemon::polkitd(&tree);
         let apply = || polkitd.reloading(|| tree.set_default_privs(&[]).succeeds());
         let triples = || [REBOOT, PRINT].map(|action| polkitd.triple(action, "plain"));
         assert_eq!(triples(), [UPSTREAM; 2]);
 
         apply();
-        let standard = "auth_admin_keep:auth_admin_keep:yes";
+        let standard = "auth_admin:auth_self:auth_admin_keep";
         assert_eq!(triples(), [standard, UPSTREAM]);
 
         tree.write(LOCAL, format!("{PRINT} no:no:auth_self_keep\n"));
@@ -44,8 +46,11 @@ fn a_running_polkitd_follows_apply_an_override_a_switch_and_reset() {
 
         tree.select_profiles("restrictive");
         apply();
-        let restrictive = "auth_admin_keep:auth_admin_keep:auth_admin_keep";
-        assert_eq!(triples(), [restrictive, "no:no:auth_self_keep"]);
+        assert_eq!(
+            polkitd.triple(LINGER, "plain"),
+            "auth_admin_keep:auth_admin_keep:auth_admin_keep"
+        );
+        assert_eq!(triples(), [standard, "no:no:auth_self_keep"]);
 
         polkitd.reloading(|| tree.privs(&["reset"]).succeeds());
         assert_eq!(triples(), [UPSTREAM; 2]);
