@@ -5,15 +5,16 @@ mod changes;
 mod comparison;
 mod dormant;
 
+use changes::Collector;
+pub use comparison::{Comparison, Direction, Standing, Transition};
+pub use dormant::Dormant;
+
 use super::Analysis;
 use super::sets::{Condition, Space, Undetermined};
 use crate::authority::{Authority, Options};
 use crate::error::Result;
 use crate::system::parallel;
 use crate::system::root::Root;
-use changes::Collector;
-pub use comparison::{Comparison, Direction, Standing, Transition};
-pub use dormant::Dormant;
 
 /// The requests of one condition, and how their decision changes.
 #[derive(Debug)]

@@ -2,12 +2,10 @@
 
 use std::rc::Rc;
 
-use super::heap::Class;
-use super::heap::Key;
+use super::heap::{Class, Key};
 use super::machine::{Jump, Machine};
 use super::value::{ObjectId, Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Set, shown};
-use crate::analysis::sets::{Step, Text};
+use crate::analysis::sets::{Cause, Set, Step, Text, shown};
 
 impl Machine<'_> {
     /// An object with `elements` and their `length`.

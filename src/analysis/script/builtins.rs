@@ -2,8 +2,7 @@
 //!
 //! The list has to be complete, since a name that it lacks is taken to be undefined.
 
-use super::heap::Class;
-use super::heap::Heap;
+use super::heap::{Class, Heap};
 use super::value::{ObjectId, Value};
 use crate::model::Authorization;
 

@@ -6,8 +6,7 @@ use super::heap::Class;
 use super::machine::Machine;
 use super::regex::Regex;
 use super::value::{ObjectId, Value, Values};
-use crate::analysis::sets::is_plain_text;
-use crate::analysis::sets::{Cause, Input, Set, recurse};
+use crate::analysis::sets::{Cause, Input, Set, is_plain_text, recurse};
 
 const CLOCK: Cause = Cause::Varying("the clock");
 

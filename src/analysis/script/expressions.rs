@@ -1,7 +1,6 @@
 //! Expressions, variables and assignment.
 
-use super::heap::Class;
-use super::heap::Key;
+use super::heap::{Class, Key};
 use super::machine::Machine;
 use super::syntax::{BinaryOperator, Expression, Kind, Name, UnaryOperator};
 use super::value::{ObjectId, Value, Values};

@@ -6,12 +6,10 @@
 
 use std::rc::Rc;
 
-use super::heap::Class;
-use super::heap::{Journal, latest};
+use super::heap::{Class, Journal, latest};
 use super::machine::{Exit, Jump, Machine, Observation};
 use super::value::{Quantity, Value, Values};
-use crate::analysis::sets::Text;
-use crate::analysis::sets::{Cause, Input, Set};
+use crate::analysis::sets::{Cause, Input, Set, Text};
 
 const ORDER: &str = "a loop that depends on the order or the number of the user's groups";
 

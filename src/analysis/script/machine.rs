@@ -9,8 +9,7 @@ use std::hash::Hash;
 use std::rc::Rc;
 
 use super::builtins::Realm;
-use super::heap::Class;
-use super::heap::Heap;
+use super::heap::{Class, Heap};
 use super::syntax::{Line, Name};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;

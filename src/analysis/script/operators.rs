@@ -2,14 +2,11 @@
 
 use std::rc::Rc;
 
-use super::heap::Class;
-use super::heap::Key;
-use super::machine::Machine;
-use super::machine::Observation;
+use super::heap::{Class, Key};
+use super::machine::{Machine, Observation};
 use super::syntax::{BinaryOperator as Binary, UnaryOperator as Unary};
 use super::value::{Count, ObjectId, Quantity, Value, Values, parse_number};
-use crate::analysis::sets::{Cause, Comparison, Input, Relation, Set};
-use crate::analysis::sets::{Step, Text};
+use crate::analysis::sets::{Cause, Comparison, Input, Relation, Set, Step, Text};
 
 /// Bytes in a string that the interpreter builds.
 const LONGEST_STRING: usize = 1 << 20;

@@ -1,8 +1,7 @@
 //! `polkit`, `action` and `subject`, as `authority/rules/prelude.js` defines them.
 
 use super::heap::Class;
-use super::machine::Observation;
-use super::machine::{Added, Machine};
+use super::machine::{Added, Machine, Observation};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local;
 use crate::analysis::sets::{Cause, Input, Set, Term, Text};

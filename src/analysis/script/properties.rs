@@ -1,13 +1,10 @@
 //! Reading and writing properties.
 
 use super::builtins::{self, Member};
-use super::heap::Class;
-use super::heap::Key;
-use super::machine::Machine;
-use super::machine::Observation;
+use super::heap::{Class, Key};
+use super::machine::{Machine, Observation};
 use super::value::{ObjectId, Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Input, Set};
-use crate::analysis::sets::{Step, Text};
+use crate::analysis::sets::{Cause, Input, Set, Step, Text};
 use crate::authority::rules;
 
 /// Built-in functions that a file may replace with its own, as neither polkitd's own JavaScript nor

@@ -7,8 +7,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::heap::Class;
-use super::heap::{Key, Property};
+use super::heap::{Class, Key, Property};
 use super::machine::Machine;
 use super::syntax::{Expression, Function, Kind, Name, Statement, UnaryOperator};
 use super::value::{ObjectId, Value};

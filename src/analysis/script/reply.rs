@@ -2,10 +2,8 @@
 
 use std::rc::Rc;
 
-use super::heap::Class;
-use super::heap::Property;
-use super::machine::Observed;
-use super::machine::{Exit, Jump, Machine, Run};
+use super::heap::{Class, Property};
+use super::machine::{Exit, Jump, Machine, Observed, Run};
 use super::value::{Value, Values};
 use crate::analysis::administrators::{Administrator, Administrators};
 use crate::analysis::local::LocalAnswer;

@@ -4,13 +4,10 @@ use std::rc::Rc;
 
 use super::arrays::from_either_end;
 use super::heap::Class;
-use super::machine::Machine;
-use super::machine::Observation;
+use super::machine::{Machine, Observation};
 use super::regex::{Captures, Regex};
 use super::value::{Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Comparison, Set, Term};
-use crate::analysis::sets::{Input, is_space};
-use crate::analysis::sets::{Step, Text};
+use crate::analysis::sets::{Cause, Comparison, Input, Set, Step, Term, Text, is_space};
 
 /// The longest end of a string that `text.length - n` is followed for.
 const LONGEST_TAIL: i64 = 64;

@@ -3,11 +3,11 @@
 use std::fmt;
 use std::rc::Rc;
 
+use super::cube::{Cube, identity};
 use super::input::{Input, Test, Undetermined};
 use super::nodes::{Node, Treatment};
-use super::words;
-use super::{Request, Set, Space};
-use crate::model::{Identity, IdentityKind, Session};
+use super::{Request, Set, Space, words};
+use crate::model::{Identity, Session};
 
 /// The conditions that are worked out for one set and login are at least so many, and else so many
 /// that their number times the set's size is within the effort. One more stands for the rest.
@@ -71,14 +71,6 @@ impl fmt::Display for Condition {
             false => write!(f, ", when {}", self.when.join(" and ")),
         }
     }
-}
-
-/// The values that a condition allows each input that matters.
-#[derive(Clone, Default)]
-pub(super) struct Cube {
-    pub factors: Vec<(Input, Set)>,
-    /// Memberships of which any one is needed, besides the factors.
-    pub any_of: Vec<Input>,
 }
 
 impl Space {
@@ -289,14 +281,5 @@ impl Space {
             [(name, _)] if others == Set::NONE => Some(name.to_string()),
             _ => None,
         }
-    }
-}
-
-/// The group or netgroup whose membership `input` is.
-pub(super) fn identity(input: &Input) -> Option<Identity> {
-    match input {
-        Input::Group(name) => Some(Identity::new(IdentityKind::Group, &**name)),
-        Input::Netgroup(name) => Some(Identity::new(IdentityKind::Netgroup, &**name)),
-        _ => None,
     }
 }

@@ -311,3 +311,12 @@ impl fmt::Display for Undetermined {
         }
     }
 }
+
+/// `text` as it is, or in quotes if it would be hard to make out.
+pub(crate) fn shown(text: &str) -> String {
+    let is_plain = |c: char| c.is_alphanumeric() || "._-/@*+:$".contains(c);
+    match !text.is_empty() && text.chars().all(is_plain) {
+        true => text.to_owned(),
+        false => crate::text::quoted(text),
+    }
+}

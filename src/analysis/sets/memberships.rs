@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::condition::identity;
+use super::cube::identity;
 use super::nodes::{Node, recurse};
 use super::{Input, Set, Space};
 

@@ -2,7 +2,9 @@
 
 mod accounts;
 mod condition;
+mod cube;
 mod diagram;
+mod edge;
 mod input;
 mod language;
 mod memberships;
@@ -17,10 +19,11 @@ mod words;
 pub(crate) use accounts::AccountIndex;
 pub(crate) use condition::Condition;
 pub(crate) use diagram::{Builder, Diagram, Part};
-pub(crate) use input::{Cause, Comparison, Groups, Input, Pattern, Relation, Term, Undetermined};
+pub(crate) use input::{
+    Cause, Comparison, Groups, Input, Pattern, Relation, Term, Undetermined, shown,
+};
 pub(crate) use language::{Alphabet, Language, State};
 pub(crate) use nodes::recurse;
 pub(crate) use request::{Account, Request};
 pub(crate) use space::{Set, Space};
 pub(crate) use text::{SPACES, Step, Text, is_plain_text, is_space};
-pub(crate) use words::shown;

@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
-
+use super::edge::{Assignment, Edge};
 use super::input::{Groups, Input, Pattern, Term, Test};
 use super::nodes::{Atom, Branch, Node};
 use super::space::domain;
@@ -16,32 +15,6 @@ const MOST_BRANCHES: usize = 3000;
 
 /// Automata that one space builds to follow them; a large one counts as several.
 const MOST_PRODUCTS: usize = 100_000;
-
-#[derive(Default)]
-pub(crate) struct Edges {
-    /// Those that start at each node; `None` where they are too many.
-    known: FxHashMap<Node, Option<Rc<[Edge]>>>,
-    products: usize,
-}
-
-/// A value of one input, and the node that it leads to.
-#[derive(Clone, Debug)]
-pub(crate) struct Edge {
-    pub value: Assignment,
-    pub target: Node,
-}
-
-#[derive(Clone, Debug)]
-pub(crate) enum Assignment {
-    Flag(bool),
-    Absent,
-    /// Any string that equals no constant; with an example.
-    Other(Rc<str>),
-    Text(Rc<str>),
-    Uid(u32),
-    /// Groups that make the patterns on the way match.
-    Groups(Vec<String>),
-}
 
 /// The patterns that a value matches or does not, and the node that this leads to.
 struct Route {

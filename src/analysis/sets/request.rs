@@ -5,8 +5,7 @@ use std::fmt;
 
 use serde::Serialize;
 
-use super::input::{Input, Test, Undetermined};
-use super::words::shown;
+use super::input::{Input, Test, Undetermined, shown};
 use crate::model::{Session, Subject};
 use crate::system::accounts::Accounts;
 

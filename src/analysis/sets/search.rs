@@ -6,9 +6,9 @@ use std::collections::hash_map::Entry;
 
 use rustc_hash::FxHashMap;
 
+use super::edge::Assignment;
 use super::input::{Cause, Input, Undetermined};
 use super::nodes::Node;
-use super::paths::Assignment;
 use super::{Diagram, Request, Set, Space};
 use crate::model::{Session, Subject};
 

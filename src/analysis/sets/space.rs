@@ -6,9 +6,9 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::Language;
-use super::input::{Cause, Comparison, Groups, Input, Pattern, Term, Test, Undetermined};
+use super::edge::Edges;
+use super::input::{Cause, Comparison, Groups, Input, Pattern, Term, Test, Undetermined, shown};
 use super::nodes::{Node, Nodes, Treatment};
-use super::paths::Edges;
 use crate::model::{Field, Identity, IdentityKind, Session};
 
 /// A pattern with no more strings than this becomes a list of them, which reads better.
@@ -199,7 +199,7 @@ impl Space {
     /// The strings that hold `part` in that way.
     pub fn holding(&self, comparison: Comparison, part: &str) -> Option<Rc<Pattern>> {
         let regex = comparison.anchor(&regex_syntax::escape(part));
-        self.regex(&regex, comparison.words(), &super::words::shown(part))
+        self.regex(&regex, comparison.words(), &shown(part))
     }
 
     /// The requests whose `input` is `pieces` with any text between them.
@@ -222,7 +222,7 @@ impl Space {
             _ => {
                 let escaped: Vec<_> = pieces.iter().map(|it| regex_syntax::escape(it)).collect();
                 let regex = Comparison::Equals.anchor(&escaped.join(".*"));
-                let object = super::words::shown(&pieces.join("*"));
+                let object = shown(&pieces.join("*"));
                 self.regex(&regex, ["matches", "does not match"], &object)
             }
         };

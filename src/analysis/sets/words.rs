@@ -2,23 +2,14 @@
 
 use std::rc::Rc;
 
-use super::condition::Cube;
-use super::input::{Groups, Input, Pattern, Relation, Test};
+use super::cube::Cube;
+use super::input::{Groups, Input, Pattern, Relation, Test, shown};
 use super::nodes::Node;
 use super::{Set, Space};
 use crate::text::listing;
 
 /// Names or values that one phrase lists before it counts the rest.
 const MOST_NAMED: usize = 8;
-
-/// `text` as it is, or in quotes if it would be hard to make out.
-pub(crate) fn shown(text: &str) -> String {
-    let is_plain = |c: char| c.is_alphanumeric() || "._-/@*+:$".contains(c);
-    match !text.is_empty() && text.chars().all(is_plain) {
-        true => text.to_owned(),
-        false => crate::text::quoted(text),
-    }
-}
 
 fn list(names: &[impl AsRef<str>], conjunction: &str) -> String {
     listing(names, conjunction, MOST_NAMED)
