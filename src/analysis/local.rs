@@ -1,5 +1,6 @@
 //! `.pkla` entries as a diagram. It follows `LocalAuthority::decide`.
 
+use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::sets::{
@@ -7,6 +8,7 @@ use super::sets::{
     Undetermined,
 };
 use crate::authority::local::{Entry, LocalAuthority, Who};
+use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::error::Location;
 use crate::model::{Authorization, Field, IdentityKind};
 
@@ -78,9 +80,54 @@ pub fn answers_in_any_order(
     builder.finish(whole)
 }
 
+/// Two entries that disagree, and that polkit 0.105 may read in either order.
+pub struct OrderConflict<'a> {
+    /// The later of the two by name.
+    pub entry: &'a Location,
+    pub rival: &'a Location,
+    /// The first action on which they disagree.
+    action: &'a str,
+}
+
+impl OrderConflict<'_> {
+    pub fn uncertainty(&self) -> Uncertainty {
+        Uncertainty {
+            location: Some(self.entry.clone()),
+            kind: UncertaintyKind::InodeOrder(self.rival.clone()),
+        }
+    }
+
+    pub fn message(&self) -> String {
+        let reason = self.uncertainty().reason();
+        format!("the answer on {} can depend on {reason}", self.action)
+    }
+}
+
+/// Each such pair of entries for any of `actions`, once.
+pub fn order_conflicts<'a>(
+    space: &Space,
+    authority: &'a LocalAuthority,
+    actions: impl Iterator<Item = &'a str>,
+) -> Vec<OrderConflict<'a>> {
+    let mut conflicts = BTreeMap::new();
+    for action in actions {
+        let covering = authority.covering(action);
+        let pairs = Field::ALL.map(|field| unordered_pairs(space, authority, &covering, field));
+        for (_, entry, rival) in pairs.into_iter().flatten() {
+            let (entry, rival) = (&entry.location, &rival.location);
+            conflicts.entry((entry, rival)).or_insert(OrderConflict {
+                entry,
+                rival,
+                action,
+            });
+        }
+    }
+    conflicts.into_values().collect()
+}
+
 /// Each later and earlier one of `covering` that polkit 0.105 may read in either order and that
 /// disagree on `field`, with the requests to which both apply in one pass.
-pub fn unordered_pairs<'e>(
+fn unordered_pairs<'e>(
     space: &Space,
     authority: &LocalAuthority,
     covering: &[&'e Entry],

@@ -6,6 +6,7 @@
 mod accounts;
 mod administrators;
 mod findings;
+mod inode_order;
 mod order;
 mod render;
 mod rules;
@@ -60,6 +61,7 @@ pub(crate) fn import(host: &Authority, paths: &[PathBuf]) -> Result<Import> {
     let mut accounts = accounts::index(&space, host, local)?;
     let exceptions = verifier.exceptions(&lines, &mut accounts, &mut findings)?;
     verifier.name_differences(&lines, &mut findings);
+    inode_order::check(&verifier, &mut findings);
     let all = Overrides::new([lines.entries(), &exceptions].concat());
     if !verifier.actions.is_empty() {
         verifier.check_profiles(&all, &mut findings)?;

@@ -110,6 +110,9 @@ fn on_0_105_files_of_one_directory_that_disagree_leave_the_answer_open() {
         .stdout_has("inode order")
         .stdout_has("a.pkla:1")
         .stdout_has("b.pkla:1");
+    tree.privs(&["import-pkla"])
+        .exits(3)
+        .stderr_has("inode order");
     let one_file = host("0.105");
     one_file.write(&format!("{SITE}/b.pkla"), staff("no"));
     diff(&one_file, &tree).exits(4).stdout_has("inode order");
