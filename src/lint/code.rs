@@ -56,6 +56,10 @@ pub enum Code {
     NotApplied,
     /// Something could not be checked
     NotChecked,
+    /// A rules file needs SpiderMonkey, which polkit 126 no longer has
+    RulesUnportable,
+    /// The order of two .pkla entries depends on inode numbers
+    PklaOrder,
 }
 
 impl Code {

@@ -5,6 +5,7 @@ mod entries;
 mod failures;
 mod ignored;
 mod implied;
+mod pkla_order;
 mod risky;
 mod shadowed;
 mod state;
@@ -26,6 +27,7 @@ const CHECKS: &[Check] = &[
     failures::check,
     ignored::check,
     implied::check,
+    pkla_order::check,
     risky::check,
     shadowed::check,
     syntax::check,

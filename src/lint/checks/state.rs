@@ -1,10 +1,11 @@
-//! `not-applied` and `not-checked`: what the other findings do and do not rest on.
+//! `not-applied`, `not-checked` and `rules-unportable`: what the other findings do and do not rest on.
 
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use crate::analysis::administrators::Administrator;
 use crate::analysis::{Cause, Input, Undetermined};
 use crate::authority::rules::Chain;
+use crate::authority::uncertainty::UncertaintyKind;
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
@@ -22,15 +23,23 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         );
     }
     // One note for a place. The analysis's reason comes first, as it holds for all requests.
-    let mut unknown = BTreeMap::new();
+    let (mut unknown, mut unportable) = (BTreeMap::new(), BTreeMap::new());
     for Undetermined { location, cause } in undetermined(context) {
+        if let (Some(place), Cause::SpiderMonkey(reason)) = (&location, &cause) {
+            unportable.insert(place.clone(), reason.clone());
+            continue;
+        }
         let message = format!("some answers of this rule were not judged: {cause}");
         unknown
             .entry(location)
             .or_insert((message, help(context, &cause)));
     }
-    let unportable = context.authority.unportable_files().iter();
-    for it in (unportable.map(|it| it.uncertainty.clone())).chain(context.uncertain.take()) {
+    let files = context.authority.unportable_files().iter();
+    for it in (files.map(|it| it.uncertainty.clone())).chain(context.uncertain.take()) {
+        if let (Some(place), UncertaintyKind::SpiderMonkey(reason)) = (&it.location, &it.kind) {
+            unportable.insert(place.clone(), reason.clone());
+            continue;
+        }
         let message = format!("some answers depend on {}", it.reason());
         unknown
             .entry(it.location.clone())
@@ -43,8 +52,19 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         };
         notes.push(note.help(help));
     }
+    notes.extend(context.authority.version().note_if_unknown());
     let not_checked = |note| Finding::new(Code::NotChecked, Severity::Note, note);
     let mut findings: Vec<_> = notes.into_iter().map(not_checked).collect();
+    let needs_spidermonkey = |(place, reason): (Location, String)| {
+        let message = format!(
+            "this will break on an upgrade to a polkit with Duktape, and what SpiderMonkey makes \
+             of it today was not judged: {reason}"
+        );
+        let diagnostic = (context.about(&place, message))
+            .help("keep to ECMAScript 5: `var`, `function`, and `list.indexOf(x) >= 0`");
+        Finding::new(Code::RulesUnportable, Severity::Warning, diagnostic)
+    };
+    findings.extend(unportable.into_iter().map(needs_spidermonkey));
     if context.profiles.pending.is_some() {
         findings.push(not_applied(context)?);
     }
