@@ -27,6 +27,8 @@ pub enum Cause {
     UnknownAction,
     /// The host has no such user, group or netgroup.
     UnknownIdentity,
+    /// It has another name for this account, and polkitd compares only with this one.
+    Alias(Identity),
     /// It is for root, and no known mechanism has root checked for its actions.
     Root,
     /// The action `by` is authorized, and implies this one.
@@ -125,6 +127,15 @@ pub fn shortfalls<'a>(
                 .subjects(authority, &[Session::None])
                 .map(|subjects| subjects.iter().any(|subject| subject.uid == Some(0)))
         };
+        let canonical = entry
+            .identity
+            .as_ref()
+            .map(|it| authority.accounts().canonical(it));
+        if let Some(canonical) = canonical.transpose()?.flatten() {
+            let cause = Cause::Alias(canonical);
+            found.push((rank, Shortfall { entry, cause }));
+            continue;
+        }
         let cause = match &entry.identity {
             _ if !matched.contains(&rank) => Cause::UnknownAction,
             Some(identity) if !authority.accounts().knows(identity)? => Cause::UnknownIdentity,
@@ -286,6 +297,11 @@ impl Shortfall<'_> {
                 format!("no installed action matches `{}`", entry.action),
                 authority.suggest_action(&entry.action.as_str().replace('*', "")),
             ),
+            Cause::Alias(canonical) => {
+                let alias = entry.identity.as_ref().unwrap_or(canonical);
+                let message = alias.describe_as_alias_of(canonical) + ", so the line is for nobody";
+                (message, format!("write `{canonical}`"))
+            }
             Cause::UnknownIdentity => {
                 let identity = entry
                     .identity

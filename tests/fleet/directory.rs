@@ -90,7 +90,11 @@ fn a_line_with_an_alias_matches_nobody_and_that_is_reported() {
         let polkitd = Daemon::polkitd(&tree);
         let named = format!("only as `{CONTRACTORS}`");
         fs::write(LOCAL, format!("unix-group:Contractors {ACTION} no\n")).unwrap();
-        polkitd.reloading(|| privs(&["apply"]).succeeds());
+        polkitd.reloading(|| privs(&["apply"]).succeeds().stderr_has(&named));
+        privs(&["lint"]).stdout_has(&named);
+        expect("group = \"Contractors\"", "no");
+        let test = privs(&["test"]).exits(3);
+        assert!(test.to_string().contains(&named), "{test}");
         await_answer(&polkitd, "yes");
         privs(&["check", ACTION, "--user=Carol", "--session=active"]).prints("yes\n");
         privs(&[
