@@ -49,7 +49,8 @@ impl Version {
             "polkit {self} is newer than {newest}, the newest whose behaviour is known, and is \
              taken to decide as {newest} does"
         );
-        (self.release > newest.release).then(|| Diagnostic::new(Severity::Note, message))
+        let help = "look for a newer polkit-privs, and check important answers with pkcheck";
+        (self.release > newest.release).then(|| Diagnostic::new(Severity::Note, message).help(help))
     }
 
     /// Whether its SpiderMonkey rejects what the standard rejects. Before mozjs 60, which came with

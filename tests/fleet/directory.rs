@@ -92,7 +92,7 @@ fn a_line_with_an_alias_matches_nobody_and_that_is_reported() {
         fs::write(LOCAL, format!("unix-group:Contractors {ACTION} no\n")).unwrap();
         polkitd.reloading(|| privs(&["apply"]).succeeds().stderr_has(&named));
         privs(&["lint"]).stdout_has(&named);
-        expect("group = \"Contractors\"", "no");
+        expect("groups = [\"Contractors\"]", "no");
         let test = privs(&["test"]).exits(3);
         assert!(test.to_string().contains(&named), "{test}");
         await_answer(&polkitd, "yes");

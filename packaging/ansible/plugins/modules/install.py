@@ -44,6 +44,10 @@ installed:
   returned: success
   type: list
   elements: str
+postponed:
+  description: Whether check mode kept a package from being installed.
+  returned: success
+  type: bool
 """
 
 import os
@@ -97,7 +101,11 @@ def main() -> None:
     missing = [path for path in paths if not has(module, root, path)]
     if missing and not module.check_mode:
         output(module, install + missing)
-    module.exit_json(changed=bool(missing), installed=[os.path.basename(path) for path in missing])
+    module.exit_json(
+        changed=bool(missing),
+        installed=[os.path.basename(path) for path in missing],
+        postponed=bool(missing) and module.check_mode,
+    )
 
 
 if __name__ == "__main__":

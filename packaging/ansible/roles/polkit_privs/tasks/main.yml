@@ -10,8 +10,7 @@
 - name: Say that the policy cannot be tried yet
   ansible.builtin.debug:
     msg: The package is not installed in check mode, so the policy is not tried on this host.
-  when: ansible_check_mode and polkit_privs_installation.installed | default([]) | length > 0
-  register: polkit_privs_postponement
+  when: polkit_privs_installation.postponed | default(false)
 
 - name: Push the polkit policy
   polkit_default_privs.fleet.push:
@@ -27,7 +26,7 @@
     allow_spawn: "{{ polkit_privs_allow_spawn }}"
     root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
     executable: "{{ polkit_privs_executable }}"
-  when: polkit_privs_postponement is skipped
+  when: not polkit_privs_installation.postponed | default(false)
   register: polkit_privs_result
   changed_when: polkit_privs_result is changed and polkit_privs_report_changes | bool
 
@@ -35,4 +34,4 @@
   polkit_default_privs.fleet.status_facts:
     root: "{{ polkit_privs_root if query('ansible.builtin.varnames', '^polkit_privs_root$') else omit }}"
     executable: "{{ polkit_privs_executable }}"
-  when: polkit_privs_postponement is skipped
+  when: not polkit_privs_installation.postponed | default(false)
