@@ -11,7 +11,7 @@ export default [
         languageOptions: { ecmaVersion: 5, sourceType: "script" },
     },
     {
-        files: ["src/authority/rules/prelude.js"],
+        files: ["src/authority/rules/prelude.js", "src/authority/rules/spidermonkey/watch.js"],
         languageOptions: { globals: { Duktape: "readonly", Proxy: "readonly", Uint32Array: "readonly" } },
     },
     {

@@ -57,7 +57,11 @@ from ansible.module_utils.basic import AnsibleModule
 
 def output(module: AnsibleModule, command: "list[str]", check: bool = True) -> str:
     """What `command` prints. With `check`, its failure is the task's."""
-    code, stdout, stderr = module.run_command(command, expand_user_and_vars=False)
+    # dpkg refuses to run without these directories, which a login over SSH may lack.
+    path = os.environ.get("PATH", "/usr/bin:/bin") + ":/usr/sbin:/sbin"
+    code, stdout, stderr = module.run_command(
+        command, environ_update={"PATH": path}, expand_user_and_vars=False
+    )
     if check and code != 0:
         module.fail_json(msg=f"{command[0]} failed: {stderr.strip() or stdout.strip()}", rc=code)
     return str(stdout)
