@@ -1,44 +1,26 @@
 //! `pkla-order`: entries that disagree, and whose order polkit 0.105 takes from inode numbers.
 
-use std::collections::BTreeMap;
-
-use crate::analysis::local::unordered_pairs;
-use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
+use crate::analysis::local::{OrderConflict, order_conflicts};
 use crate::error::{Result, Severity};
 use crate::lint::{Code, Finding, LintContext};
-use crate::model::Field;
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     if context.authority.version().has_rules() {
         return Ok(Vec::new());
     }
-    let mut first_action = BTreeMap::new();
-    for action in context.actions() {
-        let covering = context.local.covering(&action.id);
-        for field in Field::ALL {
-            for (_, entry, rival) in
-                unordered_pairs(context.space, &context.local, &covering, field)
-            {
-                let pair = (&entry.location, &rival.location);
-                first_action.entry(pair).or_insert(&action.id);
-            }
-        }
-    }
-    let finding = |((place, rival), action)| {
-        let severity = match context.is_own(place) || context.is_own(rival) {
+    let finding = |conflict: OrderConflict| {
+        let severity = match context.is_own(conflict.entry) || context.is_own(conflict.rival) {
             true => Severity::Warning,
             false => Severity::Note,
         };
-        let order = Uncertainty {
-            location: None,
-            kind: UncertaintyKind::InodeOrder(rival.clone()),
-        };
-        let message = format!("the answer on {action} can depend on {}", order.reason());
-        let diagnostic = context.about(place, message).help(order.help());
+        let diagnostic =
+            (context.about(conflict.entry, conflict.message())).help(conflict.uncertainty().help());
         Finding {
-            related: vec![rival.clone()],
+            related: vec![conflict.rival.clone()],
             ..Finding::new(Code::PklaOrder, severity, diagnostic)
         }
     };
-    Ok(first_action.into_iter().map(finding).collect())
+    let actions = context.actions().map(|action| action.id.as_str());
+    let conflicts = order_conflicts(context.space, &context.local, actions);
+    Ok(conflicts.into_iter().map(finding).collect())
 }
