@@ -171,8 +171,7 @@ impl Worker {
             let now = self.look_at(&known.subject).await;
             // A connection that outlives its process is in no login from then on, and it is not
             // known whether the check came first.
-            let has_left =
-                now.context.is_none() && self.resolver.peers.credentials(name).await.is_err();
+            let has_left = now.context.is_none() && self.has_left(name).await;
             return Some(if has_left {
                 known.observation.clone()
             } else {
@@ -190,6 +189,12 @@ impl Worker {
             self.connections.insert(name.to_owned(), connection);
         }
         Some(observation)
+    }
+
+    /// Asks twice, as the bus may answer once before it notices that a socket has been closed.
+    async fn has_left(&self, name: &str) -> bool {
+        let peers = &self.resolver.peers;
+        peers.credentials(name).await.is_err() || peers.credentials(name).await.is_err()
     }
 
     async fn look_at(&self, subject: &ResolvedSubject) -> Observation {

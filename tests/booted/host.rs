@@ -19,6 +19,8 @@ const SERVICE: &str = "[Service]\nExecStart=/usr/bin/sleep infinity\n";
 /// `alice` is in the group `web`, and `bob` is not. Root can log in as either over SSH.
 const SET_UP: &str = r#"
 dpkg --install /srv/package.deb
+# A system without sshd has no procps, so our package must not need it.
+rm /usr/bin/kill
 groupadd web
 useradd -m -G web alice
 useradd -m bob

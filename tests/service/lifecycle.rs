@@ -124,10 +124,7 @@ fn the_unit_is_sound_and_only_the_documented_link_switches() {
         UNIT,
         include_str!("../../packaging/systemd/polkit-authorityd.service"),
     );
-    for program in [
-        "/usr/lib/polkit-default-privs/polkit-authorityd",
-        "/bin/kill",
-    ] {
+    for program in ["/usr/lib/polkit-default-privs/polkit-authorityd", "/bin/sh"] {
         tree.write(program, "");
         fs::set_permissions(tree.path(program), PermissionsExt::from_mode(0o755)).unwrap();
     }
