@@ -235,6 +235,19 @@ fn undetermined_fails_with_the_line_and_the_reason_where_version_1_asks_the_eval
 }
 
 #[test]
+fn a_helper_that_is_run_settles_version_1_but_not_version_2() {
+    for (program, code) in [("/bin/true", 0), ("/bin/echo", 3)] {
+        let tree = host_granting_if(&format!("polkit.spawn(['{program}']) != ''"));
+        expect_1(&tree, NOBODY_MOUNTS).exits(3);
+        tree.privs(&["test", "--allow-spawn"]).exits(code);
+        save(&tree, NOBODY_MOUNTS)
+            .privs(&["test", "--allow-spawn"])
+            .exits(3)
+            .stdout_has("95-grant.rules:2");
+    }
+}
+
+#[test]
 fn a_line_for_an_alias_lets_no_expectation_pass() {
     let tree = host_with_lines("org.example.mount yes\nunix-group:alias org.example.mount no\n");
     tree.append("/etc/group", "real:x:4000:\nalias:x:4000:\n");
