@@ -6,7 +6,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Origin, Renderer, Snippet};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 use crate::text::printable;
 use crate::wrap;
@@ -15,7 +15,7 @@ use crate::wrap;
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// A file, by its path inside the root, and a line of it where one applies.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub(crate) struct Location {
     pub file: Arc<str>,
     pub line: Option<usize>,
@@ -45,7 +45,7 @@ impl fmt::Display for Location {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum Severity {
     Error,
@@ -80,7 +80,7 @@ pub enum ErrorKind {
 /// One thing that is wrong: where, why, and how to fix it.
 ///
 /// The texts are kept as given. Rendering escapes them, so they may quote anything.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(crate) struct Diagnostic {
     pub severity: Severity,
     pub message: String,
@@ -90,6 +90,7 @@ pub(crate) struct Diagnostic {
     /// May span several lines. Those after a line that ends in a colon are never wrapped.
     pub help: Option<String>,
     /// `None` for [`ErrorKind::InvalidFile`] if there is a location, and else [`ErrorKind::Other`].
+    #[serde(skip)]
     pub kind: Option<ErrorKind>,
 }
 

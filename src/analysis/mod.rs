@@ -12,7 +12,6 @@
 )]
 
 pub mod administrators;
-pub mod cast;
 pub mod diff;
 pub mod lines;
 pub mod local;

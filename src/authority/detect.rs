@@ -87,7 +87,7 @@ pub fn require_supported(root: &Root) -> Result<()> {
 }
 
 /// Whether `ID` or `ID_LIKE` of os-release(5) has the word `id`.
-fn is_distribution(root: &Root, id: &str) -> bool {
+pub fn is_distribution(root: &Root, id: &str) -> bool {
     let paths = ["/etc/os-release", "/usr/lib/os-release"];
     let bytes = paths.into_iter().find_map(|path| read(root, path));
     let text = String::from_utf8_lossy(bytes.as_deref().unwrap_or_default());

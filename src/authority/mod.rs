@@ -114,6 +114,27 @@ impl Authority {
         })
     }
 
+    /// The authority of `root`, which differs from this tree only in having `source` in the rules
+    /// file `path`. Nothing is compiled until a decision is asked for, so both contents must add one
+    /// rule and do nothing else. `None` if polkitd does not load that file.
+    pub(crate) fn with_replaced_rule(
+        &self,
+        root: &Root,
+        path: &str,
+        source: &[u8],
+    ) -> Option<Result<Self>> {
+        let engine = self.engine.with_replaced_rule(path, source)?;
+        let host = Host::new(root, self.version(), self.host.allow_spawn);
+        Some(host.map(|host| Self {
+            host,
+            version_source: self.version_source.clone(),
+            actions: self.actions.clone(),
+            engine,
+            skipped: self.skipped.clone(),
+            missing_at_load: self.missing_at_load.clone(),
+        }))
+    }
+
     /// Loads the tree unless it has no `.policy` file, which saves starting the rules engine.
     pub(crate) fn load_if_any_action(root: &Root, options: Options) -> Result<Option<Self>> {
         let mut has_any = false;

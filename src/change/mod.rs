@@ -5,6 +5,7 @@ pub(crate) mod history;
 mod plan;
 mod proof;
 pub(crate) mod push;
+pub(crate) mod review;
 pub(crate) mod undo;
 
 use crate::error::Result;

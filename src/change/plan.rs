@@ -1,6 +1,7 @@
 //! What a command is about to do to a host. Making a plan writes nothing.
 
 use std::fmt::Write;
+use std::hash::BuildHasher;
 use std::path::PathBuf;
 
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
@@ -165,6 +166,10 @@ impl Plan {
         Ok(plan)
     }
 
+    pub fn root(&self) -> &Root {
+        &self.root
+    }
+
     pub fn policy(&self) -> Option<&Policy> {
         self.wanted.as_ref().map(|(policy, _)| policy)
     }
@@ -205,6 +210,17 @@ impl Plan {
             Some((policy.overrides.entries(), &rules.digest))
         });
         ours == theirs
+    }
+
+    /// A number that is the same for two plans that find the same generated files, and want the same
+    /// entries from the same lines.
+    pub fn effect(&self) -> u64 {
+        let found = self.generated_files().map(|file| file.content());
+        let wanted = self.wanted.as_ref().map(|(policy, rules)| {
+            let places = policy.overrides.entries().iter().map(|it| &it.location);
+            (&rules.digest, Vec::from_iter(places))
+        });
+        rustc_hash::FxBuildHasher.hash_one((found, wanted))
     }
 
     pub fn changes_anything(&self) -> bool {

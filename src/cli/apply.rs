@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use super::arguments::Context;
-use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
+use super::change::{ChangeArgs, DiffForm, Reporting, report_as_warnings};
 use super::{Exit, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Location, Result};
@@ -50,11 +50,15 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
         return Ok(Exit::Done);
     }
     if plan.mode() == Mode::Warn && !change.dry_run {
+        let reporting = Reporting {
+            diff: DiffForm::Text,
+            ..Reporting::WARNINGS
+        };
         ChangeArgs {
             quiet: false,
             ..*change
         }
-        .show(context, &plan)?;
+        .show(context, &plan, reporting)?;
         match change.checks(context).rehearse(&plan) {
             Ok(warnings) => output::report(&warnings),
             Err(error) => report_as_warnings("if this were applied", error.diagnostics),
@@ -64,7 +68,6 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
             sysconfig::PATH
         ))]);
     }
-    warn_of_shortfalls(context, &plan, |_| true);
     Ok(Exit::Done)
 }
 

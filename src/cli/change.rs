@@ -1,23 +1,105 @@
 //! What every command that changes a host does alike: preview or commit, then report.
 
+use std::cell::{Cell, RefCell};
 use std::io::IsTerminal;
+
+use serde::{Deserialize, Serialize};
 
 use super::arguments::{Context, locale};
 use super::output::{self, announce};
 use super::{Exit, view};
 use crate::analysis::diff::Diff;
 use crate::authority::Authority;
+use crate::change::review::{Review, Scope, warnings_without_analysis};
 use crate::change::{Checks, Done, Plan, commit};
-use crate::error::{Diagnostic, Result, Severity};
-use crate::explain::effect::shortfalls;
+use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::generate::administrators_warnings;
 use crate::profile::sysconfig::{self, Mode};
 use crate::profile::{Entry, Policy};
+use crate::system::background::Background;
+use crate::system::fault::describe;
 use crate::system::root::Root;
-use crate::text::{count, printable};
+use crate::text::printable;
 
-/// Lines without their stated effect that are shown; `lint` shows all.
-const MOST_SHORTFALLS: usize = 10;
+/// What a command says of its change, besides the summary line.
+#[derive(Clone, Copy)]
+pub struct Reporting<'a> {
+    /// The local lines to warn of if they will not have their effect. `None` for no warnings at
+    /// all, where a preview has shown them.
+    pub concerns: Option<&'a dyn Fn(&Entry) -> bool>,
+    pub diff: DiffForm,
+    /// Whether to warn of those lines even if nothing changes.
+    pub even_if_unchanged: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum DiffForm {
+    None,
+    Text,
+    TextAndJson,
+}
+
+/// A diff, ready to print.
+#[derive(Serialize, Deserialize)]
+pub struct ShownDiff {
+    pub text: String,
+    pub json: Option<String>,
+}
+
+impl Reporting<'_> {
+    /// All warnings about a change, and no diff.
+    pub const WARNINGS: Self = Self {
+        concerns: Some(&|_| true),
+        diff: DiffForm::None,
+        even_if_unchanged: false,
+    };
+
+    /// Reviews `plan` in another process, so that no failure of the analysis can stop the command.
+    fn start(&self, context: &Context, plan: &Plan) -> Background<Review<ShownDiff>> {
+        Background::start(|| {
+            let locale = locale();
+            let scope = Scope {
+                options: context.options,
+                concerns: self.concerns,
+                diff: (self.diff != DiffForm::None).then_some(&locale),
+            };
+            Review::of(plan, scope, |diff: &Diff| ShownDiff {
+                text: view::diff::text(diff),
+                json: (self.diff == DiffForm::TextAndJson)
+                    .then(|| view::diff::json(diff).to_string()),
+            })
+        })
+    }
+
+    /// Whether there is anything to find out about `plan`, if it `is_carried_out` or else.
+    fn needs_review(&self, plan: &Plan, is_carried_out: bool) -> bool {
+        let differs = plan.changes_anything() || (!is_carried_out && plan.rules_differ());
+        match plan.policy() {
+            Some(_) => differs || self.even_if_unchanged,
+            None => differs && self.diff != DiffForm::None,
+        }
+    }
+
+    fn warn(&self, context: &Context, plan: &Plan, review: &Review<ShownDiff>) {
+        let others = self
+            .concerns
+            .map(|_| warnings_without_analysis(plan, context.options));
+        output::report(review.warnings.iter().chain(others.iter().flatten()));
+        report_as_warnings("cannot tell what the change does", review.failures.clone());
+    }
+}
+
+fn finish(started: Option<Background<Review<ShownDiff>>>) -> Review<ShownDiff> {
+    match started.map(Background::finish) {
+        None => Review::failed(Vec::new()),
+        Some(Ok(review)) => review,
+        Some(Err(error)) => Review::failed(vec![
+            Diagnostic::error(format!("the analysis failed: {}", describe(&error))).help(
+                "check the limits on processes and memory; `polkit-privs lint` examines the host",
+            ),
+        ]),
+    }
+}
 
 #[derive(Clone, Copy, clap::Args)]
 pub struct ChangeArgs {
@@ -48,89 +130,171 @@ impl ChangeArgs {
         make: impl Fn() -> Result<Plan>,
         concerns: impl Fn(&Entry) -> bool,
     ) -> Result<Exit> {
-        let plan = if self.dry_run {
-            self.preview(context, make()?)?
-        } else {
-            self.commit(context, make)?
+        let reporting = Reporting {
+            concerns: Some(&concerns),
+            diff: self.diff_form(),
+            even_if_unchanged: true,
         };
-        if !self.dry_run && !self.quiet && plan.changes_rules() {
-            match Diff::between(&plan.before(), &plan.after(), context.options, &locale()) {
-                Ok(diff) => announce(&format!("\n{}", view::diff::text(&diff))),
-                Err(error) => report_as_warnings(
-                    "the change was made, but its effect cannot be shown",
-                    error.diagnostics,
-                ),
-            }
-        }
+        let (plan, _) = self.run(context, make, reporting)?;
         warn_if_withheld(&plan);
-        warn_of_shortfalls(context, &plan, concerns);
         Ok(Exit::Done)
     }
 
-    /// Carries out the plan that `make` returns, and prints one line if that changed anything.
+    fn diff_form(&self) -> DiffForm {
+        if self.quiet {
+            DiffForm::None
+        } else {
+            DiffForm::Text
+        }
+    }
+
+    /// Previews or carries out the plan that `make` returns, as `--dry-run` says.
+    pub fn run(
+        &self,
+        context: &Context,
+        make: impl Fn() -> Result<Plan>,
+        reporting: Reporting,
+    ) -> Result<(Plan, Option<ShownDiff>)> {
+        match self.dry_run {
+            true => self.preview_with(context, make()?, reporting),
+            false => self.commit_with(context, make, reporting),
+        }
+    }
+
+    /// Carries out the plan that `make` returns. If that changes anything, prints one line and the
+    /// warnings.
     pub fn commit(&self, context: &Context, make: impl Fn() -> Result<Plan>) -> Result<Plan> {
-        let Done { plan, warnings } = commit(&context.root, self.checks(context), make)?;
-        output::report(
-            plan.policy()
-                .into_iter()
-                .flat_map(|policy| &policy.warnings)
-                .chain(&warnings),
-        );
+        Ok(self.commit_with(context, make, Reporting::WARNINGS)?.0)
+    }
+
+    fn commit_with(
+        &self,
+        context: &Context,
+        make: impl Fn() -> Result<Plan>,
+        reporting: Reporting,
+    ) -> Result<(Plan, Option<ShownDiff>)> {
+        // The plan that is made under the lock is nearly always the first one again, so that is
+        // reviewed while the rules are verified and written.
+        let (is_first, early) = (Cell::new(true), RefCell::new(None));
+        let make_and_review = || {
+            let was_first = is_first.replace(false);
+            let plan = make()?;
+            if was_first && plan.changes_anything() && reporting.needs_review(&plan, true) {
+                early.replace(Some((plan.effect(), reporting.start(context, &plan))));
+            }
+            Ok(plan)
+        };
+        let Done { plan, warnings } = commit(&context.root, self.checks(context), make_and_review)?;
+        let of_policy = plan
+            .policy()
+            .into_iter()
+            .flat_map(|policy| &policy.warnings);
+        output::report(of_policy.chain(&warnings));
+        let review = finish(reporting.needs_review(&plan, true).then(|| {
+            let early = early.take().filter(|(effect, _)| *effect == plan.effect());
+            early.map_or_else(|| reporting.start(context, &plan), |(_, started)| started)
+        }));
         match plan.changes_anything() {
             _ if self.quiet => {}
-            true => announce(&format!("{}\n", printable(&plan.summary()))),
+            true => {
+                let counts = review.counts.filter(|_| plan.changes_rules());
+                let counts = counts.map(|it| format!("; {it}")).unwrap_or_default();
+                announce(&format!("{}{counts}\n", printable(&plan.summary())))
+            }
             false if std::io::stdout().is_terminal() && !plan.rules_differ() => {
                 announce("nothing to change\n")
             }
             false => {}
         }
-        Ok(plan)
+        if let Some(diff) = review
+            .diff
+            .as_ref()
+            .filter(|_| !self.quiet && plan.changes_rules())
+        {
+            announce(&format!("\n{}", diff.text));
+        }
+        // A plan that `CHECK_POLKIT_PRIVS` withholds as a whole is for the caller to show.
+        if !plan.rules_differ() || plan.changes_anything() || reporting.needs_review(&plan, true) {
+            reporting.warn(context, &plan, &review);
+        }
+        Ok((plan, review.diff))
     }
 
-    /// Shows what `plan` would do, and fails where carrying it out would.
+    /// Shows what `plan` would do, with the warnings, and fails where carrying it out would.
     pub fn preview(&self, context: &Context, plan: Plan) -> Result<Plan> {
+        let reporting = Reporting {
+            diff: self.diff_form(),
+            ..Reporting::WARNINGS
+        };
+        Ok(self.preview_with(context, plan, reporting)?.0)
+    }
+
+    fn preview_with(
+        &self,
+        context: &Context,
+        plan: Plan,
+        reporting: Reporting,
+    ) -> Result<(Plan, Option<ShownDiff>)> {
         output::report(
             plan.policy()
                 .into_iter()
                 .flat_map(|policy| &policy.warnings),
         );
-        self.show(context, &plan)?;
+        let diff = self.show(context, &plan, reporting)?;
         if plan.changes_anything() {
             output::report(&self.checks(context).rehearse(&plan)?);
         }
-        Ok(plan)
+        Ok((plan, diff))
     }
 
-    /// Shows what `plan` would do.
-    pub fn show(&self, context: &Context, plan: &Plan) -> Result<()> {
-        if self.quiet {
-            return Ok(());
-        }
-        let verb = |is_kept: bool| if is_kept { "write" } else { "remove" };
-        let mut text: String = plan
-            .edits
-            .iter()
-            .map(|(change, _)| {
-                format!(
-                    "would {} {}\n",
-                    verb(change.content.is_some()),
-                    printable(&change.path.to_string_lossy())
-                )
-            })
-            .collect();
-        if plan.rules_differ() {
-            let diff = Diff::between(&plan.before(), &plan.after(), context.options, &locale())?;
-            for file in plan.differing_files() {
-                text += &format!("would {} {}\n", verb(file.wanted.is_some()), file.path);
+    /// Shows what `plan` would do, with the warnings.
+    pub fn show(
+        &self,
+        context: &Context,
+        plan: &Plan,
+        reporting: Reporting,
+    ) -> Result<Option<ShownDiff>> {
+        let review = finish(
+            reporting
+                .needs_review(plan, false)
+                .then(|| reporting.start(context, plan)),
+        );
+        if !self.quiet {
+            // To show the diff is the whole job of a dry run.
+            if self.dry_run && plan.rules_differ() && !review.failures.is_empty() {
+                return Err(Error {
+                    diagnostics: review.failures,
+                });
             }
-            text += &format!("\n{}", view::diff::text(&diff));
+            print_plan(plan, review.diff.as_ref())?;
         }
-        output::print(if text.is_empty() {
-            "nothing to change\n"
-        } else {
-            &text
-        })
+        reporting.warn(context, plan, &review);
+        Ok(review.diff)
     }
+}
+
+fn print_plan(plan: &Plan, diff: Option<&ShownDiff>) -> Result<()> {
+    let verb = |is_kept: bool| if is_kept { "write" } else { "remove" };
+    let mut text: String = plan
+        .edits
+        .iter()
+        .map(|(change, _)| {
+            format!(
+                "would {} {}\n",
+                verb(change.content.is_some()),
+                printable(&change.path.to_string_lossy())
+            )
+        })
+        .collect();
+    for file in plan.differing_files() {
+        text += &format!("would {} {}\n", verb(file.wanted.is_some()), file.path);
+    }
+    text.extend(diff.map(|diff| format!("\n{}", diff.text)));
+    output::print(if text.is_empty() {
+        "nothing to change\n"
+    } else {
+        &text
+    })
 }
 
 /// Warns if an edit is saved but `CHECK_POLKIT_PRIVS` keeps it from being applied.
@@ -142,54 +306,6 @@ pub fn warn_if_withheld(plan: &Plan) {
             sysconfig::PATH
         ));
         output::report([&warning.help("set it to \"set\" and run set_polkit_default_privs")]);
-    }
-}
-
-/// Warns of the administrator's lines that `plan` installs and that will not do what they say.
-pub fn warn_of_shortfalls(context: &Context, plan: &Plan, concerns: impl Fn(&Entry) -> bool) {
-    let Some(policy) = plan.policy() else { return };
-    if policy.administrators.is_some() {
-        warn_of_administrators(context, &plan.after(), policy);
-    }
-    let entries: Vec<_> = policy
-        .local_entries()
-        .filter(|entry| concerns(entry))
-        .collect();
-    if entries.is_empty() {
-        return;
-    }
-    let find = || -> Result<Vec<Diagnostic>> {
-        let Some(authority) = Authority::load_if_any_action(&plan.after(), context.options)? else {
-            return Ok(Vec::new());
-        };
-        if !authority.version().has_rules() {
-            let warning = Diagnostic::warning(format!(
-                "polkit {} reads no .rules files, so the profiles have no effect",
-                authority.version()
-            ));
-            return Ok(vec![warning.help("upgrade polkit, or write .pkla files")]);
-        }
-        let found = shortfalls(&authority, &policy.overrides, entries)?;
-        let more = found.len().checked_sub(MOST_SHORTFALLS + 1).map(|more| {
-            Diagnostic::warning(format!(
-                "{} will not have the stated effect either",
-                count(more + 1, "more line", "more lines")
-            ))
-            .help("`polkit-privs lint` lists them all")
-        });
-        Ok(found
-            .iter()
-            .take(MOST_SHORTFALLS)
-            .map(|shortfall| shortfall.warning(&authority))
-            .chain(more)
-            .collect())
-    };
-    match find() {
-        Ok(warnings) => output::report(&warnings),
-        Err(error) => report_as_warnings(
-            "cannot tell whether the local lines have their effect",
-            error.diagnostics,
-        ),
     }
 }
 

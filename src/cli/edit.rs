@@ -8,7 +8,7 @@ use std::process::Command;
 use anyhow::{Context as _, ensure};
 
 use super::arguments::Context;
-use super::change::{ChangeArgs, warn_if_withheld, warn_of_shortfalls};
+use super::change::{ChangeArgs, Reporting, warn_if_withheld};
 use super::{Exit, output};
 use crate::change::{FileChange, Plan, require_write_access};
 use crate::error::{Diagnostic, Error, Location, Result};
@@ -103,8 +103,7 @@ fn edit_until_valid(
             return output::print(&format!("the file is unchanged{advice}\n")).map(|()| Exit::Done);
         }
         let choice = match save(&content).and_then(|plan| change.preview(context, plan)) {
-            Ok(plan) => {
-                warn_of_shortfalls(context, &plan, |_| true);
+            Ok(_) => {
                 if change.dry_run {
                     return Ok(Exit::Done);
                 }
@@ -121,7 +120,11 @@ fn edit_until_valid(
         };
         match choice {
             's' | 'y' => {
-                warn_if_withheld(&change.commit(context, || save(&content))?);
+                let reporting = Reporting {
+                    concerns: None,
+                    ..Reporting::WARNINGS
+                };
+                warn_if_withheld(&change.run(context, || save(&content), reporting)?.0);
                 return Ok(Exit::Done);
             }
             'e' => {}

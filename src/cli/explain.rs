@@ -6,9 +6,11 @@ use serde_json::json;
 use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
 use super::output::{self, BOLD, PLAIN, YELLOW, paint, paragraph};
 use super::{Exit, view};
+use crate::analysis::{Analysis, Space};
 use crate::authority::{Authority, Depth};
 use crate::error::Result;
 use crate::explain::advice::{Advice, advise};
+use crate::explain::declined::declined;
 use crate::explain::explanation::{Explainer, Explanation};
 use crate::explain::notes::notes;
 use crate::live::process::{self, NamedBy};
@@ -92,13 +94,21 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
         .collect();
     let decisions = authority.decide_cells(&cells, &subjects, Depth::Trace)?;
     let explainer = Explainer::new(authority);
+    let space = Space::default();
+    let analysis = Analysis::new(&space, authority, explainer.installed());
     let mut answers = Vec::new();
-    for ((explanation, subject), decision) in explainer
+    for ((mut explanation, subject), decision) in explainer
         .explain(&cells, &subjects, &decisions)?
         .into_iter()
         .zip(&subjects)
         .zip(&decisions)
     {
+        explanation.add_declined(declined(
+            &analysis,
+            explainer.installed(),
+            (action, subject),
+            decision,
+        ));
         answers.push(Answer {
             explanation,
             notes: notes(authority, action, subject, decision)?,
@@ -125,11 +135,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
                 paint(BOLD, &action.id),
                 paint(PLAIN, description)
             );
-            for (key, value) in details
-                .into_iter()
-                .flatten()
-                .filter(|_| args.program.is_some())
-            {
+            for (key, value) in details.into_iter().flatten() {
                 text += &format!("  {}\n", paint(PLAIN, format!("{key}={value}")));
             }
             text.extend(

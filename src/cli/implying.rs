@@ -1,45 +1,21 @@
 //! The lines of `set --with-implying`, which `set`, `unset` and `reset` add and remove.
 
 use super::arguments::Context;
+use crate::analysis::{Analysis, Space};
 use crate::authority::Authority;
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::explain::effect::{Cause, shortfalls};
-use crate::model::{Authorization, Triple};
+use crate::explain::effect::{Cause, ineffective_entries};
+use crate::profile::Statement;
 use crate::profile::edit::LocalFile;
-use crate::profile::{Statement, Value};
 
 /// A line that `imply` defeats, and the lines that would stop that.
 type Defeated = (Statement, Vec<Statement>);
 
 /// Adds the lines that keep implying actions from granting what `statement` restricts.
 pub fn add(context: &Context, local: &mut LocalFile, statement: &Statement) -> Result<()> {
-    if statement.conditions.is_empty() {
-        let found = defeated(context, local, |line| line.is_about(statement))?;
-        return add_all(local, &found);
-    }
-    // polkitd checks an implying action with the same details, so the same conditions apply to it.
-    let wide = Statement {
-        conditions: Vec::new(),
-        ..statement.clone()
-    };
-    let mut trial = local.clone();
-    trial.set(&wide)?;
-    let (found, present) = (
-        defeated(context, &trial, |line| line.is_about(&wide))?,
-        local.implying(statement),
-    );
-    for line in found.into_iter().flat_map(|(_, lines)| lines) {
-        let line = Statement {
-            conditions: statement.conditions.clone(),
-            values: Triple::from_fn(|field| without_keep(line.values.get(field))),
-            ..line
-        };
-        if !present.iter().any(|old| old.is_about(&line)) {
-            local.add_implying(&line, statement)?;
-        }
-    }
-    Ok(())
+    let found = defeated(context, local, |line| line.is_about(statement))?;
+    add_all(local, &found)
 }
 
 /// Follows the removal of the lines `removed` from the file that was `before`: adds lines for each
@@ -92,23 +68,16 @@ fn defeated(
     };
     let authority = Authority::load_with(&plan.after(), context.options)?;
     let entries = policy.local_entries().filter(|entry| wanted(entry));
-    let found = shortfalls(&authority, &policy.overrides, entries)?.into_iter();
+    let space = Space::default();
+    let analysis = Analysis::new(&space, &authority, Some(&policy.overrides));
+    let found = ineffective_entries(&analysis, &policy.overrides, entries)?.into_iter();
     Ok(found
-        .filter_map(|shortfall| match shortfall.cause {
+        .filter_map(|ineffective| match ineffective.cause {
             Cause::Implied { remedy, .. } => Some((
-                shortfall.entry.statement.clone(),
+                ineffective.entry.statement.clone(),
                 remedy.statements().collect(),
             )),
             _ => None,
         })
         .collect())
-}
-
-/// A line with conditions cannot have a `*_keep` result.
-fn without_keep(value: Value) -> Value {
-    match value.result() {
-        Some(Authorization::AuthAdminKeep) => Value::Result(Authorization::AuthAdmin),
-        Some(Authorization::AuthSelfKeep) => Value::Result(Authorization::AuthSelf),
-        _ => value,
-    }
 }

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 
 use serde_json::{Value, json};
 
-use super::arguments::{Context, Format, locale, profile_names};
-use super::change::{ChangeArgs, report_as_warnings, warn_of_shortfalls};
-use super::{Exit, output, view};
-use crate::analysis::diff::Diff;
+use super::arguments::{Context, Format, profile_names};
+use super::change::{ChangeArgs, DiffForm, Reporting, ShownDiff, report_as_warnings};
+use super::{Exit, output};
 use crate::authority::Options;
 use crate::change::Plan;
 use crate::change::push::{Kind, Owner, Parcel, Push};
@@ -103,21 +102,12 @@ fn run_for_json(
         quiet: true,
         ..change
     };
-    let plan = match change.dry_run {
-        true => silent.preview(context, make()?)?,
-        false => silent.commit(context, make)?,
+    let reporting = Reporting {
+        diff: DiffForm::TextAndJson,
+        ..Reporting::WARNINGS
     };
-    let diff = plan
-        .changes_rules()
-        .then(|| Diff::between(&plan.before(), &plan.after(), context.options, &locale()))
-        .transpose()
-        .unwrap_or_else(|error| {
-            report_as_warnings("the push's effect cannot be shown", error.diagnostics);
-            None
-        });
-    if plan.changes_anything() {
-        warn_of_shortfalls(context, &plan, |_| true);
-    }
+    let (plan, diff) = silent.run(context, make, reporting)?;
+    let diff = diff.filter(|_| plan.changes_rules());
     let changed = plan.changes_anything() || was_interrupted;
     match output::print_json(&to_json(&plan, changed, diff.as_ref())) {
         // Exit 1 promises that nothing was changed.
@@ -129,7 +119,7 @@ fn run_for_json(
     Ok(())
 }
 
-fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
+fn to_json(plan: &Plan, changed: bool, diff: Option<&ShownDiff>) -> Value {
     let files = plan.edits.iter().map(|(change, previous)| {
         json!({
             "path": change.path,
@@ -137,14 +127,14 @@ fn to_json(plan: &Plan, changed: bool, diff: Option<&Diff>) -> Value {
             "after": change.content.as_deref().map(encoding::readable),
         })
     });
-    let plain = |diff| anstream::adapter::strip_str(&view::diff::text(diff)).to_string();
+    let plain = |diff: &ShownDiff| anstream::adapter::strip_str(&diff.text).to_string();
     json!({
         "changed": changed,
         "rules_changed": plan.changes_rules(),
         "profiles": plan.policy().map(|policy| &policy.profiles),
         "digest": plan.wanted.as_ref().map(|(_, rules)| &rules.digest),
         "files": files.collect::<Vec<_>>(),
-        "diff": diff.map(view::diff::json),
+        "diff": diff.and_then(|diff| serde_json::from_str::<Value>(diff.json.as_ref()?).ok()),
         "diff_text": diff.map(plain),
     })
 }

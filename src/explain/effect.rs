@@ -1,26 +1,28 @@
 //! Whether profile lines have the effect that they state, with every other file in play.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::BTreeMap;
+use std::rc::Rc;
 
-use super::remedy::{self, Remedy};
-use crate::analysis::cast::{Actor, Cast};
+use rustc_hash::FxHashMap;
+
+use super::remedy::{Claim, Remedy, RemedyFinder, earlier_rule};
+use crate::analysis::{Analysis, Diagram, Outcome, Undetermined, Witness, lines};
 use crate::authority::actions::Action;
-use crate::authority::{Authority, Decision, Depth};
+use crate::authority::{Authority, Depth};
 use crate::error::{Diagnostic, Location, Result};
 use crate::mechanism::Mechanism;
-use crate::model::{Authorization, Field, Identity, Session, Subject};
+use crate::model::{Authorization, Identity, IdentityKind};
 use crate::profile::{Entry, Overrides};
 
-/// A question on which a line falls short.
+/// A request that a line decides, and that gets another result. The evaluator has confirmed it.
 #[derive(Clone, Debug)]
-pub struct Witness {
-    pub action: String,
-    pub actor: Actor,
-    pub session: Session,
+pub struct Mismatch {
+    pub witness: Witness,
     pub stated: Authorization,
     pub actual: Authorization,
 }
 
+/// Why an entry does not have its stated effect.
 #[derive(Clone, Debug)]
 pub enum Cause {
     /// It matches no installed action.
@@ -33,18 +35,27 @@ pub enum Cause {
     Root,
     /// The action `by` is authorized, and implies this one.
     Implied {
-        witness: Witness,
-        by: String,
+        mismatch: Mismatch,
+        by: Rc<str>,
         remedy: Remedy,
     },
     /// A rule that runs before ours answers otherwise.
-    Preempted { witness: Witness, by: Location },
+    Preempted { mismatch: Mismatch, by: Location },
+    /// The policy for one of its actions is too large to work out.
+    Undetermined(Undetermined),
 }
 
 #[derive(Clone, Debug)]
-pub struct Shortfall<'a> {
+pub struct IneffectiveEntry<'a> {
     pub entry: &'a Entry,
     pub cause: Cause,
+}
+
+/// What gives a request another result than its line states.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Overruled {
+    ByRule(Location, Authorization),
+    ByImplying(Rc<str>),
 }
 
 /// Whether a mechanism is known to have root checked for an action that `entry` matches.
@@ -57,238 +68,209 @@ pub fn checks_root(authority: &Authority, entry: &Entry) -> bool {
         })
 }
 
-/// The ways in which `entries` fall short, in their order. `authority` has the rules for
-/// `overrides` installed.
-pub fn shortfalls<'a>(
-    authority: &Authority,
+/// Those of `entries` that do not have their stated effect, in their order. The host of `analysis`
+/// has the rules for `overrides` installed.
+pub fn ineffective_entries<'a>(
+    analysis: &Analysis,
     overrides: &'a Overrides,
     entries: impl IntoIterator<Item = &'a Entry>,
-) -> Result<Vec<Shortfall<'a>>> {
-    let entries: Vec<_> = entries.into_iter().collect();
-    let ranks: HashMap<_, _> = entries
-        .iter()
-        .enumerate()
-        .map(|(rank, entry)| (&entry.location, rank))
+) -> Result<Vec<IneffectiveEntry<'a>>> {
+    let (authority, entries) = (analysis.authority, Vec::from_iter(entries));
+    let ranks: FxHashMap<_, _> = (entries.iter().map(|entry| &entry.location))
+        .zip(0..)
         .collect();
-    let cast = Cast::gather(&[authority], 0)?;
-    let subjects = cast.subjects(authority, &Session::LOGINS)?;
-    let mut trial = Trial {
-        authority,
-        overrides,
-        cast: &cast,
-        subjects: &subjects,
-        found: BTreeMap::new(),
-        strictest: HashMap::new(),
+    let rank_of = |index: usize| {
+        ranks
+            .get(&overrides.entries().get(index)?.location)
+            .copied()
     };
-    let mut matched = HashSet::<usize>::new();
-    let (mut cells, mut claims) = (Vec::new(), Vec::new());
+    // By the entry's rank, and the earlier rule that is to blame if one is.
+    let mut causes = BTreeMap::<(usize, Option<Location>), Cause>::new();
+    let mut is_matched = vec![false; entries.len()];
     for action in authority.actions().iter() {
         let matching = overrides.matching(&action.id);
-        let ours: Vec<_> = matching
-            .iter()
-            .filter_map(|(_, entry)| ranks.get(&entry.location))
-            .collect();
-        for (index, subject) in subjects.iter().enumerate().filter(|_| !ours.is_empty()) {
-            let winner = Overrides::last_say(&matching, subject.field(), |line| {
-                line.applies(&subject.details, |identity| {
-                    authority.accounts().holds(subject, identity)
-                })
-            });
-            let claim = winner.and_then(|(_, entry)| {
-                Some((
-                    *ranks.get(&entry.location)?,
-                    entry,
-                    entry.values.get(subject.field()).result()?,
-                ))
-            });
-            cells.extend(claim.map(|_| (action, index)));
-            claims.extend(claim);
+        let ours = Vec::from_iter(matching.iter().filter_map(|&(index, _)| rank_of(index)));
+        let Some(&last) = ours.last() else { continue };
+        for rank in ours {
+            is_matched
+                .get_mut(rank)
+                .into_iter()
+                .for_each(|it| *it = true);
         }
-        matched.extend(ours);
-    }
-    for (cells, claims) in cells.chunks(20_000).zip(claims.chunks(20_000)) {
-        for ((&cell, &claim), decision) in
-            cells
-                .iter()
-                .zip(claims)
-                .zip(authority.decide_cells(cells, &subjects, Depth::Result)?)
-        {
-            trial.judge(cell, claim, &decision)?;
-        }
-    }
-    let mut found: Vec<_> = trial
-        .found
-        .into_iter()
-        .map(|((rank, _), shortfall)| (rank, shortfall))
-        .collect();
-    for (rank, &entry) in entries.iter().enumerate() {
-        let is_root = |actor: Actor| {
-            actor
-                .subjects(authority, &[Session::None])
-                .map(|subjects| subjects.iter().any(|subject| subject.uid == Some(0)))
-        };
-        let canonical = entry
-            .identity
-            .as_ref()
-            .map(|it| authority.accounts().canonical(it));
-        if let Some(canonical) = canonical.transpose()?.flatten() {
-            let cause = Cause::Alias(canonical);
-            found.push((rank, Shortfall { entry, cause }));
+        if !may_be_overruled(analysis, action) {
             continue;
         }
-        let cause = match &entry.identity {
-            _ if !matched.contains(&rank) => Cause::UnknownAction,
-            Some(identity) if !authority.accounts().knows(identity)? => Cause::UnknownIdentity,
-            Some(identity)
-                if is_root(Actor::of(Some(identity)))? && !checks_root(authority, entry) =>
-            {
-                Cause::Root
-            }
-            _ => continue,
+        let winners = lines::winners(analysis.space, overrides, &action.id);
+        let claims = analysis.space.map(&winners, |winner| {
+            let (index, value) = (*winner)?;
+            Some(Claim {
+                entry: rank_of(index)?,
+                stated: value.result()?,
+            })
+        });
+        if let Err(reason) = find_causes(analysis, action, &entries, &claims, &mut causes) {
+            let cause = Cause::Undetermined(analysis.locate(&action.id, reason));
+            causes.entry((last, None)).or_insert(cause);
+        }
+    }
+    let mut found = confirmed(analysis, causes)?;
+    for (rank, (entry, is_matched)) in entries.iter().zip(is_matched).enumerate() {
+        let cause = match is_matched {
+            true => fault_of_identity(authority, entry)?,
+            false => Some(Cause::UnknownAction),
         };
-        found.push((rank, Shortfall { entry, cause }));
+        found.extend(cause.map(|cause| (rank, cause)));
     }
     found.sort_by_key(|&(rank, _)| rank);
-    Ok(found.into_iter().map(|(_, shortfall)| shortfall).collect())
+    let with_entry = |(rank, cause)| {
+        Some(IneffectiveEntry {
+            entry: *entries.get::<usize>(rank)?,
+            cause,
+        })
+    };
+    Ok(found.into_iter().filter_map(with_entry).collect())
 }
 
-struct Trial<'a, 'b> {
-    authority: &'b Authority,
-    overrides: &'a Overrides,
-    cast: &'b Cast,
-    subjects: &'b [Subject],
-    /// By the entry's rank, and the earlier rule that is to blame if one is.
-    found: BTreeMap<(usize, Option<Location>), Shortfall<'a>>,
-    /// The answers of [`Trial::strictest`], each of which costs a decision for every subject.
-    strictest: HashMap<(String, Option<Identity>, Field), Authorization>,
+fn may_be_overruled(analysis: &Analysis, action: &Action) -> bool {
+    let has_earlier_rule = |own: Diagram<Outcome>| {
+        let mut outcomes = own.values().iter();
+        own.is_too_large() || outcomes.any(|it| earlier_rule(analysis, action, it).is_some())
+    };
+    analysis
+        .authority
+        .actions()
+        .impliers(&action.id)
+        .next()
+        .is_some()
+        || has_earlier_rule(analysis.own(action))
 }
 
-impl<'a> Trial<'a, '_> {
-    fn judge(
-        &mut self,
-        (action, index): (&Action, usize),
-        (rank, entry, stated): (usize, &'a Entry, Authorization),
-        decision: &Decision,
-    ) -> Result<()> {
-        let (Some(subject), Some(actor)) = (
-            self.subjects.get(index),
-            self.cast.actors.get(index / Session::LOGINS.len()),
-        ) else {
-            return Ok(());
-        };
-        let Some(actual) = decision.result().filter(|&actual| actual != stated) else {
-            return Ok(());
-        };
-        let witness = Witness {
-            action: action.id.clone(),
-            actor: actor.clone(),
-            session: subject.session(),
-            stated,
-            actual,
-        };
-        if let Some(by) =
-            remedy::beyond_reach(self.authority, decision).filter(|_| decision.own != stated)
-        {
-            let cause = Cause::Preempted {
-                witness,
-                by: by.clone(),
-            };
-            self.found
-                .entry((rank, Some(by.clone())))
-                .or_insert(Shortfall { entry, cause });
-        } else if let Some((by, _)) = decision.implied_by.as_deref() {
-            let cause = Cause::Implied {
-                witness,
-                by: by.clone(),
-                remedy: Remedy::default(),
-            };
-            let mut shortfall = self
-                .found
-                .remove(&(rank, None))
-                .unwrap_or(Shortfall { entry, cause });
-            if let Cause::Implied { remedy, .. } = &mut shortfall.cause {
-                self.extend(remedy, entry, action, subject, stated)?;
-            }
-            self.found.insert((rank, None), shortfall);
+/// Adds to `causes` what overrules the `claims` on `action`.
+fn find_causes(
+    analysis: &Analysis,
+    action: &Action,
+    entries: &[&Entry],
+    claims: &Diagram<Option<Claim>>,
+    causes: &mut BTreeMap<(usize, Option<Location>), Cause>,
+) -> Result<(), Undetermined> {
+    let space = analysis.space;
+    // Which line allows an implying action is left out, so that this stays as small as the result.
+    let overruling = space.map(&analysis.decisions(action), |outcome| {
+        match &outcome.implied_by {
+            Some(id) => Some(Overruled::ByImplying(id.clone())),
+            None => earlier_rule(analysis, action, outcome)
+                .map(|rule| Overruled::ByRule(rule, outcome.result)),
         }
-        Ok(())
+    });
+    let overruled = space.zip(claims, &overruling, |claim, by| {
+        let (claim, by) = ((*claim)?, by.clone()?);
+        (by.result() != claim.stated).then_some((claim, by))
+    });
+    let mut finder = RemedyFinder::new(analysis, action, claims);
+    for (found, request) in space.examples(&overruled)? {
+        let Some((claim, by)) = found.as_ref().filter(|_| request.depends_on.is_none()) else {
+            continue;
+        };
+        let mismatch = Mismatch {
+            witness: Witness {
+                action: action.id.clone(),
+                request,
+            },
+            stated: claim.stated,
+            actual: by.result(),
+        };
+        let (key, cause) = match by.clone() {
+            Overruled::ByRule(by, _) => (Some(by.clone()), Cause::Preempted { mismatch, by }),
+            Overruled::ByImplying(by) => (
+                None,
+                Cause::Implied {
+                    mismatch,
+                    by,
+                    remedy: Remedy::default(),
+                },
+            ),
+        };
+        if let (Cause::Implied { remedy, .. }, Overruled::ByImplying(_), Some(entry)) = (
+            causes.entry((claim.entry, key)).or_insert(cause),
+            by,
+            entries.get(claim.entry),
+        ) {
+            finder.extend(remedy, claim.entry, entry)?;
+        }
     }
+    Ok(())
+}
 
-    /// Adds the lines that take the implying actions from `subject`, and loosen nothing for anyone.
-    fn extend(
-        &mut self,
-        remedy: &mut Remedy,
-        entry: &Entry,
-        action: &Action,
-        subject: &Subject,
-        stated: Authorization,
-    ) -> Result<()> {
-        let (field, accounts) = (subject.field(), self.authority.accounts());
-        for (implying, decisions) in
-            remedy::implying(self.authority, action, std::slice::from_ref(subject))?
-        {
-            if decisions.iter().any(|decision| {
-                decision.own != Authorization::Yes || remedy.is_obstructed(self.authority, decision)
-            }) {
-                continue;
-            }
-            // A grant that only one identity has is taken from that identity alone.
-            let granting = self.overrides.line_for(&implying.id, subject, accounts);
-            let identity = entry
-                .identity
-                .as_ref()
-                .or(granting.and_then(|line| line.identity.as_ref()));
-            let strictest = self.strictest(implying, identity, field)?;
-            remedy.limit(identity, &implying.id, field, strictest.min(stated));
+impl Overruled {
+    fn result(&self) -> Authorization {
+        match self {
+            Self::ByRule(_, result) => *result,
+            Self::ByImplying(_) => Authorization::Yes,
         }
-        Ok(())
-    }
-
-    /// The strictest own result that anybody who is `identity` now has in `field` of `action`.
-    fn strictest(
-        &mut self,
-        action: &Action,
-        identity: Option<&Identity>,
-        field: Field,
-    ) -> Result<Authorization> {
-        let key = (action.id.clone(), identity.cloned(), field);
-        if let Some(&known) = self.strictest.get(&key) {
-            return Ok(known);
-        }
-        let is_affected = |other: &Subject| {
-            other.field() == field
-                && identity.is_none_or(|identity| self.authority.accounts().holds(other, identity))
-        };
-        let affected = self
-            .subjects
-            .iter()
-            .enumerate()
-            .filter(|(_, other)| is_affected(other))
-            .map(|(index, _)| ((action, index), 0));
-        let present = self
-            .authority
-            .decide_alone(affected, self.subjects, Depth::Result)?;
-        let results = present.iter().map(|decision| decision.own);
-        let strictest = results.fold(Authorization::Yes, Ord::min);
-        self.strictest.insert(key, strictest);
-        Ok(strictest)
     }
 }
 
-impl Witness {
+/// The `causes`, with their entries' ranks. One that the evaluator does not confirm is undetermined.
+fn confirmed(
+    analysis: &Analysis,
+    causes: BTreeMap<(usize, Option<Location>), Cause>,
+) -> Result<Vec<(usize, Cause)>> {
+    let witnesses = causes
+        .values()
+        .filter_map(|cause| Some(&cause.mismatch()?.witness));
+    let questions = witnesses
+        .map(|it| Ok((analysis.authority.action(&it.action)?, &it.request)))
+        .collect::<Result<Vec<_>>>()?;
+    let mut decisions = analysis.evaluate(&questions, Depth::Result)?.into_iter();
+    let check = |((rank, _), cause): (_, Cause)| match cause.mismatch() {
+        Some(Mismatch {
+            witness, actual, ..
+        }) if decisions.next().flatten().and_then(|it| it.result()) != Some(*actual) => {
+            let reason = analysis.locate(&witness.action, witness.request.doubt());
+            (rank, Cause::Undetermined(reason))
+        }
+        _ => (rank, cause),
+    };
+    Ok(causes.into_iter().map(check).collect())
+}
+
+fn fault_of_identity(authority: &Authority, entry: &Entry) -> Result<Option<Cause>> {
+    let (accounts, Some(identity)) = (authority.accounts(), &entry.identity) else {
+        return Ok(None);
+    };
+    if let Some(canonical) = accounts.canonical(identity)? {
+        return Ok(Some(Cause::Alias(canonical)));
+    }
+    if !accounts.knows(identity)? {
+        return Ok(Some(Cause::UnknownIdentity));
+    }
+    let is_root = identity.kind == IdentityKind::User
+        && accounts
+            .user(&identity.name)?
+            .is_some_and(|user| user.uid == 0);
+    Ok((is_root && !checks_root(authority, entry)).then_some(Cause::Root))
+}
+
+impl Cause {
+    fn mismatch(&self) -> Option<&Mismatch> {
+        match self {
+            Self::Implied { mismatch, .. } | Self::Preempted { mismatch, .. } => Some(mismatch),
+            _ => None,
+        }
+    }
+}
+
+impl Mismatch {
     fn describe(&self) -> String {
+        let Witness { action, request } = &self.witness;
         format!(
-            "{} gives `{}` to {}, {}, not `{}`",
-            self.action,
-            self.actual,
-            self.actor,
-            self.session.meaning(),
-            self.stated
+            "{action} gives `{}` to {request}, not `{}`",
+            self.actual, self.stated
         )
     }
 }
 
-impl Shortfall<'_> {
+impl IneffectiveEntry<'_> {
     /// A warning at the entry, with what would achieve it.
     pub fn warning(&self, authority: &Authority) -> Diagnostic {
         let Self { entry, cause } = self;
@@ -327,14 +309,18 @@ impl Shortfall<'_> {
                 ),
                 "the line can count from polkit 125, where a mechanism has root checked".to_owned(),
             ),
-            Cause::Preempted { witness, by } => (
-                format!("{}: {by} answers first", witness.describe()),
+            Cause::Undetermined(reason) => (
+                format!("cannot tell whether this line has its effect: {reason}"),
+                "`polkit-privs explain` decides single requests".to_owned(),
+            ),
+            Cause::Preempted { mismatch, by } => (
+                format!("{}: {by} answers first", mismatch.describe()),
                 "no profile line can overrule that file; change it, or give it a name that \
                  sorts after 90-default-privs.rules"
                     .to_owned(),
             ),
             Cause::Implied {
-                witness,
+                mismatch,
                 by,
                 remedy,
             } => {
@@ -355,7 +341,7 @@ impl Shortfall<'_> {
                     )
                 });
                 (
-                    format!("{}: {by} is allowed and implies it", witness.describe()),
+                    format!("{}: {by} is allowed and implies it", mismatch.describe()),
                     obstacles.chain(advice).collect::<Vec<_>>().join("\n"),
                 )
             }

@@ -5,62 +5,18 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use super::{notes, remedy};
+use super::step::step;
+pub use super::step::{Step, StepKind};
+use super::{caveats, notes, remedy};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Authenticators, Basis};
 use crate::authority::rules::{Chain, TraceEvent};
-use crate::authority::{Authority, Decision, Depth, VersionSource};
+use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Location, Result};
-use crate::generate::status::{State, Status};
-use crate::generate::{RULES_PATH, is_generated};
+use crate::generate::is_generated;
 use crate::model::{Identity, Session, Subject};
-use crate::profile::{Overrides, Policy, Statement, resolve};
+use crate::profile::{Overrides, Policy, Statement};
 use crate::text::count;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum StepKind {
-    Root,
-    Default,
-    Profile,
-    Rule,
-    Pkla,
-    NotAsked,
-    Implied,
-    Helper,
-    /// Something other than a helper leaves the answer open.
-    Undetermined,
-    Log,
-}
-
-impl StepKind {
-    pub fn label(self) -> &'static str {
-        match self {
-            Self::Root => "root",
-            Self::Default => "upstream default",
-            Self::Profile => "profile line",
-            Self::Rule => "rule",
-            Self::Pkla => ".pkla entry",
-            Self::NotAsked => "not asked",
-            Self::Implied => "implied",
-            Self::Helper => "helper",
-            Self::Undetermined => "undetermined",
-            Self::Log => "polkit.log",
-        }
-    }
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
-pub struct Step {
-    pub kind: StepKind,
-    /// What it gives, or would have given.
-    pub result: Option<&'static str>,
-    #[serde(flatten)]
-    pub location: Option<Location>,
-    /// Whether the result comes from here.
-    pub decides: bool,
-    pub note: String,
-}
 
 #[derive(Clone, Debug, Serialize)]
 pub struct Explanation {
@@ -78,6 +34,15 @@ pub struct Explanation {
     pub steps: Vec<Step>,
 }
 
+impl Explanation {
+    /// Adds the steps of what `declined`, after those of the default and the profile lines.
+    pub fn add_declined(&mut self, declined: Vec<Step>) {
+        let is_earlier = |it: &&Step| matches!(it.kind, StepKind::Default | StepKind::Profile);
+        let place = self.steps.iter().take_while(is_earlier).count();
+        self.steps.splice(place..place, declined);
+    }
+}
+
 pub struct Explainer<'a> {
     authority: &'a Authority,
     /// The profiles, if they can be read, and whether they are what is installed.
@@ -90,54 +55,12 @@ pub struct Explainer<'a> {
 
 impl<'a> Explainer<'a> {
     pub fn new(authority: &'a Authority) -> Self {
-        let mut caveats = Vec::new();
-        let (version, expiry) = (authority.version(), notes::expiry_on(authority));
-        if *authority.version_source() == VersionSource::Assumed {
-            caveats.push(format!(
-                "The version of polkit was not found, so the newest, {version}, is \
-                 assumed; --polkit-version sets it."
-            ));
-        }
-        caveats.extend(version.note_if_unknown().map(|note| note.message + "."));
-        if !version.has_rules() {
-            caveats.push(format!(
-                "polkit {version} reads no .rules files, so the profiles have no effect."
-            ));
-            return Self {
-                authority,
-                policy: None,
-                caveats,
-                expiry,
-            };
-        }
-        let configured = resolve(authority.root())
-            .and_then(|policy| Ok((Status::of(authority.root(), &policy)?, policy)));
-        caveats.extend(match &configured {
-            Ok((
-                Status {
-                    state: State::Current,
-                    ..
-                },
-                _,
-            )) => None,
-            Ok((Status { state, reason, .. }, _)) => Some(format!(
-                "{RULES_PATH} is {}: {reason}. `polkit-privs diff` shows what applying \
-                 would change.",
-                state.as_str()
-            )),
-            Err(_) => Some(
-                "The profiles cannot be read, so their lines are not shown and the \
-                 installed rules may be stale; `polkit-privs status` says why."
-                    .to_owned(),
-            ),
-        });
+        let (caveats, policy) = caveats::about_host(authority);
         Self {
             authority,
-            policy: configured
-                .ok()
-                .map(|(status, policy)| (policy, status.state == State::Current)),
+            policy,
             caveats,
-            expiry,
+            expiry: notes::expiry_on(authority),
         }
     }
 
@@ -428,22 +351,6 @@ impl<'a> Explainer<'a> {
             ));
         }
         steps
-    }
-}
-
-fn step(
-    kind: StepKind,
-    result: Option<&'static str>,
-    location: Option<&Location>,
-    decides: bool,
-    note: String,
-) -> Step {
-    Step {
-        kind,
-        result,
-        location: location.cloned(),
-        decides,
-        note,
     }
 }
 

@@ -1,72 +1,50 @@
 //! The lines that keep `imply` from granting an action.
 
 use std::collections::BTreeMap;
+use std::rc::Rc;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use crate::analysis::{Analysis, Diagram, Outcome, Set, Source, Undetermined, lines};
 use crate::authority::actions::Action;
-use crate::authority::{Authority, Decision, Depth};
-use crate::error::{Location, Result};
+use crate::authority::rules::Chain;
+use crate::authority::{Authority, Decision};
+use crate::error::Location;
 use crate::generate::runs_earlier;
-use crate::model::{Authorization, Field, Identity, Subject, Triple};
-use crate::profile::{ActionPattern, Statement, Value};
+use crate::model::{Authorization, Field, Identity, Triple};
+use crate::profile::{ActionPattern, Condition, Entry, Statement, Value};
 
-/// Lines to add at the end of the local file, merged by identity and action.
+/// The lines for one action whose value is worked out for their own identity and conditions, which
+/// takes a pass over the policy for each. Further ones get the value that is safe for everyone.
+const MOST_EXACT_LINES: usize = 24;
+
+/// Lines to add at the end of the local file, merged by identity, action and conditions.
 #[derive(Clone, Debug, Default)]
 pub struct Remedy {
-    lines: BTreeMap<(Option<Identity>, ActionPattern), Triple<Value>>,
+    lines: BTreeMap<(Option<Identity>, ActionPattern, Vec<Condition>), Triple<Value>>,
     /// Rules that run before ours and grant an implying action, which no line can stop.
     pub obstacles: Vec<Location>,
 }
 
 impl Remedy {
-    /// Gives `field` of `action` at most `result`.
-    pub fn limit(
-        &mut self,
-        identity: Option<&Identity>,
-        action: &str,
-        field: Field,
-        result: Authorization,
-    ) {
-        let Ok(action) = ActionPattern::new(action) else {
-            return;
-        };
-        let values = self
-            .lines
-            .entry((identity.cloned(), action))
-            .or_insert(Triple::all(Value::Inherit));
-        let strictest = Value::Result(
-            values
-                .get(field)
-                .result()
-                .map_or(result, |earlier| earlier.min(result)),
-        );
-        *values = Triple::from_fn(|other| {
-            if other == field {
-                strictest
-            } else {
-                values.get(other)
-            }
+    /// Adds `line`. Where an earlier one is about the same, the stricter value counts.
+    fn add(&mut self, line: Statement) {
+        let key = (line.identity, line.action, line.conditions);
+        let values = self.lines.entry(key).or_insert(line.values);
+        *values = Triple::from_fn(|field| {
+            let results = [*values, line.values].map(|it| it.get(field).result());
+            (results.into_iter().flatten().min()).map_or(Value::Inherit, Value::Result)
         });
-    }
-
-    /// Notes a rule that no line can overrule, if `decision` comes from one. Tells whether it does.
-    pub fn is_obstructed(&mut self, authority: &Authority, decision: &Decision) -> bool {
-        let Some(obstacle) = beyond_reach(authority, decision) else {
-            return false;
-        };
-        if !self.obstacles.contains(obstacle) {
-            self.obstacles.push(obstacle.clone());
-        }
-        true
     }
 
     /// Those for everyone first.
     pub fn statements(&self) -> impl Iterator<Item = Statement> {
         self.lines
             .iter()
-            .map(|((identity, action), &values)| Statement {
+            .map(|((identity, action, conditions), &values)| Statement {
                 identity: identity.clone(),
                 action: action.clone(),
-                conditions: Vec::new(),
+                conditions: conditions.clone(),
                 values,
             })
     }
@@ -81,33 +59,213 @@ pub fn beyond_reach<'a>(authority: &Authority, decision: &'a Decision) -> Option
         .filter(|_| runs_earlier(&rule.file))
 }
 
-/// Each action that implies `action`, directly or through others, and its own decision for each of
-/// `subjects`. `imply` goes one level deep, but a line for an implying action would in turn be
-/// defeated by what implies that one.
-pub fn implying<'a>(
-    authority: &'a Authority,
-    action: &'a Action,
-    subjects: &[Subject],
-) -> Result<Vec<(&'a Action, Vec<Decision>)>> {
-    let (mut found, mut pending) = (Vec::<(&Action, Vec<Decision>)>::new(), vec![action]);
-    while let Some(implied) = pending.pop() {
-        for candidate in authority.actions().impliers(&implied.id) {
-            if candidate.id != action.id && !found.iter().any(|(known, _)| known.id == candidate.id)
-            {
-                let decisions = authority.decide_alone(
-                    (0..subjects.len()).map(|subject| ((candidate, subject), 0)),
-                    subjects,
-                    Depth::Result,
-                )?;
-                if decisions
-                    .iter()
-                    .any(|decision| decision.own == Authorization::Yes)
-                {
-                    pending.push(candidate);
-                }
-                found.push((candidate, decisions));
-            }
+/// The same for an `outcome` of the analysis. It does not use the space.
+pub fn earlier_rule(analysis: &Analysis, action: &Action, outcome: &Outcome) -> Option<Location> {
+    if let Source::Entry(_) = outcome.source {
+        return None;
+    }
+    let rule = analysis.rule_location(Chain::Results, analysis.position(&outcome.source)?)?;
+    runs_earlier(&rule.file).then(|| analysis.location(action, outcome))?
+}
+
+/// The entry that wins for a request, by a number of the caller's, and the result that it states.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) struct Claim {
+    pub entry: usize,
+    pub stated: Authorization,
+}
+
+/// What allows an implying action.
+#[derive(Clone, PartialEq, Eq, Hash)]
+enum Grant {
+    EarlierRule(Location),
+    /// Something that a line can overrule: one for this identity, if it is a line that has one.
+    Other(Option<Identity>),
+}
+
+/// For an entry and a field, the result that it states and each grant that meets it.
+type Grants = FxHashMap<(usize, Field), Vec<(Authorization, Grant)>>;
+
+/// Finds the remedies for the entries of one action.
+pub(super) struct RemedyFinder<'f, 'a> {
+    analysis: &'f Analysis<'a>,
+    action: &'f Action,
+    claims: &'f Diagram<Option<Claim>>,
+    /// By the id of the implying action.
+    grants: FxHashMap<&'a str, Rc<Grants>>,
+    /// By the id of the implying action: for each result but `yes`, the requests that get it.
+    restrictions: FxHashMap<&'a str, Vec<(Authorization, Set)>>,
+    exact_lines_left: usize,
+    strictest_for_everyone: FxHashMap<(&'a str, Field), Authorization>,
+    done: FxHashSet<usize>,
+}
+
+impl<'f, 'a> RemedyFinder<'f, 'a> {
+    pub fn new(
+        analysis: &'f Analysis<'a>,
+        action: &'f Action,
+        claims: &'f Diagram<Option<Claim>>,
+    ) -> Self {
+        Self {
+            analysis,
+            action,
+            claims,
+            grants: FxHashMap::default(),
+            restrictions: FxHashMap::default(),
+            exact_lines_left: MOST_EXACT_LINES,
+            strictest_for_everyone: FxHashMap::default(),
+            done: FxHashSet::default(),
         }
     }
-    Ok(found)
+
+    /// Adds the lines that take the implying actions from those whom `entry` restricts, and that
+    /// loosen nothing for anyone. `number` is its [`Claim::entry`].
+    ///
+    /// `imply` goes one level deep, but a line for an implying action would in turn be overruled
+    /// by what implies that one, so those get lines too.
+    pub fn extend(
+        &mut self,
+        remedy: &mut Remedy,
+        number: usize,
+        entry: &Entry,
+    ) -> Result<(), Undetermined> {
+        if !self.done.insert(number) {
+            return Ok(());
+        }
+        let actions = self.analysis.authority.actions();
+        for field in Field::ALL {
+            let mut pending = vec![self.action.id.as_str()];
+            let mut seen = FxHashSet::from_iter(pending.clone());
+            while let Some(implied) = pending.pop() {
+                for implying in actions.impliers(implied).filter(|it| seen.insert(&it.id)) {
+                    let grants = self.grants_of(implying)?;
+                    for (stated, grant) in grants.get(&(number, field)).into_iter().flatten() {
+                        match grant {
+                            Grant::EarlierRule(rule) if remedy.obstacles.contains(rule) => {}
+                            Grant::EarlierRule(rule) => remedy.obstacles.push(rule.clone()),
+                            // A grant that only one identity has is taken from that identity alone.
+                            Grant::Other(grantee) => {
+                                let identity = entry.identity.as_ref().or(grantee.as_ref());
+                                let line = self.line(implying, identity, entry, (field, *stated));
+                                line.into_iter().for_each(|line| remedy.add(line));
+                            }
+                        }
+                    }
+                    pending.extend(
+                        grants
+                            .contains_key(&(number, field))
+                            .then_some(implying.id.as_str()),
+                    );
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// The grants of `implying` to the requests that the claims restrict.
+    fn grants_of(&mut self, implying: &'a Action) -> Result<Rc<Grants>, Undetermined> {
+        if let Some(known) = self.grants.get(implying.id.as_str()) {
+            return Ok(known.clone());
+        }
+        let (analysis, space) = (self.analysis, self.analysis.space);
+        let granted = space.map(&analysis.own(implying), |outcome| {
+            (outcome.result == Authorization::Yes).then(|| {
+                let grantee = || analysis.entry(&outcome.source)?.identity.clone();
+                earlier_rule(analysis, implying, outcome)
+                    .map_or_else(|| Grant::Other(grantee()), Grant::EarlierRule)
+            })
+        });
+        let met = space.zip(self.claims, &granted, |claim, grant| {
+            claim
+                .filter(|it| it.stated != Authorization::Yes)
+                .zip(grant.clone())
+        });
+        let mut grants = Grants::default();
+        for field in Field::ALL {
+            for (found, request) in space.examples(&space.within(&met, space.field(field)))? {
+                if let (Some(Some((claim, grant))), None) = (found, request.depends_on) {
+                    let known = grants.entry((claim.entry, field)).or_default();
+                    known.push((claim.stated, grant.clone()));
+                }
+            }
+        }
+        Ok(self
+            .grants
+            .entry(&implying.id)
+            .or_insert(grants.into())
+            .clone())
+    }
+
+    /// The line that gives `identity` at most `stated` in `field` of `implying`. polkitd asks about
+    /// an implying action with the same details, so the line has the conditions of `entry`.
+    fn line(
+        &mut self,
+        implying: &'a Action,
+        identity: Option<&Identity>,
+        entry: &Entry,
+        (field, stated): (Field, Authorization),
+    ) -> Option<Statement> {
+        let line = Statement {
+            identity: identity.cloned(),
+            action: ActionPattern::new(&implying.id).ok()?,
+            conditions: entry.conditions.clone(),
+            values: Triple::all(Value::Inherit),
+        };
+        let result = match stated {
+            Authorization::No => stated,
+            _ => self.strictest(implying, &line, field).min(stated),
+        };
+        // A line with conditions cannot give `*_keep`.
+        let result = match result {
+            Authorization::AuthAdminKeep if !line.conditions.is_empty() => Authorization::AuthAdmin,
+            Authorization::AuthSelfKeep if !line.conditions.is_empty() => Authorization::AuthSelf,
+            result => result,
+        };
+        let value = |other| {
+            if other == field {
+                Value::Result(result)
+            } else {
+                Value::Inherit
+            }
+        };
+        Some(Statement {
+            values: Triple::from_fn(value),
+            ..line
+        })
+    }
+
+    /// The strictest own result of `implying` that `line` would replace in `field`.
+    fn strictest(&mut self, implying: &'a Action, line: &Statement, field: Field) -> Authorization {
+        let (analysis, space) = (self.analysis, self.analysis.space);
+        let restrictions = self.restrictions.entry(&implying.id).or_insert_with(|| {
+            let own = analysis.own(implying);
+            let getting = |result| {
+                let is_replaced = |it: &Outcome| {
+                    it.result == result && earlier_rule(analysis, implying, it).is_none()
+                };
+                (result, space.filter(&own, is_replaced))
+            };
+            (Authorization::ALL
+                .into_iter()
+                .filter(|&it| it != Authorization::Yes))
+            .map(getting)
+            .collect()
+        });
+        let within = |set: Set| {
+            let is_met = |(_, getting): &&(_, Set)| !space.is_empty(space.and(*getting, set));
+            (restrictions
+                .iter()
+                .filter(is_met)
+                .map(|&(result, _)| result))
+            .fold(Authorization::Yes, Ord::min)
+        };
+        match self.exact_lines_left.checked_sub(1) {
+            Some(left) => {
+                self.exact_lines_left = left;
+                within(space.and(space.field(field), lines::admitted(space, line)))
+            }
+            None => *(self.strictest_for_everyone.entry((&implying.id, field)))
+                .or_insert_with(|| within(space.field(field))),
+        }
+    }
 }

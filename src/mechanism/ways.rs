@@ -15,6 +15,8 @@ pub(crate) struct WayToRoot {
     pub needs_systemd: Option<u32>,
     /// Keys and their tests, all of which a request passes. A key can have several.
     pub tests: Vec<(&'static str, DetailTest)>,
+    /// Whether it needs the name of a unit that the host lacks.
+    pub is_through_missing_unit: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -35,6 +37,8 @@ pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> Vec<WayToRoot> {
     };
     let way = |entry: &'static RootEntry| WayToRoot {
         why: &entry.why,
+        is_through_missing_unit: (entry.tests.iter())
+            .any(|it| matches!(it.kind, TestKind::IsMissingUnit(_))),
         needs_systemd: (entry.systemd_since)
             .filter(|&it| host.systemd().is_some_and(|own| own < it)),
         tests: entry

@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 pub mod accounts;
+pub mod background;
 pub mod clock;
 pub mod daemon;
 pub mod duktape;

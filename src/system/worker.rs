@@ -55,11 +55,29 @@ impl Worker {
     /// Runs `work` in a new process. Another thread may hold any lock at the fork, so `work` does
     /// nothing but compute, allocate and use its channel.
     pub fn start(work: impl FnOnce(Channel, &'static SharedCounters)) -> io::Result<Self> {
+        Self::fork(|stream, counters| {
+            confine(&stream)
+                .map(|()| stacker::grow(STACK_SIZE, || work(Channel::new(stream), counters)))
+        })
+    }
+
+    /// Runs `work` in a new process that keeps the rights and descriptors of this one, which must
+    /// have no other thread.
+    pub(super) fn start_unconfined(work: impl FnOnce(Channel)) -> io::Result<Self> {
+        Self::fork(|stream, _| {
+            work(Channel::new(stream));
+            Ok(())
+        })
+    }
+
+    fn fork(
+        run: impl FnOnce(UnixStream, &'static SharedCounters) -> nix::Result<()>,
+    ) -> io::Result<Self> {
         let counters = SharedMapping::new()?;
         let (ours, theirs) = UnixStream::pair()?;
-        let _paused = super::log::pause();
+        let paused = super::log::pause();
         // SAFETY: the C library keeps its allocator usable across fork, the child takes no other
-        // lock, and it leaves through `exit` without running any of the parent's destructors.
+        // lock that another thread can hold, and it leaves through `exit` without running any of the parent's destructors.
         match unsafe { fork() }? {
             ForkResult::Parent { child } => Ok(Self {
                 channel: Channel::new(ours),
@@ -69,13 +87,9 @@ impl Worker {
             ForkResult::Child => {
                 // SAFETY: the child never unmaps the counters.
                 let counters = unsafe { counters.0.as_ref() };
-                let run = || {
-                    confine(&theirs).map(|()| {
-                        stacker::grow(STACK_SIZE, || work(Channel::new(theirs), counters))
-                    })
-                };
+                drop((paused, ours));
                 exit(i32::from(!matches!(
-                    catch_unwind(AssertUnwindSafe(run)),
+                    catch_unwind(AssertUnwindSafe(|| run(theirs, counters))),
                     Ok(Ok(()))
                 )))
             }

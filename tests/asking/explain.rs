@@ -249,3 +249,46 @@ fn a_line_for_root_counts_where_a_mechanism_has_root_checked() {
     ask("check", &["--always-check"]).prints("no\n");
     ask("check", &["--always-check", "--polkit-version", "124"]).prints("yes\n");
 }
+
+#[test]
+fn rules_that_declined_are_named_with_what_they_test() {
+    let tree = Tree::applied("");
+    let is_format = format!("action.id == '{FORMAT}'");
+    for (name, condition) in [
+        (
+            "10-web",
+            format!("{is_format} && action.lookup('unit') == 'web.service'"),
+        ),
+        ("20-ops", format!("{is_format} && subject.isInGroup('ops')")),
+        ("30-other", format!("action.id == '{MOUNT}'")),
+    ] {
+        tree.rules(
+            &format!("{name}.rules"),
+            rule(&format!("if ({condition}) return 'yes';")),
+        );
+    }
+    explain(&tree, FORMAT, &["--session=remote"])
+        .stdout_has("10-web.rules:2")
+        .stdout_has("gives yes only when unit is web.service; try --detail unit=web.service\n")
+        .stdout_has("gives yes only to members of ops\n")
+        .stdout_lacks("30-other");
+    explain(
+        &tree,
+        FORMAT,
+        &["--session=remote", "--detail=unit=web.service"],
+    )
+    .stdout_lacks("declined");
+}
+
+#[test]
+fn a_line_with_conditions_is_shown_whether_or_not_they_hold() {
+    let line = format!("{FORMAT} bus=usb,sdio no");
+    let tree = Tree::applied(&format!("{line}\nunix-user:guest {FORMAT} bus=ata no\n"));
+    explain(&tree, FORMAT, &[])
+        .stdout_has(&format!(
+            "{line}: does not apply, as bus is absent; try --detail bus=usb"
+        ))
+        .stdout_lacks("guest");
+    explain(&tree, FORMAT, &["--detail=bus=ata"]).stdout_has("as bus is ata");
+    explain(&tree, FORMAT, &["--detail=bus=sdio"]).stdout_has(&format!("{line}: wins"));
+}

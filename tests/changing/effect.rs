@@ -166,3 +166,36 @@ fn a_host_whose_polkit_reads_no_rules_is_told_so() {
         .succeeds()
         .stderr_has("reads no .rules files");
 }
+
+#[test]
+fn an_implying_action_needs_a_line_with_the_same_conditions() {
+    let tree = Tree::applied("");
+    let remedy = format!("{FIRMWARE} mode=kexec inherit:inherit:no");
+    tree.write(LOCAL, format!("{REBOOT} mode=kexec no\n"));
+    tree.set_default_privs(&[])
+        .succeeds()
+        .stderr_has("(mode=kexec)")
+        .stderr_has(&remedy);
+    tree.append(LOCAL, remedy);
+    tree.set_default_privs(&[]).succeeds().stderr_is_empty();
+    let check = ["check", REBOOT, "--user=plain", "--session=active"];
+    tree.privs(&check).prints("yes\n");
+    tree.privs(&[&check[..], &["--detail=mode=kexec"]].concat())
+        .prints("no\n");
+}
+
+#[test]
+fn a_grant_that_only_a_member_of_two_groups_has_is_found_and_taken_without_loosening() {
+    let tree = Tree::applied(&format!(
+        "{FIRMWARE} auth_admin\nunix-group:wheel {FIRMWARE} yes\nunix-user:guest {FIRMWARE} no\n"
+    ));
+    let command = ["set", "unix-group:staff", REBOOT, "auth_self"];
+    tree.privs(&command)
+        .succeeds()
+        .stderr_has("group staff")
+        .stderr_has("group wheel");
+    tree.privs(&[&command[..], &["--with-implying"]].concat())
+        .succeeds()
+        .stdout_has("0 actions looser")
+        .stderr_is_empty();
+}

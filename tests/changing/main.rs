@@ -12,6 +12,7 @@ mod import_pkla;
 mod profile;
 mod random;
 mod replay;
+mod review;
 mod set;
 mod terminal;
 mod witnesses;

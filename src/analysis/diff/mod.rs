@@ -3,10 +3,14 @@
 mod accounts;
 mod changes;
 mod comparison;
+mod counts;
 mod dormant;
+
+use std::collections::BTreeSet;
 
 use changes::Collector;
 pub use comparison::{Comparison, Direction, Standing, Transition};
+pub use counts::Counts;
 pub use dormant::Dormant;
 
 use super::Analysis;
@@ -66,12 +70,17 @@ impl Diff {
     }
 
     pub fn of(comparison: &Comparison, locale: &str) -> Result<Self> {
+        Self::of_actions(comparison, comparison.ids(), locale)
+    }
+
+    /// The same, where it is known that only the actions `ids` can differ.
+    pub fn of_actions<'a>(
+        comparison: &Comparison<'a>,
+        ids: BTreeSet<&'a str>,
+        locale: &str,
+    ) -> Result<Self> {
         let compare = |id| Ok((id, comparison.transitions(id, None)?));
-        let general: Vec<_> = comparison
-            .ids()
-            .into_iter()
-            .map(compare)
-            .collect::<Result<_>>()?;
+        let general: Vec<_> = ids.into_iter().map(compare).collect::<Result<_>>()?;
         let (accounts, mut collector) =
             (comparison.changed_accounts()?, Collector::new(comparison));
         for (id, transitions) in &general {

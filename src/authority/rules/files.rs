@@ -10,7 +10,7 @@ use crate::limits;
 use crate::system::root::Root;
 
 /// One rules file.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Script {
     pub location: Location,
     pub source: Vec<u8>,
@@ -58,19 +58,6 @@ impl Script {
             .collect()
     }
 
-    /// What looks like the string literals of the file. They are only candidates for names that the
-    /// rules care about; what a rule does with a name is found by asking it.
-    pub fn literals(&self) -> Vec<String> {
-        let mut literals = Vec::new();
-        for line in String::from_utf8_lossy(&self.source).lines() {
-            let mut chars = line.chars();
-            while let Some(quote) = chars.find(|c| matches!(c, '"' | '\'')) {
-                literals.extend(rest_of_literal(&mut chars, quote));
-            }
-        }
-        literals
-    }
-
     /// The first line on which `text` stands between quotes.
     pub fn place_of(&self, text: &str) -> Location {
         let find =
@@ -97,25 +84,6 @@ impl Script {
         let text = String::from_utf8_lossy(text);
         let text = text.trim_end();
         warning.quoting(text, text.len() - text.trim_start().len()..text.len())
-    }
-}
-
-/// Reads up to the closing `quote`; `None` if the line ends first.
-fn rest_of_literal(chars: &mut std::str::Chars, quote: char) -> Option<String> {
-    let mut units = Vec::new();
-    loop {
-        let c = match chars.next()? {
-            c if c == quote => return Some(String::from_utf16_lossy(&units)),
-            '\\' => match chars.next()? {
-                'u' => {
-                    units.extend(u16::from_str_radix(&chars.take(4).collect::<String>(), 16));
-                    continue;
-                }
-                escaped => escaped,
-            },
-            c => c,
-        };
-        units.extend_from_slice(c.encode_utf16(&mut [0; 2]));
     }
 }
 

@@ -26,7 +26,7 @@ pub struct LoadFault {
     pub diagnostic: Diagnostic,
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Loading {
     rules: Vec<Option<Location>>,
     admin_rules: Vec<Option<Location>>,
@@ -106,6 +106,17 @@ impl Loading {
                 .map(|(place, event)| (location(scripts, place), event))
                 .collect(),
         }
+    }
+
+    /// The same, with `script` in place of the file of its name. Both add one rule, at their last
+    /// call of `addRule`.
+    pub(super) fn with_replaced_rule(&self, script: &Script) -> Self {
+        let (mut loading, starts) = (self.clone(), script.line_starts());
+        let mut places = loading.rules.iter_mut().flatten();
+        if let Some(place) = places.find(|it| it.file == script.location.file) {
+            place.line = Some(script.start_of_call(&starts, starts.len(), "addRule"));
+        }
+        loading
     }
 
     /// Where each rule of a chain was added, in the order in which they run.

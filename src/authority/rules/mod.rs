@@ -156,6 +156,20 @@ impl Engine {
         }
     }
 
+    /// An engine with `source` in place of the file `path`; `None` if there is no such file. Both
+    /// contents must add one rule and do nothing else. No worker starts before the first question.
+    pub fn with_replaced_rule(&self, path: &str, source: &[u8]) -> Option<Self> {
+        let mut scripts = self.scripts.clone();
+        let script = scripts.iter_mut().find(|it| &*it.location.file == path)?;
+        *script = Script::new(script.location.clone(), source.to_vec());
+        Some(Self {
+            loading: self.loading.with_replaced_rule(script),
+            scripts,
+            version: self.version,
+            running: Mutex::default(),
+        })
+    }
+
     pub fn scripts(&self) -> &[Script] {
         &self.scripts
     }

@@ -6,7 +6,7 @@ use super::Best;
 use crate::analysis::{Account, Diagram, Outcome, Set, lines};
 use crate::authority::actions::Action;
 use crate::error::{Result, Severity};
-use crate::explain::effect::{Cause, Shortfall, checks_root};
+use crate::explain::effect::{Cause, IneffectiveEntry, checks_root};
 use crate::lint::context::is_answer;
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::{Authorization, Field, Identity, IdentityKind};
@@ -25,7 +25,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         let is_root = account.is_some_and(|it| it.uid == Some(0))
             || identity == Some(&Identity::new(IdentityKind::User, "root"));
         if is_root && !checks_root(context.authority, entry) {
-            let warning = Shortfall {
+            let warning = IneffectiveEntry {
                 entry,
                 cause: Cause::Root,
             }

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use super::Best;
 use crate::analysis::Outcome;
 use crate::error::{Location, Result, Severity};
-use crate::explain::effect::{Cause, shortfalls};
+use crate::explain::effect::{Cause, ineffective_entries};
 use crate::lint::context::is_answer;
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::Authorization;
@@ -110,7 +110,7 @@ fn fixes<'a>(
     if entries.is_empty() {
         return Ok(HashMap::new());
     }
-    let found = shortfalls(context.authority, &context.policy().overrides, entries)?;
+    let found = ineffective_entries(&context.analysis, &context.policy().overrides, entries)?;
     let implied = found
         .iter()
         .filter(|it| matches!(it.cause, Cause::Implied { .. }));

@@ -1,0 +1,172 @@
+//! What an administrator should hear of a plan: how many actions it loosens, and the warnings.
+//!
+//! Nothing here can stop a change.
+
+mod missing_units;
+mod opensuse;
+mod root_grants;
+mod site_rules;
+
+use serde::{Deserialize, Serialize};
+
+use super::Plan;
+use crate::analysis::diff::{Comparison, Counts, Diff};
+use crate::analysis::{Analysis, Space};
+use crate::authority::{Authority, Options};
+use crate::error::{Diagnostic, Error, Result};
+use crate::explain::effect::ineffective_entries;
+use crate::generate::installed::Author;
+use crate::generate::{RULES_PATH, administrators_warnings};
+use crate::profile::{Entry, Policy};
+use crate::text::count;
+
+/// The warnings of one kind that are shown.
+const MOST_WARNINGS: usize = 10;
+
+/// What to find out about a plan.
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub options: Options,
+    /// The administrator's lines to warn of if they will not have their effect. With `None`, there
+    /// are no warnings of any kind.
+    pub concerns: Option<&'a dyn Fn(&Entry) -> bool>,
+    /// The locale of the diff, if one is wanted.
+    pub diff: Option<&'a str>,
+}
+
+/// What the analysis says of a plan. `D` is the diff in the caller's form.
+#[derive(Serialize, Deserialize)]
+pub struct Review<D> {
+    /// `None` if the rules stay as they are, or the host has no actions.
+    pub counts: Option<Counts>,
+    pub diff: Option<D>,
+    /// The gravest first.
+    pub warnings: Vec<Diagnostic>,
+    /// Why some of this is missing.
+    pub failures: Vec<Diagnostic>,
+}
+
+impl<D> Review<D> {
+    /// Loads the host once for everything in `scope`.
+    pub fn of(plan: &Plan, scope: Scope, show: impl FnOnce(&Diff) -> D) -> Self {
+        let mut review = Self::failed(Vec::new());
+        if let Err(error) = review.fill(plan, scope, show) {
+            review.failures = error.diagnostics;
+        }
+        review
+    }
+
+    /// A review with no findings.
+    pub fn failed(failures: Vec<Diagnostic>) -> Self {
+        Self {
+            counts: None,
+            diff: None,
+            warnings: Vec::new(),
+            failures,
+        }
+    }
+
+    fn fill(&mut self, plan: &Plan, scope: Scope, show: impl FnOnce(&Diff) -> D) -> Result<()> {
+        let (after, policy) = (plan.after(), plan.policy());
+        let needs_host =
+            scope.diff.is_some() || policy.is_some_and(|it| it.administrators.is_some());
+        let new = match needs_host {
+            true => Some(Authority::load_with(&after, scope.options)?),
+            false => Authority::load_if_any_action(&after, scope.options)?,
+        };
+        let Some(new) = new else { return Ok(()) };
+        let has_actions = new.actions().iter().len() > 0;
+        let (old, space) = (authority_before(plan, &new)?, Space::default());
+        let comparison = Comparison {
+            new: Analysis::new(&space, &new, policy.map(|it| &it.overrides)),
+            old: Analysis::new(&space, &old, None),
+            is_one_host: true,
+        };
+        let ids = comparison.ids_affected_by_rules();
+        if plan.rules_differ() {
+            self.counts = has_actions.then(|| comparison.counts(&ids)).transpose()?;
+        }
+        if let Some((policy, concerns)) = policy.zip(scope.concerns) {
+            self.warnings
+                .extend(site_rules::warnings(&comparison, &ids)?);
+            let known = missing_units::warnings(&after, scope.options, policy);
+            self.warnings
+                .extend(root_grants::warnings(&comparison, &ids, &known)?);
+            if let Some(line) = &policy.administrators {
+                self.warnings.extend(administrators_warnings(&new, line)?);
+            }
+            if has_actions {
+                self.warnings
+                    .extend(ineffective_lines(&comparison.new, policy, concerns)?);
+            }
+        }
+        if let Some(locale) = scope.diff.filter(|_| plan.rules_differ()) {
+            self.diff = Some(show(&Diff::of_actions(&comparison, ids, locale)?));
+        }
+        Ok(())
+    }
+}
+
+/// The warnings about `plan` that need no analysis. With nothing to change and no condition on a
+/// unit, they read no file.
+pub fn warnings_without_analysis(plan: &Plan, options: Options) -> Vec<Diagnostic> {
+    let Some(policy) = plan.policy() else {
+        return Vec::new();
+    };
+    let mut warnings = missing_units::warnings(plan.root(), options, policy);
+    if plan.rules_differ() {
+        warnings.extend(opensuse::warnings(plan, policy));
+    }
+    warnings
+}
+
+/// The host as it is before `plan`, sharing with `new` whatever is the same.
+fn authority_before(plan: &Plan, new: &Authority) -> Result<Authority> {
+    let is_rules_file_alone = plan.differing_files().all(|file| file.path == RULES_PATH);
+    let ours = (plan.installed.as_ref())
+        .filter(|it| is_rules_file_alone && matches!(it.author(), Author::Us(_)));
+    let before = plan.before();
+    match ours.and_then(|it| new.with_replaced_rule(&before, RULES_PATH, &it.content)) {
+        Some(old) => old,
+        None => new.with_new_rules(&before, new.options()),
+    }
+}
+
+/// The warnings about those of the administrator's lines that will not do what they say.
+fn ineffective_lines(
+    analysis: &Analysis,
+    policy: &Policy,
+    concerns: &dyn Fn(&Entry) -> bool,
+) -> Result<Vec<Diagnostic>, Error> {
+    let entries = Vec::from_iter(policy.local_entries().filter(|entry| concerns(entry)));
+    let version = analysis.authority.version();
+    if entries.is_empty() {
+        return Ok(Vec::new());
+    }
+    if !version.has_rules() {
+        let message =
+            format!("polkit {version} reads no .rules files, so the profiles have no effect");
+        return Ok(vec![
+            Diagnostic::warning(message).help("upgrade polkit, or write .pkla files"),
+        ]);
+    }
+    let found = ineffective_entries(analysis, &policy.overrides, entries)?;
+    let shown = found
+        .iter()
+        .take(MOST_WARNINGS)
+        .map(|it| it.warning(analysis.authority));
+    Ok(shown
+        .chain(remainder(
+            found.len(),
+            "will not have the stated effect either",
+            "lint",
+        ))
+        .collect())
+}
+
+/// The warning that stands for those of `total` which are not shown. `command` lists them.
+fn remainder(total: usize, predicate: &str, command: &str) -> Option<Diagnostic> {
+    let more = total.checked_sub(MOST_WARNINGS).filter(|&more| more > 0)?;
+    let message = format!("{} {predicate}", count(more, "more line", "more lines"));
+    Some(Diagnostic::warning(message).help(format!("`polkit-privs {command}` lists them all")))
+}

@@ -1,0 +1,129 @@
+//! The grants that a change adds, and that amount to root.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use super::{MOST_WARNINGS, remainder};
+use crate::analysis::diff::Comparison;
+use crate::analysis::root_grants::ways_within;
+use crate::analysis::{Analysis, Set, Witness};
+use crate::authority::Depth;
+use crate::error::{Diagnostic, Location, Result};
+use crate::mechanism::{HostFacts, Mechanism, WayToRoot};
+use crate::model::Authorization;
+use crate::text::listing;
+
+/// What one line gives.
+struct Grant<'a> {
+    witness: Witness,
+    result: Authorization,
+    way: WayToRoot,
+    actions: BTreeSet<&'a str>,
+}
+
+/// A warning for each line that now gives root through one of the actions `ids` with no
+/// administrator's password, but for the lines that the warnings `known` are about.
+pub fn warnings<'a>(
+    comparison: &Comparison<'a>,
+    ids: &BTreeSet<&'a str>,
+    known: &[Diagnostic],
+) -> Result<Vec<Diagnostic>> {
+    let (Comparison { old, new, .. }, space) = (comparison, comparison.space());
+    let host = HostFacts::new(new.authority.root(), new.authority.version());
+    let (mut grants, mut warnings) = (BTreeMap::<Location, Grant>::new(), Vec::new());
+    for action in ids.iter().filter_map(|id| new.authority.actions().get(id)) {
+        let gains = space.zip(
+            &old.results(action),
+            &new.results(action),
+            |before, after| after > before && *after >= Authorization::AuthSelf,
+        );
+        let gained = space.filter(&gains, |&gains| gains);
+        if gained == Set::NONE {
+            continue;
+        }
+        for (way, taking) in ways_within(space, &host, &action.id, gained) {
+            let lines = space.map(&space.within(&new.decisions(action), taking), |outcome| {
+                outcome
+                    .as_ref()
+                    .and_then(|it| Some((new.location(action, it)?, it.result)))
+            });
+            let Ok(examples) = space.examples(&lines) else {
+                let message = format!(
+                    "cannot tell whether the change gives root through {}",
+                    action.id
+                );
+                warnings
+                    .push(Diagnostic::warning(message).help("its policy is too large to work out"));
+                break;
+            };
+            for (found, request) in examples {
+                let Some((place, result)) = found.clone() else {
+                    continue;
+                };
+                let grant = grants.entry(place).or_insert_with(|| Grant {
+                    witness: Witness {
+                        action: action.id.clone(),
+                        request,
+                    },
+                    result,
+                    way: way.clone(),
+                    actions: BTreeSet::new(),
+                });
+                grant.actions.insert(&action.id);
+            }
+        }
+    }
+    grants.retain(|place, it| {
+        let is_known = known
+            .iter()
+            .any(|known| known.location.as_ref() == Some(place));
+        !(is_known && it.way.is_through_missing_unit)
+    });
+    let total = grants.len();
+    for (place, grant) in grants.into_iter().take(MOST_WARNINGS) {
+        warnings.push(grant.warning(new)?.at(place));
+    }
+    warnings.extend(remainder(total, "will give what amounts to root", "lint"));
+    Ok(warnings)
+}
+
+impl Grant<'_> {
+    fn warning(&self, analysis: &Analysis) -> Result<Diagnostic> {
+        let Self {
+            witness,
+            result,
+            way,
+            ..
+        } = self;
+        let action = analysis.authority.action(&witness.action)?;
+        let decision = analysis
+            .evaluate(&[(action, &witness.request)], Depth::Result)?
+            .pop()
+            .flatten();
+        let gets = match decision.and_then(|it| it.result()) == Some(*result) {
+            true => "now gets",
+            false => "may now get",
+        };
+        let mut message = format!(
+            "this grant amounts to root: {witness}, {gets} `{result}`, and {}",
+            way.reason()
+        );
+        let others = Vec::from_iter(self.actions.iter().filter(|&&id| id != witness.action));
+        if !others.is_empty() {
+            message += &format!(
+                "; it also gives root through {}",
+                listing(&others, "and", 3)
+            );
+        }
+        let keys = Mechanism::of(action).map_or(&[][..], |it| &it.identified_by);
+        let narrower = match keys.is_empty() || way.tests.is_empty() || !others.is_empty() {
+            true => "name only the actions that are needed".to_owned(),
+            false => format!(
+                "narrow it with conditions on {}",
+                listing(keys, "and", keys.len())
+            ),
+        };
+        Ok(Diagnostic::warning(message).help(format!(
+            "unless that is meant, {narrower}, or give `auth_admin`"
+        )))
+    }
+}
