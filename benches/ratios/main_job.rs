@@ -57,7 +57,13 @@ pub fn run() {
     debian.write(STANDARD, hosts::profile());
     let mut apply = debian.command("set_polkit_default_privs");
     Cost::of(&mut apply, 100, toggle(&debian, LOCAL, String::new()))
-        .print("a verified change, its local line tried on the Debian tree");
+        .print("a verified change on the Debian tree, counts and warnings");
+    for lines in [40, 400] {
+        let line = |n| format!("unix-group:g{n} org.freedesktop.udisks2.* auth_admin:no:yes\n");
+        debian.write(LOCAL, String::from_iter((0..lines).map(line)));
+        Cost::of(&mut apply, 9, || _ = debian.remove(GENERATED))
+            .print(&format!("the first run there with {lines} group lines"));
+    }
 
     if let Some((mut command, tree)) = peer() {
         let _stage = Stage::new(&tree);

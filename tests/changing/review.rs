@@ -119,7 +119,7 @@ fn a_package_s_rule_is_overridden_in_silence_and_a_site_s_helper_is_not() {
         "99-helper.rules",
         rule("polkit.spawn(['/bin/site']) == 'x'", "no"),
     );
-    apply_quietly(&tree, &format!("{FORMAT} yes\n{FIRMWARE} no"))
+    apply_quietly(&tree, &format!("{FORMAT} yes\n{FIRMWARE} auth_admin"))
         .stderr_has("may no longer decide")
         .stderr_has("99-helper.rules");
 }

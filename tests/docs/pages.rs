@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use crate::manual;
-use crate::support::{Run, Tree, program};
+use crate::support::{Action, Run, Tree, program};
 
 fn project() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
@@ -117,6 +117,20 @@ fn follow(page: &str) -> (usize, Vec<String>) {
         if page.contains(&format!("--root {image} ")) {
             reader.desk.copy_in(reader.host.root(), image);
         }
+    }
+    // The Debian tree lacks pcscd, a service account for it, and all programs.
+    if page.contains("org.debian.pcsc-lite") {
+        let action = |name| Action::new(&format!("org.debian.pcsc-lite.{name}"), "no:no:yes");
+        reader
+            .host
+            .declare(&["access_pcsc", "access_card"].map(action))
+            .add_user("signer", 900);
+    }
+    if page.contains("--program /usr/sbin/smartctl") {
+        reader
+            .host
+            .write("/usr/sbin/smartctl", "")
+            .chmod("/usr/sbin/smartctl", 0o755);
     }
     for block in blocks(page) {
         if block.language != "console" {

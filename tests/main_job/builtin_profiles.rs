@@ -55,7 +55,7 @@ fn answers(tree: &Tree) -> Answers {
 
 fn answers_under(tree: &Tree, profile: &str) -> Answers {
     tree.select_profiles(profile);
-    tree.privs(&["apply"]).succeeds().stderr_is_empty();
+    tree.privs(&["apply"]).succeeds().stderr_lacks("<built-in>");
     answers(tree)
 }
 
