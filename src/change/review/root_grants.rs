@@ -123,7 +123,7 @@ impl Grant<'_> {
             ),
         };
         Ok(Diagnostic::warning(message).help(format!(
-            "unless that is meant, {narrower}, or give `auth_admin`"
+            "unless that is meant, set `auth_admin`, or {narrower}"
         )))
     }
 }
