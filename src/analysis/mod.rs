@@ -24,7 +24,7 @@ mod tests;
 mod verdict;
 
 pub use policy::{Analysis, Nomination, Outcome, Source};
-pub use script::{Fault, Observation, Observed};
+pub use script::{Fault, Observation, Observed, Slip};
 pub(crate) use sets::{
     Account, Cause, Condition, Diagram, Input, Request, Set, Space, Undetermined,
 };

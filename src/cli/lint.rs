@@ -10,7 +10,7 @@ use crate::lint::{self, Code};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// Judge these .local, .rules, .pkla or .policy files as if installed, and not the host
+    /// Judge these .local, .rules, .pkla or .policy files, or those in a directory, as if installed, and not the host
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
     /// Leave out the findings with this code. Repeatable
@@ -36,7 +36,8 @@ enum Format {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let mut findings = lint::tree(&context.root, context.options, &args.files)?;
+    let files = lint::expand_directories(&context.root, &args.files)?;
+    let mut findings = lint::tree(&context.root, context.options, &files)?;
     findings.retain(|finding| {
         let is_hushed = args.quiet && finding.diagnostic.severity == Severity::Note;
         !is_hushed && !args.allow.contains(&finding.code)
@@ -47,9 +48,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         }
         Format::Text => output::print(&view::lint::text(&findings)),
         Format::Json => output::print_json(&view::lint::json(&findings)),
-        Format::Sarif => {
-            output::print_json(&view::sarif::log(&findings, &context.root, &args.files))
-        }
+        Format::Sarif => output::print_json(&view::sarif::log(&findings, &context.root, &files)),
     }?;
     let mildest_denied = if args.deny_warnings {
         Severity::Warning

@@ -22,16 +22,61 @@ pub struct Candidate {
     pub destination: PathBuf,
 }
 
+/// `paths`, with the files for polkit or for the profiles below each directory in its place.
+pub fn expand_directories(root: &Root, paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    for path in paths {
+        let is_directory = |it: &PathBuf| {
+            root.metadata(it)
+                .is_ok_and(|it| it.is_some_and(|it| it.is_dir()))
+        };
+        let (tree, top) = match root.locate(path).filter(is_directory) {
+            Some(inside) => (root.clone(), inside),
+            None if path.is_dir() => (Root::open(path)?, PathBuf::from("/")),
+            None => {
+                files.push(path.clone());
+                continue;
+            }
+        };
+        let as_named = |it: PathBuf| path.join(it.strip_prefix(&top).unwrap_or(&it));
+        let earlier = files.len();
+        for found in tree.files_below(&top) {
+            let found = found.map(as_named).map_err(|closed| {
+                Diagnostic::error("this directory cannot be read")
+                    .at(Location::file(as_named(closed)))
+                    .help("run as a user who may read it, or name the files")
+            })?;
+            files.extend(is_for_lint(&found).then_some(found));
+        }
+        if files.len() == earlier {
+            return Err(Diagnostic::error(
+                "this directory holds no .local, .rules, .pkla or .policy file",
+            )
+            .at(Location::file(path))
+            .help("name files of other names one by one; for a host's whole tree, use --root")
+            .into());
+        }
+    }
+    Ok(files)
+}
+
+/// Whether a file that is found in a directory is a candidate.
+fn is_for_lint(path: &Path) -> bool {
+    let is_in = |directory: &str| path.parent().is_some_and(|it| it.ends_with(directory));
+    match suffix(path) {
+        // udev and auditd have .rules files too.
+        b"rules" => !path.iter().any(|name| name == "udev" || name == "audit"),
+        b"policy" | b"pkla" => true,
+        b"local" => !path.ends_with("rc.local"),
+        b"conf" => is_in("localauthority.conf.d"),
+        _ => path.ends_with("local") || path.ends_with("sysconfig/security"),
+    }
+}
+
 /// Reads `paths`, failing with every one that cannot be read or has no place in the tree.
 pub fn read(root: &Root, readable: &Root, paths: &[PathBuf]) -> Result<Vec<Candidate>> {
     let policy = Policy::despite_errors(readable, Sysconfig::load(readable));
     let read_one = |path: &Path| -> Result<Candidate> {
-        if path.is_dir() {
-            return Err(Diagnostic::error("this is a directory")
-                .at(Location::file(path))
-                .help("name the files in it; for a host's whole tree, use --root")
-                .into());
-        }
         let file = File {
             location: Location::file(path),
             ..root.read_operand(path, limits::RULES_SIZE)?

@@ -24,6 +24,8 @@ pub enum Code {
     RulesResult,
     /// A rule runs out of time or memory
     RulesRunaway,
+    /// A rule names a result, and does not return it
+    MissingReturn,
     /// polkitd does not look at a rules file
     RulesIgnored,
     /// Nothing reads a .pkla file
@@ -42,8 +44,14 @@ pub enum Code {
     BypassedEntry,
     /// An action is restricted, but one that implies it is allowed
     ImpliedGrant,
-    /// An action that amounts to root needs no administrator
+    /// A request that amounts to root needs no administrator
     RiskyGrant,
+    /// A condition holds for more requests than it seems to
+    WideCondition,
+    /// No request meets a condition
+    ImpossibleCondition,
+    /// A kept authorization or another action gets round a `no`
+    IncompleteDenial,
     /// No installed action has this name
     UnknownAction,
     /// The host has no such user, group or netgroup

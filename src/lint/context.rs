@@ -14,7 +14,6 @@ use crate::authority::actions::Action;
 use crate::authority::local::LocalAuthority;
 use crate::authority::rules::{Chain, Script};
 use crate::authority::source::Rights;
-use crate::authority::uncertainty::Uncertainty;
 use crate::error::{Diagnostic, Location, Result};
 use crate::generate::is_generated;
 use crate::mechanism::HostFacts;
@@ -27,10 +26,13 @@ const ANY_ACTION: &str = "org.example.any-other-action";
 /// Login accounts that are looked through for one that shows a finding.
 const MOST_LOGIN_ACCOUNTS: usize = 100;
 
+/// What one rule says to each request; `None` where it declines.
+pub type Answers = Diagram<Option<Outcome>>;
+
 /// What each rule says on one action by itself.
 pub struct ActionRules {
     /// By position, without the rule that the profiles give.
-    pub answers: Vec<(usize, Diagram<Option<Outcome>>)>,
+    pub answers: Vec<(usize, Answers)>,
     pub nominations: Vec<(usize, Diagram<Nomination>)>,
 }
 
@@ -51,9 +53,8 @@ pub struct LintContext<'a> {
     pub login_accounts: Vec<Account>,
     /// The names of all such accounts.
     pub login_names: HashSet<String>,
-    /// What the checks could not settle, according to the analysis and to the evaluator.
+    /// What the checks could not settle.
     pub undetermined: RefCell<BTreeSet<Undetermined>>,
-    pub uncertain: RefCell<BTreeSet<Uncertainty>>,
     /// Actions that are not installed, to judge rules and lines on.
     stand_ins: Vec<Action>,
     /// In the order of [`LintContext::actions`].
@@ -85,7 +86,6 @@ impl<'a> LintContext<'a> {
             login_accounts: Vec::new(),
             login_names: HashSet::new(),
             undetermined: RefCell::default(),
-            uncertain: RefCell::default(),
             stand_ins: Vec::new(),
             rules: Vec::new(),
             candidates,
@@ -140,7 +140,8 @@ impl<'a> LintContext<'a> {
                 named.insert(id);
             }
         }
-        named.retain(|id| ActionPattern::new(id).is_ok());
+        // A table of ids also has the keys of every object, such as `constructor`.
+        named.retain(|id| id.contains('.') && ActionPattern::new(id).is_ok());
         ids.extend(named.into_iter().map(str::to_owned));
         let has_own_rules = self.scripts.values().any(|it| self.is_own(&it.location));
         ids.extend(has_own_rules.then(|| ANY_ACTION.to_owned()));
@@ -159,6 +160,19 @@ impl<'a> LintContext<'a> {
 
     pub fn actions_with_rules(&self) -> impl Iterator<Item = (&Action, &ActionRules)> {
         self.actions().zip(&self.rules)
+    }
+
+    /// For each of the administrator's rules, by position: its answers on each action.
+    pub fn own_answers(&self) -> HashMap<usize, Vec<(&Action, &Answers)>> {
+        let mut found = HashMap::<_, Vec<_>>::new();
+        for (action, rules) in self.actions_with_rules() {
+            for (position, answers) in &rules.answers {
+                if self.is_own_rule(Chain::Results, *position) {
+                    found.entry(*position).or_default().push((action, answers));
+                }
+            }
+        }
+        found
     }
 
     /// One of [`LintContext::actions`].

@@ -53,6 +53,11 @@ impl LintContext<'_> {
         Some(Example { action, request })
     }
 
+    /// The same for a set that tests the action's id, on the first action that has one.
+    pub fn example_on_any_action(&self, set: Set) -> Option<Example<'_>> {
+        (self.actions_in(set)).find_map(|(action, set)| self.example(action, set))
+    }
+
     /// The simplest request for each value of `diagram`; `None` if that is undetermined.
     pub fn try_examples<'b, T: Clone>(
         &self,
@@ -139,14 +144,10 @@ impl LintContext<'_> {
         };
         let answer = ask(request)?;
         let Some((decision, true)) = answer else {
-            match answer.and_then(|(decision, _)| decision.missing) {
-                Some(unknown) => _ = self.uncertain.borrow_mut().insert(*unknown),
-                None => {
-                    let mut doubt = request.doubt();
-                    doubt.location.get_or_insert_with(|| place.clone());
-                    self.undetermined.borrow_mut().insert(doubt);
-                }
-            }
+            let unknown = answer.and_then(|(decision, _)| decision.missing);
+            let mut doubt = unknown.map_or_else(|| request.doubt(), |it| (*it).into());
+            doubt.location.get_or_insert_with(|| place.clone());
+            self.undetermined.borrow_mut().insert(doubt);
             return Ok(None);
         };
         let is_alike = |other: &Request| -> Result<bool> {
@@ -212,6 +213,15 @@ impl LintContext<'_> {
         own: Authorization,
     ) -> Result<Option<ConfirmedWitness>> {
         self.confirm(example, place, |_, decision| Ok(gives(decision, own)))
+    }
+
+    /// The same for a finding that the rule's source shows, and whose witness only tells the outcome.
+    pub fn illustrate(
+        &self,
+        example: &Example,
+        place: &Location,
+    ) -> Result<Option<ConfirmedWitness>> {
+        self.confirm(example, place, |_, _| Ok(true))
     }
 
     /// What the evaluator says with only the rules from `position` on.

@@ -39,6 +39,16 @@ impl Finding {
         }
     }
 
+    /// As [`Finding::shown_by`], and ends the message with the witness and its result.
+    pub(super) fn with_outcome(mut self, witness: Option<ConfirmedWitness>) -> Self {
+        if let Some(witness) = &witness
+            && let Some(result) = witness.result
+        {
+            self.diagnostic.message += &format!("; the result is `{result}` on {witness}");
+        }
+        self.shown_by(witness)
+    }
+
     pub(super) fn involving<'a>(mut self, places: impl IntoIterator<Item = &'a Location>) -> Self {
         for place in places {
             if !self.related.contains(place) {

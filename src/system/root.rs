@@ -11,6 +11,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use nix::dir::Dir;
 use nix::fcntl::OFlag;
+use walkdir::WalkDir;
 
 use super::fault::{FileError, FileFault, describe};
 use super::permissions::{InsecurePath, insecure_path};
@@ -326,6 +327,26 @@ impl Root {
             }
         }
         Ok(paths)
+    }
+
+    /// Everything on disk below `directory` that is neither a directory nor hidden, sorted by name.
+    /// Links below it are listed and not followed. A directory that cannot be read is an `Err`.
+    pub(crate) fn files_below(&self, directory: &Path) -> Vec<Result<PathBuf, PathBuf>> {
+        let Ok(Some(real)) = self.real_path(directory) else {
+            return Vec::new();
+        };
+        let top = self.path.join(real.strip_prefix("/").unwrap_or(&real));
+        let inside = |path: &Path| directory.join(path.strip_prefix(&top).unwrap_or(path));
+        let walk = WalkDir::new(&top)
+            .min_depth(1)
+            .sort_by_file_name()
+            .into_iter();
+        walk.filter_entry(|entry| !entry.file_name().as_bytes().starts_with(b"."))
+            .filter_map(|entry| match entry {
+                Ok(entry) => (!entry.file_type().is_dir()).then(|| Ok(inside(entry.path()))),
+                Err(error) => Some(Err(inside(error.path().unwrap_or(&top)))),
+            })
+            .collect()
     }
 
     /// Those of [`Root::list`] whose name ends in `suffix`.

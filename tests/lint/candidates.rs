@@ -230,9 +230,34 @@ fn a_file_that_cannot_be_judged_is_an_error() {
 }
 
 #[test]
-fn a_directory_is_refused_with_what_to_name_in_its_place() {
-    let run = run(&host(""), &[], &["."]);
-    run.exits(1).stderr_has("name the files in it");
+fn a_directory_stands_for_the_candidates_below_it() {
+    let (tree, repository) = (host(""), Tree::empty());
+    let judge = || {
+        let mut command = tree.command("polkit-privs");
+        Run::of(
+            command
+                .current_dir(repository.root())
+                .args(["lint", "--format=json", "site"]),
+        )
+    };
+    repository
+        .write("/site/README", "broken\n")
+        .write("/site/.git/a.rules", "let x;")
+        .write("/site/udev/rules.d/70-disk.rules", "KERNEL==sda,");
+    judge().exits(1).stderr_has("holds no .local");
+    repository
+        .write("/site/web/10-web.rules", "let x;")
+        .write("/site/db.local", "broken\n");
+    let report = Report::of(judge());
+    report
+        .one("rules-syntax", "error")
+        .at("site/web/10-web.rules:1");
+    report.one("profile-syntax", "error").at("site/db.local:1");
+
+    tree.rules("10-site.rules", "let x;");
+    lint_with(&tree, &["/etc/polkit-1"])
+        .one("rules-syntax", "error")
+        .at("/etc/polkit-1/rules.d/10-site.rules:1");
 }
 
 #[test]
@@ -252,4 +277,10 @@ fn a_pkla_file_that_gives_away_root_is_found_where_no_polkit_is_installed() {
     judging(entry("x", "unix-group:ops", "*", "auth_admin")).lacks("risky-grant");
     judging(entry("x", "unix-user:root", "*", "yes")).lacks("risky-grant");
     judging(entry("x", "unix-group:ops", HALT, "yes")).lacks("risky-grant");
+}
+
+#[test]
+fn the_keys_that_every_table_has_are_not_taken_for_actions() {
+    let table = rule(&format!("return {{'{HALT}': 'no'}}[action.id];"));
+    lint_files(&Tree::empty(), &[("a.rules", &table)]).has_only_notes();
 }

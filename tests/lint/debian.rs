@@ -1,6 +1,6 @@
 //! The polkit files of real packages.
 
-use crate::report::{Finding, lint};
+use crate::report::{Finding, lint, lint_with};
 use crate::support::{LOCAL, Tree};
 
 #[test]
@@ -45,4 +45,24 @@ fn denying_reboot_alone_is_reported_and_the_mend_closes_it() {
     found.at(".local:1").mend(&tree);
     lint(&tree).has_only_notes();
     assert_eq!(tree.triple(REBOOT, "plain"), "no");
+}
+
+#[test]
+#[ignore = "needs the Debian trees"]
+fn no_condition_of_a_packages_rule_is_reported_even_as_a_candidate() {
+    const RULES: &str = "/usr/share/polkit-1/rules.d";
+    for tree in [Tree::debian(), Tree::debian_13()] {
+        let report = lint(&tree);
+        report.has_only_notes();
+        report.lacks("not-checked");
+        let report = lint_with(&tree, &[RULES]);
+        for code in [
+            "wide-condition",
+            "impossible-condition",
+            "missing-return",
+            "incomplete-denial",
+        ] {
+            report.lacks(code);
+        }
+    }
 }

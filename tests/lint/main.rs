@@ -5,12 +5,14 @@ mod support;
 
 mod builds;
 mod candidates;
+mod conditions;
 mod debian;
 mod encodings;
 mod entries;
 mod files;
 mod formats;
 mod names;
+mod places;
 mod report;
 mod rules;
 mod witnesses;

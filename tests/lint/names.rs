@@ -158,3 +158,61 @@ fn unknown_identity_fires_for_an_administrator_without_a_prefix() {
         .says("`wheel`")
         .advises("unix-group:");
 }
+
+#[test]
+fn unknown_action_explains_that_a_prefix_is_no_id() {
+    let tree = host("");
+    lint(tree.rules("10-site.rules", answer("org.example.disks.", "true", "NO")))
+        .one("unknown-action", "warning")
+        .advises("indexOf(\"org.example.disks.\")");
+    lint(&host("org.example.disks no\n"))
+        .one("unknown-action", "warning")
+        .advises("`org.example.disks.*`");
+    lint(&host("com.unrelated.thing no\n"))
+        .one("unknown-action", "warning")
+        .advises("install the package");
+}
+
+#[test]
+fn unknown_identity_tells_of_an_account_of_the_other_kind() {
+    lint(&host(&format!("unix-user:netdev {FORMAT} no\n")))
+        .one("unknown-identity", "warning")
+        .advises("`unix-group:netdev`");
+    lint(host("").rules(
+        "10-site.rules",
+        answer(FORMAT, "subject.user == 'netdev'", "NO"),
+    ))
+    .one("unknown-identity", "warning")
+    .advises("subject.isInGroup(\"netdev\")");
+}
+
+#[test]
+fn unknown_identity_fires_for_an_alias_except_among_administrators() {
+    let naming = |local: &str, rules: &str| {
+        let tree = host(local);
+        tree.add_group("lab@corp.example", 3000, &[])
+            .add_group("Lab", 3000, &[]);
+        lint(tree.rules("10-site.rules", rules))
+    };
+    for report in [
+        naming(&format!("unix-group:Lab {FORMAT} no\n"), ""),
+        naming("", &answer(FORMAT, "subject.isInGroup('Lab')", "NO")),
+    ] {
+        report
+            .one("unknown-identity", "warning")
+            .advises("`lab@corp.example`");
+    }
+    naming(&format!("unix-group:lab@corp.example {FORMAT} no\n"), "").is_clean();
+    naming(
+        "",
+        "polkit.addAdminRule(function () { return ['unix-group:Lab']; });",
+    )
+    .is_clean();
+}
+
+#[test]
+fn unknown_identity_points_at_the_administrators_line_and_not_at_its_generated_rule() {
+    lint(&host("administrators unix-group:whel\n"))
+        .one("unknown-identity", "warning")
+        .at(".local:1");
+}

@@ -446,3 +446,11 @@ fn shadowed_rule_spares_a_rule_that_only_a_member_of_two_groups_reaches() {
     let late = answer(FORMAT, "subject.isInGroup('staff')", "YES");
     lint(tree.rules("20-late.rules", late)).is_clean();
 }
+
+#[test]
+fn a_helper_that_a_file_runs_as_it_loads_is_a_note_and_no_exception() {
+    let report = lint(host("").rules("10-site.rules", "polkit.spawn(['/usr/bin/list']);"));
+    report.has_only_notes();
+    let mut notes = report.all("not-checked").into_iter();
+    assert!(notes.any(|it| it.message.contains("as it loads")));
+}

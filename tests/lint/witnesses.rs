@@ -1,5 +1,6 @@
 //! The real polkitd gives each witness the result that lint states.
 
+use crate::conditions::{EXEC, UNITS, server};
 use crate::report::{Finding, PACKAGE_RULES, answer, host, lint, rule};
 use crate::support::example::{FORMAT, MOUNT, REBOOT};
 use crate::support::polkitd::{Daemon, Session, isolated};
@@ -116,6 +117,38 @@ fn polkitd_confirms_every_witness_on_real_packages() {
                 ask_polkitd(&tree, &found.clone().says("would give `yes`")),
                 "yes"
             );
+        }
+    });
+}
+
+#[test]
+#[ignore = "needs root and polkitd"]
+fn polkitd_confirms_the_findings_about_conditions() {
+    isolated(|| {
+        let unit = "action.lookup('unit')";
+        for (action, test, code, result) in [
+            (
+                EXEC,
+                "action.lookup('command_line').indexOf('sensors') >= 0".to_owned(),
+                "risky-grant",
+                "yes",
+            ),
+            (
+                UNITS,
+                format!("{unit}.indexOf('app-' == 0)"),
+                "wide-condition",
+                "yes",
+            ),
+            (
+                UNITS,
+                format!("{unit} == 'web'"),
+                "impossible-condition",
+                "auth_admin_keep",
+            ),
+        ] {
+            let tree = server();
+            let found = lint(tree.rules("10-site.rules", answer(action, &test, "YES")));
+            confirm(&tree, &found.one(code, "warning"), result);
         }
     });
 }

@@ -2,6 +2,7 @@
 
 use super::heap::{Class, Key};
 use super::machine::Machine;
+use super::machine::Observation;
 use super::syntax::{BinaryOperator, Expression, Kind, Name, UnaryOperator};
 use super::value::{ObjectId, Value, Values};
 use crate::analysis::sets::{Set, recurse};
@@ -94,6 +95,14 @@ impl Machine<'_> {
             Kind::Binary(operator, operands) => {
                 let operands = self.operands(whole, &**operands);
                 self.operate(*operator, &operands)
+            }
+            Kind::Suspect(slip, inner) => {
+                let values = self.evaluate(inner);
+                let (entry, truth) = (self.path, self.truth(&values));
+                (self.path, self.line) = (self.space.and(entry, truth), whole.line);
+                self.observe(Observation::Slipped(*slip));
+                self.path = entry;
+                values
             }
             Kind::And(operands) => self.short_circuit(operands, false),
             Kind::Or(operands) => self.short_circuit(operands, true),

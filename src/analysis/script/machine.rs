@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use super::builtins::Realm;
 use super::heap::{Class, Heap};
-use super::syntax::{Line, Name};
+use super::syntax::{Line, Name, Slip};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;
 use crate::analysis::sets::{Cause, Comparison, Input, Set, Space, Term, Text, Undetermined};
@@ -91,6 +91,12 @@ pub enum Observation {
     NoSuchProperty(&'static str, Rc<str>),
     /// It compared one of those objects itself with a string.
     ComparedObject(&'static str, Rc<str>),
+    /// It tested an input with a regular expression, which matches for the requests of that set.
+    Matched(Input, Rc<str>, Set),
+    /// An expression that looks like this slip was true.
+    Slipped(Slip),
+    /// It named this answer, and did not return it.
+    Unreturned(Rc<str>),
 }
 
 /// What is recorded of one run of a rule, or of loading one file.
@@ -114,6 +120,8 @@ pub struct Run {
     pub local_answers: Vec<(Set, LocalAnswer)>,
     pub has_asked_local: bool,
     pub observed: Vec<Observed>,
+    /// Each read of a `polkit.Result`, as the observation that it is if no answer follows.
+    pub results_read: Vec<Observed>,
     /// How many unknown values it has made, and how many of them differ from call to call.
     pub unknowns: usize,
     pub varying: usize,

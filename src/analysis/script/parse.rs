@@ -8,6 +8,7 @@ use oxc_parser::{ParseOptions, Parser};
 use oxc_span::{GetSpan, SourceType, Span};
 
 use super::regex::Regex;
+use super::slips;
 use super::syntax::{Expression, Function, Kind, Line, Loop, Name, Statement};
 use super::value::Value;
 use crate::analysis::sets::is_plain_text;
@@ -203,7 +204,7 @@ impl Reader<'_> {
                 Statement::Expression(self.expression(&it.expression))
             }
             JsStatement::IfStatement(it) => Statement::If(
-                self.expression(&it.test),
+                slips::in_condition(self.expression(&it.test)),
                 self.block([&it.consequent]),
                 self.block(&it.alternate),
             ),
@@ -315,9 +316,17 @@ impl Reader<'_> {
             .flatten();
         self.depth -= 1;
         match kind {
-            Some(kind) => self.at(expression.span(), kind),
+            Some(kind) => slips::in_call(self.at(expression.span(), kind)),
             None => self.unsupported(expression.span(), "this expression"),
         }
+    }
+
+    /// Whether the code at `span` has no parentheses of its own.
+    fn is_bare(&self, span: Span) -> bool {
+        let before = self.source.get(..span.start as usize).unwrap_or_default();
+        let after = self.source.get(span.end as usize..).unwrap_or_default();
+        // An operand of `||` has the operator on one side, unless parentheses come between.
+        before.trim_end().ends_with("||") || after.trim_start().starts_with("||")
     }
 
     fn arguments(&mut self, arguments: &[ast::Argument]) -> Option<Vec<Expression>> {
@@ -384,22 +393,24 @@ impl Reader<'_> {
                     first = &inner.left;
                 }
                 operands.push(first);
-                let operands = operands
-                    .into_iter()
-                    .rev()
-                    .map(|it| self.expression(it))
-                    .collect();
+                operands.reverse();
+                let is_bare = Vec::from_iter(operands.iter().map(|it| self.is_bare(it.span())));
+                let mut operands: Vec<_> =
+                    operands.into_iter().map(|it| self.expression(it)).collect();
+                if it.operator == ast::LogicalOperator::Or {
+                    slips::in_alternatives(&mut operands, &is_bare);
+                }
                 match it.operator {
                     ast::LogicalOperator::And => Kind::And(operands),
                     ast::LogicalOperator::Or => Kind::Or(operands),
                     ast::LogicalOperator::Coalesce => return None,
                 }
             }
-            Js::ConditionalExpression(it) => Kind::Conditional(
-                [&it.test, &it.consequent, &it.alternate]
-                    .map(|it| self.expression(it))
-                    .into(),
-            ),
+            Js::ConditionalExpression(it) => {
+                let [test, yes, no] =
+                    [&it.test, &it.consequent, &it.alternate].map(|it| self.expression(it));
+                Kind::Conditional([slips::in_condition(test), yes, no].into())
+            }
             Js::AssignmentExpression(it) if !it.operator.is_logical() => {
                 let target = self.target(it.left.as_simple_assignment_target()?)?;
                 Kind::Assign(

@@ -253,6 +253,16 @@ impl Machine<'_> {
                     }
                     Value::Undefined.into()
                 }
+                Value::String(_) if this.parameter_name(object) == Some("polkit.Result") => {
+                    let earlier = this.run.observed.len();
+                    this.observe(Observation::Unreturned(
+                        format!("polkit.Result.{key}").into(),
+                    ));
+                    this.run
+                        .results_read
+                        .extend(this.run.observed.drain(earlier..));
+                    found.clone().into()
+                }
                 found => found.clone().into(),
             })
         })

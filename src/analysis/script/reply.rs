@@ -126,6 +126,12 @@ impl Machine<'_> {
             (cases, self.run.abandoned) =
                 (Vec::new(), vec![(set, self.undetermined(Cause::Bound))]);
         }
+        if self.run.action.is_none() && !self.run.results_read.is_empty() {
+            let abandoned = self.run.abandoned.iter().map(|(set, _)| *set);
+            let answered = space.any(cases.iter().map(|case| case.set).chain(abandoned));
+            let read = self.run.results_read.drain(..);
+            (self.run.observed).extend(read.filter(|it| space.and(it.set, answered) == Set::NONE));
+        }
         let journal = self.heap.undo().map(|(journal, _)| journal);
         journal
             .iter()

@@ -3,7 +3,9 @@
 use std::rc::Rc;
 
 use super::heap::Class;
+use super::machine::Observation;
 use super::machine::{Exit, Frame, Jump, Machine};
+use super::slips;
 use super::syntax::{BinaryOperator, Expression, Function, Kind, Loop, Name, Statement};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::sets::{Cause, Set, recurse};
@@ -135,9 +137,18 @@ impl Machine<'_> {
     }
 
     pub fn block(&mut self, statements: &[Statement]) {
-        for statement in statements {
+        for (index, statement) in statements.iter().enumerate() {
             if !self.spend(1) {
                 break;
+            }
+            // A line break after `return` ends the statement.
+            if let (Statement::Expression(discarded), _)
+            | (Statement::Return(_), Some(Statement::Expression(discarded))) =
+                (statement, statements.get(index + 1))
+                && let Some(answer) = slips::as_answer(discarded)
+            {
+                self.line = discarded.line;
+                self.observe(Observation::Unreturned(answer.into()));
             }
             recurse(|| self.statement(statement));
         }

@@ -280,6 +280,15 @@ impl Machine<'_> {
             Value::Text(text) => text.matches(self.space, pattern),
             _ => Some(pattern.language.contains(this.as_str()?).into()),
         });
+        if let (Some(set), Value::Text(text), false) = (known, this, at_start)
+            && text.steps.is_empty()
+        {
+            self.observe(Observation::Matched(
+                text.input.clone(),
+                regex.to_string().into(),
+                set,
+            ));
+        }
         known.unwrap_or_else(|| {
             self.unknown_test(
                 &format!("the regular expression {regex}"),

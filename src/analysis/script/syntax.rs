@@ -107,8 +107,27 @@ pub enum Kind {
         target: Box<Expression>,
     },
     Sequence(Vec<Expression>),
+    /// The inner expression, which looks like that slip.
+    Suspect(Slip, Box<Expression>),
     /// What it is in words, and its source.
     Unsupported(&'static str, Name),
+}
+
+/// An expression that is valid, but usually a mistake.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Slip {
+    /// `unit.indexOf("app-" == 0)`
+    ComparisonAsArgument,
+    /// `if (unit.indexOf("app-"))`
+    PositionAsCondition,
+    /// `if (verb == "start" || "stop")`
+    ConstantAsCondition,
+    /// `if (action.id = "...")`
+    AssignmentAsCondition,
+    /// `if (subject.isInGroup)`
+    MethodAsCondition,
+    /// The `A` of `A || B && C`, where `A` and `B` test the same thing and `C` another.
+    AlternativeOutsideAnd,
 }
 
 impl Expression {
@@ -150,6 +169,7 @@ impl Expression {
                 [&**callee].into_iter().chain(arguments).collect()
             }
             Kind::Unary(_, operand)
+            | Kind::Suspect(_, operand)
             | Kind::Update {
                 target: operand, ..
             } => vec![operand],

@@ -8,7 +8,7 @@ use crate::authority::actions::Action;
 use crate::error::{Result, Severity};
 use crate::explain::effect::{Cause, IneffectiveEntry, checks_root};
 use crate::lint::context::is_answer;
-use crate::lint::{Code, Finding, LintContext};
+use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::model::{Authorization, Field, Identity, IdentityKind};
 use crate::profile::Entry;
 use crate::profile::layers::LayerKind;
@@ -41,23 +41,23 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         let action = entry.action.as_str();
         let rivals =
             (matching.entry(action)).or_insert_with(|| context.policy().overrides.matching(action));
-        if let Some(mut finding) = by_later_lines(context, entry, account, rivals) {
-            if context.profiles.in_use && !is_root {
-                add_witness(context, entry, account, &mut finding)?;
-            }
-            findings.push(finding);
+        if let Some(finding) = by_later_lines(context, entry, account, rivals) {
+            let witness = match context.profiles.in_use && !is_root {
+                true => meant_request(context, entry, account)?,
+                false => None,
+            };
+            findings.push(finding.with_outcome(witness));
         }
     }
     Ok(findings)
 }
 
-/// Gives the finding about a line that never decides a request that the line was meant for.
-fn add_witness(
+/// A request that a line which never decides was meant for, and that gets another result.
+fn meant_request(
     context: &LintContext,
     entry: &Entry,
     account: Option<&Account>,
-    finding: &mut Finding,
-) -> Result<()> {
+) -> Result<Option<ConfirmedWitness>> {
     let (space, values) = (context.space, lines::values(context.space, entry));
     let differing = |action| {
         let results = context.analysis.results(action);
@@ -78,20 +78,12 @@ fn add_witness(
         .into_iter()
         .find_map(differing)
     else {
-        return Ok(());
+        return Ok(None);
     };
-    finding.witness = context.confirm(&example, &entry.location, |subject, decision| {
+    context.confirm(&example, &entry.location, |subject, decision| {
         let stated = entry.values.get(subject.field()).result();
         Ok(decision.result().is_some_and(|it| Some(it) != stated))
-    })?;
-    if let Some((witness, result)) = finding
-        .witness
-        .as_ref()
-        .and_then(|it| Some((it, it.result?)))
-    {
-        finding.diagnostic.message += &format!("; the result is `{result}` on {witness}");
-    }
-    Ok(())
+    })
 }
 
 /// A line for one user is judged by the groups that the `account` has today.

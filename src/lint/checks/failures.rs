@@ -12,9 +12,9 @@ use crate::authority::rules::{Chain, Failure};
 use crate::authority::source::result_help;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::{ActionRules, is_answer};
+use crate::lint::details::{with_details, with_usual_details};
 use crate::lint::examples::Example;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
-use crate::mechanism::Mechanism;
 use crate::model::{Authorization, Subject};
 use crate::text::nearest;
 
@@ -123,7 +123,7 @@ fn of_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<
         };
         // A rule may count on an earlier one of its file to deal with a case.
         let guarded = answered(&|earlier| file(earlier) == file(*position));
-        let asked = space.minus(with_usual_details(context, action), guarded);
+        let asked = space.minus(with_usual_details(space, action), guarded);
         let reached = space.not(answered(&|_| true));
         for site in sites {
             let at_site =
@@ -153,25 +153,11 @@ fn of_admin_rules(context: &LintContext, action: &Action, rules: &ActionRules) -
                 line: nomination.line.clone(),
                 fault: nomination.fault,
             };
-            let set = space.and(set, with_usual_details(context, action));
+            let set = space.and(set, with_usual_details(space, action));
             regions.push(Region { site, set, reached });
         }
     }
     regions
-}
-
-/// The requests that have every detail which the action's mechanism always passes.
-fn with_usual_details(context: &LintContext, action: &Action) -> Set {
-    let details = Mechanism::of(action).into_iter().flat_map(|it| &it.details);
-    with_details(
-        context,
-        details.filter(|it| it.always).map(|it| it.key.as_str()),
-    )
-}
-
-fn with_details<'a>(context: &LintContext, keys: impl Iterator<Item = &'a str>) -> Set {
-    let space = context.space;
-    space.not(space.any(keys.map(|key| space.absent(Input::detail(key)))))
 }
 
 fn incident<'a>(
@@ -200,7 +186,7 @@ fn incident<'a>(
             .iter()
             .map(|key| &**key)
             .filter(|&key| Some(key) != missing);
-        space.and(set, with_details(context, others))
+        space.and(set, with_details(space, others))
     };
     if site.fault != Some(Fault::Throws) || !space.is_empty(with_all_but(None)) {
         let of_reached = context.example(action, space.and(set, reached));
@@ -268,7 +254,10 @@ fn failure_at(
         (position, decision.missing.map(|it| *it), failed)
     };
     let is_certain = missing.is_none() && position == Some(site.position);
-    context.uncertain.borrow_mut().extend(missing);
+    context
+        .undetermined
+        .borrow_mut()
+        .extend(missing.map(Into::into));
     Ok(failed.filter(|_| is_certain))
 }
 
@@ -308,15 +297,14 @@ fn misspelt_results(context: &LintContext) -> Result<Vec<Finding>> {
     let mut misspelt = Best::new();
     for (.., observed) in context.observations() {
         if let Observation::NoSuchProperty("polkit.Result", name) = &observed.observation
-            && let Some(example) = (context.actions_in(observed.set))
-                .find_map(|(action, set)| context.example(action, set))
+            && let Some(example) = context.example_on_any_action(observed.set)
         {
             misspelt.offer((&observed.location, name), context.rank(&example), example);
         }
     }
     let mut findings = Vec::new();
     for ((place, name), example) in misspelt.into_items() {
-        let Some(witness) = context.confirm(&example, place, |_, _| Ok(true))? else {
+        let Some(witness) = context.illustrate(&example, place)? else {
             continue;
         };
         let message = format!(

@@ -1,93 +1,30 @@
-//! `rules-ignored`, `pkla-ignored` and `policy-ignored`: sound files that this polkit never reads.
+//! `rules-ignored` and `pkla-ignored`: sound files of a kind that this polkit never reads.
 
 use std::collections::{BTreeSet, HashSet};
 use std::slice;
 
 use super::Best;
 use crate::analysis::{self, Analysis};
-use crate::authority::local;
 use crate::authority::rules::Chain;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Depth, Options};
-use crate::error::{Diagnostic, Location, Result, Severity};
-use crate::generate::{RULES_DIRECTORY, is_generated};
+use crate::error::{Diagnostic, Result, Severity};
+use crate::generate::is_generated;
 use crate::lint::context::is_answer;
 use crate::lint::examples::gives;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::model::{Authorization, Identity};
-use crate::text::looks_meant;
 
 /// The first version with Duktape, which stands in to show what rules would do.
 const WITH_RULES: Version = Version::new(121);
 
-/// Endings of files that were probably meant for polkitd.
-const SLIPS: [&str; 8] = [
-    ".rules",
-    ".rule",
-    ".rules.txt",
-    ".js",
-    ".conf",
-    ".policy",
-    ".policy.txt",
-    ".xml",
-];
-
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
-    let mut findings = misplaced(context)?;
+    let mut findings = Vec::new();
     if !context.authority.version().has_rules() {
         findings.extend(rules_on_old_polkit(context)?);
     } else if !context.reads_pkla() {
         findings.extend(pkla_files(context)?);
         findings.extend(pkla_administrators(context));
-    }
-    Ok(findings)
-}
-
-/// Files with the wrong name, or in a directory that this version does not know.
-fn misplaced(context: &LintContext) -> Result<Vec<Finding>> {
-    let (root, version) = (context.authority.root(), context.authority.version());
-    let mut findings = Vec::new();
-    let mut warn = |code, warning| findings.push(Finding::new(code, Severity::Warning, warning));
-    type Directories = fn(Version) -> &'static [&'static str];
-    let kinds: [(_, _, Directories); 2] = [
-        (Code::RulesIgnored, ".rules", Version::rules_directories),
-        (Code::PolicyIgnored, ".policy", Version::action_directories),
-    ];
-    for (code, suffix, directories) in kinds {
-        let read = directories(version);
-        for directory in directories(Version::NEWEST) {
-            for path in root.list(directory)? {
-                let name = path.file_name().unwrap_or_default().to_string_lossy();
-                let about =
-                    |message: String| Diagnostic::warning(message).at(Location::file(&path));
-                if local::is_pkla(&path) {
-                    warn(Code::PklaIgnored, local::misplaced(&path));
-                } else if name.ends_with(suffix) && !read.contains(directory) {
-                    let warning = about(format!("polkit {version} does not look in {directory}"));
-                    let home = read.first().unwrap_or(&RULES_DIRECTORY);
-                    warn(code, warning.help(format!("move the file to {home}")));
-                } else if !name.ends_with(suffix) && looks_meant(&name, &SLIPS) {
-                    let warning = about(format!(
-                        "polkitd reads only names that end in {suffix} here"
-                    ));
-                    warn(
-                        code,
-                        warning.help("rename the file, or move it to the directory for its kind"),
-                    );
-                }
-            }
-        }
-    }
-    // The rest of the faults without a line are about access.
-    for fault in context.local.faults() {
-        let place = fault.location.as_ref().filter(|place| place.line.is_none());
-        let is_file = |place: &Location| {
-            root.metadata(&*place.file)
-                .is_ok_and(|it| it.is_some_and(|it| it.is_file()))
-        };
-        if place.is_some_and(is_file) {
-            warn(Code::PklaIgnored, fault.clone());
-        }
     }
     Ok(findings)
 }

@@ -1,10 +1,13 @@
 //! The checks, each for one kind of fault.
 
 mod access;
+mod denials;
 mod entries;
 mod failures;
 mod ignored;
 mod implied;
+mod impossible;
+mod misplaced;
 mod pkla_order;
 mod risky;
 mod shadowed;
@@ -13,6 +16,8 @@ mod syntax;
 mod uncovered;
 mod unknown_actions;
 mod unknown_identities;
+mod unreturned;
+mod wide;
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -23,10 +28,13 @@ type Check = fn(&LintContext) -> Result<Vec<Finding>>;
 
 const CHECKS: &[Check] = &[
     access::check,
+    denials::check,
     entries::check,
     failures::check,
     ignored::check,
     implied::check,
+    impossible::check,
+    misplaced::check,
     pkla_order::check,
     risky::check,
     shadowed::check,
@@ -34,6 +42,8 @@ const CHECKS: &[Check] = &[
     uncovered::check,
     unknown_actions::check,
     unknown_identities::check,
+    unreturned::check,
+    wide::check,
     // Last, since it reports what the others could not settle.
     state::check,
 ];

@@ -9,6 +9,7 @@ use crate::analysis::{Diagram, Witness, local};
 use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::is_answer;
+use crate::lint::details::as_mechanism_asks;
 use crate::lint::examples::Example;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::mechanism::{Mechanism, WayToRoot, reasons_for_root};
@@ -120,7 +121,7 @@ fn ways_taken<'a>(
 ) -> Vec<(Grant, Example<'a>, WayToRoot)> {
     let (space, mut found) = (context.space, Vec::new());
     let mut open: HashSet<_> = grants.values().iter().flatten().cloned().collect();
-    let granted = space.filter(grants, Option::is_some);
+    let granted = as_mechanism_asks(space, action, space.filter(grants, Option::is_some));
     for (way, taking) in ways_within(space, &context.host, &action.id, granted) {
         let within = space.zip(grants, &taking.into(), |grant, &takes| {
             grant

@@ -5,7 +5,6 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use crate::analysis::administrators::Administrator;
 use crate::analysis::{Cause, Input, Undetermined};
 use crate::authority::rules::Chain;
-use crate::authority::uncertainty::UncertaintyKind;
 use crate::error::{Diagnostic, Location, Result, Severity};
 use crate::generate::RULES_PATH;
 use crate::generate::status::{State, Status};
@@ -22,28 +21,17 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             .help("to check against a host's files too, name a copy of them with --root"),
         );
     }
-    // One note for a place. The analysis's reason comes first, as it holds for all requests.
     let (mut unknown, mut unportable) = (BTreeMap::new(), BTreeMap::new());
     for Undetermined { location, cause } in undetermined(context) {
-        if let (Some(place), Cause::SpiderMonkey(reason)) = (&location, &cause) {
-            unportable.insert(place.clone(), reason.clone());
-            continue;
+        match (location, cause) {
+            (Some(place), Cause::SpiderMonkey(reason)) => _ = unportable.insert(place, reason),
+            (place, cause) => {
+                let message = format!("some answers were not judged: {cause}");
+                unknown
+                    .entry(place)
+                    .or_insert((message, help(context, &cause)));
+            }
         }
-        let message = format!("some answers of this rule were not judged: {cause}");
-        unknown
-            .entry(location)
-            .or_insert((message, help(context, &cause)));
-    }
-    let files = context.authority.unportable_files().iter();
-    for it in (files.map(|it| it.uncertainty.clone())).chain(context.uncertain.take()) {
-        if let (Some(place), UncertaintyKind::SpiderMonkey(reason)) = (&it.location, &it.kind) {
-            unportable.insert(place.clone(), reason.clone());
-            continue;
-        }
-        let message = format!("some answers depend on {}", it.reason());
-        unknown
-            .entry(it.location.clone())
-            .or_insert((message, it.help()));
     }
     for (place, (message, help)) in unknown {
         let note = match place {
@@ -55,25 +43,20 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     notes.extend(context.authority.version().note_if_unknown());
     let not_checked = |note| Finding::new(Code::NotChecked, Severity::Note, note);
     let mut findings: Vec<_> = notes.into_iter().map(not_checked).collect();
-    let needs_spidermonkey = |(place, reason): (Location, String)| {
-        let message = format!(
-            "this will break on an upgrade to a polkit with Duktape, and what SpiderMonkey makes \
-             of it today was not judged: {reason}"
-        );
-        let diagnostic = (context.about(&place, message))
-            .help("keep to ECMAScript 5: `var`, `function`, and `list.indexOf(x) >= 0`");
-        Finding::new(Code::RulesUnportable, Severity::Warning, diagnostic)
-    };
-    findings.extend(unportable.into_iter().map(needs_spidermonkey));
+    findings.extend(
+        unportable
+            .iter()
+            .map(|(place, why)| rules_unportable(context, place, why)),
+    );
     if context.profiles.pending.is_some() {
         findings.push(not_applied(context)?);
     }
     Ok(findings)
 }
 
-/// What the checks could not settle, and every unknown value on which a rule's answer depends.
-fn undetermined(context: &LintContext) -> BTreeSet<Undetermined> {
-    let (space, mut reasons) = (context.space, context.undetermined.take());
+/// Every unknown value on which a rule's answer depends, and then what the checks could not settle.
+fn undetermined(context: &LintContext) -> Vec<Undetermined> {
+    let (space, mut reasons) = (context.space, BTreeSet::new());
     let (mut answers, mut nominations) = (HashSet::new(), HashSet::new());
     let mut add = |chain, position, inputs: Vec<Input>, is_too_large: bool| {
         let rule = context.analysis.rule_location(chain, position);
@@ -109,7 +92,19 @@ fn undetermined(context: &LintContext) -> BTreeSet<Undetermined> {
             add(Chain::Administrators, *position, inputs, it.is_too_large());
         }
     }
-    reasons
+    let unportable = context.authority.unportable_files().iter();
+    reasons.extend(unportable.map(|file| file.uncertainty.clone().into()));
+    Vec::from_iter(reasons.into_iter().chain(context.undetermined.take()))
+}
+
+fn rules_unportable(context: &LintContext, place: &Location, reason: &str) -> Finding {
+    let message = format!(
+        "this will break on an upgrade to a polkit with Duktape, and what SpiderMonkey makes \
+         of it today was not judged: {reason}"
+    );
+    let diagnostic = (context.about(place, message))
+        .help("keep to ECMAScript 5: `var`, `function`, and `list.indexOf(x) >= 0`");
+    Finding::new(Code::RulesUnportable, Severity::Warning, diagnostic)
 }
 
 fn help(context: &LintContext, cause: &Cause) -> &'static str {

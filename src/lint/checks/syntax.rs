@@ -9,6 +9,9 @@ use crate::generate::RULES_PATH;
 use crate::lint::{Code, Finding, LintContext};
 use crate::profile::sysconfig;
 
+/// How the error ends that `polkit.spawn` throws without `--allow-spawn`.
+const HELPERS_NOT_RUN: &str = "helpers are not run";
+
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let mut findings = load_faults(context.authority);
     findings.extend(installed_file(context)?);
@@ -53,6 +56,16 @@ fn load_faults(authority: &Authority) -> Vec<Finding> {
     let faults = authority.engine().loading().faults.iter();
     faults
         .map(|fault| {
+            if fault.diagnostic.message.ends_with(HELPERS_NOT_RUN) {
+                let note = Diagnostic {
+                    message:
+                        "this file runs a helper as it loads, so the rest of it was not judged"
+                            .to_owned(),
+                    ..fault.diagnostic.clone()
+                };
+                let note = note.help("--allow-spawn runs it, without root's rights");
+                return Finding::new(Code::NotChecked, Severity::Note, note);
+            }
             let code = match fault.kind {
                 LoadFaultKind::Syntax => Code::RulesSyntax,
                 LoadFaultKind::Threw => Code::RulesException,

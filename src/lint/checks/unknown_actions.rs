@@ -15,6 +15,9 @@ const MOST_SUGGESTIONS: usize = 200;
 /// Edits that still make one id a slip for another.
 const SLIP: usize = 2;
 
+const NOT_REGISTERED: &str =
+    "if the id is right, install the package whose .policy file registers it, or remove this";
+
 /// An id or a glob that matches nothing, and where it stands.
 type Mention = (Location, String);
 
@@ -43,10 +46,24 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         let meant = (searches || is_decisive)
             .then(|| slip_for(&id, &known))
             .flatten();
-        if id.contains('*') && context.script(&place).is_some() {
-            let message = format!("no action is named `{id}`: in a rule, `*` is no wildcard");
-            let prefix = id.split('*').next().unwrap_or_default();
-            let help = format!("write `action.id.indexOf(\"{prefix}\") == 0`");
+        let is_rule = context.script(&place).is_some();
+        let stem = id.strip_suffix('.').unwrap_or(&id);
+        let is_below = |other: &String| {
+            other
+                .strip_prefix(stem)
+                .is_some_and(|it| it.starts_with('.'))
+        };
+        let is_prefix = (searches || is_rule) && known.iter().any(is_below);
+        if is_prefix || is_rule && id.contains('*') {
+            let (why, prefix) = match id.split_once('*') {
+                Some((prefix, _)) => ("in a rule, `*` is no wildcard", prefix.to_owned()),
+                None => ("it is only the start of some ids", format!("{stem}.")),
+            };
+            let help = match is_rule {
+                true => format!("write `action.id.indexOf(\"{prefix}\") == 0`"),
+                false => format!("write `{prefix}*` for all of them"),
+            };
+            let message = format!("no action is named `{id}`: {why}");
             let diagnostic = context.about(&place, message).help(help);
             findings.push(Finding::new(
                 Code::UnknownAction,
@@ -73,8 +90,11 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         };
         let help = match meant {
             Some(meant) => format!("did you mean {meant}?"),
-            None if searches => context.authority.suggest_action(&id.replace('*', "")),
-            None => "`polkit-privs actions` lists the installed actions".to_owned(),
+            None if searches => format!(
+                "{NOT_REGISTERED}; otherwise, {}",
+                context.authority.suggest_action(&id.replace('*', ""))
+            ),
+            None => NOT_REGISTERED.to_owned(),
         };
         findings.push(Finding::new(
             Code::UnknownAction,

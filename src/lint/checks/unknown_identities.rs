@@ -7,7 +7,7 @@ use crate::analysis::administrators::Administrator;
 use crate::analysis::{Input, Observation, Set};
 use crate::authority::local::Who;
 use crate::error::{Location, Result, Severity};
-use crate::generate::is_generated;
+use crate::generate::{ADMINISTRATORS_PATH, is_generated};
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::{Identity, IdentityKind};
 use crate::text::nearest;
@@ -126,8 +126,8 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// Each list that an admin rule returns, and where. One that it takes from `AdminIdentities` is
-/// placed there.
+/// Each list that an admin rule returns, and where it was written: in the rule, in `AdminIdentities`
+/// or on an `administrators` line.
 fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>)> {
     let (mut lists, mut seen) = (BTreeSet::new(), HashSet::new());
     let configured = context
@@ -153,7 +153,9 @@ fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>
                 .admin_identities()
                 .filter(|_| is_passed_on)
                 .map_or(place, |it| it.1);
-            lists.insert((place.clone(), names));
+            let line = context.policy().administrators.as_ref();
+            let line = line.filter(|_| &*place.file == ADMINISTRATORS_PATH);
+            lists.insert((line.map_or(place, |it| &it.location).clone(), names));
         }
     }
     lists
