@@ -5,11 +5,6 @@
 //! one host. A question is a set, and its [`Verdict`] says that the set is empty, or gives a request
 //! that the evaluator has confirmed, or says why neither is known. `docs/reference/analysis.md`
 //! describes the model and its limits.
-#![allow(
-    dead_code,
-    unused_imports,
-    reason = "until the commands have moved onto it"
-)]
 
 pub mod administrators;
 pub mod diff;

@@ -68,6 +68,12 @@ fn a_grant_to_a_group_with_no_members_still_shows() {
     tree.privs(&["diff"])
         .exits(3)
         .stdout_has("members of future");
+    tree.write(LOCAL, format!("unix-group:staff {MOUNT} yes\n"));
+    let diff = tree.privs(&["diff", "--format", "json"]).json();
+    assert_eq!(
+        diff["changes"][0]["accounts"],
+        serde_json::json!(["plain", "guest"])
+    );
 }
 
 #[test]
@@ -195,6 +201,11 @@ fn the_rows_do_not_grow_with_the_accounts() {
     tree.write(LOCAL, format!("{FORMAT} inherit:inherit:no\n"));
     let diff = tree.privs(&["diff", "--format", "json"]).json();
     assert_eq!(diff["changes"].as_array().unwrap().len(), 1);
+    assert_eq!(
+        diff["changes"][0]["accounts"].as_array().unwrap().len(),
+        100
+    );
+    assert_eq!(diff["people_not_tried"], 205);
 }
 
 #[test]

@@ -169,7 +169,6 @@ fn expand(tokens: &[TokenTree], mut path: ItemPath, paths: &mut Vec<ItemPath>) {
 }
 
 #[test]
-#[ignore = "lint and generate still have a cycle each"]
 fn no_modules_import_each_other() {
     assert_eq!(Imports::of_project().cyclic(), [""; 0]);
 }

@@ -212,8 +212,16 @@ fn the_profile_lines_in_the_readme_apply_without_a_warning() {
     let lines = blocks(&readme).into_iter().find(|b| b.language.is_empty());
     tree.write("/etc/polkit-default-privs/local", lines.unwrap().content);
     tree.set_default_privs(&[]).succeeds().stderr_is_empty();
-    let zone = tree.triple("org.freedesktop.timedate1.set-timezone", "netop");
-    assert_eq!(zone, "auth_admin_keep:auth_admin_keep:yes");
+    let check = [
+        "check",
+        "org.freedesktop.systemd1.manage-units",
+        "--user",
+        "plain",
+        "--session",
+        "remote",
+    ];
+    let details = ["--detail", "unit=nginx.service", "--detail", "verb=restart"];
+    tree.privs(&[&check[..], &details].concat()).prints("yes\n");
 }
 
 #[test]

@@ -2,12 +2,39 @@
 
 use std::collections::BTreeMap;
 
-use super::Comparison;
-use crate::analysis::sets::Account;
+use super::{Change, Comparison};
+use crate::analysis::sets::{Account, AccountIndex};
 use crate::error::Result;
 use crate::mechanism::Mechanism;
 
+/// Login accounts that are looked up to say whom a change concerns today.
+const MOST_NAMED: usize = 100;
+
 impl Comparison<'_> {
+    /// Fills in [`Change::accounts`]. Returns how many accounts were left out.
+    pub(super) fn name_accounts<'c>(
+        &self,
+        changes: impl Iterator<Item = &'c mut Change>,
+    ) -> Result<usize> {
+        let mut changes = changes.filter(|change| !change.is_of_account).peekable();
+        if changes.peek().is_none() {
+            return Ok(0);
+        }
+        let users = self.new.authority.accounts().people();
+        let accounts = users
+            .iter()
+            .take(MOST_NAMED)
+            .map(|user| self.new.account(user));
+        let mut index = AccountIndex::new(self.space(), accounts.collect::<Result<_>>()?);
+        for change in changes {
+            change.accounts = index
+                .within(change.condition.set)
+                .map(|it| it.name.clone())
+                .collect();
+        }
+        Ok(users.len().saturating_sub(MOST_NAMED))
+    }
+
     /// Each account that differs between the two hosts, before and after. A name without an account
     /// is in no group.
     pub(super) fn changed_accounts(&self) -> Result<Vec<[Account; 2]>> {

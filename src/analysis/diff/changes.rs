@@ -248,6 +248,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             let change = Change {
                 transition,
                 condition: claim.condition.clone(),
+                accounts: Vec::new(),
                 is_of_account: claim.earlier_account.is_some(),
             };
             let mut of_action = changes.iter().rev().take_while(|(id, _)| *id == claim.id);
@@ -325,6 +326,7 @@ fn merge_accounts(changes: Changes) -> Changes {
             transition,
             condition,
             is_of_account,
+            ..
         } = &change;
         let key = is_of_account.then(|| {
             (
@@ -355,6 +357,7 @@ fn merge_accounts(changes: Changes) -> Changes {
                     format!("users {}, whose accounts differ", listing(&names, "and", 8))
             }
         }
+        change.accounts = names;
         (id, change)
     };
     merged.into_iter().map(name).collect()

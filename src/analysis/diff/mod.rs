@@ -26,6 +26,8 @@ pub struct Change {
     pub transition: Transition,
     /// The evaluator has confirmed its example in each of its logins.
     pub condition: Condition,
+    /// Today's login accounts that meet the condition.
+    pub accounts: Vec<String>,
     /// Whether it is about accounts that were compared one by one.
     is_of_account: bool,
 }
@@ -53,6 +55,8 @@ pub struct Diff {
     pub actions: Vec<ChangedAction>,
     pub undetermined: Vec<OpenQuestion>,
     pub dormant: Vec<Dormant>,
+    /// The login accounts that are left out of each [`Change::accounts`], for being too many.
+    pub accounts_left_out: usize,
 }
 
 impl Diff {
@@ -100,7 +104,8 @@ impl Diff {
                 collector.add(id, &comparison.transitions(id, Some(&root))?, Some(&root))?;
             }
         }
-        let (changes, mut undetermined) = collector.finish()?;
+        let (mut changes, mut undetermined) = collector.finish()?;
+        let accounts_left_out = comparison.name_accounts(changes.iter_mut().map(|(_, it)| it))?;
         undetermined.sort_by(|a, b| (&a.action, &a.reason).cmp(&(&b.action, &b.reason)));
         let mut actions: Vec<ChangedAction> = Vec::new();
         for (id, change) in changes {
@@ -123,6 +128,7 @@ impl Diff {
             actions,
             undetermined,
             dormant: dormant::between(comparison),
+            accounts_left_out,
         })
     }
 

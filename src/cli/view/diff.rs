@@ -125,7 +125,7 @@ pub fn json(diff: &Diff) -> Value {
     changes.sort_by_key(|&(action, change, session)| {
         (change.transition.direction, &action.id, session)
     });
-    let changes = changes.into_iter().map(|(action, Change { transition, condition, .. }, session)| {
+    let changes = changes.into_iter().map(|(action, Change { transition, condition, accounts, .. }, session)| {
         let users = |side: &Standing| side.administrators.as_ref().map(|it| it.users.clone()).unwrap_or_default();
         let witness = Witness {
             action: action.id.clone(),
@@ -135,6 +135,7 @@ pub fn json(diff: &Diff) -> Value {
             "action": action.id,
             "description": action.description,
             "condition": condition.to_string(),
+            "accounts": accounts,
             "user": condition.user,
             "member_of": condition.member_of.as_ref().map(|it| [it.kind.prefix(), &it.name].concat()),
             "session": session,
@@ -163,7 +164,7 @@ pub fn json(diff: &Diff) -> Value {
         "changes": changes.collect::<Vec<_>>(),
         "undetermined": undetermined.collect::<Vec<_>>(),
         "dormant": diff.dormant,
-        "people_not_tried": 0,
+        "people_not_tried": diff.accounts_left_out,
         "helper_not_run": helper,
     })
 }

@@ -4,7 +4,7 @@
 DOCUMENTATION = r"""
 module: install
 short_description: Install polkit-privs from .deb or .rpm files on the controller
-version_added: 0.1.0
+version_added: 0.2.0
 description:
   - Sends the packages to the host and installs them with dpkg or rpm, unless that version is installed.
   - An older package replaces a newer one. No repository is used, and no signature is checked.
@@ -34,8 +34,8 @@ EXAMPLES = r"""
 - name: Install polkit-privs on Debian, RHEL and SUSE hosts
   polkit_default_privs.fleet.install:
     src:
-      - polkit-default-privs_0.1.0-1_amd64.deb
-      - polkit-privs-0.1.0-1.x86_64.rpm
+      - polkit-default-privs_0.2.0-1_amd64.deb
+      - polkit-privs-0.2.0-1.x86_64.rpm
 """
 
 RETURN = r"""
