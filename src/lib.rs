@@ -60,7 +60,6 @@ mod limits;
 mod lint;
 #[forbid(unsafe_code)]
 mod live;
-#[allow(dead_code, unused_imports, reason = "for the analysis and lint")]
 #[forbid(unsafe_code)]
 mod mechanism;
 mod model;

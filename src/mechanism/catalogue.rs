@@ -98,7 +98,7 @@ fn any_matches(globs: &[String], text: &str) -> bool {
 }
 
 /// Every mechanism in the catalogue.
-pub(crate) fn mechanisms() -> &'static [Mechanism] {
+fn mechanisms() -> &'static [Mechanism] {
     &CATALOGUE.mechanism
 }
 

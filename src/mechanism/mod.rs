@@ -7,6 +7,6 @@ mod host;
 pub(crate) mod pkexec;
 mod ways;
 
-pub(crate) use catalogue::{Detail, Mechanism, mechanisms};
+pub(crate) use catalogue::{Detail, Mechanism};
 pub(crate) use host::{HostFacts, Units};
 pub(crate) use ways::{DetailTest, WayToRoot, reasons_for_root, ways_to_root};
