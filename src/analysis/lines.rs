@@ -1,6 +1,6 @@
 //! Profile lines as sets of requests.
 
-use super::sets::{Builder, Comparison, Diagram, Input, Set, Space, shown};
+use super::sets::{Builder, Containment, Diagram, Input, Set, Space, shown};
 use crate::model::Field;
 use crate::profile::{Alternative, Overrides, Statement, Value};
 use crate::text::listing;
@@ -21,7 +21,7 @@ pub fn one_of(space: &Space, key: &str, alternatives: &[Alternative]) -> Set {
         let regex = |pieces: &&Vec<String>| {
             Vec::from_iter(pieces.iter().map(|it| regex_syntax::escape(it))).join(".*")
         };
-        let regex = Comparison::Equals.anchor(&Vec::from_iter(globs.iter().map(regex)).join("|"));
+        let regex = Containment::Equals.anchor(&Vec::from_iter(globs.iter().map(regex)).join("|"));
         let names = Vec::from_iter(globs.iter().map(|pieces| shown(&pieces.join("*"))));
         space.regex(
             &regex,

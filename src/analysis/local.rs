@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::rc::Rc;
 
 use super::sets::{
-    Builder, Cause, Comparison, Diagram, Groups, Input, Part, Set, Space, Step, Term, Text,
+    Builder, Cause, Containment, Diagram, Groups, Input, Part, Set, Space, Term, Text, TextStep,
     Undetermined,
 };
 use crate::authority::local::{Entry, LocalAuthority, Who};
@@ -331,11 +331,11 @@ fn matching(space: &Space, glob: &str, kind: IdentityKind, input: Input) -> Set 
         .replace(r"\*", ".*")
         .replace(r"\?", ".");
     let pattern = space.regex(
-        &Comparison::Equals.anchor(&regex),
+        &Containment::Equals.anchor(&regex),
         ["matches", "does not match"],
         glob,
     );
-    let text = Text::from(input).then(Step::Wrap(prefix.into(), "".into()));
+    let text = Text::from(input).then(TextStep::Wrap(prefix.into(), "".into()));
     (text
         .zip(pattern)
         .and_then(|(text, pattern)| text.matches(space, pattern)))

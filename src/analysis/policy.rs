@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::administrators::{Administrator, Administrators};
-use super::script::{Case, Fault, Observed, Reply, Rules, any_reply};
+use super::script::{Case, Fault, InterpretedRules, Observed, Reply, any_reply};
 use super::sets::{Account, Builder, Cause, Diagram, Input, Part, Set, Space, Term, Undetermined};
 use super::{lines, local};
 use crate::authority::Authority;
@@ -69,7 +69,7 @@ pub struct Nomination {
 }
 
 /// Identities of administrators, and the uid of who asks.
-type Expansion = (Vec<String>, Option<u32>);
+type RosterKey = (Vec<String>, Option<u32>);
 
 enum Profile<'a> {
     Given(&'a Overrides),
@@ -80,11 +80,11 @@ enum Profile<'a> {
 pub struct Analysis<'a> {
     pub space: &'a Space,
     pub authority: &'a Authority,
-    rules: Rules<'a>,
+    rules: InterpretedRules<'a>,
     profile: Option<Profile<'a>>,
     own: RefCell<FxHashMap<String, Diagram<Outcome>>>,
     /// Kept because a directory may be slow to list a group.
-    administrator_names: RefCell<FxHashMap<Expansion, Vec<String>>>,
+    administrator_names: RefCell<FxHashMap<RosterKey, Vec<String>>>,
     /// Of all rules files.
     digest: OnceCell<Term>,
     /// Of all but the generated ones.
@@ -114,7 +114,7 @@ impl<'a> Analysis<'a> {
         Self {
             space,
             authority,
-            rules: Rules::load(space, authority, left_out),
+            rules: InterpretedRules::load(space, authority, left_out),
             profile,
             own: RefCell::default(),
             administrator_names: RefCell::default(),

@@ -6,14 +6,14 @@ use crate::model::{Identity, IdentityKind, Subject};
 use crate::system::accounts::{Accounts, Group, User};
 
 /// An identity that polkit accepts.
-pub enum Administrator {
+pub enum ResolvedIdentity {
     User(User),
     /// A gid need not have an entry.
     Group(u32, Option<Group>),
     Netgroup(String),
 }
 
-impl Administrator {
+impl ResolvedIdentity {
     /// Reads `unix-user:NAME`, `unix-user:UID` and the other forms, as polkit's
     /// `polkit_identity_from_string` does. A name must exist; a number need not.
     pub fn find(accounts: &Accounts, text: &str) -> Result<Option<Self>> {
@@ -68,13 +68,13 @@ pub fn expand(
 ) -> Result<Vec<User>> {
     let mut users = Vec::new();
     for identity in identities {
-        let members = match Administrator::find(accounts, identity)? {
+        let members = match ResolvedIdentity::find(accounts, identity)? {
             None => continue,
-            Some(Administrator::User(user)) => {
+            Some(ResolvedIdentity::User(user)) => {
                 users.push(user);
                 continue;
             }
-            Some(Administrator::Group(gid, group)) => {
+            Some(ResolvedIdentity::Group(gid, group)) => {
                 let subject_user = as_user(accounts, subject)?;
                 let listed = |group: &Group| group.members.contains(&subject.user);
                 let by_primary = subject_user.gid == gid
@@ -94,7 +94,7 @@ pub fn expand(
                     .filter(|name| name != "root")
                     .collect()
             }
-            Some(Administrator::Netgroup(name)) => {
+            Some(ResolvedIdentity::Netgroup(name)) => {
                 accounts.netgroup_users(&name).unwrap_or_default()
             }
         };

@@ -200,7 +200,7 @@ impl Host {
         let configured = self.local()?.admin_identities();
         let mut output = String::new();
         for identity in configured.iter().flat_map(|(identities, _)| *identities) {
-            if super::administrators::Administrator::find(&self.accounts, identity)?.is_some() {
+            if super::administrators::ResolvedIdentity::find(&self.accounts, identity)?.is_some() {
                 output.extend([identity, "\n"]);
             }
         }

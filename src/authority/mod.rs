@@ -22,7 +22,7 @@ use crate::system::parallel;
 use crate::system::root::Root;
 use crate::text::nearest;
 use actions::{Action, Actions};
-pub(crate) use administrators::Administrator;
+pub(crate) use administrators::ResolvedIdentity;
 use decision::Basis;
 pub use decision::Decision;
 pub(crate) use evaluate::Depth;

@@ -152,7 +152,7 @@ fn sweep(root: &Root) {
 }
 
 /// One file to replace or remove.
-struct Step {
+struct FileStep {
     path: PathBuf,
     /// `None` to remove the file.
     staged: Option<Staged>,
@@ -161,7 +161,7 @@ struct Step {
     ownership: Ownership,
 }
 
-impl Step {
+impl FileStep {
     fn new(
         root: &Root,
         path: impl Into<PathBuf>,
@@ -191,10 +191,10 @@ impl Step {
 ///
 /// The rules come last: a kill before that step leaves them stale, and says so in `status`. The
 /// edits and their record move under a journal, so that no later run applies half of them.
-fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Vec<Diagnostic>)> {
+fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<FileStep>, Vec<Diagnostic>)> {
     let mut steps = Vec::new();
     let mut add = |path: &Path, contents: [Option<&[u8]>; 2], ownership| {
-        Step::new(root, path, contents, ownership).map(|step| steps.push(step))
+        FileStep::new(root, path, contents, ownership).map(|step| steps.push(step))
     };
     let generated = || plan.differing_files().filter(|_| plan.changes_rules());
     let mut notices = Vec::new();
@@ -241,14 +241,14 @@ fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<Step>, Vec<Diagnostic>)> {
 }
 
 /// Moves each file into its place. If one fails, the earlier ones are put back.
-fn finish_all(root: &Root, mut steps: Vec<Step>) -> Result<()> {
-    let attempt = |(done, step): (usize, &mut Step)| Some((done, step.finish(root).err()?));
+fn finish_all(root: &Root, mut steps: Vec<FileStep>) -> Result<()> {
+    let attempt = |(done, step): (usize, &mut FileStep)| Some((done, step.finish(root).err()?));
     let Some((done, error)) = steps.iter_mut().enumerate().find_map(attempt) else {
         return Ok(());
     };
     steps.truncate(done);
     let mut diagnostics = vec![Diagnostic::from(error)];
-    for Step {
+    for FileStep {
         path,
         previous,
         ownership,
@@ -259,7 +259,7 @@ fn finish_all(root: &Root, mut steps: Vec<Step>) -> Result<()> {
         if path == Path::new(journal::PATH) && diagnostics.len() > 1 {
             continue;
         }
-        let undo = Step::new(root, path, [None, previous.as_deref()], ownership);
+        let undo = FileStep::new(root, path, [None, previous.as_deref()], ownership);
         diagnostics.extend(
             undo.and_then(|mut undo| undo.finish(root))
                 .err()

@@ -62,7 +62,7 @@ impl Checks {
             Err(error) => error.diagnostics,
         };
         if !self.force {
-            let help = "mend the change or the expectations; --force overrides them, and is logged";
+            let help = "fix the change or the expectations; --force overrides them, and is logged";
             diagnostics.push(Diagnostic::error(refusal).help(help));
             for found in &mut diagnostics {
                 found.kind.get_or_insert(ErrorKind::ExpectationFailed);

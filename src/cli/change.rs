@@ -10,7 +10,7 @@ use super::output::{self, announce};
 use super::{Exit, view};
 use crate::analysis::diff::Diff;
 use crate::authority::Authority;
-use crate::change::review::{Review, Scope, warnings_without_analysis};
+use crate::change::review::{Review, ReviewScope, warnings_without_analysis};
 use crate::change::{Checks, Done, Plan, commit};
 use crate::error::{Diagnostic, Error, Result, Severity};
 use crate::generate::administrators_warnings;
@@ -58,7 +58,7 @@ impl Reporting<'_> {
     fn start(&self, context: &Context, plan: &Plan) -> Background<Review<ShownDiff>> {
         Background::start(|| {
             let locale = locale();
-            let scope = Scope {
+            let scope = ReviewScope {
                 options: context.options,
                 concerns: self.concerns,
                 diff: (self.diff != DiffForm::None).then_some(&locale),

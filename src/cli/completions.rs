@@ -17,7 +17,7 @@ use crate::profile::{Administrators, layers};
 pub struct Args {
     /// The shell that is to read them
     #[arg(value_enum, required_unless_present = "list")]
-    shell: Option<Shell>,
+    shell: Option<CompletionShell>,
     /// The program to complete
     #[arg(value_enum, default_value_t)]
     program: Program,
@@ -30,7 +30,7 @@ pub struct Args {
 }
 
 #[derive(Clone, Copy, ValueEnum)]
-enum Shell {
+enum CompletionShell {
     Bash,
     Zsh,
     Fish,
@@ -65,7 +65,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     Ok(Exit::Done)
 }
 
-fn script(shell: Shell, program: Program) -> String {
+fn script(shell: CompletionShell, program: Program) -> String {
     let command = match program {
         Program::PolkitPrivs => PolkitPrivs::command(),
         Program::SetPolkitDefaultPrivs => SetPolkitDefaultPrivs::command(),
@@ -79,9 +79,9 @@ fn script(shell: Shell, program: Program) -> String {
         })
     });
     let (generator, addition) = match shell {
-        Shell::Bash => (clap_complete::Shell::Bash, String::new()),
-        Shell::Zsh => (clap_complete::Shell::Zsh, String::new()),
-        Shell::Fish => (clap_complete::Shell::Fish, fish_operands(&command)),
+        CompletionShell::Bash => (clap_complete::Shell::Bash, String::new()),
+        CompletionShell::Zsh => (clap_complete::Shell::Zsh, String::new()),
+        CompletionShell::Fish => (clap_complete::Shell::Fish, fish_operands(&command)),
     };
     let (name, mut bytes) = (command.get_name().to_owned(), Vec::new());
     clap_complete::generate(generator, &mut command, name, &mut bytes);
@@ -93,11 +93,11 @@ fn script(shell: Shell, program: Program) -> String {
         .fold(script, |script, names| {
             let (marker, call) = (names.marker(), names.call(shell));
             match shell {
-                Shell::Bash => script.replace(marker, &format!("$({call})")),
-                Shell::Zsh => {
+                CompletionShell::Bash => script.replace(marker, &format!("$({call})")),
+                CompletionShell::Zsh => {
                     script.replace(&format!("({marker})"), &format!("{{compadd -- $({call})}}"))
                 }
-                Shell::Fish => script.replace(marker, &format!("({call})")),
+                CompletionShell::Fish => script.replace(marker, &format!("({call})")),
             }
         })
 }
@@ -138,12 +138,12 @@ impl Names {
         }
     }
 
-    fn call(self, shell: Shell) -> String {
+    fn call(self, shell: CompletionShell) -> String {
         let kind = self.marker().trim_matches('@');
         let typed = match shell {
-            Shell::Bash => "\"${COMP_WORDS[@]:0:COMP_CWORD+1}\"",
-            Shell::Zsh => "\"${(@)words[1,CURRENT]}\"",
-            Shell::Fish => "(commandline -opc) ''",
+            CompletionShell::Bash => "\"${COMP_WORDS[@]:0:COMP_CWORD+1}\"",
+            CompletionShell::Zsh => "\"${(@)words[1,CURRENT]}\"",
+            CompletionShell::Fish => "(commandline -opc) ''",
         };
         format!("polkit-privs completions --list {kind} -- {typed} 2>/dev/null")
     }

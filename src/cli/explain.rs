@@ -46,7 +46,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Answer {
+struct AdvisedExplanation {
     #[serde(flatten)]
     explanation: Explanation,
     notes: Vec<String>,
@@ -109,7 +109,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             (action, subject),
             decision,
         ));
-        answers.push(Answer {
+        answers.push(AdvisedExplanation {
             explanation,
             notes: notes(authority, action, subject, decision)?,
             advice: advise(authority, action, subject, decision)?,
@@ -143,7 +143,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
                     .iter()
                     .map(|caveat| paragraph(0, YELLOW, &format!("Note: {caveat}"))),
             );
-            for Answer {
+            for AdvisedExplanation {
                 explanation,
                 notes,
                 advice,

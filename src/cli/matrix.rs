@@ -29,7 +29,7 @@ pub struct Args {
     /// An action id or glob. Repeatable [default: all]
     #[arg(long = "action", value_name = "GLOB")]
     actions: Vec<String>,
-    /// Repeatable [default: the accounts of people]
+    /// Repeatable [default: the login accounts]
     #[arg(long, value_name = "NAME")]
     user: Vec<String>,
     /// A kind of login. Repeatable [default: remote, inactive and active]
@@ -84,14 +84,14 @@ fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
     }
     let mut users = authority
         .accounts()
-        .people()
+        .login_accounts()
         .iter()
         .map(|user| authority.subject_of(user, Session::None))
         .collect::<Result<Vec<_>>>()?;
     if users.is_empty() {
         output::report([&Diagnostic::new(
             Severity::Note,
-            "this host has no accounts of people, so a user in no group stands in",
+            "this host has no login accounts, so a user in no group stands in",
         )
         .help("--user names others")]);
         users.push(Subject::for_identity(None, Session::None));

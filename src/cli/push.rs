@@ -10,7 +10,7 @@ use super::change::{ChangeArgs, DiffForm, Reporting, ShownDiff, report_as_warnin
 use super::{Exit, output};
 use crate::authority::Options;
 use crate::change::Plan;
-use crate::change::push::{Kind, Owner, Parcel, Push};
+use crate::change::push::{FileSet, Kind, Owner, Push};
 use crate::encoding;
 use crate::error::{Diagnostic, Result};
 use crate::system::journal;
@@ -54,9 +54,9 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     ];
     let push = Push {
         profiles: args.profiles.as_deref().map(profile_names),
-        parcels: directories
+        file_sets: directories
             .into_iter()
-            .filter_map(|(kind, directory)| Some(Parcel::read(root, kind, directory.as_ref()?)))
+            .filter_map(|(kind, directory)| Some(FileSet::read(root, kind, directory.as_ref()?)))
             .collect::<Result<_>>()?,
         owner: args.owner.clone(),
         adopt: args.adopt,

@@ -8,7 +8,7 @@ use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
 use crate::model::Field;
-use crate::profile::edit::{LocalFile, Outcome, is_stricter};
+use crate::profile::edit::{LocalFile, Placement, is_stricter};
 use crate::profile::{Administrators, Entry, Statement, syntax};
 use crate::text::{count, shell_word};
 
@@ -107,7 +107,7 @@ fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Ex
 }
 
 /// What the user should know of the lines that are more specific than `statement`.
-fn describe(statement: &Statement, outcome: &Outcome, lists_all: bool) -> Vec<Diagnostic> {
+fn describe(statement: &Statement, outcome: &Placement, lists_all: bool) -> Vec<Diagnostic> {
     let is_lifted = |entry: &&Entry| {
         let mut fields = Field::ALL.into_iter();
         fields.any(|field| {

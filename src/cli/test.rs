@@ -31,7 +31,7 @@ pub struct Args {
 }
 
 #[derive(Serialize)]
-struct Report<'a> {
+struct TestReport<'a> {
     caveats: &'a [String],
     #[serde(serialize_with = "one_by_one")]
     expectations: &'a [TestResult<'a>],
@@ -62,7 +62,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         let caveats = &runner.explainer.caveats;
         match args.format {
             Format::Text => output::print(&text(&results, caveats)),
-            Format::Json => output::print_json(&Report {
+            Format::Json => output::print_json(&TestReport {
                 caveats,
                 expectations: &results,
                 failed: tally(&results, TestOutcome::Failed),

@@ -3,7 +3,7 @@
 use std::cell::{OnceCell, RefCell};
 use std::collections::{BTreeSet, HashSet};
 
-use super::requirement::{Mismatch, Requirement};
+use super::requirement::{Requirement, UnmetRequirement};
 use super::scope::{Scope, account};
 use super::version1::{self, Named};
 use super::{TestResult, Version};
@@ -26,11 +26,11 @@ pub struct Counterexample {
     pub request: Request,
     pub subject: Subject,
     pub decision: Decision,
-    pub mismatch: Mismatch,
+    pub mismatch: UnmetRequirement,
 }
 
 /// Why an expectation is not proved for one kind of login.
-pub enum Finding {
+pub enum Unproved {
     Counterexample(Box<Counterexample>),
     Undetermined(Undetermined),
 }
@@ -52,7 +52,7 @@ pub struct Check<'a, 'p, 'e> {
 
 impl Check<'_, '_, '_> {
     /// `None` if the expectation holds in `session`.
-    pub fn run(&self, session: Session) -> Result<Option<Finding>> {
+    pub fn run(&self, session: Session) -> Result<Option<Unproved>> {
         let analysis = self.requirement.analysis;
         let space = analysis.space;
         let violations = space.and(self.violations, space.session(session));
@@ -82,8 +82,8 @@ impl Check<'_, '_, '_> {
                 Err(bound) => reason = Some(bound),
             }
         }
-        let located = |reason| Finding::Undetermined(analysis.locate(&self.action.id, reason));
-        let found = found.map(|it| Finding::Counterexample(Box::new(it)));
+        let located = |reason| Unproved::Undetermined(analysis.locate(&self.action.id, reason));
+        let found = found.map(|it| Unproved::Counterexample(Box::new(it)));
         Ok(found.or(reason.map(located)))
     }
 

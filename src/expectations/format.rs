@@ -56,7 +56,7 @@ type Value<'a> = Spanned<DeValue<'a>>;
 pub fn parse(file: &File) -> Result<Vec<Expectation>> {
     let text = decode(&file.bytes, &file.location)?;
     let ends = text.match_indices('\n').map(|(at, _)| at + 1);
-    let mut reader = Reader {
+    let mut reader = ExpectationReader {
         text: &text,
         line_starts: std::iter::once(0).chain(ends).collect(),
         file: &file.location,
@@ -73,7 +73,7 @@ pub fn parse(file: &File) -> Result<Vec<Expectation>> {
     Err(Error { diagnostics })
 }
 
-struct Reader<'a> {
+struct ExpectationReader<'a> {
     text: &'a str,
     line_starts: Vec<usize>,
     file: &'a Location,
@@ -84,7 +84,7 @@ struct Reader<'a> {
     faults: Vec<Diagnostic>,
 }
 
-impl Reader<'_> {
+impl ExpectationReader<'_> {
     fn location(&self, offset: usize) -> Location {
         self.file
             .at(self.line_starts.partition_point(|&start| start <= offset))

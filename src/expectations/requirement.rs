@@ -27,7 +27,7 @@ pub struct Requirement<'a, 'p> {
 }
 
 /// How a decision differs from what is expected.
-pub struct Mismatch {
+pub struct UnmetRequirement {
     pub summary: String,
     /// The line that is responsible.
     pub cause: Option<Location>,
@@ -111,7 +111,7 @@ impl Requirement<'_, '_> {
         subject: &Subject,
         decision: &Decision,
         who: impl Fn() -> String,
-    ) -> Result<Option<Mismatch>> {
+    ) -> Result<Option<UnmetRequirement>> {
         let (id, deciding) = match decision.implied_by.as_deref() {
             Some((id, implying)) => (id, implying),
             None => (&action.id, decision),
@@ -158,7 +158,7 @@ impl Requirement<'_, '_> {
             return Ok(None);
         };
         let cause = cause.cloned();
-        Ok(Some(Mismatch { summary, cause }))
+        Ok(Some(UnmetRequirement { summary, cause }))
     }
 
     /// Those who may authenticate as an administrator for `decision`, and are not expected to.

@@ -4,7 +4,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeSet;
 use std::slice::from_ref;
 
-use super::check::{Check, Counterexample, Finding};
+use super::check::{Check, Counterexample, Unproved};
 use super::requirement::Requirement;
 use super::scope::Scope;
 use super::{Expectation, TestResult, Version, Violation};
@@ -108,9 +108,9 @@ impl<'a> ExpectationRunner<'a> {
                 }
                 let has_room = causes.len() < MOST_VIOLATIONS && self.has_room_for_details();
                 match finding {
-                    Finding::Undetermined(reason) => result.add_undetermined(action, reason),
-                    Finding::Counterexample(_) if !has_room => break,
-                    Finding::Counterexample(found) => {
+                    Unproved::Undetermined(reason) => result.add_undetermined(action, reason),
+                    Unproved::Counterexample(_) if !has_room => break,
+                    Unproved::Counterexample(found) => {
                         if causes.insert(found.mismatch.cause.clone()) {
                             result.violations.extend(self.explain(action, *found)?);
                         }
@@ -190,12 +190,12 @@ fn warning_of_version_2(check: Check) -> Result<Option<Diagnostic>> {
     for &session in &check.requirement.expectation.sessions {
         let (why, help) = match check.run(session)? {
             None => continue,
-            Some(Finding::Counterexample(found)) => (
+            Some(Unproved::Counterexample(found)) => (
                 found.mismatch.summary,
                 "version 1 does not check that. If it is meant, say so, as with `except_details` or \
                  `except_groups`; then write version = 2",
             ),
-            Some(Finding::Undetermined(reason)) => (
+            Some(Unproved::Undetermined(reason)) => (
                 format!("{} is undetermined: {reason}", check.action.id),
                 "only today's accounts and some examples were tried",
             ),

@@ -77,14 +77,14 @@ pub(super) struct Claim {
 
 /// What allows an implying action.
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum Grant {
+enum ImplyingGrant {
     EarlierRule(Location),
     /// Something that a line can overrule: one for this identity, if it is a line that has one.
     Other(Option<Identity>),
 }
 
 /// For an entry and a field, the result that it states and each grant that meets it.
-type Grants = FxHashMap<(usize, Field), Vec<(Authorization, Grant)>>;
+type Grants = FxHashMap<(usize, Field), Vec<(Authorization, ImplyingGrant)>>;
 
 /// Finds the remedies for the entries of one action.
 pub(super) struct RemedyFinder<'f, 'a> {
@@ -141,10 +141,11 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
                     let grants = self.grants_of(implying)?;
                     for (stated, grant) in grants.get(&(number, field)).into_iter().flatten() {
                         match grant {
-                            Grant::EarlierRule(rule) if remedy.obstacles.contains(rule) => {}
-                            Grant::EarlierRule(rule) => remedy.obstacles.push(rule.clone()),
+                            ImplyingGrant::EarlierRule(rule) if remedy.obstacles.contains(rule) => {
+                            }
+                            ImplyingGrant::EarlierRule(rule) => remedy.obstacles.push(rule.clone()),
                             // A grant that only one identity has is taken from that identity alone.
-                            Grant::Other(grantee) => {
+                            ImplyingGrant::Other(grantee) => {
                                 let identity = entry.identity.as_ref().or(grantee.as_ref());
                                 let line = self.line(implying, identity, entry, (field, *stated));
                                 line.into_iter().for_each(|line| remedy.add(line));
@@ -171,8 +172,10 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
         let granted = space.map(&analysis.own(implying), |outcome| {
             (outcome.result == Authorization::Yes).then(|| {
                 let grantee = || analysis.entry(&outcome.source)?.identity.clone();
-                earlier_rule(analysis, implying, outcome)
-                    .map_or_else(|| Grant::Other(grantee()), Grant::EarlierRule)
+                earlier_rule(analysis, implying, outcome).map_or_else(
+                    || ImplyingGrant::Other(grantee()),
+                    ImplyingGrant::EarlierRule,
+                )
             })
         });
         let met = space.zip(self.claims, &granted, |claim, grant| {

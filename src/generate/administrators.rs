@@ -3,7 +3,7 @@
 use super::javascript::{ADVICE, push_escaped};
 use super::{ADMINISTRATORS_PATH, header};
 use crate::authority::rules::Chain;
-use crate::authority::{Administrator, Authority};
+use crate::authority::{Authority, ResolvedIdentity};
 use crate::error::{Diagnostic, Result};
 use crate::profile::Administrators;
 use crate::system::accounts::{Accounts, User};
@@ -36,7 +36,7 @@ pub(crate) fn administrators_warnings(
     };
     let mut users = Vec::new();
     for identity in &line.identities {
-        match Administrator::find(accounts, &identity.to_polkit())? {
+        match ResolvedIdentity::find(accounts, &identity.to_polkit())? {
             Some(found) => users.extend(members(accounts, found)?),
             None => warn(
                 format!(
@@ -75,14 +75,18 @@ pub(crate) fn administrators_warnings(
 }
 
 /// The accounts that `administrator` stands for. A primary group counts for its members' own requests.
-fn members(accounts: &Accounts, administrator: Administrator) -> Result<Vec<User>> {
+fn members(accounts: &Accounts, administrator: ResolvedIdentity) -> Result<Vec<User>> {
     let (mut users, names) = match administrator {
-        Administrator::User(user) => (vec![user], Vec::new()),
-        Administrator::Group(gid, group) => (
-            (accounts.people().into_iter().filter(|user| user.gid == gid)).collect(),
+        ResolvedIdentity::User(user) => (vec![user], Vec::new()),
+        ResolvedIdentity::Group(gid, group) => (
+            (accounts
+                .login_accounts()
+                .into_iter()
+                .filter(|user| user.gid == gid))
+            .collect(),
             group.map(|group| group.members).unwrap_or_default(),
         ),
-        Administrator::Netgroup(name) => (
+        ResolvedIdentity::Netgroup(name) => (
             Vec::new(),
             accounts.netgroup_users(&name).unwrap_or_default(),
         ),

@@ -23,7 +23,7 @@ pub enum Author {
 #[derive(Debug)]
 pub struct Installed {
     pub content: Vec<u8>,
-    /// Whether it is a regular file of mode 0644 and, as far as we could mend that, root's.
+    /// Whether it is a regular file of mode 0644 and, as far as we could fix that, root's.
     pub is_proper: bool,
 }
 

@@ -39,7 +39,7 @@ pub fn read_back(content: &[u8]) -> Option<Overrides> {
             (FIRST_LINES, _) => break,
             (NEXT_ROWS, _) => {}
             (row, number) => {
-                let (action, values, first_lines) = Scanner(row).row()?;
+                let (action, values, first_lines) = DataScanner(row).row()?;
                 // Of two rows for one action, JavaScript would keep only the later.
                 if std::mem::replace(&mut previous, action) >= action {
                     return None;
@@ -61,7 +61,7 @@ pub fn read_back(content: &[u8]) -> Option<Overrides> {
         }
     }
     for (place, (line, number)) in data.filter(|&(line, _)| line != NEXT_LINES).enumerate() {
-        let statement = Scanner(line).line()?;
+        let statement = DataScanner(line).line()?;
         if !takes_conditions && !statement.conditions.is_empty() {
             return None;
         }
@@ -105,9 +105,9 @@ fn split_row(
 }
 
 /// The rest of one line of data. It takes nothing but what `javascript.rs` writes.
-struct Scanner<'a>(&'a str);
+struct DataScanner<'a>(&'a str);
 
-impl<'a> Scanner<'a> {
+impl<'a> DataScanner<'a> {
     /// An action, its values, and the position of the first line that may change each.
     fn row(mut self) -> Option<(&'a str, Triple<Value>, Triple<usize>)> {
         let action = self.skip("    ")?.literal()?;

@@ -8,26 +8,30 @@
 use std::collections::{BTreeMap, HashMap, HashSet};
 
 use super::findings::Findings;
-use super::split::{Part, Pass, check_count};
+use super::split::{EntryPart, PassKind, check_count};
 use crate::error::Result;
 use crate::model::{Identity, IdentityKind, Triple};
 use crate::profile::{Entry, Overrides, Statement, Value};
 use crate::system::accounts::Accounts;
 
 /// The lines for `parts`, in the order in which they mean the same.
-pub fn lines(parts: &[Part], accounts: &Accounts, findings: &mut Findings) -> Result<Vec<Entry>> {
+pub fn lines(
+    parts: &[EntryPart],
+    accounts: &Accounts,
+    findings: &mut Findings,
+) -> Result<Vec<Entry>> {
     let of = |pass| parts.iter().filter(move |part| part.pass == pass);
     let mut stack = Stack {
         lines: Vec::new(),
         findings,
     };
-    stack.add_pass(of(Pass::Default), None)?;
+    stack.add_pass(of(PassKind::Default), None)?;
 
     let first_for_groups = stack.lines.len();
     let rank = group_ranks(accounts);
     let mut by_group = BTreeMap::<_, Vec<_>>::new();
     let mut for_all = Vec::new();
-    for (position, part) in of(Pass::Group).enumerate() {
+    for (position, part) in of(PassKind::Group).enumerate() {
         match &part.line.identity {
             Some(group) => by_group
                 .entry((rank.get(&group.name), group))
@@ -48,7 +52,7 @@ pub fn lines(parts: &[Part], accounts: &Accounts, findings: &mut Findings) -> Re
         stack.findings,
     );
 
-    stack.add_pass(of(Pass::User), None)?;
+    stack.add_pass(of(PassKind::User), None)?;
     let mut lines = stack.lines;
     let mut later = HashSet::new();
     lines.reverse();
@@ -83,7 +87,7 @@ impl Stack<'_> {
     /// In the pass of one `group`, the parts for all groups take results away but get no lines.
     fn add_pass<'p>(
         &mut self,
-        parts: impl Iterator<Item = &'p Part>,
+        parts: impl Iterator<Item = &'p EntryPart>,
         group: Option<&Identity>,
     ) -> Result<()> {
         let parts: Vec<_> = parts.collect();

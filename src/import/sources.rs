@@ -21,7 +21,7 @@ pub fn read(
     paths: &[PathBuf],
     faults: &mut Vec<Diagnostic>,
 ) -> Result<LocalAuthority> {
-    let mut found = Found {
+    let mut found = FoundSources {
         files: BTreeMap::new(),
         faults,
     };
@@ -56,13 +56,13 @@ pub fn read(
     Ok(authority)
 }
 
-struct Found<'a> {
+struct FoundSources<'a> {
     /// By the rank of the directory, then by path.
     files: BTreeMap<(Vec<u8>, OsString), File>,
     faults: &'a mut Vec<Diagnostic>,
 }
 
-impl Found<'_> {
+impl FoundSources<'_> {
     fn add(&mut self, path: &Path, file: File) {
         let rank = local::rank(path.parent().unwrap_or(path));
         self.files.insert((rank, path.into()), file);

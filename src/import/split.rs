@@ -10,7 +10,7 @@ use crate::profile::{ActionPattern, Entry, Statement, Value, syntax};
 
 /// The rounds in which the local authority goes through its entries.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Pass {
+pub enum PassKind {
     Default,
     Group,
     User,
@@ -18,8 +18,8 @@ pub enum Pass {
 
 /// One identity and one action pattern of an entry. Unset results are `inherit`.
 #[derive(Clone, Debug)]
-pub struct Part {
-    pub pass: Pass,
+pub struct EntryPart {
+    pub pass: PassKind,
     pub store: usize,
     pub line: Entry,
 }
@@ -29,7 +29,7 @@ pub fn parts(
     entries: &[local::Entry],
     host: &Authority,
     findings: &mut Findings,
-) -> Result<Vec<Part>> {
+) -> Result<Vec<EntryPart>> {
     let mut parts = Vec::new();
     for entry in entries {
         let values = entry
@@ -55,7 +55,7 @@ pub fn parts(
                     };
                     if can_be_written(&line, findings) {
                         check_count(parts.len(), &line)?;
-                        parts.push(Part {
+                        parts.push(EntryPart {
                             pass,
                             store: entry.store,
                             line,
@@ -144,12 +144,12 @@ fn identities(
     entry: &local::Entry,
     host: &Authority,
     findings: &mut Findings,
-) -> Vec<(Pass, Option<Identity>)> {
+) -> Vec<(PassKind, Option<Identity>)> {
     let pattern = match who {
-        Who::Default => return vec![(Pass::Default, None)],
+        Who::Default => return vec![(PassKind::Default, None)],
         Who::Netgroup(name) => {
             return vec![(
-                Pass::User,
+                PassKind::User,
                 Some(Identity::new(IdentityKind::Netgroup, name)),
             )];
         }
@@ -158,9 +158,9 @@ fn identities(
     if !pattern.contains(['*', '?']) {
         let pass = |identity: &Identity| {
             if identity.kind == IdentityKind::Group {
-                Pass::Group
+                PassKind::Group
             } else {
-                Pass::User
+                PassKind::User
             }
         };
         // The reader has reported what is no identity at all.
@@ -171,8 +171,8 @@ fn identities(
     }
     let mut found = Vec::new();
     for (pass, kind) in [
-        (Pass::Group, IdentityKind::Group),
-        (Pass::User, IdentityKind::User),
+        (PassKind::Group, IdentityKind::Group),
+        (PassKind::User, IdentityKind::User),
     ] {
         if names_all(pattern, kind) {
             found.push((pass, None));

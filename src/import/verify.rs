@@ -27,15 +27,15 @@ pub struct CoveredAction<'a> {
 
 /// A result of the files that the lines do not give.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Mismatch {
+struct ImportDifference {
     of_files: Option<LocalAnswer>,
     /// With the entry that the line comes from.
     of_lines: Option<(Option<Authorization>, Location)>,
 }
 
-type Mismatches = Diagram<Option<Mismatch>>;
+type Mismatches = Diagram<Option<ImportDifference>>;
 
-impl Mismatch {
+impl ImportDifference {
     fn between(of_files: Option<LocalAnswer>, line: Option<(&Entry, Value)>) -> Option<Self> {
         let of_lines = line.map(|(line, value)| (value.result(), line.location.clone()));
         let mismatch = Self { of_files, of_lines };
@@ -90,12 +90,17 @@ impl<'a> Verifier<'a> {
         let winners = lines::winners(self.space, lines, action.id);
         self.space.zip(&action.answers, &winners, |answer, winner| {
             let line = winner.and_then(|(index, value)| Some((lines.entries().get(index)?, value)));
-            Mismatch::between(answer.clone(), line)
+            ImportDifference::between(answer.clone(), line)
         })
     }
 
     /// What the local authority and the lines give `request`, if that differs.
-    fn evaluate(&self, action: &str, lines: &Overrides, request: &Request) -> Option<Mismatch> {
+    fn evaluate(
+        &self,
+        action: &str,
+        lines: &Overrides,
+        request: &Request,
+    ) -> Option<ImportDifference> {
         let subject = request.subject();
         let answer = self.local.check(self.host.accounts(), &subject, action);
         let answer = answer.map(|it| LocalAnswer {
@@ -104,7 +109,7 @@ impl<'a> Verifier<'a> {
         });
         let field = subject.field();
         let line = lines.winner(action, field, &subject.details, |it| subject.is(it));
-        Mismatch::between(answer, line.map(|it| (it, it.values.get(field))))
+        ImportDifference::between(answer, line.map(|it| (it, it.values.get(field))))
     }
 
     /// Lines that name today's accounts, for each result in which `lines` differ from the files.
@@ -237,7 +242,7 @@ impl<'a> Verifier<'a> {
         &self,
         action: &str,
         lines: &Overrides,
-        mismatch: &Mismatch,
+        mismatch: &ImportDifference,
         (set, example): (Set, &Request),
     ) -> Result<String, Undetermined> {
         if self.evaluate(action, lines, example).map(|it| it.results()) != Some(mismatch.results())

@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::candidates::Candidate;
-use super::profiles::{Profiles, well_known_ids};
+use super::profiles::{HostProfiles, well_known_ids};
 use crate::analysis::{
     Account, Analysis, Diagram, Input, Nomination, Observation, Observed, Outcome, Set, Source,
     Space, Undetermined,
@@ -39,7 +39,7 @@ pub struct ActionRules {
 pub struct LintContext<'a> {
     /// Has the profiles applied, if they are in use.
     pub authority: &'a Authority,
-    pub profiles: &'a Profiles,
+    pub profiles: &'a HostProfiles,
     pub space: &'a Space,
     pub analysis: Analysis<'a>,
     pub host: HostFacts,
@@ -55,7 +55,7 @@ pub struct LintContext<'a> {
     pub login_names: HashSet<String>,
     /// What the checks could not settle.
     pub undetermined: RefCell<BTreeSet<Undetermined>>,
-    /// Actions that are not installed, to judge rules and lines on.
+    /// Actions that are not installed, to try rules and lines on.
     stand_ins: Vec<Action>,
     /// In the order of [`LintContext::actions`].
     rules: Vec<ActionRules>,
@@ -68,7 +68,7 @@ impl<'a> LintContext<'a> {
     pub fn new(
         space: &'a Space,
         authority: &'a Authority,
-        profiles: &'a Profiles,
+        profiles: &'a HostProfiles,
         candidates: &'a [Candidate],
     ) -> Result<Self> {
         let (sources, scripts) = (profiles.policy.sources.iter(), authority.engine().scripts());
@@ -98,7 +98,7 @@ impl<'a> LintContext<'a> {
             context.stand_ins = context.find_stand_ins();
         }
         context.rules = context.actions().map(|it| context.rules_on(it)).collect();
-        let users = authority.accounts().people();
+        let users = authority.accounts().login_accounts();
         let first = users.iter().take(MOST_LOGIN_ACCOUNTS);
         context.login_accounts = first
             .map(|user| context.analysis.account(user))

@@ -139,8 +139,8 @@ impl LintContext<'_> {
                 .analysis
                 .evaluate(&[(action, request)], Depth::Result)?
                 .pop();
-            let judge = |it: Decision| shows(&request.subject(), &it).map(|shown| (it, shown));
-            decision.flatten().map(judge).transpose()
+            let confirm = |it: Decision| shows(&request.subject(), &it).map(|shown| (it, shown));
+            decision.flatten().map(confirm).transpose()
         };
         let answer = ask(request)?;
         let Some((decision, true)) = answer else {

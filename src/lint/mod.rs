@@ -23,11 +23,11 @@ pub use candidates::expand_directories;
 pub use code::Code;
 use context::LintContext;
 pub use finding::{ConfirmedWitness, Finding};
-use profiles::Profiles;
+use profiles::HostProfiles;
 
 /// The findings for the host of `authority`, the gravest first.
 pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
-    let profiles = Profiles::read(authority.root())?;
+    let profiles = HostProfiles::read(authority.root())?;
     match profiles.pending {
         Some(_) => examine(&profiles, authority.options(), &[]),
         None => checks::run(&LintContext::new(
@@ -43,12 +43,12 @@ pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
 /// The findings that concern `files`, as if they were installed; without files, the host's.
 pub fn tree(root: &Root, options: Options, files: &[PathBuf]) -> Result<Vec<Finding>> {
     if files.is_empty() {
-        return examine(&Profiles::read(root)?, options, &[]).map(in_order);
+        return examine(&HostProfiles::read(root)?, options, &[]).map(in_order);
     }
     let readable = root.clone().readable_part();
     let mut findings = Vec::new();
     for round in candidates::rounds(candidates::read(root, &readable, files)?) {
-        let profiles = Profiles::read(&candidates::install(&readable, &round))?;
+        let profiles = HostProfiles::read(&candidates::install(&readable, &round))?;
         let found = examine(&profiles, options, &round)?;
         findings.extend(candidates::concerning(found, &round));
     }
@@ -57,7 +57,7 @@ pub fn tree(root: &Root, options: Options, files: &[PathBuf]) -> Result<Vec<Find
 }
 
 fn examine(
-    profiles: &Profiles,
+    profiles: &HostProfiles,
     options: Options,
     candidates: &[Candidate],
 ) -> Result<Vec<Finding>> {

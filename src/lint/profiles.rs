@@ -11,7 +11,7 @@ use crate::profile::{Policy, syntax};
 use crate::system::root::Root;
 
 /// A tree's profiles, and whether they count.
-pub struct Profiles {
+pub struct HostProfiles {
     pub root: Root,
     /// Its warnings include the errors.
     pub policy: Policy,
@@ -21,7 +21,7 @@ pub struct Profiles {
     pub pending: Option<Root>,
 }
 
-impl Profiles {
+impl HostProfiles {
     pub fn read(root: &Root) -> Result<Self> {
         let sysconfig = Sysconfig::load(root);
         let is_chosen = sysconfig.profiles.origin.is_some();

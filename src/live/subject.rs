@@ -26,7 +26,7 @@ pub struct Resolver {
 
 /// What an agent serves, and what an authorization is kept for.
 #[derive(Clone)]
-pub enum Scope {
+pub enum AgentScope {
     Process(Arc<Process>),
     Session(String),
 }
@@ -39,14 +39,14 @@ pub struct ResolvedSubject {
     pub is_verified: bool,
     pub bus_name: Option<String>,
     /// `None` for a bus name whose process has ended or cannot be seen.
-    pub scope: Option<Scope>,
+    pub scope: Option<AgentScope>,
     /// The groups that the bus knows.
     pub gids: Vec<u32>,
     /// Whether the process that connected has ended, which the bus had named by a pidfd.
     has_lost_pidfd: bool,
 }
 
-impl Scope {
+impl AgentScope {
     pub fn is(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::Process(one), Self::Process(other)) => one.is(other),
@@ -147,7 +147,7 @@ impl Resolver {
             uid: uid.ok_or_else(|| BusError::failed(format!("No session `{}'", truncate(id))))?,
             is_verified: true,
             bus_name: None,
-            scope: Some(Scope::Session(id.to_owned())),
+            scope: Some(AgentScope::Session(id.to_owned())),
             gids: Vec::new(),
             has_lost_pidfd: false,
         })
@@ -187,7 +187,7 @@ impl Resolver {
             uid: known.uid,
             is_verified: true,
             bus_name: Some(name.to_owned()),
-            scope: process.map(|process| Scope::Process(Arc::new(process))),
+            scope: process.map(|process| AgentScope::Process(Arc::new(process))),
             gids: known.gids,
             has_lost_pidfd: has_pidfd && has_ended,
         })
@@ -200,8 +200,8 @@ impl Resolver {
             self.peers.credentials(name).await?;
         }
         let is_unchanged = match &subject.scope {
-            Some(Scope::Process(process)) => process.is_unchanged(),
-            Some(Scope::Session(id)) => self.resolve_session(id)?.uid == subject.uid,
+            Some(AgentScope::Process(process)) => process.is_unchanged(),
+            Some(AgentScope::Session(id)) => self.resolve_session(id)?.uid == subject.uid,
             None => true,
         };
         is_unchanged
@@ -211,8 +211,10 @@ impl Resolver {
 
     pub fn login(&self, subject: &ResolvedSubject) -> BusResult<Login> {
         match (&self.logins, &subject.scope) {
-            (Some(logins), Some(Scope::Process(process))) => self.sessions.login(logins, process),
-            (Some(logins), Some(Scope::Session(id))) => {
+            (Some(logins), Some(AgentScope::Process(process))) => {
+                self.sessions.login(logins, process)
+            }
+            (Some(logins), Some(AgentScope::Session(id))) => {
                 Login::of_session(logins, Some(id.clone()), true)
             }
             _ => Ok(Login::default()),
@@ -232,16 +234,16 @@ impl Resolver {
     }
 
     /// The session that the connection `name` is in.
-    pub async fn session_of(&self, name: &str) -> BusResult<Scope> {
+    pub async fn session_of(&self, name: &str) -> BusResult<AgentScope> {
         let subject = self.resolve_name(name).await?;
         let session = self.login(&subject)?.session;
         self.verify(&subject).await?;
         let unknown = || BusError::failed("Cannot determine session the caller is in");
-        session.map(Scope::Session).ok_or_else(unknown)
+        session.map(AgentScope::Session).ok_or_else(unknown)
     }
 
     /// Fails unless `scope` is the session that the connection `name` is in.
-    pub async fn require_own_session(&self, name: &str, scope: &Scope) -> BusResult<()> {
+    pub async fn require_own_session(&self, name: &str, scope: &AgentScope) -> BusResult<()> {
         match self.session_of(name).await?.is(scope) {
             true => Ok(()),
             false => Err(BusError::failed("The caller is not in that session")),
@@ -281,7 +283,7 @@ fn resolve_process(fields: &Fields, call: &Message) -> BusResult<ResolvedSubject
         uid,
         is_verified: uid == process.real_uid,
         bus_name: None,
-        scope: Some(Scope::Process(Arc::new(process))),
+        scope: Some(AgentScope::Process(Arc::new(process))),
         gids: Vec::new(),
         has_lost_pidfd: false,
     })
@@ -295,7 +297,7 @@ fn login_error(error: io::Error) -> BusError {
     BusError::failed(format!("Cannot look up the login: {}", describe(&error)))
 }
 
-impl fmt::Display for Scope {
+impl fmt::Display for AgentScope {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Process(process) => write!(f, "process {} {:?}", process.pid, process.name),

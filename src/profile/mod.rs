@@ -2,7 +2,6 @@
 
 mod condition;
 mod document;
-mod doubts;
 pub(crate) mod edit;
 mod entry;
 pub(crate) mod layers;
@@ -11,6 +10,7 @@ mod mark;
 mod overrides;
 pub(crate) mod syntax;
 pub(crate) mod sysconfig;
+mod warnings;
 
 use std::ops::Range;
 use std::path::PathBuf;
@@ -83,12 +83,12 @@ impl Policy {
             mut diagnostics,
         } = sysconfig;
         let layers = layers::find(root, &profiles, &mut diagnostics);
-        let copies = doubts::copies(&layers);
+        let copies = warnings::copies(&layers);
         let mut policy = Self::parse(layers, diagnostics);
         policy.insecure_paths.extend(insecure_path);
         policy.profiles = profiles.names;
-        let doubts = doubts::about(root, &policy, &copies);
-        policy.warnings.extend(doubts);
+        let warnings = warnings::about(root, &policy, &copies);
+        policy.warnings.extend(warnings);
         Self {
             mode,
             sysconfig: location,

@@ -9,14 +9,14 @@ use super::request::Caller;
 use super::{ChangeKind, Service, lock};
 use crate::limits;
 use crate::live::logins::Login;
-use crate::live::subject::{ResolvedSubject, Scope};
+use crate::live::subject::{AgentScope, ResolvedSubject};
 use crate::live::wire::{BusError, BusResult, Fields, Value, truncate};
 
 pub struct Agent {
     /// Who registered it.
     pub owner: Caller,
     pub path: String,
-    pub scope: Scope,
+    pub scope: AgentScope,
     /// The user of `scope`. Only root's agents serve another than their owner.
     pub uid: u32,
     pub locale: String,
@@ -34,7 +34,7 @@ impl Agent {
 }
 
 impl Agents {
-    fn of(&self, scope: &Scope) -> Option<&Arc<Agent>> {
+    fn of(&self, scope: &AgentScope) -> Option<&Arc<Agent>> {
         self.0.iter().find(|agent| agent.scope.is(scope))
     }
 
@@ -49,7 +49,7 @@ impl Agents {
         if own.is_some_and(|agent| !agent.is_fallback) {
             return own.cloned();
         }
-        let session = Scope::Session(login.session.clone()?);
+        let session = AgentScope::Session(login.session.clone()?);
         self.of(&session).or(own).cloned()
     }
 }
@@ -137,13 +137,17 @@ impl Service {
     }
 
     /// What `subject` is, if `caller` may be its agent.
-    async fn agent_scope(&self, caller: &Caller, subject: &ResolvedSubject) -> BusResult<Scope> {
+    async fn agent_scope(
+        &self,
+        caller: &Caller,
+        subject: &ResolvedSubject,
+    ) -> BusResult<AgentScope> {
         let (None, Some(scope)) = (&subject.bus_name, &subject.scope) else {
             return Err(BusError::failed(
                 "An agent serves a unix-process or a unix-session",
             ));
         };
-        if let Scope::Session(_) = scope {
+        if let AgentScope::Session(_) = scope {
             self.resolver
                 .require_own_session(&caller.name, scope)
                 .await?;

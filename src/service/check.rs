@@ -21,7 +21,7 @@ use crate::live::wire::{
 use crate::model::Authorization;
 
 /// A detail that the authority adds to a reply.
-type Added<'a> = (&'static str, &'a str);
+type ReplyDetail<'a> = (&'static str, &'a str);
 
 /// The checks that have not been answered yet.
 #[derive(Default)]
@@ -136,7 +136,7 @@ impl Service {
         self: &Arc<Self>,
         request: &Arc<Request>,
         permit: Permit,
-        prompted: &OnceLock<Vec<Added<'static>>>,
+        prompted: &OnceLock<Vec<ReplyDetail<'static>>>,
     ) -> BusResult<CheckReply> {
         if request.is_exempt() {
             return Ok(self.grant_to_root(request));
@@ -219,7 +219,7 @@ impl Service {
         request: &Request,
         challenge: &Challenge,
         record: &DecisionRecord,
-        added: &[Added<'static>],
+        added: &[ReplyDetail<'static>],
     ) -> BusResult<CheckReply> {
         let (subject, action, added) = (&request.subject, &request.action, added.iter().copied());
         match self.authenticate(request, challenge).await? {
@@ -266,7 +266,7 @@ impl Service {
 fn reply<'a>(
     request: &Request,
     is_authorized: bool,
-    added: impl IntoIterator<Item = Added<'a>>,
+    added: impl IntoIterator<Item = ReplyDetail<'a>>,
 ) -> CheckReply {
     let mut details = request.details.clone();
     details.extend((added.into_iter()).map(|(key, value)| (key.to_owned(), value.to_owned())));

@@ -7,7 +7,7 @@ use super::authentication::Challenge;
 use super::log::Level;
 use super::request::Caller;
 use super::{ChangeKind, Service, lock};
-use crate::live::subject::{ResolvedSubject, Scope};
+use crate::live::subject::{AgentScope, ResolvedSubject};
 use crate::live::wire::{BusError, BusResult, Sent, truncate};
 use crate::system::process::{Process, Shell, since_boot};
 
@@ -18,11 +18,11 @@ pub struct TemporaryAuthorization {
     pub id: String,
     action: String,
     uid: u32,
-    holder: Scope,
+    holder: AgentScope,
     /// Present if other commands of the holder's shell may use it too.
     shell: Option<Shell>,
     /// The holder's login, which may list and revoke it.
-    session: Option<Scope>,
+    session: Option<AgentScope>,
     /// Who authenticated, if they did so as an administrator.
     pub administrator: Option<u32>,
     obtained: SystemTime,
@@ -46,7 +46,7 @@ impl TemporaryAuthorization {
         self.expires.checked_sub(since_boot()?)
     }
 
-    fn is_in(&self, session: &Scope) -> bool {
+    fn is_in(&self, session: &AgentScope) -> bool {
         self.session.as_ref().is_some_and(|own| own.is(session))
     }
 
@@ -62,7 +62,7 @@ impl TemporaryAuthorization {
             let is_same = shell_of(subject.process()?)? == *shell;
             (is_same && shell.predates(holder)).then_some(())
         };
-        let holds = |scope: &Scope| self.holder.is(scope);
+        let holds = |scope: &AgentScope| self.holder.is(scope);
         self.uid == subject.uid
             && self.time_left().is_some()
             && (subject.scope.as_ref().is_some_and(holds) || shares_shell().is_some())
@@ -104,7 +104,7 @@ impl Service {
             uid: subject.uid,
             holder: subject.scope.clone()?,
             shell: (process.filter(|_| self.version.keeps_for_a_terminal())).and_then(shell_of),
-            session: challenge.session.clone().map(Scope::Session),
+            session: challenge.session.clone().map(AgentScope::Session),
             administrator: challenge.result.needs_administrator().then_some(by),
             obtained: SystemTime::now(),
             lifetime,
@@ -194,8 +194,12 @@ impl Service {
         revoked.len()
     }
 
-    async fn own_session(&self, caller: &Caller, subject: ResolvedSubject) -> BusResult<Scope> {
-        let Some(session @ Scope::Session(_)) = subject.scope else {
+    async fn own_session(
+        &self,
+        caller: &Caller,
+        subject: ResolvedSubject,
+    ) -> BusResult<AgentScope> {
+        let Some(session @ AgentScope::Session(_)) = subject.scope else {
             return Err(BusError::failed("The subject must be a unix-session"));
         };
         self.resolver

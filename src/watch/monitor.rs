@@ -57,7 +57,7 @@ pub struct Signals {
     resume: UnixStream,
 }
 
-struct Monitor {
+struct BusMonitor {
     /// The unique name of the authority. libpolkit sends its calls there.
     authority: String,
     /// By caller and serial.
@@ -67,7 +67,7 @@ struct Monitor {
     reports: mpsc::Sender<Report>,
 }
 
-enum Input {
+enum MonitorEvent {
     Message(Message),
     Resumed,
     Stop,
@@ -92,7 +92,7 @@ pub fn start(
     observer: Observer,
     reports: mpsc::Sender<Report>,
 ) -> anyhow::Result<()> {
-    let mut monitor = Monitor {
+    let mut monitor = BusMonitor {
         authority: String::new(),
         pending: BTreeMap::new(),
         backlog,
@@ -111,7 +111,7 @@ pub fn start(
     started.map(drop).context("cannot start a thread")
 }
 
-impl Monitor {
+impl BusMonitor {
     async fn serve(&mut self, signals: Signals) -> Result<()> {
         let no_loop = |error: io::Error| bus::cannot_connect(error.into());
         let runtime = SharedRuntime::current().map_err(no_loop)?;
@@ -132,26 +132,26 @@ impl Monitor {
                     Some(deadline) => runtime.sleep_until(deadline).await,
                     None => _ = stop.readable().await,
                 }
-                Input::Stop
+                MonitorEvent::Stop
             };
             let resuming = async {
                 let _ = resume
                     .read_with(|mut socket| socket.read(&mut [0; 64]))
                     .await;
-                Input::Resumed
+                MonitorEvent::Resumed
             };
             let receiving = async {
                 match messages.next().await {
-                    Some(Ok(message)) => Input::Message(message),
-                    _ => Input::Disconnected,
+                    Some(Ok(message)) => MonitorEvent::Message(message),
+                    _ => MonitorEvent::Disconnected,
                 }
             };
             match stopping.or(resuming).or(receiving).await {
-                Input::Message(message) => self.take(&message),
-                Input::Resumed => self.report(Report::Trouble(was_suspended())),
-                Input::Stop if deadline.is_some() => return Ok(()),
-                Input::Stop => deadline = Some(Instant::now() + LAST_MESSAGES),
-                Input::Disconnected => return Err(disconnected()),
+                MonitorEvent::Message(message) => self.take(&message),
+                MonitorEvent::Resumed => self.report(Report::Trouble(was_suspended())),
+                MonitorEvent::Stop if deadline.is_some() => return Ok(()),
+                MonitorEvent::Stop => deadline = Some(Instant::now() + LAST_MESSAGES),
+                MonitorEvent::Disconnected => return Err(disconnected()),
             }
         }
     }

@@ -28,7 +28,7 @@ const MOST_CONNECTIONS: usize = 1024;
 
 /// What was seen of a subject.
 #[derive(Clone)]
-pub struct Observation {
+pub struct SubjectSnapshot {
     pub uid: u32,
     /// Whether `uid` is known to be right, and is not just the caller's word.
     pub is_verified: bool,
@@ -46,16 +46,16 @@ pub struct ProcessContext {
     pub unit: Option<Unit>,
 }
 
-pub struct PendingObservation(oneshot::Receiver<Observation>);
+pub struct PendingObservation(oneshot::Receiver<SubjectSnapshot>);
 
-pub struct Observer(async_mpsc::UnboundedSender<(Job, Arc<Reservation>)>);
+pub struct Observer(async_mpsc::UnboundedSender<(ObserverJob, Arc<Reservation>)>);
 
-enum Job {
+enum ObserverJob {
     Connection(String),
-    Subject(Received, Message, oneshot::Sender<Observation>),
+    Subject(Received, Message, oneshot::Sender<SubjectSnapshot>),
 }
 
-struct Worker {
+struct ObserverThread {
     resolver: Resolver,
     /// Whether a rule may read `no_new_privileges`, which only systemd knows.
     asks_about_units: Arc<AtomicBool>,
@@ -67,7 +67,7 @@ struct Worker {
 struct Connection {
     seen: Instant,
     subject: ResolvedSubject,
-    observation: Observation,
+    observation: SubjectSnapshot,
 }
 
 /// Returns once the thread is connected to the bus.
@@ -85,7 +85,7 @@ pub fn start(asks_about_units: Arc<AtomicBool>) -> anyhow::Result<Observer> {
             Ok(peers) => peers,
             Err(error) => return drop(report.send(Err(error))),
         };
-        let mut worker = Worker {
+        let mut worker = ObserverThread {
             resolver: Resolver::new(peers),
             asks_about_units,
             connections: HashMap::new(),
@@ -104,7 +104,9 @@ pub fn start(asks_about_units: Arc<AtomicBool>) -> anyhow::Result<Observer> {
 
 impl Observer {
     pub fn observe_connection(&self, name: String, room: Reservation) {
-        let _ = self.0.unbounded_send((Job::Connection(name), room.into()));
+        let _ = self
+            .0
+            .unbounded_send((ObserverJob::Connection(name), room.into()));
     }
 
     /// `subject` is from `call`, whose descriptors it may name.
@@ -115,28 +117,29 @@ impl Observer {
         room: Arc<Reservation>,
     ) -> PendingObservation {
         let (sender, receiver) = oneshot::channel();
-        let _ = (self.0).unbounded_send((Job::Subject(subject, call.clone(), sender), room));
+        let _ =
+            (self.0).unbounded_send((ObserverJob::Subject(subject, call.clone(), sender), room));
         PendingObservation(receiver)
     }
 }
 
 impl PendingObservation {
     /// `None` if the subject had gone.
-    pub fn wait(self) -> Option<Observation> {
+    pub fn wait(self) -> Option<SubjectSnapshot> {
         zbus::block_on(self.0).ok()
     }
 }
 
-impl Worker {
-    async fn run(&mut self, job: Job) {
+impl ObserverThread {
+    async fn run(&mut self, job: ObserverJob) {
         if self.last_expiry.elapsed() > VALIDITY / 4 {
             self.connections
                 .retain(|_, known| known.seen.elapsed() < VALIDITY);
             self.last_expiry = Instant::now();
         }
         match job {
-            Job::Connection(name) => _ = self.connection(&name).await,
-            Job::Subject(subject, call, sender) => {
+            ObserverJob::Connection(name) => _ = self.connection(&name).await,
+            ObserverJob::Subject(subject, call, sender) => {
                 if let Some(observation) = self.subject(&subject, &call).await {
                     let _ = sender.send(observation);
                 }
@@ -144,7 +147,7 @@ impl Worker {
         }
     }
 
-    async fn subject(&mut self, subject: &Received, call: &Message) -> Option<Observation> {
+    async fn subject(&mut self, subject: &Received, call: &Message) -> Option<SubjectSnapshot> {
         let (kind, fields) = subject;
         if kind == "system-bus-name" {
             return self.connection(fields.text("name")?).await;
@@ -155,7 +158,7 @@ impl Worker {
         ) {
             (Ok(found), _) => Some(self.look_at(&found).await),
             (Err(_), Some(&Value::I32(uid))) if uid != -1 && kind == "unix-process" => {
-                Some(Observation {
+                Some(SubjectSnapshot {
                     uid: uid.cast_unsigned(),
                     is_verified: false,
                     gids: Vec::new(),
@@ -166,7 +169,7 @@ impl Worker {
         }
     }
 
-    async fn connection(&mut self, name: &str) -> Option<Observation> {
+    async fn connection(&mut self, name: &str) -> Option<SubjectSnapshot> {
         if let Some(known) = self.connections.get(name) {
             let now = self.look_at(&known.subject).await;
             // A connection that outlives its process is in no login from then on, and it is not
@@ -197,8 +200,8 @@ impl Worker {
         peers.credentials(name).await.is_err() || peers.credentials(name).await.is_err()
     }
 
-    async fn look_at(&self, subject: &ResolvedSubject) -> Observation {
-        Observation {
+    async fn look_at(&self, subject: &ResolvedSubject) -> SubjectSnapshot {
+        SubjectSnapshot {
             uid: subject.uid,
             is_verified: subject.is_verified,
             gids: subject.gids.clone(),

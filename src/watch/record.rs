@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::monitor::Exchange;
-use super::observer::{Observation, ProcessContext};
+use super::observer::{ProcessContext, SubjectSnapshot};
 use crate::authority::decision::Basis;
 use crate::authority::rules::Failure;
 use crate::authority::{Authority, Decision};
@@ -186,7 +186,7 @@ impl Recorder<'_> {
         record
     }
 
-    fn add_subject(&mut self, record: &mut Record, seen: Observation) -> Result<Subject> {
+    fn add_subject(&mut self, record: &mut Record, seen: SubjectSnapshot) -> Result<Subject> {
         record.uid = Some(seen.uid);
         let mut subject = Subject {
             details: record.details.clone(),

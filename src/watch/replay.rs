@@ -37,18 +37,18 @@ pub struct Question {
 }
 
 #[derive(Deserialize)]
-struct Line {
+struct RecordedLine {
     #[serde(flatten)]
     question: Question,
     result: String,
     outcome: Option<String>,
-    expected: Option<Expected>,
+    expected: Option<ExpectedField>,
     #[serde(default)]
     missed_before: usize,
 }
 
 #[derive(Deserialize)]
-struct Expected {
+struct ExpectedField {
     result: Authorization,
 }
 
@@ -101,7 +101,7 @@ pub struct UndeterminedCheck {
 }
 
 /// What a policy gives for a recorded question.
-enum Answer {
+enum ReplayedAnswer {
     Unregistered,
     Undetermined(String),
     Decided(Authorization, Box<(Subject, Decision)>),
@@ -166,7 +166,7 @@ impl Replay {
         let question = &recorded.question;
         let (now, then) = (question.ask(installed)?, question.ask(candidate)?);
         let before = match (recorded.result.or(now.result()), &then) {
-            (_, Answer::Undetermined(reason)) => Err(reason.clone()),
+            (_, ReplayedAnswer::Undetermined(reason)) => Err(reason.clone()),
             (before, _) => before.ok_or_else(|| "its result at the time is not known".to_owned()),
         };
         let before = match before {
@@ -190,10 +190,12 @@ impl Replay {
             authenticators = Some([old, new]);
         }
         let reason = match &then {
-            Answer::Decided(_, both) => Reason::of(explainer, &question.action, &both.0, &both.1),
+            ReplayedAnswer::Decided(_, both) => {
+                Reason::of(explainer, &question.action, &both.0, &both.1)
+            }
             _ => Reason::default(),
         };
-        let is_same = after == now.result() && !matches!(now, Answer::Undetermined(_));
+        let is_same = after == now.result() && !matches!(now, ReplayedAnswer::Undetermined(_));
         self.changes.push(ChangedCheck {
             recorded,
             before,
@@ -212,10 +214,10 @@ impl Replay {
 }
 
 impl Question {
-    fn ask(&self, authority: &Authority) -> Result<Answer> {
-        let undetermined = |reason: &str| Ok(Answer::Undetermined(reason.to_owned()));
+    fn ask(&self, authority: &Authority) -> Result<ReplayedAnswer> {
+        let undetermined = |reason: &str| Ok(ReplayedAnswer::Undetermined(reason.to_owned()));
         if authority.actions().get(&self.action).is_none() {
-            return Ok(Answer::Unregistered);
+            return Ok(ReplayedAnswer::Unregistered);
         }
         let Some(user) = &self.user else {
             return undetermined("the subject had gone");
@@ -226,7 +228,10 @@ impl Question {
             return undetermined("it depends on the login, which is not known");
         };
         match (decision.result(), decision.uncertainty()) {
-            (Some(result), _) => Ok(Answer::Decided(result, Box::new((subject, decision)))),
+            (Some(result), _) => Ok(ReplayedAnswer::Decided(
+                result,
+                Box::new((subject, decision)),
+            )),
             (None, unknown) => {
                 let unknown = unknown.map(ToString::to_string).unwrap_or_default();
                 undetermined(&format!("it depends on {unknown}"))
@@ -259,7 +264,7 @@ impl Question {
     }
 }
 
-impl Answer {
+impl ReplayedAnswer {
     fn result(&self) -> Option<Authorization> {
         match self {
             Self::Decided(result, _) => Some(*result),
@@ -282,8 +287,8 @@ impl Answer {
 }
 
 /// A line, and the result that the policy gave for it.
-fn parse(text: &str) -> Result<(Line, Option<Authorization>), String> {
-    let line: Line = serde_json::from_str(text).map_err(|error| {
+fn parse(text: &str) -> Result<(RecordedLine, Option<Authorization>), String> {
+    let line: RecordedLine = serde_json::from_str(text).map_err(|error| {
         let cause = error.to_string();
         cause.split(" at line ").next().unwrap_or(&cause).to_owned()
     })?;

@@ -547,7 +547,7 @@ mod format {
     #[test]
     fn each_mistake_is_an_error_with_its_line_and_its_mend() {
         let tree = host();
-        for (keys, line, cause, mend) in [
+        for (keys, line, cause, fix) in [
             (
                 "usr = 'plain'",
                 5,
@@ -686,14 +686,14 @@ mod format {
             .prints("")
             .stderr_has(&format!("{FILE}:{line}:"))
             .stderr_has(cause)
-            .stderr_has(mend);
+            .stderr_has(fix);
         }
     }
 
     #[test]
     fn the_version_and_the_double_brackets_are_required() {
         let tree = host();
-        for (head, mend) in [
+        for (head, fix) in [
             ("[[expect]]", "version = 1"),
             ("version = '1'\n[[expect]]", "version = 1"),
             ("version = 0\n[[expect]]", "version = 1"),
@@ -702,7 +702,7 @@ mod format {
             ("version = 1", "put the line [[expect]] above it"),
         ] {
             tree.write(FILE, format!("{head}\n{NOBODY_MOUNTS}\n"));
-            tree.privs(&["test"]).exits(1).stderr_has(mend);
+            tree.privs(&["test"]).exits(1).stderr_has(fix);
         }
     }
 

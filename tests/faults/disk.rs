@@ -13,7 +13,7 @@ fn mount(options: &str, tree: &Tree) {
 }
 
 /// Runs each writer on a small file system that `spoil` has made unwritable.
-fn no_writer_changes_anything(spoil: fn(&Tree), cause: &str, mend: &str) {
+fn no_writer_changes_anything(spoil: fn(&Tree), cause: &str, fix: &str) {
     for writer in &WRITERS {
         let tree = Tree::empty();
         mount("size=1m,mode=755", &tree);
@@ -26,7 +26,7 @@ fn no_writer_changes_anything(spoil: fn(&Tree), cause: &str, mend: &str) {
         // Removing a file takes no space.
         if run.code != Some(0) || changes.iter().any(|path| tree.exists(path)) {
             assert!(changes.is_empty(), "{changes:?}\n{run}");
-            run.exits(1).stderr_has(cause).stderr_has(mend);
+            run.exits(1).stderr_has(cause).stderr_has(fix);
         }
         Run::of(Command::new("umount").arg(tree.root())).succeeds();
     }

@@ -365,7 +365,7 @@ fn incomplete_denial_fires_for_a_program_with_an_action_of_its_own_and_its_fix_w
     let tree = server();
     let found = lint(tree.write(LOCAL, format!("{EXEC} no\n"))).one("incomplete-denial", "warning");
     assert_eq!(found.witness().action, PANEL);
-    found.says("/usr/bin/panel").mend(&tree);
+    found.says("/usr/bin/panel").fix(&tree);
     lint(&tree).is_clean();
     with_lines(&format!("{EXEC} program=/usr/sbin/* no")).is_clean();
 }

@@ -42,7 +42,7 @@ fn denying_reboot_alone_is_reported_and_the_mend_closes_it() {
     const REBOOT: &str = "org.freedesktop.login1.reboot";
     let tree = Tree::debian();
     let found = lint(tree.write(LOCAL, format!("{REBOOT} no\n"))).one("implied-grant", "warning");
-    found.at(".local:1").mend(&tree);
+    found.at(".local:1").fix(&tree);
     lint(&tree).has_only_notes();
     assert_eq!(tree.triple(REBOOT, "plain"), "no");
 }

@@ -149,7 +149,7 @@ fn implied_grant_fires_and_its_mend_works() {
         (witness.action, witness.session),
         (REBOOT.into(), "active".into())
     );
-    found.mend(&tree);
+    found.fix(&tree);
     lint(&tree).is_clean();
     assert_eq!(tree.triple(REBOOT, "plain"), "no");
 }

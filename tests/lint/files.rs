@@ -190,5 +190,5 @@ fn pkla_ignored_does_not_advise_removing_a_file_that_only_a_slip_makes_idle() {
     let tree = host("");
     lint(tree.write(PKLA, entry("x", "staff", FORMAT, "no")))
         .one("pkla-ignored", "warning")
-        .advises("mend its faults");
+        .advises("fix its faults");
 }

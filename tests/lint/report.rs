@@ -118,7 +118,7 @@ impl Finding {
 
     /// Adds the profile lines of the help to the local file, and applies it.
     #[track_caller]
-    pub fn mend(&self, tree: &Tree) {
+    pub fn fix(&self, tree: &Tree) {
         let (_, lines) = self.help.split_once('\n').expect("lines in the help");
         tree.append(LOCAL, format!("{lines}\n"));
         tree.privs(&["apply"]).succeeds();

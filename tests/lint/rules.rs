@@ -240,7 +240,7 @@ fn shadowed_rule_fires_when_the_profiles_answer_first_and_its_mend_works() {
         ("folder".into(), "none".into())
     );
 
-    found.mend(&tree);
+    found.fix(&tree);
     lint(&tree).is_clean();
     assert_eq!(tree.triple(MOUNT, "folder"), "yes");
     assert_eq!(tree.triple(MOUNT, "plain"), "no:auth_admin:yes");

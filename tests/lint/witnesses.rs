@@ -46,7 +46,7 @@ fn polkitd_confirms_an_implied_grant_and_its_mend() {
         let tree = host(&format!("{REBOOT} no\n"));
         let found = lint(&tree).one("implied-grant", "warning");
         confirm(&tree, &found, "yes");
-        found.mend(&tree);
+        found.fix(&tree);
         assert_eq!(ask_polkitd(&tree, &found), "no");
     });
 }
@@ -64,7 +64,7 @@ fn polkitd_confirms_a_shadowed_rule_and_its_mend() {
             tree.write(PACKAGE_RULES, answer(MOUNT, test, "YES"));
             let found = lint(&tree).one("shadowed-rule", "warning");
             confirm(&tree, &found, "no");
-            found.mend(&tree);
+            found.fix(&tree);
             assert_eq!(ask_polkitd(&tree, &found), "yes");
         }
     });

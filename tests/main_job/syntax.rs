@@ -84,7 +84,7 @@ fn legacy_values_mean_todays() {
 #[test]
 fn a_bad_line_is_shown_with_its_place_cause_and_mend_and_changes_nothing() {
     let tree = Tree::applied("");
-    for (line, cause, mend) in [
+    for (line, cause, fix) in [
         ("a.b no:no:yess", "`yess` is not a value", "mean `yes`"),
         ("a.b deny", "`deny` is not a value", "mean `no`"),
         ("a.b auth-admin", "is not a value", "mean `auth_admin`"),
@@ -158,7 +158,7 @@ fn a_bad_line_is_shown_with_its_place_cause_and_mend_and_changes_nothing() {
             .stderr_has(&format!("{LOCAL}:3"))
             .stderr_has(line)
             .stderr_has(cause)
-            .stderr_has(mend);
+            .stderr_has(fix);
     }
 }
 

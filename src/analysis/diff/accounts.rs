@@ -20,7 +20,7 @@ impl Comparison<'_> {
         if changes.peek().is_none() {
             return Ok(0);
         }
-        let users = self.new.authority.accounts().people();
+        let users = self.new.authority.accounts().login_accounts();
         let accounts = users
             .iter()
             .take(MOST_NAMED)

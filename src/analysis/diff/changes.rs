@@ -20,7 +20,7 @@ const MOST_TRIED: usize = 100;
 type Changes<'a> = Vec<(&'a str, Change)>;
 
 /// A change that the evaluator has yet to confirm.
-struct Claim<'a> {
+struct UnconfirmedChange<'a> {
     id: &'a str,
     /// `None` for a request that is only worth a try, whose change is whatever the evaluator finds.
     transition: Option<Transition>,
@@ -33,7 +33,7 @@ struct Claim<'a> {
 pub(super) struct Collector<'c, 'a> {
     comparison: &'c Comparison<'a>,
     conditions: FxHashMap<Set, Result<Rc<[Condition]>, Undetermined>>,
-    claims: Vec<Claim<'a>>,
+    claims: Vec<UnconfirmedChange<'a>>,
     open: Vec<OpenQuestion>,
 }
 
@@ -144,7 +144,7 @@ impl<'c, 'a> Collector<'c, 'a> {
         if let Some(transition) = transition.filter(|_| accounts.is_none()) {
             self.make_administrator(&mut condition, transition);
         }
-        self.claims.push(Claim {
+        self.claims.push(UnconfirmedChange {
             id,
             transition: transition.cloned(),
             condition,
@@ -264,7 +264,7 @@ impl<'c, 'a> Collector<'c, 'a> {
     /// What one side's evaluator gives each of `asked`; `None` where that is undetermined.
     fn standings(
         &self,
-        asked: &[(&Claim, Session)],
+        asked: &[(&UnconfirmedChange, Session)],
         is_new: bool,
     ) -> Result<Vec<Option<Standing>>> {
         let side = if is_new {
@@ -272,7 +272,7 @@ impl<'c, 'a> Collector<'c, 'a> {
         } else {
             &self.comparison.old
         };
-        let question = |&(claim, session): &(&Claim, Session)| {
+        let question = |&(claim, session): &(&UnconfirmedChange, Session)| {
             let request = Request {
                 session,
                 ..claim.condition.example.clone()
@@ -289,7 +289,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             .flatten()
             .map(|(action, request)| (*action, request))
             .collect();
-        let needs_rosters = |(claim, _): &(&Claim, _)| {
+        let needs_rosters = |(claim, _): &(&UnconfirmedChange, _)| {
             claim
                 .transition
                 .as_ref()
@@ -301,7 +301,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             Depth::Result
         };
         let mut decisions = side.evaluate(&installed, depth)?.into_iter();
-        let standing = |(question, (claim, _)): (&Option<_>, &(&Claim, Session))| {
+        let standing = |(question, (claim, _)): (&Option<_>, &(&UnconfirmedChange, Session))| {
             let mut decision = match question {
                 Some(_) => decisions.next()??,
                 None => return Standing::of(side, None),

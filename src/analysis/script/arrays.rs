@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::heap::{Class, Key};
 use super::machine::{Jump, Machine};
 use super::value::{ObjectId, Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Set, Step, Text, shown};
+use crate::analysis::sets::{Cause, Set, Text, TextStep, shown};
 
 impl Machine<'_> {
     /// An object with `elements` and their `length`.
@@ -339,8 +339,8 @@ impl Machine<'_> {
         // Reading it ends the analysis if the list was changed before.
         self.own_property(list, &"length".into());
         let part = match (name, arguments) {
-            ("pop", _) => text.then(Step::LastField(separator)),
-            ("shift", _) => text.then(Step::Field(separator, 0)),
+            ("pop", _) => text.then(TextStep::LastField(separator)),
+            ("shift", _) => text.then(TextStep::Field(separator, 0)),
             ("indexOf", [Value::String(wanted)]) if !wanted.contains(separator) => {
                 let [between, escaped] =
                     [&separator.to_string(), &**wanted].map(regex_syntax::escape);

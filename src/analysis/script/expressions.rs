@@ -3,7 +3,7 @@
 use super::heap::{Class, Key};
 use super::machine::Machine;
 use super::machine::Observation;
-use super::syntax::{BinaryOperator, Expression, Kind, Name, UnaryOperator};
+use super::syntax::{BinaryOperator, Expression, ExpressionKind, Name, UnaryOperator};
 use super::value::{ObjectId, Value, Values};
 use crate::analysis::sets::{Set, recurse};
 
@@ -20,8 +20,8 @@ impl Machine<'_> {
         }
         self.line = expression.line;
         match &expression.kind {
-            Kind::Constant(value) => value.clone().into(),
-            Kind::Name(name) => self.variable(name, true),
+            ExpressionKind::Constant(value) => value.clone().into(),
+            ExpressionKind::Name(name) => self.variable(name, true),
             _ => recurse(|| self.compound(expression)),
         }
     }
@@ -41,26 +41,26 @@ impl Machine<'_> {
 
     fn compound(&mut self, whole: &Expression) -> Values {
         match &whole.kind {
-            Kind::Constant(_) | Kind::Name(_) => self.evaluate(whole),
-            Kind::Unsupported(what, _) => self.not_modelled(*what),
-            Kind::OddString(source) => self
+            ExpressionKind::Constant(_) | ExpressionKind::Name(_) => self.evaluate(whole),
+            ExpressionKind::Unsupported(what, _) => self.not_modelled(*what),
+            ExpressionKind::OddString(source) => self
                 .unknown_string(
                     "a string with NUL or a character beyond U+FFFF",
                     &[],
                     source,
                 )
                 .into(),
-            Kind::Regex(regex) => self.new_regex(regex.clone()).into(),
-            Kind::This => match self.frame.this.clone() {
+            ExpressionKind::Regex(regex) => self.new_regex(regex.clone()).into(),
+            ExpressionKind::This => match self.frame.this.clone() {
                 this if self.frame.is_strict || !this.is_primitive() => this.into(),
                 Value::Undefined | Value::Null => Value::Object(self.realm.global).into(),
                 _ => self.not_modelled("`this` as a wrapper object"),
             },
-            Kind::Array(elements) => {
+            ExpressionKind::Array(elements) => {
                 let elements = self.operands(whole, elements);
                 self.new_array(elements).into()
             }
-            Kind::Object(members) => {
+            ExpressionKind::Object(members) => {
                 let object = self
                     .heap
                     .allocate(Class::Plain, Some(self.realm.object_prototype));
@@ -71,32 +71,32 @@ impl Machine<'_> {
                 }
                 Value::Object(object).into()
             }
-            Kind::Function(function) => self.closure(function).into(),
-            Kind::Member(parts) => {
+            ExpressionKind::Function(function) => self.closure(function).into(),
+            ExpressionKind::Member(parts) => {
                 let parts = self.operands(whole, &**parts);
                 self.pairs(&parts, Self::get)
             }
-            Kind::Call(callee, arguments) => self.evaluate_call(whole, callee, arguments),
-            Kind::New(callee, arguments) => {
+            ExpressionKind::Call(callee, arguments) => self.evaluate_call(whole, callee, arguments),
+            ExpressionKind::New(callee, arguments) => {
                 let (callees, arguments) = (self.evaluate(callee), self.operands(whole, arguments));
                 self.cases(&callees, |this, callee| this.construct(callee, &arguments))
             }
-            Kind::Unary(UnaryOperator::Delete, operand) => match self.target(operand) {
+            ExpressionKind::Unary(UnaryOperator::Delete, operand) => match self.target(operand) {
                 Some(Target::Member(parts)) => self.pairs(&parts, Self::delete),
                 _ => self.tamper(),
             },
-            Kind::Unary(operator, operand) => {
+            ExpressionKind::Unary(operator, operand) => {
                 let values = match operand.as_name() {
                     Some(name) => self.variable(name, *operator != UnaryOperator::Typeof),
                     None => self.evaluate(operand),
                 };
                 self.cases(&values, |this, value| this.unary(*operator, value))
             }
-            Kind::Binary(operator, operands) => {
+            ExpressionKind::Binary(operator, operands) => {
                 let operands = self.operands(whole, &**operands);
                 self.operate(*operator, &operands)
             }
-            Kind::Suspect(slip, inner) => {
+            ExpressionKind::Suspect(slip, inner) => {
                 let values = self.evaluate(inner);
                 let (entry, truth) = (self.path, self.truth(&values));
                 (self.path, self.line) = (self.space.and(entry, truth), whole.line);
@@ -104,16 +104,16 @@ impl Machine<'_> {
                 self.path = entry;
                 values
             }
-            Kind::And(operands) => self.short_circuit(operands, false),
-            Kind::Or(operands) => self.short_circuit(operands, true),
-            Kind::Conditional(parts) => {
+            ExpressionKind::And(operands) => self.short_circuit(operands, false),
+            ExpressionKind::Or(operands) => self.short_circuit(operands, true),
+            ExpressionKind::Conditional(parts) => {
                 let [test, yes, no] = &**parts;
                 let holds = self.condition(test);
                 self.branch(holds, |this, holds| {
                     this.evaluate(if holds { yes } else { no })
                 })
             }
-            Kind::Assign(operator, parts) => {
+            ExpressionKind::Assign(operator, parts) => {
                 let [target, value] = &**parts;
                 let Some(target) = self.target(target) else {
                     return self.tamper();
@@ -127,7 +127,7 @@ impl Machine<'_> {
                 self.write(&target, values.clone());
                 values
             }
-            Kind::Update {
+            ExpressionKind::Update {
                 by,
                 is_prefix,
                 target,
@@ -142,7 +142,9 @@ impl Machine<'_> {
                 self.write(&target, new.clone());
                 if *is_prefix { new } else { old }
             }
-            Kind::Sequence(parts) => self.operands(whole, parts).pop().unwrap_or_default(),
+            ExpressionKind::Sequence(parts) => {
+                self.operands(whole, parts).pop().unwrap_or_default()
+            }
         }
     }
 
@@ -164,7 +166,7 @@ impl Machine<'_> {
         callee: &Expression,
         arguments: &[Expression],
     ) -> Values {
-        let Kind::Member(parts) = &callee.kind else {
+        let ExpressionKind::Member(parts) = &callee.kind else {
             let (callees, arguments) = (self.evaluate(callee), self.operands(whole, arguments));
             return self.cases(&callees, |this, callee| {
                 this.call(callee, &Value::Undefined, &arguments)
@@ -233,8 +235,8 @@ impl Machine<'_> {
 
     fn target<'e>(&mut self, target: &'e Expression) -> Option<Target<'e>> {
         match &target.kind {
-            Kind::Name(name) => Some(Target::Variable(name)),
-            Kind::Member(parts) => {
+            ExpressionKind::Name(name) => Some(Target::Variable(name)),
+            ExpressionKind::Member(parts) => {
                 Some(Target::Member(parts.each_ref().map(|it| self.evaluate(it))))
             }
             _ => None,

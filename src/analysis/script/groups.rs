@@ -7,7 +7,7 @@
 use std::rc::Rc;
 
 use super::heap::{Class, Journal, latest};
-use super::machine::{Exit, Jump, Machine, Observation};
+use super::machine::{Departure, Jump, Machine, Observation};
 use super::value::{Quantity, Value, Values};
 use crate::analysis::sets::{Cause, Input, Set, Text};
 
@@ -86,14 +86,14 @@ impl Machine<'_> {
         self.leave_group_loop(exits, &journal);
     }
 
-    fn leave_group_loop(&mut self, exits: Vec<Exit>, journal: &Journal) {
+    fn leave_group_loop(&mut self, exits: Vec<Departure>, journal: &Journal) {
         let space = self.space;
-        let mut ways: Vec<Exit> = Vec::new();
+        let mut ways: Vec<Departure> = Vec::new();
         for exit in exits {
             let set = space.and(self.path, space.for_some_group(exit.set));
             match ways.iter_mut().find(|way| way.jump == exit.jump) {
                 Some(way) => way.set = space.or(way.set, set),
-                None => ways.push(Exit { set, ..exit }),
+                None => ways.push(Departure { set, ..exit }),
             }
         }
         let (mut taken, mut doubtful) = (Set::NONE, Set::NONE);
@@ -110,7 +110,7 @@ impl Machine<'_> {
         self.path = doubtful;
         self.not_modelled(ORDER);
         self.path = staying;
-        let certain = ways.into_iter().map(|way| Exit {
+        let certain = ways.into_iter().map(|way| Departure {
             set: space.minus(way.set, doubtful),
             ..way
         });

@@ -10,10 +10,10 @@ use std::rc::Rc;
 
 use super::builtins::Realm;
 use super::heap::{Class, Heap};
-use super::syntax::{Line, Name, Slip};
+use super::syntax::{Name, Slip, SourceLine};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;
-use crate::analysis::sets::{Cause, Comparison, Input, Set, Space, Term, Text, Undetermined};
+use crate::analysis::sets::{Cause, Containment, Input, Set, Space, Term, Text, Undetermined};
 use crate::authority::Authority;
 use crate::authority::version::JsEngine;
 use crate::error::Location;
@@ -28,11 +28,11 @@ pub struct Machine<'a> {
     pub realm: Realm,
     pub frame: Frame,
     pub path: Set,
-    pub exits: Vec<Exit>,
-    pub line: Line,
+    pub exits: Vec<Departure>,
+    pub line: SourceLine,
     pub run: Run,
     /// The rules that the files have added; `None` once they have all loaded.
-    pub added: Option<Vec<Added>>,
+    pub added: Option<Vec<AddedRule>>,
     /// The rules that change something which outlives a check.
     pub stateful_rules: Vec<Value>,
 }
@@ -47,10 +47,10 @@ pub struct Frame {
 
 /// Requests that have left the path, and where they go on.
 #[derive(Clone)]
-pub struct Exit {
+pub struct Departure {
     pub set: Set,
     pub jump: Jump,
-    pub line: Line,
+    pub line: SourceLine,
 }
 
 #[derive(Clone, PartialEq)]
@@ -62,12 +62,12 @@ pub enum Jump {
 }
 
 /// A call of `addRule` or `addAdminRule`.
-pub struct Added {
+pub struct AddedRule {
     pub is_admin_rule: bool,
     pub function: Values,
     /// All requests, unless loading depends on something unknown.
     pub set: Set,
-    pub line: Line,
+    pub line: SourceLine,
 }
 
 /// Something that a rule did for some requests.
@@ -84,7 +84,7 @@ pub enum Observation {
     /// It compared an input with a constant. For `Input::Groups`, it asked for that group.
     Compared(Input, Rc<str>),
     /// It looked for a constant in an input.
-    Searched(Input, Comparison, Rc<str>),
+    Searched(Input, Containment, Rc<str>),
     /// It called `action.lookup` with this key.
     LookedUp(Rc<str>),
     /// It read a property that `action`, `subject`, `polkit` or `polkit.Result` lacks.
@@ -131,7 +131,7 @@ pub struct Run {
 }
 
 impl Machine<'_> {
-    pub fn location(&self, line: Line) -> Option<Location> {
+    pub fn location(&self, line: SourceLine) -> Option<Location> {
         let script = self.authority.engine().scripts().get(line.file)?;
         Some(script.location.at(line.number))
     }
@@ -188,7 +188,7 @@ impl Machine<'_> {
     pub fn jump(&mut self, jump: Jump) -> Values {
         if !self.is_idle() {
             let (set, line) = (std::mem::replace(&mut self.path, Set::NONE), self.line);
-            self.exits.push(Exit { set, jump, line });
+            self.exits.push(Departure { set, jump, line });
         }
         Values::new()
     }
@@ -214,7 +214,7 @@ impl Machine<'_> {
     }
 
     /// Removes the exits from `mark` on whose jump `takes` accepts.
-    pub fn take_exits(&mut self, mark: usize, takes: impl Fn(&Jump) -> bool) -> Vec<Exit> {
+    pub fn take_exits(&mut self, mark: usize, takes: impl Fn(&Jump) -> bool) -> Vec<Departure> {
         let mark = mark.min(self.exits.len());
         self.exits
             .extract_if(mark.., |exit| takes(&exit.jump))

@@ -29,5 +29,5 @@ mod value;
 pub use builtins::{BUILT_INS, names as built_in_names};
 pub use machine::{Observation, Observed};
 pub use reply::{Case, Fault, Reply, any_reply};
-pub use rules::Rules;
+pub use rules::InterpretedRules;
 pub use syntax::Slip;

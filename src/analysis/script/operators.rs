@@ -6,7 +6,7 @@ use super::heap::{Class, Key};
 use super::machine::{Machine, Observation};
 use super::syntax::{BinaryOperator as Binary, UnaryOperator as Unary};
 use super::value::{Count, ObjectId, Quantity, Value, Values, parse_number};
-use crate::analysis::sets::{Cause, Comparison, Input, Relation, Set, Step, Text};
+use crate::analysis::sets::{Cause, Containment, Input, Relation, Set, Text, TextStep};
 
 /// Bytes in a string that the interpreter builds.
 const LONGEST_STRING: usize = 1 << 20;
@@ -59,7 +59,8 @@ impl Machine<'_> {
         }
         let opaque = |this: &mut Self, prefix: &str, what: &str| {
             let term = this.varying(Cause::NotModelled(format!("the text of {what}")), ());
-            let text = Text::from(Input::Unknown(term)).then(Step::Wrap(prefix.into(), "".into()));
+            let text =
+                Text::from(Input::Unknown(term)).then(TextStep::Wrap(prefix.into(), "".into()));
             text.map(|text| Value::Text(text).into())
                 .unwrap_or_default()
         };
@@ -256,15 +257,15 @@ impl Machine<'_> {
                 };
             }
             (Value::String(prefix), Value::Text(text)) => {
-                text.then(Step::Wrap(prefix.clone(), "".into()))
+                text.then(TextStep::Wrap(prefix.clone(), "".into()))
             }
             (Value::Text(text), Value::String(suffix)) => {
-                text.then(Step::Wrap("".into(), suffix.clone()))
+                text.then(TextStep::Wrap("".into(), suffix.clone()))
             }
             _ => None,
         };
         let is_short = |text: &Text| match text.steps.last() {
-            Some(Step::Wrap(prefix, suffix)) => prefix.len() + suffix.len() < 4096,
+            Some(TextStep::Wrap(prefix, suffix)) => prefix.len() + suffix.len() < 4096,
             _ => true,
         };
         let unknown = || {
@@ -331,8 +332,8 @@ impl Machine<'_> {
             }
             (Value::Text(one), Value::Text(other)) if one != other => {
                 match self
-                    .relation(one, Comparison::Equals, other)
-                    .or_else(|| self.relation(other, Comparison::Equals, one))
+                    .relation(one, Containment::Equals, other)
+                    .or_else(|| self.relation(other, Containment::Equals, one))
                 {
                     Some(set) => set,
                     None => self.unknown_test(
@@ -425,7 +426,7 @@ impl Machine<'_> {
 
     /// The requests in which `text`, a detail, holds `part`, which is made from the user's name or
     /// from another detail.
-    pub fn relation(&self, text: &Text, comparison: Comparison, part: &Text) -> Option<Set> {
+    pub fn relation(&self, text: &Text, comparison: Containment, part: &Text) -> Option<Set> {
         let (Input::Detail(key), [], Input::User | Input::Detail(_)) =
             (&text.input, &*text.steps, &part.input)
         else {
@@ -433,10 +434,10 @@ impl Machine<'_> {
         };
         let (prefix, suffix) = part.as_wrapped().filter(|_| text.input != part.input)?;
         let shape = match comparison {
-            Comparison::Equals => vec![prefix, suffix],
-            Comparison::StartsWith => vec![prefix, suffix, ""],
-            Comparison::EndsWith => vec!["", prefix, suffix],
-            Comparison::Contains => vec!["", prefix, suffix, ""],
+            Containment::Equals => vec![prefix, suffix],
+            Containment::StartsWith => vec![prefix, suffix, ""],
+            Containment::EndsWith => vec!["", prefix, suffix],
+            Containment::Contains => vec!["", prefix, suffix, ""],
         };
         let relation = Relation {
             detail: key.clone(),
@@ -509,13 +510,13 @@ impl Machine<'_> {
             Quantity::Uid => space.uid_below(bound),
             Quantity::FirstIndex(..) | Quantity::LastIndex(..) if bound < 0 => Set::NONE,
             Quantity::FirstIndex(text, part) | Quantity::LastIndex(text, part) if bound == 0 => {
-                space.not(holding(text, Comparison::Contains, part)?)
+                space.not(holding(text, Containment::Contains, part)?)
             }
             _ if bound <= 0 => Set::NONE,
             _ if bound > 500 => return None,
             Quantity::FirstIndex(text, part) => {
                 let early = match bound {
-                    1 => holding(text, Comparison::StartsWith, part)?,
+                    1 => holding(text, Containment::StartsWith, part)?,
                     _ => test(
                         text,
                         format!("^.{{0,{last}}}{}", escape(part)),
@@ -523,7 +524,7 @@ impl Machine<'_> {
                         format!("{} before position {bound}", shown(part)),
                     )?,
                 };
-                space.choose(holding(text, Comparison::Contains, part)?, early, Set::ALL)
+                space.choose(holding(text, Containment::Contains, part)?, early, Set::ALL)
             }
             Quantity::LastIndex(text, part) => space.not(test(
                 text,

@@ -9,7 +9,7 @@ use oxc_span::{GetSpan, SourceType, Span};
 
 use super::regex::Regex;
 use super::slips;
-use super::syntax::{Expression, Function, Kind, Line, Loop, Name, Statement};
+use super::syntax::{Expression, ExpressionKind, Function, Loop, Name, SourceLine, Statement};
 use super::value::Value;
 use crate::analysis::sets::is_plain_text;
 
@@ -22,7 +22,7 @@ const STACK_SIZE: usize = 64 << 20;
 /// The file with that index, or the line on which oxc rejects it.
 pub fn parse(file: usize, source: &[u8]) -> Result<Function, usize> {
     let source = str::from_utf8(source).map_err(|_| 1usize)?;
-    let mut reader = Reader {
+    let mut reader = TreeBuilder {
         file,
         source,
         line_ends: memchr::memchr_iter(b'\n', source.as_bytes()).collect(),
@@ -55,7 +55,7 @@ pub fn parse(file: usize, source: &[u8]) -> Result<Function, usize> {
     )
 }
 
-struct Reader<'s> {
+struct TreeBuilder<'s> {
     file: usize,
     source: &'s str,
     line_ends: Vec<usize>,
@@ -66,9 +66,9 @@ struct Reader<'s> {
     depth: usize,
 }
 
-impl Reader<'_> {
-    fn line(&self, span: Span) -> Line {
-        Line {
+impl TreeBuilder<'_> {
+    fn line(&self, span: Span) -> SourceLine {
+        SourceLine {
             file: self.file,
             number: 1 + self
                 .line_ends
@@ -76,7 +76,7 @@ impl Reader<'_> {
         }
     }
 
-    fn at(&self, span: Span, kind: Kind) -> Expression {
+    fn at(&self, span: Span, kind: ExpressionKind) -> Expression {
         let line = self.line(span);
         Expression { line, kind }
     }
@@ -84,7 +84,7 @@ impl Reader<'_> {
     fn unsupported(&self, span: Span, what: &'static str) -> Expression {
         self.at(
             span,
-            Kind::Unsupported(what, span.source_text(self.source).into()),
+            ExpressionKind::Unsupported(what, span.source_text(self.source).into()),
         )
     }
 
@@ -230,7 +230,7 @@ impl Reader<'_> {
                     ast::ForStatementLeft::VariableDeclaration(it) => {
                         let name = self.declare(it, block)?;
                         self.assigned.push(name.clone());
-                        self.at(it.span, Kind::Name(name))
+                        self.at(it.span, ExpressionKind::Name(name))
                     }
                     target => self.target(target.as_simple_assignment_target()?)?,
                 },
@@ -291,11 +291,11 @@ impl Reader<'_> {
             if let Some(init) = &declarator.init {
                 self.assigned.push(name.clone());
                 let pair = [
-                    self.at(declarator.span, Kind::Name(name)),
+                    self.at(declarator.span, ExpressionKind::Name(name)),
                     self.expression(init),
                 ];
                 block.push(Statement::Expression(
-                    self.at(declarator.span, Kind::Assign(None, pair.into())),
+                    self.at(declarator.span, ExpressionKind::Assign(None, pair.into())),
                 ));
             }
         }
@@ -305,7 +305,7 @@ impl Reader<'_> {
     fn or_constant(&mut self, expression: Option<&Js>, span: Span, value: Value) -> Expression {
         match expression {
             Some(expression) => self.expression(expression),
-            None => self.at(span, Kind::Constant(value)),
+            None => self.at(span, ExpressionKind::Constant(value)),
         }
     }
 
@@ -336,50 +336,50 @@ impl Reader<'_> {
             .collect()
     }
 
-    fn kind(&mut self, expression: &Js) -> Option<Kind> {
+    fn kind(&mut self, expression: &Js) -> Option<ExpressionKind> {
         Some(match expression {
-            Js::BooleanLiteral(it) => Kind::Constant(Value::Boolean(it.value)),
-            Js::NullLiteral(_) => Kind::Constant(Value::Null),
-            Js::NumericLiteral(it) => Kind::Constant(Value::number(it.value)),
+            Js::BooleanLiteral(it) => ExpressionKind::Constant(Value::Boolean(it.value)),
+            Js::NullLiteral(_) => ExpressionKind::Constant(Value::Null),
+            Js::NumericLiteral(it) => ExpressionKind::Constant(Value::number(it.value)),
             Js::StringLiteral(it) if it.lone_surrogates || !is_plain_text(&it.value) => {
-                Kind::OddString(it.span.source_text(self.source).into())
+                ExpressionKind::OddString(it.span.source_text(self.source).into())
             }
-            Js::StringLiteral(it) => Kind::Constant(Value::string(it.value.as_str())),
-            Js::RegExpLiteral(it) => Kind::Regex(Rc::new(Regex::new(
+            Js::StringLiteral(it) => ExpressionKind::Constant(Value::string(it.value.as_str())),
+            Js::RegExpLiteral(it) => ExpressionKind::Regex(Rc::new(Regex::new(
                 &it.regex.pattern.text,
                 &it.regex.flags.to_string(),
             ))),
             Js::Identifier(it) => {
                 self.function.uses_arguments |= it.name == "arguments";
-                Kind::Name(it.name.as_str().into())
+                ExpressionKind::Name(it.name.as_str().into())
             }
-            Js::ThisExpression(_) => Kind::This,
+            Js::ThisExpression(_) => ExpressionKind::This,
             Js::ArrayExpression(it) => {
                 let elements = it
                     .elements
                     .iter()
                     .map(|it| Some(self.expression(it.as_expression()?)));
-                Kind::Array(elements.collect::<Option<_>>()?)
+                ExpressionKind::Array(elements.collect::<Option<_>>()?)
             }
-            Js::ObjectExpression(it) => Kind::Object(
+            Js::ObjectExpression(it) => ExpressionKind::Object(
                 it.properties
                     .iter()
                     .map(|it| self.property(it))
                     .collect::<Option<_>>()?,
             ),
-            Js::FunctionExpression(it) => Kind::Function(self.function(it)?),
-            Js::CallExpression(it) if !it.optional => Kind::Call(
+            Js::FunctionExpression(it) => ExpressionKind::Function(self.function(it)?),
+            Js::CallExpression(it) if !it.optional => ExpressionKind::Call(
                 self.expression(&it.callee).into(),
                 self.arguments(&it.arguments)?,
             ),
-            Js::NewExpression(it) => Kind::New(
+            Js::NewExpression(it) => ExpressionKind::New(
                 self.expression(&it.callee).into(),
                 self.arguments(&it.arguments)?,
             ),
             Js::UnaryExpression(it) => {
-                Kind::Unary(it.operator, self.expression(&it.argument).into())
+                ExpressionKind::Unary(it.operator, self.expression(&it.argument).into())
             }
-            Js::BinaryExpression(it) => Kind::Binary(
+            Js::BinaryExpression(it) => ExpressionKind::Binary(
                 it.operator,
                 [self.expression(&it.left), self.expression(&it.right)].into(),
             ),
@@ -401,24 +401,24 @@ impl Reader<'_> {
                     slips::in_alternatives(&mut operands, &is_bare);
                 }
                 match it.operator {
-                    ast::LogicalOperator::And => Kind::And(operands),
-                    ast::LogicalOperator::Or => Kind::Or(operands),
+                    ast::LogicalOperator::And => ExpressionKind::And(operands),
+                    ast::LogicalOperator::Or => ExpressionKind::Or(operands),
                     ast::LogicalOperator::Coalesce => return None,
                 }
             }
             Js::ConditionalExpression(it) => {
                 let [test, yes, no] =
                     [&it.test, &it.consequent, &it.alternate].map(|it| self.expression(it));
-                Kind::Conditional([slips::in_condition(test), yes, no].into())
+                ExpressionKind::Conditional([slips::in_condition(test), yes, no].into())
             }
             Js::AssignmentExpression(it) if !it.operator.is_logical() => {
                 let target = self.target(it.left.as_simple_assignment_target()?)?;
-                Kind::Assign(
+                ExpressionKind::Assign(
                     it.operator.to_binary_operator(),
                     [target, self.expression(&it.right)].into(),
                 )
             }
-            Js::UpdateExpression(it) => Kind::Update {
+            Js::UpdateExpression(it) => ExpressionKind::Update {
                 by: if it.operator == ast::UpdateOperator::Increment {
                     1
                 } else {
@@ -427,7 +427,7 @@ impl Reader<'_> {
                 is_prefix: it.prefix,
                 target: self.target(&it.argument)?.into(),
             },
-            Js::SequenceExpression(it) => Kind::Sequence(
+            Js::SequenceExpression(it) => ExpressionKind::Sequence(
                 it.expressions
                     .iter()
                     .map(|it| self.expression(it))
@@ -437,24 +437,24 @@ impl Reader<'_> {
         })
     }
 
-    fn member(&mut self, member: &ast::MemberExpression) -> Option<Kind> {
+    fn member(&mut self, member: &ast::MemberExpression) -> Option<ExpressionKind> {
         let object = self.expression(member.object());
         let key = match member {
             ast::MemberExpression::ComputedMemberExpression(it) => self.expression(&it.expression),
             ast::MemberExpression::StaticMemberExpression(it) => self.at(
                 it.property.span,
-                Kind::Constant(Value::string(it.property.name.as_str())),
+                ExpressionKind::Constant(Value::string(it.property.name.as_str())),
             ),
             ast::MemberExpression::PrivateFieldExpression(_) => return None,
         };
-        Some(Kind::Member([object, key].into()))
+        Some(ExpressionKind::Member([object, key].into()))
     }
 
     fn target(&mut self, target: &ast::SimpleAssignmentTarget) -> Option<Expression> {
         let kind = match target {
             ast::SimpleAssignmentTarget::AssignmentTargetIdentifier(it) => {
                 self.assigned.push(it.name.as_str().into());
-                Kind::Name(it.name.as_str().into())
+                ExpressionKind::Name(it.name.as_str().into())
             }
             _ => self.member(target.as_member_expression()?)?,
         };

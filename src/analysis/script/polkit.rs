@@ -1,7 +1,7 @@
 //! `polkit`, `action` and `subject`, as `authority/rules/prelude.js` defines them.
 
 use super::heap::Class;
-use super::machine::{Added, Machine, Observation};
+use super::machine::{AddedRule, Machine, Observation};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local;
 use crate::analysis::sets::{Cause, Input, Set, Term, Text};
@@ -87,7 +87,7 @@ impl Machine<'_> {
         let Some(added) = self.added.as_mut().filter(|_| is_polkit) else {
             return self.tamper();
         };
-        added.push(Added {
+        added.push(AddedRule {
             is_admin_rule: name == "addAdminRule",
             function: arguments
                 .first()

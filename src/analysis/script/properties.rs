@@ -4,7 +4,7 @@ use super::builtins::{self, Member};
 use super::heap::{Class, Key};
 use super::machine::{Machine, Observation};
 use super::value::{ObjectId, Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Input, Set, Step, Text};
+use crate::analysis::sets::{Cause, Input, Set, Text, TextStep};
 use crate::authority::rules;
 
 /// Built-in functions that a file may replace with its own, as neither polkitd's own JavaScript nor
@@ -77,7 +77,7 @@ impl Machine<'_> {
             (Class::Fields(text, separator), &Key::Index(index)) => {
                 // Reading it ends the analysis if the list was changed.
                 self.own_property(object, &"length".into());
-                let field = text.then(Step::Field(separator, index as usize));
+                let field = text.then(TextStep::Field(separator, index as usize));
                 let lacks = self.is_below(&Quantity::Fields(text, separator), i64::from(index) + 1);
                 match field.zip(lacks) {
                     Some((field, lacks)) => self.either(lacks, Value::Missing, Value::Text(field)),

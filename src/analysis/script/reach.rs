@@ -9,7 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::heap::{Class, Key, Property};
 use super::machine::Machine;
-use super::syntax::{Expression, Function, Kind, Name, Statement, UnaryOperator};
+use super::syntax::{Expression, ExpressionKind, Function, Name, Statement, UnaryOperator};
 use super::value::{ObjectId, Value};
 use crate::analysis::sets::{Set, Term, recurse};
 
@@ -115,12 +115,12 @@ impl Uses {
 
     fn assign(&mut self, target: &Expression, value: Option<&Expression>) {
         match &target.kind {
-            Kind::Name(name) => {
+            ExpressionKind::Name(name) => {
                 self.assigned.insert(name.clone());
                 self.aliased
                     .extend(value.is_some_and(|it| !is_new(it)).then(|| name.clone()));
             }
-            Kind::Member(parts) => parts
+            ExpressionKind::Member(parts) => parts
                 .first()
                 .into_iter()
                 .for_each(|object| self.change(object)),
@@ -138,25 +138,24 @@ impl Uses {
     fn expression(&mut self, expression: &Expression) {
         let mut parts = expression.parts();
         match &expression.kind {
-            Kind::Name(name) => {
+            ExpressionKind::Name(name) => {
                 self.is_unbounded |= UNBOUNDED_GLOBALS.contains(&&**name);
                 self.mentioned.insert(name.clone());
             }
-            Kind::Constant(Value::String(name)) => {
+            ExpressionKind::Constant(Value::String(name)) => {
                 self.is_unbounded |=
                     CHANGING.contains(&&**name) || UNBOUNDED_PROPERTIES.contains(&&**name);
             }
-            Kind::Unsupported(..) => self.is_unbounded = true,
-            Kind::This => self.has_this = true,
-            Kind::Function(function) => self.add(recurse(|| Self::of(function))),
-            Kind::Assign(operator, pair) => {
+            ExpressionKind::Unsupported(..) => self.is_unbounded = true,
+            ExpressionKind::This => self.has_this = true,
+            ExpressionKind::Function(function) => self.add(recurse(|| Self::of(function))),
+            ExpressionKind::Assign(operator, pair) => {
                 let [target, value] = &**pair;
                 self.assign(target, operator.is_none().then_some(value));
             }
-            Kind::Update { target, .. } | Kind::Unary(UnaryOperator::Delete, target) => {
-                self.assign(target, None)
-            }
-            Kind::Call(callee, arguments) => {
+            ExpressionKind::Update { target, .. }
+            | ExpressionKind::Unary(UnaryOperator::Delete, target) => self.assign(target, None),
+            ExpressionKind::Call(callee, arguments) => {
                 if let Some((object, _)) = callee
                     .as_property()
                     .filter(|(_, name)| CHANGING.contains(name))
@@ -176,12 +175,12 @@ impl Uses {
 /// Whether `expression` gives a primitive, or an object to which nothing else refers.
 fn is_new(expression: &Expression) -> bool {
     match &expression.kind {
-        Kind::Constant(_)
-        | Kind::Array(_)
-        | Kind::Object(_)
-        | Kind::Binary(..)
-        | Kind::Unary(..) => true,
-        Kind::Call(callee, _) => callee.as_property().is_some_and(|(object, name)| {
+        ExpressionKind::Constant(_)
+        | ExpressionKind::Array(_)
+        | ExpressionKind::Object(_)
+        | ExpressionKind::Binary(..)
+        | ExpressionKind::Unary(..) => true,
+        ExpressionKind::Call(callee, _) => callee.as_property().is_some_and(|(object, name)| {
             CREATING.contains(&name) || ["sort", "reverse"].contains(&name) && is_new(object)
         }),
         _ => false,
@@ -209,7 +208,7 @@ enum Token {
     Object(Term),
 }
 
-struct Walk<'m, 'a> {
+struct ReachWalk<'m, 'a> {
     machine: &'m Machine<'a>,
     numbers: FxHashMap<ObjectId, usize>,
     open: Vec<ObjectId>,
@@ -220,7 +219,7 @@ struct Walk<'m, 'a> {
     changed: Vec<ObjectId>,
 }
 
-impl Walk<'_, '_> {
+impl ReachWalk<'_, '_> {
     fn value(&mut self, set: Set, value: &Value) {
         let mut value = value.clone();
         match &mut value {
@@ -313,7 +312,7 @@ impl Walk<'_, '_> {
 impl Machine<'_> {
     /// The reach of `rules`. If they can see state, it includes that of the rules which change any.
     pub fn reach(&self, rules: &[Value]) -> Reach {
-        let mut walk = Walk {
+        let mut walk = ReachWalk {
             machine: self,
             numbers: FxHashMap::default(),
             open: Vec::new(),

@@ -92,12 +92,12 @@ fn class(ranges: &[(char, char)]) -> ClassUnicode {
 }
 
 /// One character, or a class such as `\d`.
-enum Item {
+enum ClassItem {
     One(char),
     Many(ClassUnicode),
 }
 
-impl Item {
+impl ClassItem {
     fn into_class(self) -> ClassUnicode {
         match self {
             Self::One(c) => class(&[(c, c)]),
@@ -142,7 +142,7 @@ fn translate(source: &str, ignores_case: bool) -> Option<String> {
             }
             '\\' => (escape(&mut chars)?, false),
             '.' => (
-                Item::Many(class(&[
+                ClassItem::Many(class(&[
                     ('\n', '\n'),
                     ('\r', '\r'),
                     ('\u{2028}', '\u{2029}'),
@@ -151,9 +151,9 @@ fn translate(source: &str, ignores_case: bool) -> Option<String> {
             ),
             '[' => {
                 let is_negated = chars.next_if_eq(&'^').is_some();
-                (Item::Many(bracket(&mut chars)?), is_negated)
+                (ClassItem::Many(bracket(&mut chars)?), is_negated)
             }
-            c => (Item::One(c), false),
+            c => (ClassItem::One(c), false),
         };
         let mut members = item.into_class();
         if ignores_case {
@@ -185,46 +185,49 @@ fn translate(source: &str, ignores_case: bool) -> Option<String> {
 }
 
 /// What follows a backslash.
-fn escape(chars: &mut Peekable<Chars>) -> Option<Item> {
+fn escape(chars: &mut Peekable<Chars>) -> Option<ClassItem> {
     let letter = chars.next()?;
     let mut members = match letter {
         'd' | 'D' => class(&[('0', '9')]),
         'w' | 'W' => class(&[('0', '9'), ('A', 'Z'), ('_', '_'), ('a', 'z')]),
         's' | 'S' => class(&SPACES),
-        'n' => return Some(Item::One('\n')),
-        'r' => return Some(Item::One('\r')),
-        't' => return Some(Item::One('\t')),
+        'n' => return Some(ClassItem::One('\n')),
+        'r' => return Some(ClassItem::One('\r')),
+        't' => return Some(ClassItem::One('\t')),
         'x' | 'u' => {
             let digits = if letter == 'x' { 2 } else { 4 };
             let code =
                 (0..digits).try_fold(0, |code, _| Some(code * 16 + chars.next()?.to_digit(16)?))?;
-            return char::from_u32(code).map(Item::One);
+            return char::from_u32(code).map(ClassItem::One);
         }
-        c => return (c.is_ascii_punctuation() || c == ' ').then_some(Item::One(c)),
+        c => return (c.is_ascii_punctuation() || c == ' ').then_some(ClassItem::One(c)),
     };
     if letter.is_ascii_uppercase() {
         members.negate();
     }
-    Some(Item::Many(members))
+    Some(ClassItem::Many(members))
 }
 
 /// The members of a class, up to its closing bracket.
 fn bracket(chars: &mut Peekable<Chars>) -> Option<ClassUnicode> {
     let item = |chars: &mut Peekable<Chars>| match chars.next()? {
         '\\' => escape(chars),
-        c => Some(Item::One(c)),
+        c => Some(ClassItem::One(c)),
     };
     let mut members = ClassUnicode::empty();
     while chars.next_if_eq(&']').is_none() {
         let first = item(chars)?;
         let mut ahead = chars.clone();
-        let is_range =
-            matches!(first, Item::One(_)) && ahead.next() == Some('-') && ahead.next() != Some(']');
+        let is_range = matches!(first, ClassItem::One(_))
+            && ahead.next() == Some('-')
+            && ahead.next() != Some(']');
         members.union(
             &match is_range.then(|| chars.next().and_then(|_| item(chars))) {
                 None => first.into_class(),
                 Some(last) => match (first, last?) {
-                    (Item::One(first), Item::One(last)) if first <= last => class(&[(first, last)]),
+                    (ClassItem::One(first), ClassItem::One(last)) if first <= last => {
+                        class(&[(first, last)])
+                    }
                     _ => return None,
                 },
             },

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::heap::{Class, Property};
-use super::machine::{Exit, Jump, Machine, Observed, Run};
+use super::machine::{Departure, Jump, Machine, Observed, Run};
 use super::value::{Value, Values};
 use crate::analysis::administrators::{Administrator, Administrators};
 use crate::analysis::local::LocalAnswer;
-use crate::analysis::sets::{Cause, Input, Set, Space, Step, Term, Undetermined};
+use crate::analysis::sets::{Cause, Input, Set, Space, Term, TextStep, Undetermined};
 use crate::authority::rules::Chain;
 use crate::error::Location;
 use crate::model::Authorization;
@@ -44,7 +44,7 @@ pub struct Case {
 }
 
 /// All that one run of a rule came to.
-pub struct Report {
+pub struct RunReport {
     /// Disjoint.
     pub cases: Vec<Case>,
     pub abandoned: Vec<(Set, Undetermined)>,
@@ -84,7 +84,7 @@ pub fn any_reply(
 
 impl Machine<'_> {
     /// Calls `rule` for the requests of `set`, and leaves the heap as it was.
-    pub fn ask(&mut self, chain: Chain, rule: &Values, set: Set, run: Run) -> Report {
+    pub fn ask(&mut self, chain: Chain, rule: &Values, set: Set, run: Run) -> RunReport {
         self.run = Run {
             roots: rule.iter().map(|(_, value)| value.clone()).collect(),
             overflows_before: self.space.overflows(),
@@ -137,7 +137,7 @@ impl Machine<'_> {
             .iter()
             .for_each(|journal| self.heap.free_new(journal));
         let run = std::mem::take(&mut self.run);
-        Report {
+        RunReport {
             cases,
             abandoned: run.abandoned,
             observed: run.observed,
@@ -156,7 +156,7 @@ impl Machine<'_> {
         let mut found = Vec::new();
         // Reading a list of administrators may throw in turn.
         while !self.exits.is_empty() {
-            for Exit { set, jump, line } in std::mem::take(&mut self.exits) {
+            for Departure { set, jump, line } in std::mem::take(&mut self.exits) {
                 (self.path, self.line) = (set, line);
                 let replies = match jump {
                     Jump::Return(value) => self.replies(chain, &value),
@@ -207,7 +207,7 @@ impl Machine<'_> {
         for result in Authorization::ALL {
             let mut set = match value {
                 Value::Text(text) if trims => self.text_equals(
-                    &text.then(Step::Trim).unwrap_or(text.clone()),
+                    &text.then(TextStep::Trim).unwrap_or(text.clone()),
                     result.as_str(),
                 ),
                 Value::Text(text) => self.text_equals(text, result.as_str()),

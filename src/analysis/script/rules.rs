@@ -7,10 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::builtins::Realm;
 use super::heap::Heap;
-use super::machine::{Added, Frame, Machine, Observed, Run};
+use super::machine::{AddedRule, Frame, Machine, Observed, Run};
 use super::parse::parse;
-use super::reply::{Case, Reply, Report, any_reply};
-use super::syntax::Line;
+use super::reply::{Case, Reply, RunReport, any_reply};
+use super::syntax::SourceLine;
 use super::value::{Value, Values};
 use crate::analysis::sets::{Cause, Input, Set, Space, Term, Undetermined};
 use crate::authority::Authority;
@@ -35,20 +35,20 @@ pub struct Rule {
 }
 
 /// The rule at a position, and one of its cases; or `None` for requests that need the action's id.
-type Item = (usize, Set, Option<Case>);
+type IndexedCase = (usize, Set, Option<Case>);
 
 /// The rules of one chain, and their cases by the action that they are for.
 #[derive(Default)]
 struct List {
     rules: Vec<Rule>,
-    items: Vec<Item>,
+    items: Vec<IndexedCase>,
     /// For an id, items with what is left of their set.
     by_id: FxHashMap<Rc<str>, Vec<(usize, Set)>>,
     /// The items that have requests for actions which they do not name.
     general: Vec<(usize, Set)>,
 }
 
-pub struct Rules<'a> {
+pub struct InterpretedRules<'a> {
     machine: RefCell<Machine<'a>>,
     results: List,
     administrators: List,
@@ -59,7 +59,7 @@ pub struct Rules<'a> {
     has_asked_local: Cell<bool>,
 }
 
-impl<'a> Rules<'a> {
+impl<'a> InterpretedRules<'a> {
     /// Loads the files of `authority`. That with the index `generated` is taken to add one rule and
     /// do nothing else.
     pub fn load(space: &'a Space, authority: &'a Authority, generated: Option<usize>) -> Self {
@@ -78,7 +78,7 @@ impl<'a> Rules<'a> {
             realm,
             path: Set::ALL,
             exits: Vec::new(),
-            line: Line::default(),
+            line: SourceLine::default(),
             run: Run::default(),
             added: Some(Vec::new()),
             stateful_rules: Vec::new(),
@@ -91,7 +91,7 @@ impl<'a> Rules<'a> {
         let added = machine.added.take().unwrap_or_default();
         let is_certain = added.iter().all(|rule| rule.set == Set::ALL);
         let (administrators, results) = added.into_iter().partition(|rule| rule.is_admin_rule);
-        let mut list = |chain, added: Vec<Added>| {
+        let mut list = |chain, added: Vec<AddedRule>| {
             let known = authority.engine().loading().rules(chain);
             let agrees = known.len() == added.len();
             if is_certain && !agrees && tampering.is_none() {
@@ -101,7 +101,7 @@ impl<'a> Rules<'a> {
                     cause: Cause::SideEffect,
                 });
             }
-            let rule = |(position, added): (usize, Added)| Rule {
+            let rule = |(position, added): (usize, AddedRule)| Rule {
                 location: known
                     .get(position)
                     .filter(|_| agrees)
@@ -232,7 +232,7 @@ impl<'a> Rules<'a> {
             .into_iter()
             .filter_map(|(item, set)| Some((list.items.get(item)?, set)))
             .collect();
-        let of_rule = |items: &[(&Item, Set)]| {
+        let of_rule = |items: &[(&IndexedCase, Set)]| {
             let position = items.first()?.0.0;
             let cases = items.iter().map(|&((_, _, case), set)| {
                 Some(Case {
@@ -359,11 +359,11 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
         }
     }
     if is_generated {
-        machine.added.as_mut()?.push(Added {
+        machine.added.as_mut()?.push(AddedRule {
             is_admin_rule: false,
             function: Values::new(),
             set: Set::ALL,
-            line: Line {
+            line: SourceLine {
                 file: index,
                 number: 1,
             },
@@ -400,7 +400,7 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
 
 /// Makes unknown what `rule` changes, or may change where the interpreter gave up. Tells whether
 /// any of that is news, and whether it may change anything at all.
-fn note_changes(machine: &mut Machine, rule: &Rule, report: &Report) -> (bool, bool) {
+fn note_changes(machine: &mut Machine, rule: &Rule, report: &RunReport) -> (bool, bool) {
     let (mut assigned, mut changed, mut tampers) =
         (report.changed.clone(), Vec::new(), report.has_tampered);
     if !report.abandoned.is_empty() {
@@ -434,7 +434,7 @@ fn note_changes(machine: &mut Machine, rule: &Rule, report: &Report) -> (bool, b
 }
 
 /// The cases of a run for all actions, and one `None` for the requests that it left unknown.
-fn items(space: &Space, report: Report) -> impl Iterator<Item = (Set, Option<Case>)> {
+fn items(space: &Space, report: RunReport) -> impl Iterator<Item = (Set, Option<Case>)> {
     let doubtful = report
         .cases
         .iter()

@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use super::syntax::{Expression, Kind, Slip};
+use super::syntax::{Expression, ExpressionKind, Slip};
 use super::value::Value;
 use crate::analysis::sets::recurse;
 use crate::model::Authorization;
@@ -13,21 +13,21 @@ const POSITIONS: [&str; 3] = ["indexOf", "lastIndexOf", "search"];
 const STRING_TESTS: [&str; 5] = ["startsWith", "endsWith", "includes", "match", "test"];
 
 fn mark(expression: &mut Expression, slip: Slip) {
-    let kind = std::mem::replace(&mut expression.kind, Kind::This);
+    let kind = std::mem::replace(&mut expression.kind, ExpressionKind::This);
     let line = expression.line;
-    expression.kind = Kind::Suspect(slip, Expression { line, kind }.into());
+    expression.kind = ExpressionKind::Suspect(slip, Expression { line, kind }.into());
 }
 
 fn method(expression: &Expression) -> Option<(&str, &[Expression])> {
     match &expression.kind {
-        Kind::Call(callee, arguments) => Some((callee.as_property()?.1, arguments)),
+        ExpressionKind::Call(callee, arguments) => Some((callee.as_property()?.1, arguments)),
         _ => None,
     }
 }
 
 fn as_text(expression: &Expression) -> Option<&str> {
     match &expression.kind {
-        Kind::Constant(Value::String(text)) => Some(text),
+        ExpressionKind::Constant(Value::String(text)) => Some(text),
         _ => None,
     }
 }
@@ -36,7 +36,7 @@ fn as_text(expression: &Expression) -> Option<&str> {
 pub fn in_call(mut expression: Expression) -> Expression {
     if let Some((name, [first, ..])) = method(&expression)
         && (POSITIONS.contains(&name) || STRING_TESTS.contains(&name))
-        && matches!(first.kind, Kind::Binary(it, _) if it.is_equality() || it.is_compare())
+        && matches!(first.kind, ExpressionKind::Binary(it, _) if it.is_equality() || it.is_compare())
     {
         mark(&mut expression, Slip::ComparisonAsArgument);
     }
@@ -53,11 +53,11 @@ fn mark_condition(test: &mut Expression) {
     let is_position = method(test).is_some_and(|(name, _)| POSITIONS.contains(&name));
     let is_method = (test.as_property()).is_some_and(|(_, name)| name.starts_with("isIn"));
     let slip = match &mut test.kind {
-        Kind::And(operands) | Kind::Or(operands) => {
+        ExpressionKind::And(operands) | ExpressionKind::Or(operands) => {
             return recurse(|| operands.iter_mut().for_each(mark_condition));
         }
-        Kind::Constant(Value::String(_)) => Slip::ConstantAsCondition,
-        Kind::Assign(None, pair) if pair.last().and_then(as_text).is_some() => {
+        ExpressionKind::Constant(Value::String(_)) => Slip::ConstantAsCondition,
+        ExpressionKind::Assign(None, pair) if pair.last().and_then(as_text).is_some() => {
             Slip::AssignmentAsCondition
         }
         _ if is_position => Slip::PositionAsCondition,
@@ -70,7 +70,7 @@ fn mark_condition(test: &mut Expression) {
 /// Marks those `operands` of `||` that test only a part of what a neighbouring `&&` does.
 /// `is_bare` tells for each whether it stands without parentheses.
 pub fn in_alternatives(operands: &mut [Expression], is_bare: &[bool]) {
-    let is_and = |it: &Expression| matches!(it.kind, Kind::And(_));
+    let is_and = |it: &Expression| matches!(it.kind, ExpressionKind::And(_));
     let mut conjunctions = operands
         .iter()
         .zip(is_bare)
@@ -99,7 +99,7 @@ fn topics(expression: &Expression) -> BTreeSet<String> {
         (.., Some((_, "user" | "uid" | "groups" | "isInGroup" | "isInNetGroup"))) => Some("(who)"),
         (.., Some((_, "local" | "active" | "seat" | "session"))) => Some("(login)"),
         (.., Some((_, name @ ("id" | "system_unit")))) => Some(name),
-        (Kind::Name(name), ..) if &**name != "undefined" => Some(&**name),
+        (ExpressionKind::Name(name), ..) if &**name != "undefined" => Some(&**name),
         _ => None,
     };
     match topic {
@@ -114,7 +114,7 @@ pub fn as_answer(expression: &Expression) -> Option<String> {
         (_, Some((owner, name))) if name != "NOT_HANDLED" => {
             (owner.as_property()?.1 == "Result").then(|| format!("polkit.Result.{name}"))
         }
-        (Kind::Array(names), _) => {
+        (ExpressionKind::Array(names), _) => {
             let first = as_text(names.first()?).filter(|it| it.starts_with("unix-"))?;
             Some(format!(
                 "[\"{first}\"{}]",

@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use super::heap::Class;
 use super::machine::Observation;
-use super::machine::{Exit, Frame, Jump, Machine};
+use super::machine::{Departure, Frame, Jump, Machine};
 use super::slips;
-use super::syntax::{BinaryOperator, Expression, Function, Kind, Loop, Name, Statement};
+use super::syntax::{BinaryOperator, Expression, ExpressionKind, Function, Loop, Name, Statement};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::sets::{Cause, Set, recurse};
 
@@ -265,8 +265,10 @@ impl Machine<'_> {
 
     /// The index and the groups, if the loop is `for (i = 0; i < subject.groups.length; i++)`.
     fn as_loop_over_groups<'l>(&mut self, repeated: &'l Loop) -> Option<(&'l Expression, Set)> {
-        let (Kind::Binary(BinaryOperator::LessThan, operands), Kind::Update { by: 1, target, .. }) =
-            (&repeated.test.kind, &repeated.update.as_ref()?.kind)
+        let (
+            ExpressionKind::Binary(BinaryOperator::LessThan, operands),
+            ExpressionKind::Update { by: 1, target, .. },
+        ) = (&repeated.test.kind, &repeated.update.as_ref()?.kind)
         else {
             return None;
         };
@@ -377,7 +379,7 @@ impl Machine<'_> {
         self.path = space.any(pending.iter().map(|exit| exit.set).chain([normal]));
         self.block(finalizer);
         let finished = self.path;
-        let resumed = pending.into_iter().map(|exit| Exit {
+        let resumed = pending.into_iter().map(|exit| Departure {
             set: space.and(exit.set, finished),
             ..exit
         });
@@ -388,8 +390,8 @@ impl Machine<'_> {
 }
 
 /// The values that `exits` return or throw.
-fn carried(exits: Vec<Exit>) -> Values {
-    let value = |exit: Exit| match exit.jump {
+fn carried(exits: Vec<Departure>) -> Values {
+    let value = |exit: Departure| match exit.jump {
         Jump::Return(value) | Jump::Throw(value) => Some((exit.set, value)),
         Jump::Break(_) | Jump::Continue(_) => None,
     };

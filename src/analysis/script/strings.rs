@@ -7,14 +7,14 @@ use super::heap::Class;
 use super::machine::{Machine, Observation};
 use super::regex::{Captures, Regex};
 use super::value::{Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Comparison, Input, Set, Step, Term, Text, is_space};
+use crate::analysis::sets::{Cause, Containment, Input, Set, Term, Text, TextStep, is_space};
 
 /// The longest end of a string that `text.length - n` is followed for.
 const LONGEST_TAIL: i64 = 64;
 
 /// A place in a string: so many characters from its start, or from its end.
 #[derive(Clone, Copy)]
-enum Place {
+enum StringPosition {
     Front(usize),
     Back(usize),
 }
@@ -48,12 +48,12 @@ impl Machine<'_> {
             "split" => self.split(this, arguments),
             "replace" => self.replace(this, arguments),
             "toLowerCase" | "toLocaleLowerCase" => {
-                self.transform(name, this, Step::LowerCase).into()
+                self.transform(name, this, TextStep::LowerCase).into()
             }
             "toUpperCase" | "toLocaleUpperCase" => {
-                self.transform(name, this, Step::UpperCase).into()
+                self.transform(name, this, TextStep::UpperCase).into()
             }
-            "trim" => self.transform(name, this, Step::Trim).into(),
+            "trim" => self.transform(name, this, TextStep::Trim).into(),
             "slice" | "substring" | "substr" | "charAt" => self.cut(name, this, arguments),
             "charCodeAt" | "localeCompare" => self.unknown_result(name, this, arguments, |term| {
                 Value::UnknownNumber(term).into()
@@ -100,10 +100,10 @@ impl Machine<'_> {
         )
     }
 
-    fn transform(&mut self, name: &str, this: &Value, step: Step) -> Value {
+    fn transform(&mut self, name: &str, this: &Value, step: TextStep) -> Value {
         let known = match this {
             Value::Text(text) => text.then(step).map(Value::Text),
-            Value::String(text) if step == Step::Trim => {
+            Value::String(text) if step == TextStep::Trim => {
                 Some(Value::string(text.trim_matches(is_space)))
             }
             Value::String(text) if text.is_ascii() => Some(Value::string(String::from_iter(
@@ -115,7 +115,7 @@ impl Machine<'_> {
     }
 
     /// The requests for which the string `this` holds the string `part` in that way.
-    fn holds(&mut self, this: &Value, comparison: Comparison, part: &Value) -> Set {
+    fn holds(&mut self, this: &Value, comparison: Containment, part: &Value) -> Set {
         let known = match (this, part) {
             (Value::String(text), Value::String(part)) => Some(comparison.holds(text, part).into()),
             (Value::Text(text), Value::String(part)) => {
@@ -144,11 +144,11 @@ impl Machine<'_> {
                     })
                 };
                 let options: Vec<_> = match comparison {
-                    Comparison::StartsWith => vec![beginnings(text)],
-                    Comparison::EndsWith => tails.map(regex_syntax::escape).collect(),
+                    Containment::StartsWith => vec![beginnings(text)],
+                    Containment::EndsWith => tails.map(regex_syntax::escape).collect(),
                     _ => tails.map(beginnings).collect(),
                 };
-                let regex = Comparison::Equals.anchor(&options.join("|"));
+                let regex = Containment::Equals.anchor(&options.join("|"));
                 let pattern = self.space.regex(
                     &regex,
                     ["is a part of", "is no part of"],
@@ -167,9 +167,9 @@ impl Machine<'_> {
         let from = rest.first().filter(|it| **it != Value::Undefined);
         let is_at_start = from.is_some_and(|it| it.as_index() == Some(0));
         let comparison = match name {
-            "startsWith" if from.is_none() || is_at_start => Some(Comparison::StartsWith),
-            "includes" if from.is_none() || is_at_start => Some(Comparison::Contains),
-            "endsWith" if from.is_none() => Some(Comparison::EndsWith),
+            "startsWith" if from.is_none() || is_at_start => Some(Containment::StartsWith),
+            "includes" if from.is_none() || is_at_start => Some(Containment::Contains),
+            "endsWith" if from.is_none() => Some(Containment::EndsWith),
             _ => None,
         };
         if let Some(comparison) = comparison {
@@ -214,7 +214,7 @@ impl Machine<'_> {
                 if text.steps.is_empty() {
                     self.observe(Observation::Searched(
                         text.input.clone(),
-                        Comparison::Contains,
+                        Containment::Contains,
                         part.clone(),
                     ));
                 }
@@ -224,18 +224,18 @@ impl Machine<'_> {
                 Value::count(Quantity::LastIndex(text.clone(), part.clone()), 0).into()
             }
             ("lastIndexOf", ..) if is_at_start => {
-                let starts = self.holds(this, Comparison::StartsWith, part);
+                let starts = self.holds(this, Containment::StartsWith, part);
                 self.either(starts, Value::index(0), absent)
             }
             ("indexOf", _, Value::String(suffix), Some(_))
                 if tail == Some(suffix.chars().count() as i64) =>
             {
                 let (ends, position) =
-                    (self.holds(this, Comparison::EndsWith, part), natural(self));
+                    (self.holds(this, Containment::EndsWith, part), natural(self));
                 self.either(ends, Value::count(position, 0), absent)
             }
             ("indexOf", .., None) => {
-                let [starts, contains] = [Comparison::StartsWith, Comparison::Contains]
+                let [starts, contains] = [Containment::StartsWith, Containment::Contains]
                     .map(|it| self.holds(this, it, part));
                 let later = Value::count(natural(self), 1);
                 self.branch(starts, |it, starts| match starts {
@@ -502,9 +502,9 @@ impl Machine<'_> {
             _ => {
                 let text = this.as_str()?;
                 let index = |place| match place {
-                    Place::Front(n) => n,
-                    Place::Back(0) => usize::MAX,
-                    Place::Back(n) => from_either_end(-(n as i64), text.chars().count()),
+                    StringPosition::Front(n) => n,
+                    StringPosition::Back(0) => usize::MAX,
+                    StringPosition::Back(n) => from_either_end(-(n as i64), text.chars().count()),
                 };
                 Some(Value::string(String::from_iter(
                     text.chars().take(index(end)).skip(index(start)),
@@ -526,16 +526,22 @@ fn tail_length(this: &Value, index: &Value) -> Option<i64> {
 }
 
 /// The part of `this` that a call means. Each `this.length - n` among the arguments is not negative.
-fn places(name: &str, this: &Value, arguments: &[Value]) -> Option<(Place, Place)> {
+fn places(
+    name: &str,
+    this: &Value,
+    arguments: &[Value],
+) -> Option<(StringPosition, StringPosition)> {
     let place =
         |value: &Value, counts_back: bool| match (tail_length(this, value), value.as_integer()) {
-            (Some(tail), _) => Some(Place::Back(tail as usize)),
-            (_, Some(n)) if n < 0 && counts_back => Some(Place::Back(n.unsigned_abs() as usize)),
-            (_, n) => Some(Place::Front(n?.max(0) as usize)),
+            (Some(tail), _) => Some(StringPosition::Back(tail as usize)),
+            (_, Some(n)) if n < 0 && counts_back => {
+                Some(StringPosition::Back(n.unsigned_abs() as usize))
+            }
+            (_, n) => Some(StringPosition::Front(n?.max(0) as usize)),
         };
     let argument = |index: usize| arguments.get(index).filter(|it| **it != Value::Undefined);
     let counts_back = matches!(name, "slice" | "substr");
-    let start = argument(0).map_or(Some(Place::Front(0)), |it| place(it, counts_back))?;
+    let start = argument(0).map_or(Some(StringPosition::Front(0)), |it| place(it, counts_back))?;
     Some(match (name, start, argument(1)) {
         ("charAt", ..)
             if argument(0)
@@ -544,37 +550,49 @@ fn places(name: &str, this: &Value, arguments: &[Value]) -> Option<(Place, Place
         {
             (start, start)
         }
-        ("charAt", Place::Front(n), _) => (start, Place::Front(n + 1)),
-        ("charAt", Place::Back(n), _) => (start, Place::Back(n.saturating_sub(1))),
-        (_, _, None) => (start, Place::Back(0)),
+        ("charAt", StringPosition::Front(n), _) => (start, StringPosition::Front(n + 1)),
+        ("charAt", StringPosition::Back(n), _) => {
+            (start, StringPosition::Back(n.saturating_sub(1)))
+        }
+        (_, _, None) => (start, StringPosition::Back(0)),
         ("slice", _, Some(end)) => (start, place(end, true)?),
         ("substr", _, Some(length)) => match (start, place(length, false)?) {
-            (Place::Front(n), Place::Front(length)) => (start, Place::Front(n + length)),
-            (Place::Front(0), end) => (start, end),
-            (Place::Back(n), Place::Front(length)) if length >= n => (start, Place::Back(0)),
+            (StringPosition::Front(n), StringPosition::Front(length)) => {
+                (start, StringPosition::Front(n + length))
+            }
+            (StringPosition::Front(0), end) => (start, end),
+            (StringPosition::Back(n), StringPosition::Front(length)) if length >= n => {
+                (start, StringPosition::Back(0))
+            }
             _ => return None,
         },
         (_, _, Some(end)) => match (start, place(end, false)?) {
-            (Place::Front(a), Place::Front(b)) => (Place::Front(a.min(b)), Place::Front(a.max(b))),
-            (Place::Back(a), Place::Back(b)) => (Place::Back(a.max(b)), Place::Back(a.min(b))),
-            ends @ ((Place::Front(0), _) | (_, Place::Back(0))) => ends,
+            (StringPosition::Front(a), StringPosition::Front(b)) => (
+                StringPosition::Front(a.min(b)),
+                StringPosition::Front(a.max(b)),
+            ),
+            (StringPosition::Back(a), StringPosition::Back(b)) => (
+                StringPosition::Back(a.max(b)),
+                StringPosition::Back(a.min(b)),
+            ),
+            ends @ ((StringPosition::Front(0), _) | (_, StringPosition::Back(0))) => ends,
             _ => return None,
         },
     })
 }
 
-fn cut_text(text: &Text, start: Place, end: Place) -> Option<Text> {
+fn cut_text(text: &Text, start: StringPosition, end: StringPosition) -> Option<Text> {
     match (start, end) {
-        (Place::Front(start), Place::Front(end)) => {
-            text.then(Step::Take(end))?.then(Step::Skip(start))
+        (StringPosition::Front(start), StringPosition::Front(end)) => {
+            text.then(TextStep::Take(end))?.then(TextStep::Skip(start))
         }
-        (Place::Front(start), Place::Back(end)) => {
-            text.then(Step::Skip(start))?.then(Step::SkipLast(end))
-        }
-        (Place::Back(start), Place::Back(end)) => {
-            text.then(Step::TakeLast(start))?.then(Step::SkipLast(end))
-        }
-        (Place::Back(_), Place::Front(_)) => None,
+        (StringPosition::Front(start), StringPosition::Back(end)) => text
+            .then(TextStep::Skip(start))?
+            .then(TextStep::SkipLast(end)),
+        (StringPosition::Back(start), StringPosition::Back(end)) => text
+            .then(TextStep::TakeLast(start))?
+            .then(TextStep::SkipLast(end)),
+        (StringPosition::Back(_), StringPosition::Front(_)) => None,
     }
 }
 

@@ -14,12 +14,12 @@ pub type Name = Rc<str>;
 /// A line of the rules file with that index. It does not count in a hash, so that code which has
 /// only moved is the same code.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct Line {
+pub struct SourceLine {
     pub file: usize,
     pub number: usize,
 }
 
-impl Hash for Line {
+impl Hash for SourceLine {
     fn hash<H: Hasher>(&self, _: &mut H) {}
 }
 
@@ -74,12 +74,12 @@ pub struct Loop {
 
 #[derive(Debug, Hash)]
 pub struct Expression {
-    pub line: Line,
-    pub kind: Kind,
+    pub line: SourceLine,
+    pub kind: ExpressionKind,
 }
 
 #[derive(Debug, Hash)]
-pub enum Kind {
+pub enum ExpressionKind {
     Constant(Value),
     /// The source of a string with NUL or a character beyond the basic plane. Duktape holds the
     /// latter as two surrogates, unlike the same character from the system.
@@ -133,7 +133,7 @@ pub enum Slip {
 impl Expression {
     pub fn as_name(&self) -> Option<&Name> {
         match &self.kind {
-            Kind::Name(name) => Some(name),
+            ExpressionKind::Name(name) => Some(name),
             _ => None,
         }
     }
@@ -141,11 +141,11 @@ impl Expression {
     /// The object and the name of `a.b` or `a["b"]`.
     pub fn as_property(&self) -> Option<(&Self, &str)> {
         match &self.kind {
-            Kind::Member(parts) => match &**parts {
+            ExpressionKind::Member(parts) => match &**parts {
                 [
                     object,
                     Self {
-                        kind: Kind::Constant(Value::String(name)),
+                        kind: ExpressionKind::Constant(Value::String(name)),
                         ..
                     },
                 ] => Some((object, name)),
@@ -158,22 +158,23 @@ impl Expression {
     /// The expressions directly in it, not counting those of a function.
     pub fn parts(&self) -> Vec<&Self> {
         match &self.kind {
-            Kind::Array(parts) | Kind::And(parts) | Kind::Or(parts) | Kind::Sequence(parts) => {
-                parts.iter().collect()
-            }
-            Kind::Object(members) => members.iter().map(|(_, value)| value).collect(),
-            Kind::Member(pair) | Kind::Binary(_, pair) | Kind::Assign(_, pair) => {
-                pair.iter().collect()
-            }
-            Kind::Call(callee, arguments) | Kind::New(callee, arguments) => {
+            ExpressionKind::Array(parts)
+            | ExpressionKind::And(parts)
+            | ExpressionKind::Or(parts)
+            | ExpressionKind::Sequence(parts) => parts.iter().collect(),
+            ExpressionKind::Object(members) => members.iter().map(|(_, value)| value).collect(),
+            ExpressionKind::Member(pair)
+            | ExpressionKind::Binary(_, pair)
+            | ExpressionKind::Assign(_, pair) => pair.iter().collect(),
+            ExpressionKind::Call(callee, arguments) | ExpressionKind::New(callee, arguments) => {
                 [&**callee].into_iter().chain(arguments).collect()
             }
-            Kind::Unary(_, operand)
-            | Kind::Suspect(_, operand)
-            | Kind::Update {
+            ExpressionKind::Unary(_, operand)
+            | ExpressionKind::Suspect(_, operand)
+            | ExpressionKind::Update {
                 target: operand, ..
             } => vec![operand],
-            Kind::Conditional(parts) => parts.iter().collect(),
+            ExpressionKind::Conditional(parts) => parts.iter().collect(),
             _ => Vec::new(),
         }
     }

@@ -161,7 +161,7 @@ impl Groups {
 #[derive(Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Relation {
     pub detail: Rc<str>,
-    pub comparison: Comparison,
+    pub comparison: Containment,
     pub prefix: String,
     pub other: Input,
     pub suffix: String,
@@ -169,14 +169,14 @@ pub(crate) struct Relation {
 
 /// How a string holds another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Comparison {
+pub(crate) enum Containment {
     Equals,
     StartsWith,
     EndsWith,
     Contains,
 }
 
-impl Comparison {
+impl Containment {
     pub fn holds(self, text: &str, part: &str) -> bool {
         match self {
             Self::Equals => text == part,

@@ -20,10 +20,10 @@ pub(crate) use accounts::AccountIndex;
 pub(crate) use condition::Condition;
 pub(crate) use diagram::{Builder, Diagram, Part};
 pub(crate) use input::{
-    Cause, Comparison, Groups, Input, Pattern, Relation, Term, Undetermined, shown,
+    Cause, Containment, Groups, Input, Pattern, Relation, Term, Undetermined, shown,
 };
 pub(crate) use language::{Alphabet, Language, State};
 pub(crate) use nodes::recurse;
 pub(crate) use request::{Account, Request};
 pub(crate) use space::{Set, Space};
-pub(crate) use text::{SPACES, Step, Text, is_plain_text, is_space};
+pub(crate) use text::{SPACES, Text, TextStep, is_plain_text, is_space};

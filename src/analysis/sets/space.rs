@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::Language;
 use super::edge::Edges;
-use super::input::{Cause, Comparison, Groups, Input, Pattern, Term, Test, Undetermined, shown};
+use super::input::{Cause, Containment, Groups, Input, Pattern, Term, Test, Undetermined, shown};
 use super::nodes::{Node, Nodes, Treatment};
 use crate::model::{Field, Identity, IdentityKind, Session};
 
@@ -197,7 +197,7 @@ impl Space {
     }
 
     /// The strings that hold `part` in that way.
-    pub fn holding(&self, comparison: Comparison, part: &str) -> Option<Rc<Pattern>> {
+    pub fn holding(&self, comparison: Containment, part: &str) -> Option<Rc<Pattern>> {
         let regex = comparison.anchor(&regex_syntax::escape(part));
         self.regex(&regex, comparison.words(), &shown(part))
     }
@@ -216,12 +216,12 @@ impl Space {
         let pieces: Vec<_> = pieces.map(|(_, piece)| piece).collect();
         let pattern = match pieces[..] {
             [whole] => return self.equals(input, whole),
-            [prefix, ""] => self.holding(Comparison::StartsWith, prefix),
-            ["", suffix] => self.holding(Comparison::EndsWith, suffix),
-            ["", part, ""] => self.holding(Comparison::Contains, part),
+            [prefix, ""] => self.holding(Containment::StartsWith, prefix),
+            ["", suffix] => self.holding(Containment::EndsWith, suffix),
+            ["", part, ""] => self.holding(Containment::Contains, part),
             _ => {
                 let escaped: Vec<_> = pieces.iter().map(|it| regex_syntax::escape(it)).collect();
-                let regex = Comparison::Equals.anchor(&escaped.join(".*"));
+                let regex = Containment::Equals.anchor(&escaped.join(".*"));
                 let object = shown(&pieces.join("*"));
                 self.regex(&regex, ["matches", "does not match"], &object)
             }

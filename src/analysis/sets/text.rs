@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use super::{Alphabet, Comparison, Input, Language, Pattern, Set, Space, State, Term, shown};
+use super::{Alphabet, Containment, Input, Language, Pattern, Set, Space, State, Term, shown};
 
 /// Steps in one text, and characters that one step counts.
 const MOST_STEPS: usize = 8;
@@ -39,11 +39,11 @@ pub(crate) fn is_plain_text(text: &str) -> bool {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Text {
     pub input: Input,
-    pub steps: Rc<[Step]>,
+    pub steps: Rc<[TextStep]>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub(crate) enum Step {
+pub(crate) enum TextStep {
     /// Puts a prefix and a suffix around it.
     Wrap(Rc<str>, Rc<str>),
     /// These count characters.
@@ -70,12 +70,12 @@ impl From<Input> for Text {
 
 impl Text {
     /// `None` if that is too much to follow.
-    pub fn then(&self, step: Step) -> Option<Self> {
+    pub fn then(&self, step: TextStep) -> Option<Self> {
         let mut steps = self.steps.to_vec();
         match (steps.last_mut(), step) {
-            (_, Step::Skip(0) | Step::SkipLast(0)) => {}
-            (_, Step::Wrap(prefix, suffix)) if prefix.is_empty() && suffix.is_empty() => {}
-            (Some(Step::Wrap(prefix, suffix)), Step::Wrap(before, after)) => {
+            (_, TextStep::Skip(0) | TextStep::SkipLast(0)) => {}
+            (_, TextStep::Wrap(prefix, suffix)) if prefix.is_empty() && suffix.is_empty() => {}
+            (Some(TextStep::Wrap(prefix, suffix)), TextStep::Wrap(before, after)) => {
                 (*prefix, *suffix) = (
                     format!("{before}{prefix}").into(),
                     format!("{suffix}{after}").into(),
@@ -83,11 +83,11 @@ impl Text {
             }
             (
                 _,
-                Step::Take(n)
-                | Step::Skip(n)
-                | Step::TakeLast(n)
-                | Step::SkipLast(n)
-                | Step::Field(_, n),
+                TextStep::Take(n)
+                | TextStep::Skip(n)
+                | TextStep::TakeLast(n)
+                | TextStep::SkipLast(n)
+                | TextStep::Field(_, n),
             ) if n > LONGEST_CUT => return None,
             (_, step) => steps.push(step),
         }
@@ -101,7 +101,7 @@ impl Text {
     pub fn as_wrapped(&self) -> Option<(&str, &str)> {
         match &*self.steps {
             [] => Some(("", "")),
-            [Step::Wrap(prefix, suffix)] => Some((prefix, suffix)),
+            [TextStep::Wrap(prefix, suffix)] => Some((prefix, suffix)),
             _ => None,
         }
     }
@@ -116,15 +116,15 @@ impl Text {
             steps: earlier.into(),
         };
         let (text, comparison) = match last {
-            Step::Wrap(prefix, suffix) => {
+            TextStep::Wrap(prefix, suffix) => {
                 let middle = value
                     .strip_prefix(&**prefix)
                     .and_then(|it| it.strip_suffix(&**suffix));
                 return middle.map_or(Some(Set::NONE), |middle| inner.equals(space, middle));
             }
-            &Step::Take(n) if n == value.chars().count() => (&inner, Comparison::StartsWith),
-            &Step::TakeLast(n) if n == value.chars().count() => (&inner, Comparison::EndsWith),
-            _ => (self, Comparison::Equals),
+            &TextStep::Take(n) if n == value.chars().count() => (&inner, Containment::StartsWith),
+            &TextStep::TakeLast(n) if n == value.chars().count() => (&inner, Containment::EndsWith),
+            _ => (self, Containment::Equals),
         };
         text.matches(space, space.holding(comparison, value)?)
     }
@@ -142,7 +142,7 @@ impl Text {
     }
 }
 
-impl Step {
+impl TextStep {
     fn words(&self) -> String {
         match self {
             Self::Wrap(prefix, suffix) => format!("between {prefix:?} and {suffix:?}"),

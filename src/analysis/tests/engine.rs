@@ -2,7 +2,7 @@
 
 use super::{ACTIONS, host, rules_file};
 use crate::analysis::script::{BUILT_INS, built_in_names};
-use crate::analysis::sets::{Step, is_space};
+use crate::analysis::sets::{TextStep, is_space};
 use crate::authority::decision::Basis;
 use crate::model::{Session, Subject};
 
@@ -61,8 +61,8 @@ fn white_space_is_duktapes() {
 #[test]
 fn the_characters_whose_case_is_irregular_are_duktapes() {
     for (step, method) in [
-        (Step::LowerCase, "toLowerCase"),
-        (Step::UpperCase, "toUpperCase"),
+        (TextStep::LowerCase, "toLowerCase"),
+        (TextStep::UpperCase, "toUpperCase"),
     ] {
         let outline = |c| {
             String::from_iter(

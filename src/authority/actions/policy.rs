@@ -25,8 +25,8 @@ pub struct PolicyFile {
 }
 
 pub fn read(bytes: &[u8], file: &Location) -> PolicyFile {
-    let document = xml::Document::decode(bytes);
-    let mut reader = Reader {
+    let document = xml::DecodedXml::decode(bytes);
+    let mut reader = PolicyReader {
         file,
         lines: document.lines(),
         open: Vec::new(),
@@ -118,7 +118,7 @@ impl ReusableText {
     }
 }
 
-struct Reader<'a> {
+struct PolicyReader<'a> {
     file: &'a Location,
     lines: Lines<'a>,
     open: Vec<Element>,
@@ -135,7 +135,7 @@ struct Reader<'a> {
     faults: Vec<Diagnostic>,
 }
 
-impl Reader<'_> {
+impl PolicyReader<'_> {
     /// Reports a problem that loses no action. Under /usr it is only a note, since the
     /// administrator cannot fix a package's file.
     fn warn(&mut self, offset: usize, warning: impl FnOnce(&Self) -> Diagnostic) {
@@ -206,7 +206,7 @@ fn only_attribute<'a>(attributes: &'a [Attribute<'_>], name: &str) -> Option<&'a
     }
 }
 
-impl Handler for Reader<'_> {
+impl Handler for PolicyReader<'_> {
     fn start(
         &mut self,
         offset: usize,

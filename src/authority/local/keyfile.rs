@@ -6,7 +6,7 @@ use crate::error::{Diagnostic, Location};
 
 /// A `[name]` and its keys. Groups of one name are merged, in the place of the first.
 #[derive(Debug)]
-pub struct Group<'a> {
+pub struct KeyFileGroup<'a> {
     pub name: &'a [u8],
     pub line: usize,
     /// The lines on which the name comes again.
@@ -28,7 +28,7 @@ pub enum BadValue {
     Escape,
 }
 
-impl<'a> Group<'a> {
+impl<'a> KeyFileGroup<'a> {
     /// The last key of that name.
     pub fn get(&self, name: &str) -> Option<&Key<'a>> {
         self.keys.iter().rfind(|key| key.name == name.as_bytes())
@@ -63,17 +63,17 @@ impl Key<'_> {
     }
 }
 
-/// The cause of a refusal, and the mend.
+/// The cause of a refusal, and the fix.
 type Refusal = (&'static str, &'static str);
 
-enum Line<'a> {
+enum KeyFileLine<'a> {
     Blank,
     Header(&'a [u8]),
     Pair(&'a [u8], &'a [u8]),
 }
 
-pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<Group<'a>>, Diagnostic> {
-    let mut groups: Vec<Group<'a>> = Vec::new();
+pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<KeyFileGroup<'a>>, Diagnostic> {
+    let mut groups: Vec<KeyFileGroup<'a>> = Vec::new();
     let mut places = HashMap::new();
     let mut current = 0;
     for (raw, line) in bytes.split_inclusive(|&byte| byte == b'\n').zip(1..) {
@@ -89,12 +89,12 @@ pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<Group<'a>>, Dia
                 .help(help)
         };
         match classify(raw).map_err(refuse)? {
-            Line::Blank => {}
-            Line::Header(name) => {
+            KeyFileLine::Blank => {}
+            KeyFileLine::Header(name) => {
                 current = *places.entry(name).or_insert(groups.len());
                 match groups.get_mut(current) {
                     Some(group) => group.repeats.push(line),
-                    None => groups.push(Group {
+                    None => groups.push(KeyFileGroup {
                         name,
                         line,
                         repeats: Vec::new(),
@@ -102,7 +102,7 @@ pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<Group<'a>>, Dia
                     }),
                 }
             }
-            Line::Pair(b"Encoding", value)
+            KeyFileLine::Pair(b"Encoding", value)
                 if current == 0 && !value.eq_ignore_ascii_case(b"UTF-8") =>
             {
                 return Err(refuse((
@@ -110,7 +110,7 @@ pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<Group<'a>>, Dia
                     "save the file as UTF-8, and remove this line",
                 )));
             }
-            Line::Pair(name, value) => {
+            KeyFileLine::Pair(name, value) => {
                 let homeless = (
                     "a key comes before the first `[name]` line",
                     "start the entry with a line such as `[Let staff mount disks]`",
@@ -123,12 +123,12 @@ pub fn parse<'a>(bytes: &'a [u8], file: &Location) -> Result<Vec<Group<'a>>, Dia
     Ok(groups)
 }
 
-fn classify(raw: &[u8]) -> Result<Line<'_>, Refusal> {
+fn classify(raw: &[u8]) -> Result<KeyFileLine<'_>, Refusal> {
     // To GLib a line is a C string.
     let line = raw.split(|&byte| byte == 0).next().unwrap_or_default();
     let line = line.trim_ascii_start();
     match line {
-        [] | [b'#', ..] => return Ok(Line::Blank),
+        [] | [b'#', ..] => return Ok(KeyFileLine::Blank),
         [b'[', rest @ ..] => {
             if let Some((name, after)) = split_once(rest, b']')
                 && after.iter().all(|byte| b" \t".contains(byte))
@@ -143,13 +143,15 @@ fn classify(raw: &[u8]) -> Result<Line<'_>, Refusal> {
                         "write a name without brackets or tabs between `[` and `]`",
                     ));
                 }
-                return Ok(Line::Header(name));
+                return Ok(KeyFileLine::Header(name));
             }
         }
         _ => {}
     }
     match split_once(line, b'=').map(|(name, value)| (name.trim_ascii_end(), value)) {
-        Some((name, value)) if is_key_name(name) => Ok(Line::Pair(name, value.trim_ascii_start())),
+        Some((name, value)) if is_key_name(name) => {
+            Ok(KeyFileLine::Pair(name, value.trim_ascii_start()))
+        }
         _ if line.starts_with(b"\xef\xbb\xbf") => Err((
             "the file has a byte-order mark",
             "save it as UTF-8 without one",

@@ -21,7 +21,7 @@ use crate::system::accounts::Accounts;
 use crate::system::root::{File, Root};
 use entry::Pass;
 pub use entry::{Entry, Who, names};
-use read::Reader;
+use read::PklaReader;
 
 /// The directories whose subdirectories hold `.pkla` files; the later wins a tie.
 pub const TREES: [&str; 2] = [
@@ -146,7 +146,7 @@ impl LocalAuthority {
     /// Reads a `.pkla` file. Files of one directory share a `store` and are added in a row.
     pub fn add_entries(&mut self, file: &File, store: usize) {
         *self.file_counts.entry(store).or_default() += 1;
-        let mut reader = Reader::new(file, self.version);
+        let mut reader = PklaReader::new(file, self.version);
         for entry in reader.entries(store) {
             let position = self.entries.len();
             for pattern in &entry.actions {
@@ -167,7 +167,7 @@ impl LocalAuthority {
 
     /// Reads a `.conf` file, which overrides those before it.
     pub fn add_configuration(&mut self, file: &File) {
-        let mut reader = Reader::new(file, self.version);
+        let mut reader = PklaReader::new(file, self.version);
         self.administrators = reader.administrators().or(self.administrators.take());
         self.faults.extend(reader.into_faults());
     }

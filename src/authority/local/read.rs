@@ -2,7 +2,7 @@
 //! passes over.
 
 use super::entry::{Entry, Who};
-use super::keyfile::{self, BadValue, Group, Key};
+use super::keyfile::{self, BadValue, Key, KeyFileGroup};
 use crate::authority::source::result_help;
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Location};
@@ -31,13 +31,13 @@ const ENTRY_IGNORED: &str = "polkit ignores the entry";
 const KEY_IGNORED: &str = "polkit ignores the line";
 
 /// Reads one file.
-pub struct Reader<'a> {
+pub struct PklaReader<'a> {
     file: &'a File,
     version: Version,
     faults: Vec<Diagnostic>,
 }
 
-impl<'a> Reader<'a> {
+impl<'a> PklaReader<'a> {
     pub fn new(file: &'a File, version: Version) -> Self {
         Self {
             file,
@@ -59,7 +59,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn groups(&mut self) -> Vec<Group<'a>> {
+    fn groups(&mut self) -> Vec<KeyFileGroup<'a>> {
         let File {
             bytes, location, ..
         } = self.file;
@@ -84,7 +84,7 @@ impl<'a> Reader<'a> {
             .collect()
     }
 
-    fn entry(&mut self, group: &Group<'_>, store: usize) -> Option<Entry> {
+    fn entry(&mut self, group: &KeyFileGroup<'_>, store: usize) -> Option<Entry> {
         let section = String::from_utf8_lossy(group.name).into_owned();
         for &line in &group.repeats {
             let first = group.line;
@@ -133,7 +133,7 @@ impl<'a> Reader<'a> {
         })
     }
 
-    fn check_keys(&mut self, group: &Group<'_>, known: &[&'static str]) {
+    fn check_keys(&mut self, group: &KeyFileGroup<'_>, known: &[&'static str]) {
         for key in group.keys.iter().take(limits::FAULTS_PER_FILE) {
             let name = String::from_utf8_lossy(key.name);
             if !known.contains(&&*name) {
@@ -181,7 +181,11 @@ impl<'a> Reader<'a> {
     }
 
     /// The items of a key that an entry must have, and its line.
-    fn required_list(&mut self, group: &Group<'_>, name: &str) -> Option<(Vec<String>, usize)> {
+    fn required_list(
+        &mut self,
+        group: &KeyFileGroup<'_>,
+        name: &str,
+    ) -> Option<(Vec<String>, usize)> {
         let Some(key) = group.get(name) else {
             let message = format!("`{name}` is missing; {ENTRY_IGNORED}");
             self.warn(group.line, message, format!("add a line `{name}=...`"));
@@ -196,7 +200,11 @@ impl<'a> Reader<'a> {
     }
 
     /// `Err` if the value spoils the entry.
-    fn result(&mut self, group: &Group<'_>, name: &str) -> Result<Option<Authorization>, ()> {
+    fn result(
+        &mut self,
+        group: &KeyFileGroup<'_>,
+        name: &str,
+    ) -> Result<Option<Authorization>, ()> {
         let Some(key) = group.get(name) else {
             return Ok(None);
         };
@@ -239,7 +247,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn return_values(&mut self, group: &Group<'_>) -> Vec<(String, String)> {
+    fn return_values(&mut self, group: &KeyFileGroup<'_>) -> Vec<(String, String)> {
         let Some(key) = group.get("ReturnValue") else {
             return Vec::new();
         };
@@ -266,7 +274,7 @@ impl<'a> Reader<'a> {
         for group in self.groups() {
             if group.name != ADMIN_GROUP.as_bytes() {
                 let message = format!("polkit reads only `[{ADMIN_GROUP}]` in a .conf file");
-                let help = "mend the name; entries with an `Action` belong in a .pkla file";
+                let help = "fix the name; entries with an `Action` belong in a .pkla file";
                 self.warn(group.line, message, help);
                 continue;
             }
@@ -320,7 +328,7 @@ fn has_comment(item: &str) -> bool {
         .any(follows_space)
 }
 
-/// The mend for an item of an identity list that cannot be what was meant.
+/// The fix for an item of an identity list that cannot be what was meant.
 fn identity_slip(item: &str) -> Option<&'static str> {
     let fixed = item.split(['*', '?']).next().unwrap_or_default();
     let is_glob = fixed.len() < item.len();

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use std::time::{Duration, Instant};
 
 use super::Script;
-use super::natives::{State, c_string, display_text};
+use super::natives::{WorkerState, c_string, display_text};
 use super::protocol::{
     Batch, Chain, Failure, FromWorker, Loaded, Progress, Query, RawAnswer, Reply, ScriptLine,
     TIME_LIMIT,
@@ -29,7 +29,7 @@ pub fn serve(
     version: Version,
     runaways: Runaways,
 ) -> io::Result<()> {
-    let state = Rc::new(State {
+    let state = Rc::new(WorkerState {
         channel: channel.into(),
         progress: Progress::on(counters),
         runaways,
@@ -58,7 +58,7 @@ pub fn serve(
 
 struct Interpreter<'a> {
     js: &'a Context,
-    state: &'a State,
+    state: &'a WorkerState,
     deadline_set: Option<Instant>,
 }
 

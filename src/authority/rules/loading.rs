@@ -130,7 +130,7 @@ impl Loading {
 
 fn syntax_fault(script: &Script, error: &str) -> LoadFault {
     let mut line = line_of_syntax_error(error);
-    let mut help = "mend the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, \
+    let mut help = "fix the line; polkitd reads ECMAScript 5, which has no `let`, `=>`, \
          `...` or template strings";
     let mut lines = script.source.split(|&byte| byte == b'\n');
     let text = line.and_then(|line: usize| lines.nth(line.checked_sub(1)?));
@@ -161,7 +161,7 @@ fn aborted(kind: LoadFaultKind, script: &Script, line: Option<usize>, what: &str
     let diagnostic = script
         .warning(line, format!("while loading, this file {what}"))
         .help(
-            "mend the code outside its rules; the rules added before that point are in \
+            "fix the code outside its rules; the rules added before that point are in \
              force, the later ones are not",
         );
     LoadFault { kind, diagnostic }

@@ -104,7 +104,7 @@ struct Running {
 type Spawns<S> = Vec<(usize, Spawn<S>)>;
 
 /// The worker's last message in one exchange, or how it died.
-type Exchange<S> = Result<(FromWorker, Spawns<S>), Failure>;
+type WorkerExchange<S> = Result<(FromWorker, Spawns<S>), Failure>;
 
 impl Engine {
     /// Runs `scripts` in order, as polkitd's `load_scripts` does. Also returns the helpers that
@@ -393,7 +393,7 @@ fn exchange<E: Environment>(
     scripts: &[Script],
     batch: Option<&Batch>,
     environment: &E,
-) -> Result<Exchange<E::Spawned>> {
+) -> Result<WorkerExchange<E::Spawned>> {
     let mut spawns = Vec::new();
     let mut sent = batch.map_or(Ok(()), |batch| worker.channel.send(batch));
     let mut silent_at = None;

@@ -35,7 +35,7 @@ const MAX_TEXT_LENGTH: usize = 4096;
 
 /// What the rules did while one question was answered, or one file loaded.
 #[derive(Default)]
-pub struct Record {
+pub struct Trace {
     pub events: Vec<(Option<ScriptLine>, TraceEvent)>,
     /// The latest read of `polkit.Result`, with the position of the rule that made it.
     pub named: Option<(Option<usize>, Authorization, ScriptLine)>,
@@ -46,12 +46,12 @@ pub struct Record {
     pub known_failure: Option<Failure>,
 }
 
-pub struct State {
+pub struct WorkerState {
     pub channel: RefCell<Channel>,
     pub progress: Progress<'static>,
     pub runaways: Runaways,
     pub batch: RefCell<Option<Batch<'static>>>,
-    pub record: RefCell<Record>,
+    pub record: RefCell<Trace>,
     /// Where each call of `addRule` or `addAdminRule` was made.
     pub added: RefCell<Vec<Option<ScriptLine>>>,
     /// After how many added rules to abort the file being loaded, because it did not finish before.
@@ -60,7 +60,7 @@ pub struct State {
     pub place: Cell<Option<ScriptLine>>,
 }
 
-impl State {
+impl WorkerState {
     /// The known failure of `rule` on the current question.
     pub fn known_failure(&self, rule: Option<usize>) -> Option<Failure> {
         let batch = self.batch.borrow();
@@ -122,7 +122,7 @@ impl State {
     }
 }
 
-impl Natives for State {
+impl Natives for WorkerState {
     fn functions(&self) -> &'static [(&'static str, i32)] {
         &FUNCTIONS
     }

@@ -1,6 +1,6 @@
 //! A push: the profiles, drop-ins and expectations that a fleet manager wants, as one plan.
 
-mod parcel;
+mod file_set;
 mod record;
 
 use std::path::{Path, PathBuf};
@@ -11,15 +11,15 @@ use crate::expectations::{self, Suite};
 use crate::profile::sysconfig::{self, Mode};
 use crate::system::journal;
 use crate::system::root::Root;
-pub use parcel::{Kind, Parcel};
+pub use file_set::{FileSet, Kind};
 pub use record::Owner;
-use record::Record;
+use record::Ownership;
 
 pub struct Push {
     /// `None` leaves the host's choice.
     pub profiles: Option<Vec<String>>,
     /// Each replaces all that `owner` pushed of its kind. A kind without one stays as it is.
-    pub parcels: Vec<Parcel>,
+    pub file_sets: Vec<FileSet>,
     pub owner: Owner,
     /// Whether to take over files that are in the way.
     pub adopt: bool,
@@ -34,7 +34,7 @@ impl Push {
         if let Some(names) = &self.profiles {
             changes.extend(FileChange::profiles(root, names)?);
         }
-        if !self.parcels.is_empty() {
+        if !self.file_sets.is_empty() {
             changes.extend(self.file_changes(root)?);
         }
         let mut plan = Plan::apply(root, changes)?;
@@ -56,11 +56,11 @@ impl Push {
         Ok(plan)
     }
 
-    /// The parcels' files, the removal of those that they no longer hold, and the new record.
+    /// The pushed files, the removal of those that they no longer hold, and the new record.
     fn file_changes(&self, root: &Root) -> Result<Vec<FileChange>> {
-        let mut record = Record::read(root)?;
+        let mut record = Ownership::read(root)?;
         let (mut changes, mut conflicts) = (Vec::new(), Vec::new());
-        for Parcel { kind, files } in &self.parcels {
+        for FileSet { kind, files } in &self.file_sets {
             let unwanted: Vec<PathBuf> = record
                 .files_of(&self.owner)
                 .filter(|path| Kind::of(path) == Some(*kind) && !files.contains_key(*path))
@@ -88,7 +88,7 @@ impl Push {
     }
 
     /// Why the push may not write `path`, if so.
-    fn conflict(&self, root: &Root, record: &Record, path: &Path) -> Result<Option<Diagnostic>> {
+    fn conflict(&self, root: &Root, record: &Ownership, path: &Path) -> Result<Option<Diagnostic>> {
         const ADOPT: &str = "give yours another name; --adopt replaces this one and takes it over";
         let (message, help) = match record.owner_of(path) {
             _ if is_replaced(root, path)? => (

@@ -5,7 +5,7 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 use std::str::FromStr;
 
-use super::parcel::{Kind, is_plain_name, plain_name_help};
+use super::file_set::{Kind, is_plain_name, plain_name_help};
 use crate::change::FileChange;
 use crate::encoding;
 use crate::error::{Diagnostic, Result};
@@ -41,9 +41,9 @@ impl fmt::Display for Owner {
 }
 
 #[derive(Default)]
-pub(super) struct Record(BTreeMap<PathBuf, Owner>);
+pub(super) struct Ownership(BTreeMap<PathBuf, Owner>);
 
-impl Record {
+impl Ownership {
     pub fn read(root: &Root) -> Result<Self> {
         let mut record = Self::default();
         let Some(file) = root.read(PATH, limits::FILE_SIZE)? else {

@@ -25,7 +25,7 @@ const MOST_WARNINGS: usize = 10;
 
 /// What to find out about a plan.
 #[derive(Clone, Copy)]
-pub struct Scope<'a> {
+pub struct ReviewScope<'a> {
     pub options: Options,
     /// The administrator's lines to warn of if they will not have their effect. With `None`, there
     /// are no warnings of any kind.
@@ -48,7 +48,7 @@ pub struct Review<D> {
 
 impl<D> Review<D> {
     /// Loads the host once for everything in `scope`.
-    pub fn of(plan: &Plan, scope: Scope, show: impl FnOnce(&Diff) -> D) -> Self {
+    pub fn of(plan: &Plan, scope: ReviewScope, show: impl FnOnce(&Diff) -> D) -> Self {
         let mut review = Self::failed(Vec::new());
         if let Err(error) = review.fill(plan, scope, show) {
             review.failures = error.diagnostics;
@@ -66,7 +66,12 @@ impl<D> Review<D> {
         }
     }
 
-    fn fill(&mut self, plan: &Plan, scope: Scope, show: impl FnOnce(&Diff) -> D) -> Result<()> {
+    fn fill(
+        &mut self,
+        plan: &Plan,
+        scope: ReviewScope,
+        show: impl FnOnce(&Diff) -> D,
+    ) -> Result<()> {
         let (after, policy) = (plan.after(), plan.policy());
         let needs_host =
             scope.diff.is_some() || policy.is_some_and(|it| it.administrators.is_some());

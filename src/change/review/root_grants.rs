@@ -13,7 +13,7 @@ use crate::model::Authorization;
 use crate::text::listing;
 
 /// What one line gives.
-struct Grant<'a> {
+struct LineGrant<'a> {
     witness: Witness,
     result: Authorization,
     way: WayToRoot,
@@ -29,7 +29,7 @@ pub fn warnings<'a>(
 ) -> Result<Vec<Diagnostic>> {
     let (Comparison { old, new, .. }, space) = (comparison, comparison.space());
     let host = HostFacts::new(new.authority.root(), new.authority.version());
-    let (mut grants, mut warnings) = (BTreeMap::<Location, Grant>::new(), Vec::new());
+    let (mut grants, mut warnings) = (BTreeMap::<Location, LineGrant>::new(), Vec::new());
     for action in ids.iter().filter_map(|id| new.authority.actions().get(id)) {
         let gains = space.zip(
             &old.results(action),
@@ -59,7 +59,7 @@ pub fn warnings<'a>(
                 let Some((place, result)) = found.clone() else {
                     continue;
                 };
-                let grant = grants.entry(place).or_insert_with(|| Grant {
+                let grant = grants.entry(place).or_insert_with(|| LineGrant {
                     witness: Witness {
                         action: action.id.clone(),
                         request,
@@ -86,7 +86,7 @@ pub fn warnings<'a>(
     Ok(warnings)
 }
 
-impl Grant<'_> {
+impl LineGrant<'_> {
     fn warning(&self, analysis: &Analysis) -> Result<Diagnostic> {
         let Self {
             witness,

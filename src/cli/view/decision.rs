@@ -70,7 +70,7 @@ pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> 
         {
             warn(location.as_ref(), false, &|| {
                 Diagnostic::warning(format!("this rule {failure}"))
-                    .help("mend it: whatever reaches the fault is refused")
+                    .help("fix it: whatever reaches the fault is refused")
             });
         }
         if let Some((who, failure)) = decision
@@ -80,7 +80,7 @@ pub fn report_trouble<'a>(decisions: impl IntoIterator<Item = &'a Decision>) -> 
         {
             warn(who.location.as_ref(), false, &|| {
                 Diagnostic::warning(format!("this admin rule {failure}"))
-                    .help("mend it: until then only root may authenticate")
+                    .help("fix it: until then only root may authenticate")
             });
         }
     }

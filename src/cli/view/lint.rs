@@ -40,12 +40,12 @@ pub fn text(findings: &[Finding]) -> String {
 }
 
 #[derive(Serialize)]
-struct Report<'a> {
-    findings: Vec<Item<'a>>,
+struct LintReport<'a> {
+    findings: Vec<JsonFinding<'a>>,
 }
 
 #[derive(Serialize)]
-struct Item<'a> {
+struct JsonFinding<'a> {
     code: Code,
     severity: Severity,
     file: Option<&'a str>,
@@ -59,7 +59,7 @@ struct Item<'a> {
 pub fn json(findings: &[Finding]) -> impl Serialize {
     let items = findings.iter().map(|finding| {
         let found = &finding.diagnostic;
-        Item {
+        JsonFinding {
             code: finding.code,
             severity: found.severity,
             file: found.location.as_ref().map(|place| &*place.file),
@@ -70,7 +70,7 @@ pub fn json(findings: &[Finding]) -> impl Serialize {
             related: &finding.related,
         }
     });
-    Report {
+    LintReport {
         findings: items.collect(),
     }
 }

@@ -39,7 +39,7 @@ struct Incident<'a> {
 
 /// The requests for one action that get to a [`Site`] if its rule is asked.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Region {
+struct FailingRequests {
     site: Site,
     set: Set,
     /// The requests that no earlier rule answers.
@@ -104,7 +104,7 @@ fn site_of(outcome: &Outcome) -> Option<Site> {
     })
 }
 
-fn of_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<Region> {
+fn of_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<FailingRequests> {
     let (space, analysis, mut regions) = (context.space, &context.analysis, Vec::new());
     let file = |position| Some(&analysis.rule_location(Chain::Results, position)?.file);
     for (position, answers) in &rules.answers {
@@ -129,13 +129,17 @@ fn of_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<
             let at_site =
                 |it: &Option<Outcome>| it.as_ref().and_then(site_of).as_ref() == Some(&site);
             let set = space.and(asked, space.filter(answers, at_site));
-            regions.push(Region { site, set, reached });
+            regions.push(FailingRequests { site, set, reached });
         }
     }
     regions
 }
 
-fn of_admin_rules(context: &LintContext, action: &Action, rules: &ActionRules) -> Vec<Region> {
+fn of_admin_rules(
+    context: &LintContext,
+    action: &Action,
+    rules: &ActionRules,
+) -> Vec<FailingRequests> {
     let (space, analysis, mut regions) = (context.space, &context.analysis, Vec::new());
     for (position, nominations) in &rules.nominations {
         let is_suspect = |it: &&Nomination| {
@@ -154,7 +158,7 @@ fn of_admin_rules(context: &LintContext, action: &Action, rules: &ActionRules) -
                 fault: nomination.fault,
             };
             let set = space.and(set, with_usual_details(space, action));
-            regions.push(Region { site, set, reached });
+            regions.push(FailingRequests { site, set, reached });
         }
     }
     regions
@@ -163,11 +167,11 @@ fn of_admin_rules(context: &LintContext, action: &Action, rules: &ActionRules) -
 fn incident<'a>(
     context: &LintContext,
     action: &'a Action,
-    region: &Region,
+    region: &FailingRequests,
 ) -> Option<Incident<'a>> {
     let (
         space,
-        &Region {
+        &FailingRequests {
             ref site,
             set,
             reached,
@@ -353,12 +357,12 @@ fn describe(
                 .to_owned()
         }
         (_, Chain::Administrators, Failure::Threw(_)) => {
-            "mend the rule; it must return an array such as [\"unix-group:wheel\"], or \
+            "fix the rule; it must return an array such as [\"unix-group:wheel\"], or \
              nothing"
                 .to_owned()
         }
         (_, _, Failure::Threw(_)) => {
-            "mend the line; polkitd has little more than ECMAScript 5, so write \
+            "fix the line; polkitd has little more than ECMAScript 5, so write \
              `list.indexOf(x) >= 0` for `list.includes(x)`"
                 .to_owned()
         }

@@ -177,7 +177,7 @@ fn pkla_files(context: &LintContext) -> Result<Vec<Finding>> {
                 let warning = Diagnostic::warning(NO_COMPATIBILITY).at(first.location.clone());
                 let mut faults = context.local.faults().iter().flat_map(|it| &it.location);
                 let help = match faults.any(|place| place.file == first.location.file) {
-                    true => "mend its faults, then convert it with `polkit-privs import-pkla`",
+                    true => "fix its faults, then convert it with `polkit-privs import-pkla`",
                     false => {
                         "it would change no decision on the installed actions either; remove it"
                     }

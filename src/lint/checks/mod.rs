@@ -24,9 +24,9 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{Finding, LintContext};
 use crate::error::Result;
 
-type Check = fn(&LintContext) -> Result<Vec<Finding>>;
+type LintCheck = fn(&LintContext) -> Result<Vec<Finding>>;
 
-const CHECKS: &[Check] = &[
+const CHECKS: &[LintCheck] = &[
     access::check,
     denials::check,
     entries::check,

@@ -17,7 +17,7 @@ use crate::model::Authorization;
 
 /// A result that needs no administrator, from one of the administrator's files.
 #[derive(Clone, PartialEq, Eq, Hash)]
-struct Grant {
+struct RiskyGrant {
     result: Authorization,
     source: Location,
     implied_by: Option<Rc<str>>,
@@ -82,13 +82,13 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-fn grants(context: &LintContext, action: &Action) -> Diagram<Option<Grant>> {
+fn grants(context: &LintContext, action: &Action) -> Diagram<Option<RiskyGrant>> {
     context
         .space
         .map(&context.analysis.decisions(action), |outcome| {
             let is_grant = outcome.result >= Authorization::AuthSelf && is_answer(outcome);
             let source = is_grant.then(|| context.analysis.location(action, outcome))??;
-            context.is_own(&source).then(|| Grant {
+            context.is_own(&source).then(|| RiskyGrant {
                 result: outcome.result,
                 source,
                 implied_by: outcome.implied_by.clone(),
@@ -98,13 +98,16 @@ fn grants(context: &LintContext, action: &Action) -> Diagram<Option<Grant>> {
 }
 
 /// With no polkit here, no rule asks the local authority; on the hosts that they are for, one will.
-fn grants_of_pkla_candidates(context: &LintContext, action: &Action) -> Diagram<Option<Grant>> {
+fn grants_of_pkla_candidates(
+    context: &LintContext,
+    action: &Action,
+) -> Diagram<Option<RiskyGrant>> {
     let answers = local::answers(context.space, &context.local, &action.id);
     context.space.map(&answers, |answer| {
         let answer = answer
             .as_ref()
             .filter(|it| it.result >= Authorization::AuthSelf)?;
-        context.is_candidate(&answer.location).then(|| Grant {
+        context.is_candidate(&answer.location).then(|| RiskyGrant {
             result: answer.result,
             source: answer.location.clone(),
             implied_by: None,
@@ -117,8 +120,8 @@ fn grants_of_pkla_candidates(context: &LintContext, action: &Action) -> Diagram<
 fn ways_taken<'a>(
     context: &LintContext,
     action: &'a Action,
-    grants: &Diagram<Option<Grant>>,
-) -> Vec<(Grant, Example<'a>, WayToRoot)> {
+    grants: &Diagram<Option<RiskyGrant>>,
+) -> Vec<(RiskyGrant, Example<'a>, WayToRoot)> {
     let (space, mut found) = (context.space, Vec::new());
     let mut open: HashSet<_> = grants.values().iter().flatten().cloned().collect();
     let granted = as_mechanism_asks(space, action, space.filter(grants, Option::is_some));
@@ -144,7 +147,7 @@ fn ways_taken<'a>(
 
 fn confirm(
     context: &LintContext,
-    grant: &Grant,
+    grant: &RiskyGrant,
     example: &Example,
 ) -> Result<Option<ConfirmedWitness>> {
     if !grant.is_unread {

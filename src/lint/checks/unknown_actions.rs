@@ -19,7 +19,7 @@ const NOT_REGISTERED: &str =
     "if the id is right, install the package whose .policy file registers it, or remove this";
 
 /// An id or a glob that matches nothing, and where it stands.
-type Mention = (Location, String);
+type ActionMention = (Location, String);
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let installed = context
@@ -138,7 +138,7 @@ fn unmatched_letters(one: &str, other: &str) -> usize {
     surplus.iter().map(|count| count.unsigned_abs()).sum()
 }
 
-fn in_entries(context: &LintContext, known: &[String]) -> Vec<Mention> {
+fn in_entries(context: &LintContext, known: &[String]) -> Vec<ActionMention> {
     let overrides = &context.policy().overrides;
     let matching = known.iter().flat_map(|id| overrides.matching(id));
     let matched: HashSet<_> = matching.map(|(_, entry)| &entry.location).collect();
@@ -151,7 +151,7 @@ fn in_entries(context: &LintContext, known: &[String]) -> Vec<Mention> {
 }
 
 /// The ids that the administrator's rules single out, and the parts of ids that they look for.
-fn in_rules(context: &LintContext, known: &[String]) -> Vec<Mention> {
+fn in_rules(context: &LintContext, known: &[String]) -> Vec<ActionMention> {
     let exact: HashSet<_> = known.iter().map(String::as_str).collect();
     let mut mentions = BTreeMap::new();
     for (.., observed) in context.own_observations() {
@@ -186,7 +186,7 @@ fn in_rules(context: &LintContext, known: &[String]) -> Vec<Mention> {
         .collect()
 }
 
-fn in_pkla(context: &LintContext, known: &[String]) -> Vec<Mention> {
+fn in_pkla(context: &LintContext, known: &[String]) -> Vec<ActionMention> {
     let is_read = context.reads_pkla();
     let entries = context.local.entries().iter();
     let own = entries.filter(|it| {

@@ -16,7 +16,7 @@ use crate::text::nearest;
 const ADMIN_GROUPS: [&str; 3] = ["sudo", "wheel", "admin"];
 
 /// A place that names an identity.
-struct Mention {
+struct IdentityMention {
     identity: Identity,
     place: Location,
     /// The actions that it is named for, as a set that tests only their id.
@@ -25,7 +25,7 @@ struct Mention {
     is_looked_up: bool,
 }
 
-impl Mention {
+impl IdentityMention {
     fn new(identity: Identity, place: &Location, is_looked_up: bool) -> Self {
         Self {
             identity,
@@ -37,7 +37,7 @@ impl Mention {
 }
 
 /// The identities that one file names for one purpose, so that one of them may be enough.
-type Alternatives = Vec<Mention>;
+type Alternatives = Vec<IdentityMention>;
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let (accounts, space) = (context.authority.accounts(), context.space);
@@ -55,7 +55,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         return Ok(findings);
     }
     let lines = (context.own_entries()).filter_map(|it| {
-        Some(vec![Mention::new(
+        Some(vec![IdentityMention::new(
             it.identity.clone()?,
             &it.location,
             false,
@@ -63,7 +63,9 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     });
     let nominated = administrators.iter().map(|(place, names)| {
         let identities = names.iter().filter_map(|text| Identity::from_polkit(text));
-        identities.map(|it| Mention::new(it, place, true)).collect()
+        identities
+            .map(|it| IdentityMention::new(it, place, true))
+            .collect()
     });
     let all = lines
         .chain(in_rules(context))
@@ -72,7 +74,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     // For each identity, whether it exists, and its canonical name if that is another.
     let (mut known, mut unknown) = (HashMap::new(), Best::new());
     for alternatives in all {
-        for Mention { identity, .. } in &alternatives {
+        for IdentityMention { identity, .. } in &alternatives {
             if !known.contains_key(identity) {
                 let exists = is_number(identity) || accounts.knows(identity)?;
                 known.insert(identity.clone(), (exists, accounts.canonical(identity)?));
@@ -85,7 +87,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         });
         let covered = space.any(matching.iter().map(|it| it.actions));
         let has_action = |set| context.actions_in(set).next().is_some();
-        for Mention {
+        for IdentityMention {
             identity,
             place,
             actions,
@@ -248,9 +250,9 @@ fn in_rules(context: &LintContext) -> Vec<Alternatives> {
             found
                 .entry(&observed.location.file)
                 .or_default()
-                .push(Mention {
+                .push(IdentityMention {
                     actions: (context.space).project(observed.set, |input| *input == Input::Action),
-                    ..Mention::new(Identity::new(kind, &**name), &observed.location, false)
+                    ..IdentityMention::new(Identity::new(kind, &**name), &observed.location, false)
                 });
         }
     }
@@ -274,7 +276,7 @@ fn in_pkla(context: &LintContext) -> Vec<Alternatives> {
                 .identities
                 .iter()
                 .filter_map(named)
-                .map(|it| Mention::new(it, &entry.location, false))
+                .map(|it| IdentityMention::new(it, &entry.location, false))
                 .collect()
         })
         .collect();
@@ -284,7 +286,7 @@ fn in_pkla(context: &LintContext) -> Vec<Alternatives> {
             .filter_map(|text| Identity::from_polkit(text));
         found.push(
             identities
-                .map(|identity| Mention::new(identity, place, true))
+                .map(|identity| IdentityMention::new(identity, place, true))
                 .collect(),
         );
     }

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use super::Best;
-use crate::analysis::sets::Comparison;
+use crate::analysis::sets::Containment;
 use crate::analysis::{Diagram, Input, Observation, Observed, Outcome, Set, Slip};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
@@ -99,7 +99,7 @@ fn words(observation: &Observation) -> Option<Words> {
         ),
         Observation::Searched(
             input @ (Input::Detail(_) | Input::User),
-            Comparison::Contains | Comparison::StartsWith,
+            Containment::Contains | Containment::StartsWith,
             part,
         ) => {
             return Some((

@@ -8,7 +8,7 @@ use std::path::Path;
 use super::precedence::{
     conflicts, covers, covers_but_for_action, has_any_say, is_stricter, only, specificity,
 };
-use super::{Line, LocalFile};
+use super::{EntryLine, LocalFile};
 use crate::error::{Diagnostic, Result};
 use crate::model::{Field, Triple};
 use crate::profile::mark::{self, Mark};
@@ -20,7 +20,7 @@ pub struct Exception<'a> {
     /// Its place among all entries.
     position: usize,
     /// `None` if it is in another file.
-    pub line: Option<&'a Line>,
+    pub line: Option<&'a EntryLine>,
     /// Its effect, narrowed to the action and the fields of the new line.
     pub effect: Statement,
     /// The part of that effect which it keeps.
@@ -54,7 +54,7 @@ impl LocalFile {
         &self,
         statement: &Statement,
         entries: &'a [Entry],
-        lines: &'a [Line],
+        lines: &'a [EntryLine],
     ) -> Vec<Exception<'a>> {
         let entries = entries.iter().enumerate();
         let relevant: Vec<_> = entries
@@ -129,7 +129,7 @@ impl LocalFile {
     }
 
     /// Whether `line` is a copy of a line in another file.
-    pub(super) fn is_copy_from_elsewhere(&self, line: &Line) -> bool {
+    pub(super) fn is_copy_from_elsewhere(&self, line: &EntryLine) -> bool {
         matches!(&line.mark, Some(Mark::KeptFrom(file)) if Path::new(file) != self.path)
     }
 }

@@ -18,12 +18,12 @@ use crate::limits;
 use crate::model::{Identity, Triple};
 use crate::system::journal;
 use crate::system::root::Root;
-pub use place::Outcome;
+pub use place::Placement;
 pub use precedence::is_stricter;
 use precedence::{conflicts, covers, specificity};
 
 /// A line of the local file that holds an entry.
-struct Line {
+struct EntryLine {
     index: usize,
     statement: Statement,
     /// The bytes that hold the values.
@@ -33,7 +33,7 @@ struct Line {
     mark: Option<Mark>,
 }
 
-impl Deref for Line {
+impl Deref for EntryLine {
     type Target = Statement;
 
     fn deref(&self) -> &Statement {
@@ -214,11 +214,11 @@ impl LocalFile {
         Path::new(&*entry.location.file) == self.path
     }
 
-    fn lines(&self) -> Vec<Line> {
+    fn lines(&self) -> Vec<EntryLine> {
         let line = |index| {
             let text = self.document.line(index);
             let parsed = parse_line(&text).ok()??;
-            Some(Line {
+            Some(EntryLine {
                 index,
                 mark: Mark::of(&text, &parsed),
                 comment: text.get(parsed.values.end..)?.trim().to_owned(),
@@ -229,7 +229,7 @@ impl LocalFile {
         (0..self.document.len()).filter_map(line).collect()
     }
 
-    fn line_of<'a>(&self, entry: &Entry, lines: &'a [Line]) -> Option<&'a Line> {
+    fn line_of<'a>(&self, entry: &Entry, lines: &'a [EntryLine]) -> Option<&'a EntryLine> {
         let number = entry.location.line.filter(|_| self.holds(entry))?;
         lines.get(
             lines
@@ -248,7 +248,7 @@ impl LocalFile {
     }
 
     /// Removes the lines for which `is_unwanted` holds, and returns them.
-    fn remove_where(&mut self, is_unwanted: impl Fn(&Line) -> bool) -> Vec<Statement> {
+    fn remove_where(&mut self, is_unwanted: impl Fn(&EntryLine) -> bool) -> Vec<Statement> {
         let mut lines = self.lines();
         lines.retain(is_unwanted);
         for line in lines.iter().rev() {
@@ -258,7 +258,7 @@ impl LocalFile {
     }
 
     /// Gives `line` the values of `statement`.
-    fn rewrite(&mut self, line: &Line, statement: &Statement, keeps_comment: bool) {
+    fn rewrite(&mut self, line: &EntryLine, statement: &Statement, keeps_comment: bool) {
         let mut text = self.document.line(line.index).into_owned();
         if !keeps_comment {
             text.truncate(line.span.end);
@@ -322,7 +322,7 @@ impl LocalFile {
 }
 
 /// The head in the mark is read again, as conditions may be given in any order.
-fn is_implying_for(line: &Line, owner: &Statement) -> bool {
+fn is_implying_for(line: &EntryLine, owner: &Statement) -> bool {
     let Some(Mark::Implying(head)) = &line.mark else {
         return false;
     };

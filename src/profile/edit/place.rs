@@ -4,7 +4,7 @@ use super::exceptions::{Exception, require_copyable};
 use super::precedence::{
     conflicts, covers, covers_but_for_action, has_any_say, is_stricter, only, specificity,
 };
-use super::{Line, LocalFile};
+use super::{EntryLine, LocalFile};
 use crate::error::Result;
 use crate::model::{Field, Triple};
 use crate::profile::mark::Mark;
@@ -13,7 +13,7 @@ use crate::profile::{Entry, Statement};
 /// What became of the lines that are more specific than a new one. Each entry is narrowed to the
 /// action and the fields concerned, and has the location that it had before the edit.
 #[derive(Debug, Default)]
-pub struct Outcome {
+pub struct Placement {
     /// Those that the new line wins over, and that gave another result.
     pub overridden: Vec<Entry>,
     /// Those of other files that were copied, so that they go on winning.
@@ -27,26 +27,27 @@ struct Place<'a> {
     /// The index of the line that it is put before, or of its own line if that stays.
     index: usize,
     /// The line about the same thing that it rewrites.
-    reused: Option<&'a Line>,
+    reused: Option<&'a EntryLine>,
 }
 
 impl LocalFile {
     /// Makes `statement` what the profiles give, except where a more specific line goes on winning.
     /// The fields that it leaves to `inherit` keep their values.
-    pub fn set(&mut self, statement: &Statement) -> Result<Outcome> {
+    pub fn set(&mut self, statement: &Statement) -> Result<Placement> {
         self.clear_looser_copies(statement);
         let (policy, lines) = (self.policy()?, self.lines());
         let entries = self.up_to_this_file(&policy);
         let exceptions = self.exceptions(statement, entries, &lines);
-        let exception_at = |line: &Line| {
+        let exception_at = |line: &EntryLine| {
             (exceptions.iter()).find(|it| it.line.is_some_and(|its| its.index == line.index))
         };
-        let must_precede = |line: &Line| {
+        let must_precede = |line: &EntryLine| {
             specificity(line) <= specificity(statement)
                 || exception_at(line).is_some_and(|it| it.kept.values != it.effect.values)
         };
         let place = self.place(statement, &lines, must_precede);
-        let stands_before = |line: Option<&Line>| line.is_none_or(|line| line.index < place.index);
+        let stands_before =
+            |line: Option<&EntryLine>| line.is_none_or(|line| line.index < place.index);
         let mut following: Vec<_> = (exceptions.iter())
             .filter(|it| has_any_say(&it.kept) && stands_before(it.line))
             .collect();
@@ -110,15 +111,15 @@ impl LocalFile {
     fn place<'a>(
         &self,
         statement: &Statement,
-        lines: &'a [Line],
-        must_precede: impl Fn(&Line) -> bool,
+        lines: &'a [EntryLine],
+        must_precede: impl Fn(&EntryLine) -> bool,
     ) -> Place<'a> {
         let conflicting = || {
             (lines.iter()).filter(|line| !line.is_about(statement) && conflicts(line, statement))
         };
         let last = conflicting().rfind(|line| must_precede(line));
         let earliest = last.map_or(0, |line| line.index + 1);
-        let is_reusable = |old: &&Line| {
+        let is_reusable = |old: &&EntryLine| {
             let rest = remainder(old, statement);
             let mut passed =
                 (lines.iter()).filter(|it| (old.index + 1..earliest).contains(&it.index));
@@ -137,15 +138,15 @@ impl LocalFile {
     fn write(
         &mut self,
         statement: &Statement,
-        lines: &[Line],
+        lines: &[EntryLine],
         place: &Place,
         copies: Vec<(&Statement, Mark)>,
-        moved: &[&Line],
+        moved: &[&EntryLine],
     ) {
         let (length, mut inserted, mut dropped) = (self.document.len(), Vec::new(), Vec::new());
-        let with_comments = |line: &Line| {
+        let with_comments = |line: &EntryLine| {
             // A comment above several entries is about all of them, and stays with those that stay.
-            let is_next = |other: &Line| other.index == line.index + 1;
+            let is_next = |other: &EntryLine| other.index == line.index + 1;
             let is_shared = lines.iter().any(is_next) && !moved.iter().any(|it| is_next(it));
             match is_shared || line.index == place.index {
                 true => line.index..=line.index,
@@ -208,11 +209,11 @@ fn remainder(old: &Statement, statement: &Statement) -> Statement {
 /// and those that win over them. `None` if that would change anything else, so that it takes copies.
 fn movable<'a>(
     statement: &Statement,
-    lines: &'a [Line],
+    lines: &'a [EntryLine],
     index: usize,
     following: &[&Exception],
-) -> Option<Vec<&'a Line>> {
-    let mut moved: Vec<&Line> = Vec::new();
+) -> Option<Vec<&'a EntryLine>> {
+    let mut moved: Vec<&EntryLine> = Vec::new();
     for line in lines {
         let is_passed = |line: &Statement| moved.iter().any(|earlier| conflicts(earlier, line));
         if line.is_about(statement) {
@@ -234,8 +235,8 @@ fn movable<'a>(
     Some(moved)
 }
 
-fn outcome(statement: &Statement, exceptions: &[Exception]) -> Outcome {
-    let mut outcome = Outcome::default();
+fn outcome(statement: &Statement, exceptions: &[Exception]) -> Placement {
+    let mut outcome = Placement::default();
     for exception in exceptions {
         let add = |list: &mut Vec<Entry>, part: Statement| {
             list.extend(has_any_say(&part).then(|| Entry {

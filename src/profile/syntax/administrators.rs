@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::identity::{checked, identity_help, identity_kind};
-use super::{Cursor, Fault};
+use super::{Fault, LineCursor};
 use crate::error::Diagnostic;
 use crate::model::Identity;
 use crate::profile::Administrators;
@@ -19,7 +19,7 @@ pub struct ParsedAdministrators {
 /// Reads `line` if it is an `administrators` line. One that reads as an entry, such as
 /// `administrators no`, is an entry for an action of that name.
 pub fn parse_administrators(line: &str) -> Option<Result<ParsedAdministrators, Fault>> {
-    let mut cursor = Cursor { line, at: 0 };
+    let mut cursor = LineCursor { line, at: 0 };
     cursor.has_word();
     let first = cursor.rest().split(is_blank).next()?;
     cursor.at += first.len();
@@ -38,7 +38,7 @@ pub fn parse_administrator_arguments(words: &[String]) -> Result<Vec<Identity>, 
     };
     let words: Vec<_> = words.iter().map(quoting).collect();
     let line = format!("{} {}", Administrators::KEYWORD, words.join(" "));
-    let mut cursor = Cursor {
+    let mut cursor = LineCursor {
         line: &line,
         at: Administrators::KEYWORD.len(),
     };
@@ -48,7 +48,7 @@ pub fn parse_administrator_arguments(words: &[String]) -> Result<Vec<Identity>, 
         .map_err(|fault| fault.in_line(&line))
 }
 
-impl Cursor<'_> {
+impl LineCursor<'_> {
     fn administrators(&mut self) -> Result<ParsedAdministrators, Fault> {
         if !self.has_word() {
             return Err(Fault::new(

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::{Cursor, Fault};
+use super::{Fault, LineCursor};
 use crate::limits;
 use crate::model::{Authorization, Triple};
 use crate::profile::{Alternative, Condition, Value};
@@ -16,7 +16,7 @@ pub fn leading_key(text: &str) -> Option<&str> {
         .then_some(key)
 }
 
-impl Cursor<'_> {
+impl LineCursor<'_> {
     /// Takes every `KEY=VALUE` that stands next.
     pub(super) fn conditions(&mut self) -> Result<Vec<Condition>, Fault> {
         let mut conditions = Vec::new();
@@ -167,7 +167,7 @@ pub fn from_argument(text: &str) -> Result<Condition, Fault> {
             alternatives: vec![printable(Alternative::Literal(value.to_owned()), span)?],
         });
     }
-    let mut cursor = Cursor { line: text, at: 0 };
+    let mut cursor = LineCursor { line: text, at: 0 };
     let condition = cursor.condition(key)?;
     if !cursor.rest().is_empty() {
         return Err(Fault::new(

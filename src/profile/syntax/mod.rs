@@ -134,7 +134,7 @@ fn guessed_encoding(line: &str, end: usize) -> Option<Diagnostic> {
 /// Reads one entry; `None` if the line is blank or a comment.
 pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
     check_form(line)?;
-    let mut cursor = Cursor { line, at: 0 };
+    let mut cursor = LineCursor { line, at: 0 };
     if !cursor.has_word() {
         return Ok(None);
     }
@@ -165,7 +165,7 @@ fn check_form(line: &str) -> Result<(), Fault> {
         ));
     }
     if let Some(at) =
-        memchr::memchr(b'\r', line.as_bytes()).filter(|&at| Cursor { line, at }.has_word())
+        memchr::memchr(b'\r', line.as_bytes()).filter(|&at| LineCursor { line, at }.has_word())
     {
         // Editors disagree on whether a line ends here, so an entry could hide in a comment.
         return Err(Fault::new(
@@ -183,7 +183,7 @@ pub fn parse_identity(text: &str) -> Result<Identity, Diagnostic> {
 }
 
 fn identity_from(text: &str) -> Result<Identity, Fault> {
-    let mut cursor = Cursor { line: text, at: 0 };
+    let mut cursor = LineCursor { line: text, at: 0 };
     match (cursor.identity(), Identity::from_polkit(text)) {
         (Ok(Some(identity)), _) if cursor.rest().is_empty() => Ok(identity),
         (Ok(Some(_)), Some(whole))
@@ -275,12 +275,12 @@ fn misplaced_argument(words: &[String]) -> Diagnostic {
         .in_line(&line)
 }
 
-struct Cursor<'a> {
+struct LineCursor<'a> {
     line: &'a str,
     at: usize,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> LineCursor<'a> {
     fn rest(&self) -> &'a str {
         self.line.get(self.at..).unwrap_or_default()
     }

@@ -11,7 +11,7 @@ use crate::limits;
 use crate::system::permissions::InsecurePath;
 use crate::system::root::{File, Root};
 use crate::text::is_blank;
-use script::{Script, Variable};
+use script::{ShellScript, Variable};
 
 pub const PATH: &str = "/etc/sysconfig/security";
 
@@ -51,7 +51,7 @@ impl Sysconfig {
             .as_ref()
             .map_err(Clone::clone)
             .and_then(|file| decode(file.as_ref()));
-        let mut script = Script::read(text.as_deref().unwrap_or_default());
+        let mut script = ShellScript::read(text.as_deref().unwrap_or_default());
         script.diagnostics.extend(text.as_ref().err().cloned());
         script.report_slips();
         script.report_inherited();
@@ -86,7 +86,7 @@ pub fn with_profiles(root: &Root, names: &[String]) -> Result<Vec<u8>> {
     }
     let file = root.read(PATH, limits::FILE_SIZE)?;
     let text = decode(file.as_ref())?;
-    let script = Script::read(&text);
+    let script = ShellScript::read(&text);
     let mut document = Document::new(file.as_ref())?;
     let assignment = |quote: &str| format!("{PROFILES}={quote}{}{quote}", names.join(" "));
     match script.variables.get(PROFILES) {
@@ -122,7 +122,7 @@ fn decode(file: Option<&File>) -> Result<String, Diagnostic> {
     })
 }
 
-impl Script<'_> {
+impl ShellScript<'_> {
     /// Whether the value of `name` has any bearing: the security level has none beside a profile.
     fn is_consulted(&self, name: &str) -> bool {
         name != PERMISSIONS || self.value(PROFILES).trim_matches(is_blank).is_empty()

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
-use super::shell::{self, Command, Part, Word, name_length};
+use super::shell::{self, ShellCommand, Word, WordPart, name_length};
 use super::{PATH, PROFILES, VARIABLES};
 use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
@@ -18,7 +18,7 @@ pub struct Variable {
 }
 
 /// The assignments of the file, carried out.
-pub struct Script<'a> {
+pub struct ShellScript<'a> {
     text: &'a str,
     pub variables: HashMap<&'a str, Variable>,
     /// The bytes in all values so far, which `$NAME` could otherwise double with each line.
@@ -34,7 +34,7 @@ pub struct Script<'a> {
     pub diagnostics: Vec<Diagnostic>,
 }
 
-impl<'a> Script<'a> {
+impl<'a> ShellScript<'a> {
     /// Reads `text` as a shell that was started with this process's environment would.
     pub fn read(text: &'a str) -> Self {
         let from_environment = |name| {
@@ -81,7 +81,7 @@ impl<'a> Script<'a> {
             .then_some((name, rest.starts_with('+')))
     }
 
-    fn run(&mut self, command: &Command) {
+    fn run(&mut self, command: &ShellCommand) {
         let Some((first, others)) = command.words.split_first() else {
             return;
         };
@@ -189,7 +189,7 @@ impl<'a> Script<'a> {
         name: &'a str,
         appends: bool,
         word: &Word,
-        command: &Command,
+        command: &ShellCommand,
         only_assigns: bool,
     ) {
         if self.refuses_change(name, word) {
@@ -256,7 +256,7 @@ impl<'a> Script<'a> {
     }
 
     /// Reads `NAME = value` for our variables. A shell would not, but the meaning is plain.
-    fn assign_spaced(&mut self, command: &Command) -> bool {
+    fn assign_spaced(&mut self, command: &ShellCommand) -> bool {
         let words = match command.words.split_first() {
             Some((first, others)) if self.source(first) == "export" => others,
             _ => &command.words,
@@ -306,17 +306,17 @@ impl<'a> Script<'a> {
         true
     }
 
-    /// The text of `word`, or the cause and mend of why it has none.
+    /// The text of `word`, or the cause and fix of why it has none.
     fn expand(&self, word: &Word) -> Result<String, (String, String)> {
         let help = || "write the value out; this file is parsed and never executed".to_owned();
         let mut text = String::new();
         for part in &word.parts {
             text += match part {
-                Part::Text(text) => text,
-                Part::Computed => {
+                WordPart::Text(text) => text,
+                WordPart::Computed => {
                     return Err(("has a value that needs a shell".to_owned(), help()));
                 }
-                Part::Variable(name) => match self.variables.get(name.as_str()) {
+                WordPart::Variable(name) => match self.variables.get(name.as_str()) {
                     Some(Variable {
                         value: Some(value), ..
                     }) => value,

@@ -7,7 +7,7 @@ use crate::text::{closing_quotes, is_blank};
 
 /// A piece of a word.
 #[derive(Debug, PartialEq, Eq)]
-pub enum Part {
+pub enum WordPart {
     Text(String),
     /// `$NAME` or `${NAME}`
     Variable(String),
@@ -18,12 +18,12 @@ pub enum Part {
 #[derive(Debug)]
 pub struct Word {
     pub span: Range<usize>,
-    pub parts: Vec<Part>,
+    pub parts: Vec<WordPart>,
 }
 
 /// A simple command, or one of the words that open and close a compound one.
 #[derive(Debug, Default)]
-pub struct Command {
+pub struct ShellCommand {
     pub words: Vec<Word>,
     /// Whether it takes a shell to tell if it runs, or if what it assigns lasts.
     pub conditional: bool,
@@ -32,7 +32,7 @@ pub struct Command {
 }
 
 /// The commands of `text`, whose lines end in LF.
-pub fn commands(text: &str) -> impl Iterator<Item = Command> {
+pub fn commands(text: &str) -> impl Iterator<Item = ShellCommand> {
     let mut lexer = Lexer {
         text,
         at: 0,
@@ -89,13 +89,13 @@ impl<'a> Lexer<'a> {
         line
     }
 
-    fn command(&mut self) -> Option<Command> {
-        let mut command = Command::default();
+    fn command(&mut self) -> Option<ShellCommand> {
+        let mut command = ShellCommand::default();
         while let Some(c) = self.peek() {
             if self.unclosed > limits::FAULTS_PER_FILE {
                 command.words.push(Word {
                     span: self.at..self.text.len(),
-                    parts: vec![Part::Computed],
+                    parts: vec![WordPart::Computed],
                 });
                 (command.broken, self.at) = (true, self.text.len());
                 break;
@@ -122,7 +122,7 @@ impl<'a> Lexer<'a> {
                         self.skip_to_line_end();
                         command.words.push(Word {
                             span: start..self.at,
-                            parts: vec![Part::Computed],
+                            parts: vec![WordPart::Computed],
                         });
                         command.broken = true;
                     }
@@ -132,7 +132,7 @@ impl<'a> Lexer<'a> {
         (!command.words.is_empty()).then_some(command)
     }
 
-    fn operator(&mut self, command: &mut Command) {
+    fn operator(&mut self, command: &mut ShellCommand) {
         if self.eat("&&") || self.eat("||") {
             self.chained = true;
             return;
@@ -148,7 +148,7 @@ impl<'a> Lexer<'a> {
                 match self.skip_nested('(', ')') {
                     Some(()) => command.words.push(Word {
                         span: opened - 1..self.at,
-                        parts: vec![Part::Computed],
+                        parts: vec![WordPart::Computed],
                     }),
                     None => self.back_to(opened),
                 }
@@ -175,7 +175,7 @@ impl<'a> Lexer<'a> {
             Ok(Word { parts, .. }) if is_here_document => {
                 self.here_documents
                     .extend(parts.into_iter().filter_map(|part| {
-                        if let Part::Text(end) = part {
+                        if let WordPart::Text(end) = part {
                             Some(end)
                         } else {
                             None
@@ -226,7 +226,7 @@ impl<'a> Lexer<'a> {
         })
     }
 
-    fn quoted(&mut self, closing: &[char], parts: &mut Vec<Part>) -> Option<()> {
+    fn quoted(&mut self, closing: &[char], parts: &mut Vec<WordPart>) -> Option<()> {
         loop {
             match self.take()? {
                 c if closing.contains(&c) => return Some(()),
@@ -240,7 +240,7 @@ impl<'a> Lexer<'a> {
     }
 
     /// Reads what starts with `c` where the shell expands.
-    fn expandable(&mut self, c: char, parts: &mut Vec<Part>) -> Option<()> {
+    fn expandable(&mut self, c: char, parts: &mut Vec<WordPart>) -> Option<()> {
         let braced = self
             .rest()
             .strip_prefix('{')
@@ -249,22 +249,22 @@ impl<'a> Lexer<'a> {
             .filter(|(_, after)| after.starts_with('}'))
             .map_or("", |(name, _)| name);
         let part = match (c, self.peek()) {
-            ('`', _) => self.skip_nested('`', '`').map(|()| Part::Computed)?,
+            ('`', _) => self.skip_nested('`', '`').map(|()| WordPart::Computed)?,
             ('$', _) if name_length(self.rest()) > 0 => {
                 let (name, _) = self.rest().split_at(name_length(self.rest()));
                 self.at += name.len();
-                Part::Variable(name.to_owned())
+                WordPart::Variable(name.to_owned())
             }
             ('$', _) if !braced.is_empty() => {
                 self.at += braced.len() + 2;
-                Part::Variable(braced.to_owned())
+                WordPart::Variable(braced.to_owned())
             }
             ('$', Some(opening @ ('{' | '('))) => {
                 self.take();
                 self.skip_nested(opening, if opening == '{' { '}' } else { ')' })
-                    .map(|()| Part::Computed)?
+                    .map(|()| WordPart::Computed)?
             }
-            ('$', Some(next)) if !is_blank(next) => Part::Computed,
+            ('$', Some(next)) if !is_blank(next) => WordPart::Computed,
             _ => {
                 push(parts, c);
                 return Some(());
@@ -301,14 +301,14 @@ pub fn name_length(text: &str) -> usize {
     }
 }
 
-fn push(parts: &mut Vec<Part>, c: char) {
+fn push(parts: &mut Vec<WordPart>, c: char) {
     match parts.last_mut() {
-        Some(Part::Text(text)) => text.push(c),
-        _ => parts.push(Part::Text(c.into())),
+        Some(WordPart::Text(text)) => text.push(c),
+        _ => parts.push(WordPart::Text(c.into())),
     }
 }
 
-fn push_unless_line_end(parts: &mut Vec<Part>, c: char) {
+fn push_unless_line_end(parts: &mut Vec<WordPart>, c: char) {
     if c != '\n' {
         push(parts, c);
     }

@@ -37,7 +37,7 @@ pub fn naming_the_asker(
     action: &str,
 ) -> Diagram<Option<Result<Location, Undetermined>>> {
     let (space, nominations) = (analysis.space, analysis.administrators(action));
-    let judge = |nomination: &Nomination| {
+    let classify = |nomination: &Nomination| {
         let named = &nomination.administrators;
         if let Some(&Administrator::Unknown(term)) = named.iter().find(|it| it.is_unknown()) {
             return Some(Err(space.reason(term)));
@@ -52,9 +52,9 @@ pub fn naming_the_asker(
         let unplaced = || Cause::NotModelled("an admin rule that has no line".to_owned()).into();
         names_asker.then(|| source(analysis, nomination).ok_or_else(unplaced))
     };
-    let judged = nominations.values().iter().map(|it| (it, judge(it)));
-    let judged: rustc_hash::FxHashMap<_, _> = judged.collect();
-    space.map(&nominations, |it| judged.get(it).cloned().flatten())
+    let classified = nominations.values().iter().map(|it| (it, classify(it)));
+    let classified: rustc_hash::FxHashMap<_, _> = classified.collect();
+    space.map(&nominations, |it| classified.get(it).cloned().flatten())
 }
 
 fn source(analysis: &Analysis, nomination: &Nomination) -> Option<Location> {

@@ -115,10 +115,10 @@ impl Accounts {
         }
     }
 
-    /// The accounts of people: those from `UID_MIN` of login.defs(5) up that can log in.
-    pub fn people(&self) -> Vec<User> {
+    /// The accounts from `UID_MIN` of login.defs(5) up that can log in.
+    pub fn login_accounts(&self) -> Vec<User> {
         const NOBODY: u32 = 65534;
-        let first = self.first_uid_of_people().unwrap_or(1000);
+        let first = self.first_login_uid().unwrap_or(1000);
         let mut seen = std::collections::HashSet::new();
         let mut users = self.users();
         users.retain(|user| {
@@ -130,7 +130,7 @@ impl Accounts {
         users
     }
 
-    fn first_uid_of_people(&self) -> Option<u32> {
+    fn first_login_uid(&self) -> Option<u32> {
         let paths = ["/etc/login.defs", "/usr/etc/login.defs"];
         let file = paths
             .iter()

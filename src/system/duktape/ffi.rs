@@ -18,7 +18,7 @@ type Realloc =
     unsafe extern "C" fn(udata: *mut c_void, ptr: *mut c_void, size: usize) -> *mut c_void;
 type Free = unsafe extern "C" fn(udata: *mut c_void, ptr: *mut c_void);
 type Fatal = unsafe extern "C" fn(udata: *mut c_void, message: *const c_char);
-type Function = unsafe extern "C" fn(ctx: *mut RawContext) -> c_int;
+type NativeFunction = unsafe extern "C" fn(ctx: *mut RawContext) -> c_int;
 
 /// `duk_memory_functions`
 #[repr(C)]
@@ -78,8 +78,11 @@ unsafe extern "C" {
     pub fn duk_push_global_object(ctx: *mut RawContext);
     pub fn duk_push_buffer_raw(ctx: *mut RawContext, size: usize, flags: c_uint) -> *mut c_void;
     pub fn duk_config_buffer(ctx: *mut RawContext, index: c_int, ptr: *mut c_void, length: usize);
-    pub fn duk_push_c_function(ctx: *mut RawContext, function: Function, arguments: c_int)
-    -> c_int;
+    pub fn duk_push_c_function(
+        ctx: *mut RawContext,
+        function: NativeFunction,
+        arguments: c_int,
+    ) -> c_int;
     pub fn duk_set_magic(ctx: *mut RawContext, index: c_int, magic: c_int);
     pub fn duk_get_current_magic(ctx: *mut RawContext) -> c_int;
 

@@ -6,7 +6,7 @@ use super::XmlError;
 use super::syntax::Cursor;
 
 /// The text after the XML declaration, up to the first byte that cannot be read. Lines end in LF.
-pub struct Document<'a> {
+pub struct DecodedXml<'a> {
     pub(super) text: Cow<'a, str>,
     /// The line on which `text` starts.
     first_line: usize,
@@ -44,7 +44,7 @@ struct Declaration {
 
 const SAVE_AS_UTF8: &str = "save the file as UTF-8, and declare encoding=\"UTF-8\"";
 
-impl<'a> Document<'a> {
+impl<'a> DecodedXml<'a> {
     pub fn decode(bytes: &'a [u8]) -> Self {
         let bytes = bytes.strip_prefix(b"\xef\xbb\xbf").unwrap_or(bytes);
         let cut = |fault, is_end| Some(Truncation { fault, is_end });

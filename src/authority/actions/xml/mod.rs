@@ -15,7 +15,7 @@ use std::io::BufRead;
 use quick_xml::Reader;
 use quick_xml::events::Event;
 
-pub use decode::{Document, Lines};
+pub use decode::{DecodedXml, Lines};
 use doctype::Doctype;
 use entities::{Expansion, Reference};
 use syntax::Cursor;
@@ -43,7 +43,7 @@ impl XmlError {
     }
 
     fn malformed(cause: impl Into<String>) -> Self {
-        Self::new(cause, "mend the XML; `xmllint --noout FILE` checks it")
+        Self::new(cause, "fix the XML; `xmllint --noout FILE` checks it")
     }
 }
 
@@ -68,7 +68,7 @@ pub trait Handler {
     fn skim<'a>(&mut self, content: &'a str) -> &'a str;
 }
 
-impl Document<'_> {
+impl DecodedXml<'_> {
     /// Calls `handler` up to the end of the document, or to the first error and its offset.
     pub fn parse(&self, handler: &mut impl Handler) -> Result<(), (usize, XmlError)> {
         let mut cursor = Cursor(&self.text);

@@ -15,7 +15,7 @@ use crate::authority::uncertainty::{Uncertainty, UncertaintyKind};
 use crate::authority::version::Version;
 use crate::text::line_at;
 pub use built_ins::{NEWER_BUILT_INS, newer_members};
-use outline::{Outline, Parsed};
+use outline::{Outline, ParsedScript};
 
 /// Reports to the host what a running rule does that SpiderMonkey may do otherwise.
 pub const WATCH: &[u8] = include_bytes!("watch.js");
@@ -55,9 +55,9 @@ pub fn unportable_files(
     let parsed: Vec<_> = (scripts.iter().enumerate())
         .map(|(index, script)| outline::parse(&script.source, !syntax_errors.contains_key(&index)))
         .collect();
-    let outlines: Vec<_> = parsed.iter().map(Parsed::outline).collect();
+    let outlines: Vec<_> = parsed.iter().map(ParsedScript::outline).collect();
 
-    let examine = |(index, (script, parsed)): (usize, (&Script, &Parsed))| {
+    let examine = |(index, (script, parsed)): (usize, (&Script, &ParsedScript))| {
         let others = || {
             let all = outlines.iter().enumerate();
             all.filter_map(|(other, outline)| outline.filter(|_| other != index))
@@ -65,7 +65,7 @@ pub fn unportable_files(
         let while_loading = loaded.unportable.iter().find(|(at, ..)| *at == index);
         let error = syntax_errors.get(&index);
         let (line, reason) = match (error, &script.stopped, while_loading, parsed) {
-            (Some(_), .., Parsed::Invalid) if version.has_standard_syntax() => return None,
+            (Some(_), .., ParsedScript::Invalid) if version.has_standard_syntax() => return None,
             (Some(error), ..) => (
                 line_of_syntax_error(error),
                 format!("Duktape cannot parse the file: {error}"),
@@ -77,7 +77,7 @@ pub fn unportable_files(
                 let place = place.filter(|place| place.script == index);
                 (place.map(|place| place.line), reason.clone())
             }
-            (.., Parsed::Valid(outline)) => {
+            (.., ParsedScript::Valid(outline)) => {
                 let (offset, reason) = outline.unportable(others())?;
                 (Some(line_at(&script.source, offset)), reason)
             }

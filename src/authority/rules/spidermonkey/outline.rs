@@ -32,7 +32,7 @@ const DUKTAPE_GLOBALS: [&str; 6] = [
 const PARSER_STACK: usize = 128 << 20;
 const LONGEST_UNCHECKED_SOURCE: usize = 16 << 10;
 
-pub enum Parsed {
+pub enum ParsedScript {
     Valid(Outline),
     /// It is not JavaScript by today's standard.
     Invalid,
@@ -40,7 +40,7 @@ pub enum Parsed {
     Unknown,
 }
 
-impl Parsed {
+impl ParsedScript {
     pub fn outline(&self) -> Option<&Outline> {
         match self {
             Self::Valid(outline) => Some(outline),
@@ -49,20 +49,20 @@ impl Parsed {
     }
 }
 
-pub fn parse(source: &[u8], duktape_accepts: bool) -> Parsed {
+pub fn parse(source: &[u8], duktape_accepts: bool) -> ParsedScript {
     let is_bounded = duktape_accepts || source.len() <= LONGEST_UNCHECKED_SOURCE;
     let Some(text) = str::from_utf8(source).ok().filter(|_| is_bounded) else {
-        return Parsed::Unknown;
+        return ParsedScript::Unknown;
     };
     stacker::grow(PARSER_STACK, || {
         let allocator = Allocator::default();
         let parsed = Parser::new(&allocator, text, SourceType::cjs()).parse();
         if !parsed.errors.is_empty() {
-            return Parsed::Invalid;
+            return ParsedScript::Invalid;
         }
-        let mut reader = Reader::default();
+        let mut reader = OutlineReader::default();
         reader.visit_program(&parsed.program);
-        Parsed::Valid(reader.outline)
+        ParsedScript::Valid(reader.outline)
     })
 }
 
@@ -181,7 +181,7 @@ fn is_like_a_variable(constant: &Use, uses: &[Use]) -> bool {
 }
 
 #[derive(Default)]
-struct Reader {
+struct OutlineReader {
     outline: Outline,
     functions: Vec<Span>,
     /// The program, functions, blocks, loops and switches around the node.
@@ -190,7 +190,7 @@ struct Reader {
     constants: HashMap<u32, UseKind>,
 }
 
-impl Reader {
+impl OutlineReader {
     fn add(&mut self, name: &str, span: Span, kind: UseKind) {
         let uses = self.outline.uses.entry(name.to_owned()).or_default();
         uses.push(Use {
@@ -240,7 +240,7 @@ fn is_block(kind: AstKind) -> bool {
         )
 }
 
-impl<'a> Visit<'a> for Reader {
+impl<'a> Visit<'a> for OutlineReader {
     fn enter_node(&mut self, kind: AstKind<'a>) {
         let is_loading = self.functions.is_empty();
         match kind {

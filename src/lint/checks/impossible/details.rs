@@ -38,7 +38,7 @@ struct ValueTest<'a> {
 }
 
 /// Why a test fails.
-struct Mismatch {
+struct ImpossibleTest {
     severity: Severity,
     message: String,
     help: String,
@@ -48,7 +48,7 @@ struct Mismatch {
     asked: Option<String>,
 }
 
-impl Mismatch {
+impl ImpossibleTest {
     fn new(message: String, help: String, passed: Option<String>) -> Self {
         Self {
             severity: Severity::Warning,
@@ -240,7 +240,7 @@ fn unknown_key(context: &LintContext, usage: &Usage) -> Result<Option<Finding>> 
     Ok(Some(finding.with_outcome(witness.flatten())))
 }
 
-fn mismatch(context: &LintContext, usage: &Usage, test: &ValueTest) -> Option<Mismatch> {
+fn mismatch(context: &LintContext, usage: &Usage, test: &ValueTest) -> Option<ImpossibleTest> {
     let (space, key, text) = (context.space, usage.key, &test.text);
     let mut known = Vec::<(&Mechanism, &Detail)>::new();
     for (action, _) in &usage.actions {
@@ -279,7 +279,7 @@ fn mismatch(context: &LintContext, usage: &Usage, test: &ValueTest) -> Option<Mi
         };
         let verb = if test.is_literal { "is" } else { "matches" };
         let message = format!("{} passes no `{key}` that {verb} `{text}`", mechanism.name);
-        return Some(Mismatch::new(message, help, meant));
+        return Some(ImpossibleTest::new(message, help, meant));
     }
     match key {
         _ if !test.is_literal => None,
@@ -291,7 +291,7 @@ fn mismatch(context: &LintContext, usage: &Usage, test: &ValueTest) -> Option<Mi
             primary.filter(|it| !is_tested(it)).map(|primary| {
                 let message =
                     format!("`{text}` is an alias, and systemd passes the unit's primary name");
-                Mismatch::new(message, format!("write `{primary}`"), Some(primary))
+                ImpossibleTest::new(message, format!("write `{primary}`"), Some(primary))
             })
         }
         "program" | "command_line" if mechanism.is_pkexec() => {
@@ -320,7 +320,7 @@ fn under_another_action(
     usage: &Usage,
     program: &str,
     first_argument: Option<&str>,
-) -> Option<Mismatch> {
+) -> Option<ImpossibleTest> {
     let arguments = Vec::from_iter(first_argument.map(str::to_owned));
     let is_for = |id: &str| usage.actions.iter().any(|(action, _)| action.id == id);
     if !is_for(pkexec::ACTION) || !context.is_installed(pkexec::ACTION) {
@@ -330,9 +330,9 @@ fn under_another_action(
         .ok()?
         .action
         .id;
-    (!is_for(asked)).then(|| Mismatch {
+    (!is_for(asked)).then(|| ImpossibleTest {
         asked: Some(asked.clone()),
-        ..Mismatch::new(
+        ..ImpossibleTest::new(
             format!("pkexec asks for {program} under {asked}, whose exec.path annotation names it, and not under {}", pkexec::ACTION),
             format!("name {asked} as the action"),
             None,
@@ -345,23 +345,23 @@ fn through_a_link(
     context: &LintContext,
     program: &str,
     is_tested: impl Fn(&str) -> bool,
-) -> Option<Mismatch> {
+) -> Option<ImpossibleTest> {
     let real = pkexec::real_path(context.authority.root(), program)
         .ok()
         .flatten();
     let real = real.filter(|it| it != program && !is_tested(it))?;
     Some(
         match context.authority.version().passes_real_program_path() {
-            true => Mismatch::new(
+            true => ImpossibleTest::new(
                 format!("pkexec passes the real path as `program`, which for {program} is {real}"),
                 format!(
                     "write `{real}`, or test `command_line`, which keeps the path as it was typed"
                 ),
                 Some(real),
             ),
-            false => Mismatch {
+            false => ImpossibleTest {
                 severity: Severity::Note,
-                ..Mismatch::new(
+                ..ImpossibleTest::new(
                     format!(
                         "{program} will stop matching with polkit 127, whose pkexec passes the real path, {real}"
                     ),
@@ -378,7 +378,7 @@ fn describe(
     context: &LintContext,
     usage: &Usage,
     test: &ValueTest,
-    mismatch: Mismatch,
+    mismatch: ImpossibleTest,
 ) -> Result<Finding> {
     let space = context.space;
     let meant = usage.actions.iter().find_map(|(action, answers)| {

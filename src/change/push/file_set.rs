@@ -69,13 +69,13 @@ pub(super) fn plain_name_help() -> String {
 }
 
 /// All files of one kind that a host is to have from a push.
-pub struct Parcel {
+pub struct FileSet {
     pub kind: Kind,
     /// By their path on the host.
     pub files: BTreeMap<PathBuf, Vec<u8>>,
 }
 
-impl Parcel {
+impl FileSet {
     /// Reads a directory named on the command line. Whatever is in it must be of `kind`, as a file
     /// that was passed over would be removed from the host. Only the likes of `.gitkeep` may stay.
     pub fn read(root: &Root, kind: Kind, operand: &Path) -> Result<Self> {
