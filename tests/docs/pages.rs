@@ -40,7 +40,7 @@ fn blocks(page: &str) -> Vec<Block<'_>> {
         Block {
             language,
             content,
-            file: name.filter(|name| name.contains('.')),
+            file: name.filter(|name| name.contains('.') || name.starts_with("/etc/")),
         }
     });
     blocks.collect()

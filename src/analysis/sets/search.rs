@@ -164,7 +164,7 @@ impl Space {
     fn request(&self, path: Path) -> Request {
         let mut request = Request::new(Session::Active);
         let (mut local, mut active) = (true, true);
-        let mut other_name = None;
+        let (mut other_name, mut order) = (None, Vec::new());
         for (input, value) in path {
             let text = match &value {
                 Assignment::Text(text) | Assignment::Other(text) => Some(text.to_string()),
@@ -193,17 +193,7 @@ impl Space {
                 (Input::Netgroup(name), Assignment::Flag(true)) => {
                     request.netgroups.insert(name.to_string());
                 }
-                (Input::Precedes(pair), Assignment::Flag(precedes)) => {
-                    let groups = &mut request.groups;
-                    let place =
-                        |of: &super::Groups| groups.iter().position(|name| of.contains(name));
-                    if let [Some(first), Some(second)] = pair.each_ref().map(place)
-                        && (first < second) != precedes
-                    {
-                        let later = groups.remove(first.max(second));
-                        groups.insert(first.min(second), later);
-                    }
-                }
+                (Input::Precedes(pair), Assignment::Flag(precedes)) => order.push((pair, precedes)),
                 (Input::Relation(relation), Assignment::Flag(true)) => {
                     let other = match &relation.other {
                         Input::Detail(key) => {
@@ -223,6 +213,17 @@ impl Space {
         }
         let mut seen = rustc_hash::FxHashSet::default();
         request.groups.retain(|name| seen.insert(name.clone()));
+        // Ordering one pair can undo another, so it takes as many rounds as there are pairs.
+        for (pair, precedes) in order.iter().cycle().take(order.len().pow(2)) {
+            let groups = &mut request.groups;
+            let place = |of: &super::Groups| groups.iter().position(|name| of.contains(name));
+            if let [Some(first), Some(second)] = pair.each_ref().map(place)
+                && (first < second) != *precedes
+            {
+                let later = groups.remove(first.max(second));
+                groups.insert(first.min(second), later);
+            }
+        }
         request.session = match (local, active) {
             (true, true) => Session::Active,
             (true, false) => Session::Inactive,

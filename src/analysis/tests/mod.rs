@@ -89,10 +89,11 @@ fn agree(authority: &Authority, requests: &[Request], context: &str) -> usize {
             .zip(&examples)
             .zip(decide(&analysis, action, &examples))
         {
+            // These inputs are not independent of the others, so an example may be impossible.
             let is_related = space
                 .inputs_of(&both)
                 .iter()
-                .any(|it| matches!(it, super::Input::Relation(_)));
+                .any(|it| matches!(it, super::Input::Relation(_) | super::Input::Precedes(_)));
             let confirmed = decision
                 .result()
                 .is_none_or(|result| result == outcome.result);
