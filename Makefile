@@ -71,7 +71,7 @@ $(foreach f,$(wildcard packaging/systemd/*.path packaging/systemd/*.service),$(c
 $(call $1,copy,packaging/systemd/$(drop_in),$(UNITDIR)/$(drop_in))
 $(foreach f,$(wildcard packaging/systemd/*.preset),$(call $1,copy,$f,$(PRESETDIR)/$(notdir $f)))
 $(foreach s,1 5 8,$(foreach f,$(wildcard docs/man/*.$s.md),$(call $1,manual,$f,$(MANDIR)/man$s/$(basename $(notdir $f)))))
-$(foreach f,$(wildcard README.md docs/*/*.md docs/*/*.png),$(call $1,copy,$f,$(own_doc)/$f))
+$(foreach f,$(wildcard README.md CONTRIBUTING.md SECURITY.md docs/*/*.md docs/*/*.png),$(call $1,copy,$f,$(own_doc)/$f))
 $(foreach p,$(commands),$(call $1,completions,bash $p,$(BASHDIR)/$p))
 $(foreach p,$(commands),$(call $1,completions,zsh $p,$(ZSHDIR)/_$p))
 $(foreach p,$(commands),$(call $1,completions,fish $p,$(FISHDIR)/$p.fish))

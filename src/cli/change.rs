@@ -76,7 +76,7 @@ impl Reporting<'_> {
         let differs = plan.changes_anything() || (!is_carried_out && plan.rules_differ());
         match plan.policy() {
             Some(_) => differs || self.even_if_unchanged,
-            None => differs && self.diff != DiffForm::None,
+            None => differs,
         }
     }
 

@@ -7,9 +7,10 @@ use super::change::ChangeArgs;
 use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
+use crate::mechanism::Mechanism;
 use crate::model::Field;
 use crate::profile::edit::{LocalFile, Placement, is_stricter};
-use crate::profile::{Administrators, Entry, Statement, syntax};
+use crate::profile::{Administrators, Alternative, Condition, Entry, Statement, resolve, syntax};
 use crate::text::{count, shell_word};
 
 /// How many exceptions one message lists, unless this is a dry run.
@@ -77,11 +78,15 @@ fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Ex
     let make = || {
         let before = LocalFile::open(&context.root)?;
         let mut local = before.clone();
-        let outcome = local.set(statement)?;
+        let mut outcome = local.set(statement)?;
+        outcome
+            .overridden
+            .extend(lifted_for_identity(context, statement));
         let is_changed = local.content() != before.content();
         let mut found = Vec::new();
         if is_changed {
             found = describe(statement, &outcome, args.change.dry_run);
+            found.extend(impossible_conditions(statement));
         }
         let has_implying = is_changed && !local.implying(statement).is_empty();
         if args.with_implying {
@@ -106,15 +111,75 @@ fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Ex
     Ok(exit)
 }
 
+/// The administrator's lines for everybody with conditions, such as a ban on USB storage, that
+/// `statement` lifts for its user or group; each as the line that would keep it for them.
+fn lifted_for_identity(context: &Context, statement: &Statement) -> Vec<Entry> {
+    let is_broad = statement.identity.is_some() && statement.conditions.is_empty();
+    let Some(policy) = is_broad.then(|| resolve(&context.root).ok()).flatten() else {
+        return Vec::new();
+    };
+    let is_lifted = |entry: &&Entry| {
+        entry.identity.is_none()
+            && !entry.conditions.is_empty()
+            && entry.action.overlaps(&statement.action)
+            && lifts(statement, entry)
+    };
+    let narrowed = |entry: &Entry| {
+        let mut kept = entry.clone();
+        kept.statement.identity.clone_from(&statement.identity);
+        if entry.action.covers(&statement.action) {
+            kept.statement.action = statement.action.clone();
+        }
+        kept
+    };
+    let lifted = policy.local_entries().filter(is_lifted).map(narrowed);
+    lifted
+        .filter(|kept| !policy.local_entries().any(|it| it.is_about(kept)))
+        .collect()
+}
+
+/// Whether `statement` gives more than `entry` in some field.
+fn lifts(statement: &Statement, entry: &Entry) -> bool {
+    Field::ALL.into_iter().any(|field| {
+        let old = entry.values.get(field);
+        old.result().is_some() && is_stricter(old, statement.values.get(field))
+    })
+}
+
+/// Warnings for conditions that, by the catalogue, no check of the action can meet.
+fn impossible_conditions(statement: &Statement) -> Vec<Diagnostic> {
+    let is_narrow = !statement.conditions.is_empty() && !statement.action.is_glob();
+    let Some(mechanism) = is_narrow
+        .then(|| Mechanism::of_id(statement.action.as_str()))
+        .flatten()
+    else {
+        return Vec::new();
+    };
+    let is_impossible = |condition: &&Condition| {
+        let is_foreign = |value: &Alternative| {
+            matches!((value, mechanism.detail(&condition.key)),
+            (Alternative::Literal(value), Some(detail)) if !detail.may_be(value))
+        };
+        !mechanism.may_pass(&condition.key) || condition.alternatives.iter().all(is_foreign)
+    };
+    let warning = |condition| {
+        let message = format!(
+            "`{condition}` can never match: {} does not pass that with this action",
+            mechanism.name
+        );
+        Diagnostic::warning(message).help("`polkit-privs actions --verbose ACTION` lists its details, and `polkit-privs lint` suggests a fix")
+    };
+    statement
+        .conditions
+        .iter()
+        .filter(is_impossible)
+        .map(warning)
+        .collect()
+}
+
 /// What the user should know of the lines that are more specific than `statement`.
 fn describe(statement: &Statement, outcome: &Placement, lists_all: bool) -> Vec<Diagnostic> {
-    let is_lifted = |entry: &&Entry| {
-        let mut fields = Field::ALL.into_iter();
-        fields.any(|field| {
-            let old = entry.values.get(field);
-            old.result().is_some() && is_stricter(old, statement.values.get(field))
-        })
-    };
+    let is_lifted = |entry: &&Entry| lifts(statement, entry);
     let (lifted, narrowed): (Vec<_>, Vec<_>) = outcome.overridden.iter().partition(is_lifted);
     let keep: fn(&Entry) -> String =
         |entry: &Entry| format!("polkit-privs set {} {:#}", arguments(entry), entry.values);

@@ -90,6 +90,7 @@ impl Named {
     pub fn members(&self) -> impl Iterator<Item = Account> {
         let member = |identity| Subject::for_identity(Some(identity), Session::None);
         self.memberships.iter().map(member).map(|it| Account {
+            alias: None,
             name: it.user,
             uid: None,
             groups: it.groups,

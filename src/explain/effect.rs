@@ -292,7 +292,20 @@ impl IneffectiveEntry<'_> {
                     .unwrap_or_default();
                 (
                     format!("this host has no {identity}, so the line is for nobody"),
-                    "check the name, or create the account".to_owned(),
+                    entry
+                        .identity
+                        .as_ref()
+                        .and_then(|it| authority.accounts().of_another_kind(it))
+                        .map_or_else(
+                            || "check the name, or create the account".to_owned(),
+                            |other| {
+                                format!(
+                                    "`{}` is a {} here: name `{other}`",
+                                    other.name,
+                                    other.kind.noun()
+                                )
+                            },
+                        ),
                 )
             }
             Cause::Root if authority.version().can_check_root() => (

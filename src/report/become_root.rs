@@ -47,7 +47,10 @@ pub fn markup(answer: &WhoCan) -> String {
             Escaped(listing(&ids, "and", MOST_NAMED))
         )
     });
-    grants + &undetermined + &administrators
+    let second_roots = each(answer.second_roots_in_words(), |it| {
+        format!("<p>{}</p>\n", Escaped(it))
+    });
+    second_roots + &grants + &undetermined + &administrators
 }
 
 fn table<const N: usize>(id: &str, titles: [&str; N], rows: String) -> String {

@@ -239,3 +239,54 @@ fn nothing_is_undetermined_in_debians_packages() {
         assert_eq!(diff["undetermined"], serde_json::json!([]));
     }
 }
+
+#[test]
+fn an_account_that_gets_uid_0_is_a_change_and_is_root() {
+    let (tree, image) = (Tree::applied(""), Tree::applied(""));
+    image.add_user("toor", 0);
+    let compare = |old: &Tree, new: &Tree| {
+        old.privs(&[
+            "diff",
+            "--fail-on",
+            "looser",
+            "--against",
+            new.root().to_str().unwrap(),
+        ])
+    };
+    compare(&tree, &image)
+        .exits(3)
+        .stdout_has("yes  for user toor, whose account differs")
+        .stdout_lacks("Undetermined");
+    compare(&image, &tree).succeeds().stdout_has("Stricter");
+    image
+        .privs(&["who-can", "--become-root"])
+        .stdout_has("uid 0: toor");
+}
+
+#[test]
+fn a_program_that_moves_to_another_action_is_not_called_no_change() {
+    let (tree, image) = (Tree::applied(""), Tree::applied(""));
+    let shell = "<annotate key='org.freedesktop.policykit.exec.path'>/bin/sh</annotate>";
+    for (tree, annotation) in [(&tree, ""), (&image, shell)] {
+        let policy = format!(
+            "<policyconfig><action id='org.example.tool'>{annotation}</action></policyconfig>"
+        );
+        tree.write("/usr/share/polkit-1/actions/tool.policy", policy);
+    }
+    tree.privs(&["diff", "--against", image.root().to_str().unwrap()])
+        .exits(4)
+        .stdout_has("exec.path");
+}
+
+#[test]
+fn todays_accounts_are_tried_on_a_test_that_is_not_modelled() {
+    let (tree, image) = (Tree::applied(""), Tree::applied(""));
+    image.rules(
+        "10-odd.rules",
+        "polkit.addRule(function (a, s) { if (s.user.replace('pl', '') == 'ain') return 'yes'; });",
+    );
+    tree.privs(&["diff", "--against", image.root().to_str().unwrap()])
+        .exits(3)
+        .stdout_has("such as that of user plain")
+        .stdout_has("Undetermined");
+}

@@ -199,3 +199,28 @@ fn a_grant_that_only_a_member_of_two_groups_has_is_found_and_taken_without_loose
         .stdout_has("0 actions looser")
         .stderr_is_empty();
 }
+
+#[test]
+fn a_grant_to_a_group_names_the_ban_that_it_lifts_until_that_is_kept() {
+    let tree = Tree::applied(&format!("{MOUNT} bus=usb no\n"));
+    let grant = |value| {
+        tree.privs(&["set", "-q", "unix-group:staff", MOUNT, value])
+            .succeeds()
+    };
+    grant("yes").stderr_has(&format!(
+        "polkit-privs set unix-group:staff {MOUNT} bus=usb no"
+    ));
+    tree.privs(&["set", "unix-group:staff", MOUNT, "bus=usb", "no"])
+        .succeeds();
+    grant("auth_self").stderr_is_empty();
+}
+
+#[test]
+fn a_condition_that_cannot_match_and_an_account_of_the_other_kind_get_a_warning() {
+    let tree = Tree::applied("");
+    let set = |words: &[&str]| tree.privs(&[&["set"], words].concat()).succeeds();
+    const UNITS: &str = "org.freedesktop.systemd1.manage-units";
+    set(&[UNITS, "unit=web", "verb=restart", "yes"]).stderr_has("`unit=web` can never match");
+    set(&[UNITS, "unit=web.service", "verb=restart", "yes"]).stderr_lacks("never match");
+    set(&["unix-user:staff", MOUNT, "no"]).stderr_has("name `unix-group:staff`");
+}

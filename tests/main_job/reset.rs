@@ -21,6 +21,7 @@ fn reset_restores_upstream_and_says_how_to_go_on() {
     tree.assert_unchanged(&before);
     tree.privs(&["reset"])
         .succeeds()
+        .stdout_has("2 actions looser")
         .stdout_has("run set_polkit_default_privs")
         .stdout_has("CHECK_POLKIT_PRIVS=\"no\"");
     assert_eq!(tree.changes_since(&before), [GENERATED]);

@@ -1,6 +1,6 @@
 //! The users whom a comparison has to take one by one.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::{Change, Comparison};
 use crate::analysis::sets::{Account, AccountIndex};
@@ -43,9 +43,17 @@ impl Comparison<'_> {
         }
         let mut pairs = BTreeMap::<_, [Account; 2]>::new();
         for (is_new, side) in [(false, &self.old), (true, &self.new)] {
-            for account in side.accounts()? {
+            let mut seen = BTreeSet::new();
+            for user in side.authority.accounts().users() {
+                if user.name == "root" || !seen.insert(user.name.clone()) {
+                    continue;
+                }
+                let account = match user.uid {
+                    0 => named(&user.name, Some(0)),
+                    _ => side.account(&user)?,
+                };
                 let [before, after] = pairs
-                    .entry(account.name.clone())
+                    .entry(user.name)
                     .or_insert_with_key(|name| [named(name, None), named(name, None)]);
                 *(if is_new { after } else { before }) = account;
             }
@@ -77,6 +85,7 @@ impl Comparison<'_> {
 fn named(name: &str, uid: Option<u32>) -> Account {
     Account {
         name: name.to_owned(),
+        alias: None,
         uid,
         groups: Vec::new(),
         netgroups: Default::default(),

@@ -7,14 +7,17 @@ use rustc_hash::FxHashMap;
 use super::comparison::Standing;
 use super::{Change, Comparison, Direction, OpenQuestion, Transition};
 use crate::analysis::administrators::Administrator;
-use crate::analysis::sets::{Account, Condition, Diagram, Input, Request, Set, Undetermined};
+use crate::analysis::sets::{
+    Account, Cause, Condition, Diagram, Input, Request, Set, Undetermined,
+};
 use crate::authority::Depth;
 use crate::error::Result;
+use crate::mechanism::pkexec::PATH_ANNOTATION;
 use crate::model::{IdentityKind, Session};
 use crate::text::listing;
 
-/// Accounts that are tried on a helper, under `--allow-spawn`.
-const MOST_TRIED: usize = 100;
+/// Login accounts that are tried on what is undetermined, and under `--allow-spawn` on a helper.
+const MOST_TRIED: usize = 20;
 
 /// Changes, each with the id of its action.
 type Changes<'a> = Vec<(&'a str, Change)>;
@@ -35,6 +38,7 @@ pub(super) struct Collector<'c, 'a> {
     conditions: FxHashMap<Set, Result<Rc<[Condition]>, Undetermined>>,
     claims: Vec<UnconfirmedChange<'a>>,
     open: Vec<OpenQuestion>,
+    accounts_to_try: Option<Rc<[Account]>>,
 }
 
 impl<'c, 'a> Collector<'c, 'a> {
@@ -44,6 +48,37 @@ impl<'c, 'a> Collector<'c, 'a> {
             conditions: FxHashMap::default(),
             claims: Vec::new(),
             open: Vec::new(),
+            accounts_to_try: None,
+        }
+    }
+
+    fn accounts_to_try(&mut self) -> Result<Rc<[Account]>> {
+        if let Some(known) = &self.accounts_to_try {
+            return Ok(known.clone());
+        }
+        let side = &self.comparison.new;
+        let users = side.authority.accounts().login_accounts();
+        let accounts = users.iter().take(MOST_TRIED).map(|user| side.account(user));
+        Ok(self
+            .accounts_to_try
+            .insert(accounts.collect::<Result<_>>()?)
+            .clone())
+    }
+
+    /// pkexec asks under the action whose `exec.path` names the program, so a change of that moves
+    /// a program between actions although no decision changes.
+    pub fn add_moved_program(&mut self, id: &str) {
+        let sides = [&self.comparison.old, &self.comparison.new];
+        let [Some(old), Some(new)] = sides.map(|side| side.authority.actions().get(id)) else {
+            return;
+        };
+        if old.annotation(PATH_ANNOTATION) != new.annotation(PATH_ANNOTATION) {
+            let what = "the change of this action's `exec.path`, by which pkexec picks the action for a program";
+            let reason = Undetermined {
+                location: Some(new.location.clone()),
+                cause: Cause::NotModelled(what.to_owned()),
+            };
+            self.leave_open(id, reason, true);
         }
     }
 
@@ -72,7 +107,7 @@ impl<'c, 'a> Collector<'c, 'a> {
     ) -> Result<()> {
         let space = self.comparison.space();
         if transitions.is_too_large() {
-            self.leave_open(id, crate::analysis::Cause::Bound.into(), true);
+            self.leave_open(id, Cause::Bound.into(), true);
             return Ok(());
         }
         for transition in transitions.values().iter().flatten() {
@@ -106,14 +141,17 @@ impl<'c, 'a> Collector<'c, 'a> {
             };
             let reason = match (unknown, &example) {
                 (Some(&Administrator::Unknown(term)), _) => space.reason(term),
-                (_, Ok(example)) => example
-                    .as_ref()
-                    .map_or(crate::analysis::Cause::Bound.into(), Request::doubt),
+                (_, Ok(example)) => example.as_ref().map_or(Cause::Bound.into(), Request::doubt),
                 (_, Err(reason)) => reason.clone(),
             };
             let mut tries = Vec::from_iter(example.ok().flatten());
-            if self.comparison.new.authority.options().allow_spawn && accounts.is_none() {
-                for account in self.comparison.new.accounts()?.iter().take(MOST_TRIED) {
+            let can_be_run = match reason.cause {
+                Cause::Helper(_) => self.comparison.new.authority.options().allow_spawn,
+                Cause::NotModelled(_) => true,
+                _ => false,
+            };
+            if can_be_run && accounts.is_none() {
+                for account in self.accounts_to_try()?.iter() {
                     let own = space.example(space.set_for_account(doubtful, account));
                     tries.extend(own.ok().flatten().map(|request| request.made_by(account)));
                 }
@@ -134,10 +172,15 @@ impl<'c, 'a> Collector<'c, 'a> {
         accounts: Option<&[Account; 2]>,
     ) -> Result<()> {
         match accounts {
-            Some([_, account]) => {
+            Some([before, account]) => {
+                let name = account
+                    .alias
+                    .as_ref()
+                    .or(before.alias.as_ref())
+                    .unwrap_or(&account.name);
                 condition.example = condition.example.made_by(account);
-                condition.who = account.name.clone();
-                condition.user = Some(account.name.clone());
+                condition.who = name.clone();
+                condition.user = Some(name.clone());
             }
             None => self.prefer_real_account(&mut condition)?,
         }
@@ -348,9 +391,7 @@ fn merge_accounts(changes: Changes) -> Changes {
     let name = |(id, mut change, names): (_, Change, Vec<String>)| {
         match &names[..] {
             [] => {}
-            [name] if change.condition.example.uid == Some(0) => {
-                change.condition.who = format!("user {name}")
-            }
+            [name] if name == "root" => change.condition.who = format!("user {name}"),
             [name] => change.condition.who = format!("user {name}, whose account differs"),
             _ => {
                 change.condition.who =
@@ -406,6 +447,9 @@ impl Comparison<'_> {
         }
         move |pair| {
             tests_user
+                || pair
+                    .iter()
+                    .any(|it| it.is_second_root() || it.alias.is_some())
                 || pair.iter().any(|it| {
                     it.groups
                         .first()

@@ -89,6 +89,7 @@ impl Diff {
             (comparison.changed_accounts()?, Collector::new(comparison));
         for (id, transitions) in &general {
             collector.add(id, transitions, None)?;
+            collector.add_moved_program(id);
             let matters = (!accounts.is_empty()).then(|| comparison.depends_on(id));
             for pair in accounts
                 .iter()

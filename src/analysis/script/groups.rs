@@ -9,7 +9,7 @@ use std::rc::Rc;
 use super::heap::{Class, Journal, latest};
 use super::machine::{Departure, Jump, Machine, Observation};
 use super::value::{Quantity, Value, Values};
-use crate::analysis::sets::{Cause, Input, Set, Text};
+use crate::analysis::sets::{Cause, Containment, Input, Set, Text};
 
 const ORDER: &str = "a loop that depends on the order or the number of the user's groups";
 
@@ -193,14 +193,36 @@ impl Machine<'_> {
                 });
                 Value::Groups(kept).into()
             }
-            ("join" | "toString", _) if first.is_primitive() => self
-                .unknown_string("the user's groups as one string", &[&whole, first], name)
-                .into(),
+            ("join" | "toString", _) if first.is_primitive() => {
+                let joined =
+                    self.unknown_string("the user's groups as one string", &[&whole, first], name);
+                let separator = match first {
+                    _ if name == "toString" => Some(","),
+                    Value::Undefined => Some(","),
+                    other => other.as_str().filter(|it| !it.is_empty()),
+                };
+                self.run
+                    .joined_groups
+                    .extend(separator.map(|it| (joined.clone(), groups, it.into())));
+                joined.into()
+            }
             ("push" | "pop" | "shift" | "unshift" | "splice" | "sort" | "reverse", _) => {
                 self.tamper()
             }
             _ => self.not_modelled(format!("`{name}` on the user's groups")),
         }
+    }
+
+    /// The requests for which `text` contains `part`, if that is the user's groups joined into one
+    /// string and `part` cannot reach from one name into the next.
+    pub fn joined_groups_contain(&self, text: &Text, part: &str) -> Option<Set> {
+        let mut all = self.run.joined_groups.iter();
+        let (_, groups, separator) =
+            all.find(|(joined, ..)| matches!(joined, Value::Text(it) if it == text))?;
+        (!part.is_empty() && !part.contains(|c| separator.contains(c))).then_some(())?;
+        let pattern = self.space.holding(Containment::Contains, part)?;
+        let names = self.space.matches(Input::EachGroup, &pattern);
+        Some(self.space.for_some_group(self.space.and(*groups, names)))
     }
 
     /// The requests of users who have the string `name` among `groups`.

@@ -128,6 +128,8 @@ pub struct Run {
     /// How many comparisons it has made of a number without an upper bound.
     pub open_comparisons: usize,
     pub is_in_group_loop: bool,
+    /// The strings that the user's groups were joined into, with those groups and the separator.
+    pub joined_groups: Vec<(Value, Set, Rc<str>)>,
 }
 
 impl Machine<'_> {

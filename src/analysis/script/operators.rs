@@ -495,6 +495,12 @@ impl Machine<'_> {
     /// The requests for which `quantity` is less than `bound`; `None` if that is not modelled.
     pub fn is_below(&mut self, quantity: &Quantity, bound: i64) -> Option<Set> {
         let space = self.space;
+        if let (Quantity::FirstIndex(text, part) | Quantity::LastIndex(text, part), 0) =
+            (quantity, bound)
+            && let Some(contains) = self.joined_groups_contain(text, part)
+        {
+            return Some(space.not(contains));
+        }
         let test = |text: &Text, regex: String, verbs: [&str; 2], object: String| {
             text.matches(space, space.regex(&format!("(?s){regex}"), verbs, &object)?)
         };

@@ -50,6 +50,12 @@ impl Regex {
         }
     }
 
+    /// Its source, if that is a name without any special character or flag.
+    pub fn as_word(&self) -> Option<&str> {
+        let is_plain = |c: char| c.is_ascii_alphanumeric() || "-_".contains(c);
+        (self.flags.is_empty() && self.source.chars().all(is_plain)).then_some(&self.source)
+    }
+
     pub fn is_global(&self) -> bool {
         self.flags.contains('g')
     }

@@ -116,6 +116,12 @@ impl Machine<'_> {
 
     /// The requests for which the string `this` holds the string `part` in that way.
     fn holds(&mut self, this: &Value, comparison: Containment, part: &Value) -> Set {
+        if let (Value::Text(text), Containment::Contains, Some(part)) =
+            (this, comparison, part.as_str())
+            && let Some(contains) = self.joined_groups_contain(text, part)
+        {
+            return contains;
+        }
         let known = match (this, part) {
             (Value::String(text), Value::String(part)) => Some(comparison.holds(text, part).into()),
             (Value::Text(text), Value::String(part)) => {
@@ -263,6 +269,11 @@ impl Machine<'_> {
 
     /// The requests for which `regex` finds a match in the string `this`, or at its start.
     fn matches(&mut self, regex: &Regex, this: &Value, at_start: bool) -> Set {
+        if let (Value::Text(text), Some(word), false) = (this, regex.as_word(), at_start)
+            && let Some(contains) = self.joined_groups_contain(text, word)
+        {
+            return contains;
+        }
         let source = regex.translated.as_ref().map(|it| {
             if at_start {
                 format!("^(?:{it})")

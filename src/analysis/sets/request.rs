@@ -75,7 +75,7 @@ impl Request {
             system_unit: self.system_unit.clone(),
             no_new_privileges: self.no_new_privileges,
             details: self.details.clone(),
-            always_check: self.uid == Some(0),
+            always_check: self.uid == Some(0) && user == "root",
             ..plain
         }
     }
@@ -211,6 +211,8 @@ impl fmt::Display for Request {
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Account {
     pub name: String,
+    /// The account's own name, if polkitd knows its uid by `name`, that of an earlier account.
+    pub alias: Option<String>,
     /// `None` for a name that has no account.
     pub uid: Option<u32>,
     /// The primary group first.
@@ -223,6 +225,7 @@ impl Account {
     fn of(subject: &Subject) -> Self {
         Self {
             name: subject.user.clone(),
+            alias: subject.alias.clone(),
             uid: subject.uid,
             groups: subject.groups.clone(),
             netgroups: subject.netgroups.iter().cloned().collect(),
@@ -235,6 +238,11 @@ impl Account {
         let is_member = |name: &&String| accounts.is_in_netgroup(subject, name);
         (account.netgroups).extend(netgroups.iter().filter(is_member).cloned());
         account
+    }
+
+    /// Whether it is another account with root's uid, which is authorized for everything.
+    pub fn is_second_root(&self) -> bool {
+        self.uid == Some(0) && self.name != "root"
     }
 
     /// How it answers a test; `None` for one that is not about who asks.

@@ -21,6 +21,8 @@ const TESTS: &[&str] = &[
     "['{group}', '{group}', '{group}'].filter(subject.isInGroup, subject).length >= 2",
     "inAny(subject, ['{group}', '{group}'])",
     "hasGroup(subject, '{group}')",
+    "subject.groups.join(' ').indexOf('{group}') {found}",
+    "String(subject.groups).match('ea') || (subject.groups + '').includes('{group}')",
     "subject.isInNetGroup('lab')",
     "subject.local",
     "subject.active",

@@ -91,12 +91,17 @@ impl<D> Review<D> {
         if plan.rules_differ() {
             self.counts = has_actions.then(|| comparison.counts(&ids)).transpose()?;
         }
-        if let Some((policy, concerns)) = policy.zip(scope.concerns) {
+        if scope.concerns.is_some() {
             self.warnings
                 .extend(site_rules::warnings(&comparison, &ids)?);
-            let known = missing_units::warnings(&after, scope.options, policy);
-            self.warnings
-                .extend(root_grants::warnings(&comparison, &ids, &known)?);
+            let known = policy.map(|it| missing_units::warnings(&after, scope.options, it));
+            self.warnings.extend(root_grants::warnings(
+                &comparison,
+                &ids,
+                &known.unwrap_or_default(),
+            )?);
+        }
+        if let Some((policy, concerns)) = policy.zip(scope.concerns) {
             if let Some(line) = &policy.administrators {
                 self.warnings.extend(administrators_warnings(&new, line)?);
             }

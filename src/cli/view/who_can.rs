@@ -29,6 +29,8 @@ pub struct WhoCanJson<'a> {
     grants: Vec<GrantJson<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     administrators: Option<Vec<Value>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    uid_0: Option<&'a [String]>,
     undetermined: Vec<Map<String, Value>>,
     nobody: Vec<&'a str>,
 }
@@ -66,6 +68,11 @@ impl<'a> WhoCanView<'a> {
             Scope::Root => {}
             Scope::All => blocks.extend(self.without_grants()),
         }
+        blocks.extend(
+            self.answer
+                .second_roots_in_words()
+                .map(|it| paragraph(0, BOLD, &it)),
+        );
         blocks.extend(self.administrators());
         blocks.extend(self.undetermined());
         blocks.join("\n")
@@ -215,6 +222,7 @@ impl<'a> WhoCanView<'a> {
             administrators: (self.scope == Scope::Root)
                 .then(|| self.answer.administrators.iter().map(group).collect()),
             undetermined,
+            uid_0: (self.scope == Scope::Root).then_some(&self.answer.second_roots),
             nobody: self.nobody(),
         }
     }

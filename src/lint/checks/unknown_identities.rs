@@ -198,9 +198,11 @@ fn is_number(identity: &Identity) -> bool {
 }
 
 fn help(context: &LintContext, Identity { kind, name }: &Identity, is_rule: bool) -> String {
-    let is_known = |other: &Identity| context.authority.accounts().knows(other).unwrap_or(false);
-    let others = IdentityKind::ALL.map(|kind| Identity::new(kind, name));
-    if let Some(other) = others.iter().find(|it| it.kind != *kind && is_known(it)) {
+    if let Some(other) = context
+        .authority
+        .accounts()
+        .of_another_kind(&Identity::new(*kind, name))
+    {
         let test = match other.kind {
             _ if !is_rule => String::new(),
             IdentityKind::User => format!(", or test `subject.user == \"{name}\"`"),

@@ -37,6 +37,8 @@ pub struct WhoCan<'a> {
     pub actions: Vec<ActionGrants<'a>>,
     /// Under [`Scope::Root`], those whose password allows a request that amounts to root.
     pub administrators: Vec<AdministratorGroup<'a>>,
+    /// Under [`Scope::Root`], the accounts besides root that have uid 0.
+    pub second_roots: Vec<String>,
     /// How many accounts the host lists, without root's.
     pub account_count: usize,
 }
@@ -136,6 +138,12 @@ impl<'a> WhoCan<'a> {
                 "No grant that amounts to root was found, but there may be one in what is undetermined."
             }
         }
+    }
+
+    /// The sentence on [`WhoCan::second_roots`], if there are any.
+    pub fn second_roots_in_words(&self) -> Option<String> {
+        let names = listing(&self.second_roots, "and", MOST_NAMED);
+        (!names.is_empty()).then(|| format!("Root already, by having uid 0: {names}"))
     }
 
     /// "ann and bob", "all 40 accounts", "no account".

@@ -60,6 +60,10 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             actions: found,
             administrators: administrators.finish(accounts.all())?,
             account_count: accounts.all().len(),
+            second_roots: match self.host {
+                Some(_) => analysis.authority.accounts().second_roots(),
+                None => Vec::new(),
+            },
         })
     }
 

@@ -187,6 +187,19 @@ impl Accounts {
             || !subject.has_no_other_netgroups && self.in_netgroup(&subject.user, netgroup)
     }
 
+    /// The user, group or netgroup of the same name that exists in place of `identity`.
+    pub fn of_another_kind(&self, identity: &Identity) -> Option<Identity> {
+        let others = IdentityKind::ALL.map(|kind| Identity::new(kind, &identity.name));
+        (others.into_iter()).find(|it| it != identity && self.knows(it).unwrap_or(false))
+    }
+
+    /// The other names that have uid 0, and so are root.
+    pub fn second_roots(&self) -> Vec<String> {
+        let users = self.users().into_iter();
+        let roots = users.filter(|user| user.uid == 0 && user.name != "root");
+        roots.map(|user| user.name).collect()
+    }
+
     /// Whether the database knows `identity`.
     pub fn knows(&self, identity: &Identity) -> Result<bool> {
         Ok(match identity.kind {
