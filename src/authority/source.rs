@@ -39,7 +39,9 @@ pub fn read(
     faults: &mut Vec<Diagnostic>,
 ) -> Result<Option<File>> {
     let fault = match root.read(path, limit) {
-        Ok(file) if rights == Rights::Root => return Ok(file),
+        Ok(file) if rights == Rights::Root || file.as_ref().is_some_and(|it| it.is_public) => {
+            return Ok(file);
+        }
         Ok(file) => match daemon::unreadable_path(root, path)? {
             Some(unreadable) => Diagnostic::from(&unreadable),
             None => return Ok(file),

@@ -84,6 +84,7 @@ pub fn find(root: &Root, profiles: &Profiles, diagnostics: &mut Vec<Diagnostic>)
                 location: Location::file(format!("{BUILT_IN_DIRECTORY}{name}")),
                 bytes: text.into(),
                 insecure_path: None,
+                is_public: false,
             };
             finder.layers.push(Layer {
                 kind: LayerKind::BuiltIn,

@@ -5,7 +5,7 @@ use std::fs::{self, Metadata};
 use std::io::{self, Read};
 use std::os::fd::AsFd;
 use std::os::unix::ffi::OsStrExt;
-use std::os::unix::fs::{FileTypeExt, OpenOptionsExt};
+use std::os::unix::fs::{FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -38,6 +38,8 @@ pub(crate) struct File {
     pub bytes: Vec<u8>,
     /// How somebody other than root could change it, if so.
     pub insecure_path: Option<InsecurePath>,
+    /// Whether it is on disk, and its modes let everybody list the directories above it and read it.
+    pub is_public: bool,
 }
 
 impl File {
@@ -53,6 +55,7 @@ impl File {
                 location: Location::file(name),
                 bytes,
                 insecure_path: insecure_path(stored.as_slice()),
+                is_public: false,
             })
         };
         read().map_err(|fault: FileFault| fault.at(name))
@@ -112,6 +115,7 @@ impl Root {
             location: Location::file(&path),
             bytes: bytes.to_vec(),
             insecure_path: None,
+            is_public: false,
         });
         self.overlay.insert(path, file.map(Arc::new));
         self
@@ -124,6 +128,7 @@ impl Root {
             path.into(),
             Some(Arc::new(File {
                 insecure_path: None,
+                is_public: false,
                 ..file
             })),
         );
@@ -179,10 +184,11 @@ impl Root {
     }
 
     fn read_content(&self, path: &Path, limit: usize) -> Result<Option<File>, FileFault> {
-        let file = |bytes, insecure_path| File {
+        let file = |bytes, trail: &[(PathBuf, Metadata)]| File {
             location: Location::file(path),
             bytes,
-            insecure_path,
+            insecure_path: insecure_path(trail),
+            is_public: trail.iter().all(|(_, it)| is_public(it)),
         };
         if let Some(content) = self.overlay.get(path) {
             return match content {
@@ -194,7 +200,7 @@ impl Root {
         match &walk.found {
             Found::Missing => return Ok(None),
             Found::Dangling => return Err(FileFault::Dangling),
-            Found::Masked => return Ok(Some(file(Vec::new(), insecure_path(&walk.trail)))),
+            Found::Masked => return Ok(Some(file(Vec::new(), &walk.trail))),
             // Checked before opening too, since opening a device can have effects.
             Found::Present(metadata) => require_regular(metadata)?,
         }
@@ -205,7 +211,7 @@ impl Root {
         if let Some((_, seen)) = walk.trail.last_mut() {
             *seen = metadata;
         }
-        Ok(Some(file(bytes, insecure_path(&walk.trail))))
+        Ok(Some(file(bytes, &walk.trail)))
     }
 
     /// Reads a file named on the command line. An absolute path that exists in the tree means that
@@ -230,6 +236,7 @@ impl Root {
                 location: Location::file(path),
                 bytes,
                 insecure_path,
+                is_public: false,
             })
         };
         read().map_err(|fault: FileFault| fault.at(path))
@@ -389,6 +396,11 @@ impl Root {
             Some(directory.join(path.strip_prefix(directory).ok()?.components().next()?))
         })
     }
+}
+
+fn is_public(metadata: &Metadata) -> bool {
+    let needed = if metadata.is_dir() { 0o5 } else { 0o4 };
+    metadata.mode() & needed == needed
 }
 
 fn is_descriptor(path: &Path) -> bool {

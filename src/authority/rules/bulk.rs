@@ -16,7 +16,8 @@ use crate::system::duktape::{Context, Type};
 use crate::system::fault::describe;
 use crate::system::worker::{self, Clock, Worker};
 
-/// Actions that get one [`TIME_LIMIT`] together.
+/// Actions that get one [`TIME_LIMIT`] together. It is processor time: nothing here waits, and a busy
+/// host must not make a sound file fail.
 const ACTIONS_AT_ONCE: usize = 1024;
 
 /// Actions to ask about, for somebody who has at most one identity, and with certain details.
@@ -39,7 +40,7 @@ impl BulkEvaluation {
         let worker = Worker::start(|mut channel, _| {
             if let Some(js) = Context::new(None) {
                 let results = run(&js, source, queries);
-                worker::set_deadline(Clock::Wall, Duration::ZERO);
+                worker::set_deadline(Clock::Processor, Duration::ZERO);
                 let _ = channel.send(&results);
             }
         });
@@ -56,7 +57,7 @@ impl BulkEvaluation {
 
 fn run(js: &Context, source: &[u8], queries: &[BulkQuery]) -> BulkResults {
     let top = || display_text(js.to_bytes(-1));
-    worker::set_deadline(Clock::Wall, TIME_LIMIT);
+    worker::set_deadline(Clock::Processor, TIME_LIMIT);
     js.eval("polkit", include_bytes!("bulk.js"))
         .map_err(display_text)?;
     js.push_global_object();
@@ -79,7 +80,7 @@ fn run(js: &Context, source: &[u8], queries: &[BulkQuery]) -> BulkResults {
             )
         };
         for actions in actions.chunks(ACTIONS_AT_ONCE) {
-            worker::set_deadline(Clock::Wall, TIME_LIMIT);
+            worker::set_deadline(Clock::Processor, TIME_LIMIT);
             js.dup(0);
             js.push_array(actions, |action| js.push_string(action));
             js.push_string(name(IdentityKind::User).unwrap_or(Subject::STAND_IN_USER));
