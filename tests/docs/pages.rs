@@ -118,7 +118,7 @@ fn follow(page: &str) -> (usize, Vec<String>) {
             reader.desk.copy_in(reader.host.root(), image);
         }
     }
-    // The Debian tree lacks pcscd, a service account for it, and all programs.
+    // The Debian tree lacks the actions of pcscd, the account of its recipe, and all programs.
     if page.contains("org.debian.pcsc-lite") {
         let action = |name| Action::new(&format!("org.debian.pcsc-lite.{name}"), "no:no:yes");
         reader
