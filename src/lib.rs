@@ -10,7 +10,8 @@
 //! # std::fs::create_dir_all(&actions)?;
 //! # std::fs::write(
 //! #     actions.join("login.policy"),
-//! #     r#"<policyconfig><action id="org.freedesktop.login1.reboot"/></policyconfig>"#,
+//! #     r#"<policyconfig><action id="org.freedesktop.login1.reboot">
+//! #        <defaults><allow_active>yes</allow_active></defaults></action></policyconfig>"#,
 //! # )?;
 //!
 //! let root = Root::open(tree.path())?; // or Root::system()
