@@ -129,11 +129,16 @@ fn queries<'a>(overrides: &'a Overrides) -> (Vec<BulkQuery<'a>>, Vec<Option<Auth
     for entry in overrides
         .entries()
         .iter()
+        .rev()
         .filter(|entry| entry.action.is_glob())
     {
-        for action in ["", "some.thing"].map(|filler| entry.action.as_str().replace('*', filler)) {
+        for (filler, most) in [("some.thing", usize::MAX), ("", IDENTITIES_PER_ACTION)] {
+            let action = entry.action.as_str().replace('*', filler);
             let identities = samples.entry(action).or_default();
-            identities.extend([None, entry.identity.as_ref()]);
+            identities.insert(None);
+            if identities.len() <= most {
+                identities.insert(entry.identity.as_ref());
+            }
         }
     }
     for (action, identities) in &samples {
