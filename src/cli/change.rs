@@ -74,10 +74,7 @@ impl Reporting<'_> {
     /// Whether there is anything to find out about `plan`, if it `is_carried_out` or else.
     fn needs_review(&self, plan: &Plan, is_carried_out: bool) -> bool {
         let differs = plan.changes_anything() || (!is_carried_out && plan.rules_differ());
-        match plan.policy() {
-            Some(_) => differs || self.even_if_unchanged,
-            None => differs,
-        }
+        differs || (self.even_if_unchanged && plan.policy().is_some())
     }
 
     fn warn(&self, context: &Context, plan: &Plan, review: &Review<ShownDiff>) {
@@ -179,7 +176,7 @@ impl ChangeArgs {
         let make_and_review = || {
             let was_first = is_first.replace(false);
             let plan = make()?;
-            if was_first && plan.changes_anything() && reporting.needs_review(&plan, true) {
+            if was_first && plan.changes_anything() {
                 early.replace(Some((plan.effect(), reporting.start(context, &plan))));
             }
             Ok(plan)
@@ -190,7 +187,8 @@ impl ChangeArgs {
             .into_iter()
             .flat_map(|policy| &policy.warnings);
         output::report(of_policy.chain(&warnings));
-        let review = finish(reporting.needs_review(&plan, true).then(|| {
+        let needs_review = reporting.needs_review(&plan, true);
+        let review = finish(needs_review.then(|| {
             let early = early.take().filter(|(effect, _)| *effect == plan.effect());
             early.map_or_else(|| reporting.start(context, &plan), |(_, started)| started)
         }));
@@ -214,7 +212,7 @@ impl ChangeArgs {
             announce(&format!("\n{}", diff.text));
         }
         // A plan that `CHECK_POLKIT_PRIVS` withholds as a whole is for the caller to show.
-        if !plan.rules_differ() || plan.changes_anything() || reporting.needs_review(&plan, true) {
+        if needs_review || !plan.rules_differ() {
             reporting.warn(context, &plan, &review);
         }
         Ok((plan, review.diff))

@@ -68,7 +68,7 @@ impl<'a> PklaReader<'a> {
             Vec::new()
         });
         if let Some(at) = memchr::memchr(0, bytes).filter(|_| self.faults.is_empty()) {
-            let line = 1 + bytes.iter().take(at).filter(|&&byte| byte == b'\n').count();
+            let line = crate::text::line_at(bytes, at);
             let message = "a NUL byte; polkit ignores the rest of its line".to_owned();
             self.warn(line, message, "save the file as UTF-8");
         }
