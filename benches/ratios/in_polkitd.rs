@@ -7,12 +7,15 @@ use crate::support::{Action, GENERATED, LOCAL, Tree};
 use crate::timing::{median, seconds};
 
 /// The median time of a check that asks for no password.
-pub fn check_time(polkitd: &Daemon, action: &str, checks: usize) -> f64 {
+pub fn check_time(polkitd: &Daemon, action: &str, details: &[(&str, &str)], checks: usize) -> f64 {
     let login = polkitd.login("plain", Session::Active);
     let subject = login.subject();
-    let check = |_| seconds(|| drop(polkitd.check(&subject, action, &[], 0).unwrap()));
+    let check = |_| seconds(|| drop(polkitd.check(&subject, action, details, 0).unwrap()));
     median((0..checks).map(check).collect())
 }
+
+/// No details, and those that one of the lines with conditions admits.
+const REQUESTS: [&[(&str, &str)]; 2] = [&[], &[("unit", "app7-1.service"), ("verb", "restart")]];
 
 pub fn run() {
     let profile = hosts::profile();
@@ -25,40 +28,42 @@ pub fn run() {
     tree.write(STANDARD, &profile).privs(&["apply"]).succeeds();
 
     let mut files = vec![
-        ("no rule", String::new()),
-        ("our rule", tree.read(GENERATED)),
+        ("no rule".to_owned(), String::new()),
+        ("our rule".to_owned(), tree.read(GENERATED)),
     ];
-    // The check passes no details, so it goes through every line of its action.
-    for (label, conditional) in [
-        (
-            "our rule, with 20 conditional lines for another action",
-            "org.example.other",
-        ),
-        (
-            "our rule, with 20 conditional lines for this action",
-            action,
-        ),
+    for (lines, which, conditional) in [
+        (20, "another", "org.example.other"),
+        (20, "this", action),
+        (500, "this", action),
     ] {
         let line = |n| {
             format!("unix-group:team{n} {conditional} unit=app{n}-*.service verb=restart yes\n")
         };
-        tree.write(LOCAL, (0..20).map(line).collect::<String>());
+        tree.write(LOCAL, (0..lines).map(line).collect::<String>());
         tree.privs(&["apply"]).succeeds();
+        let label = format!("our rule, with {lines} conditional lines for {which} action");
         files.push((label, tree.read(GENERATED)));
     }
-    files.extend(peers_rules().map(|rules| ("the peer's rule", rules)));
+    files.extend(peers_rules().map(|rules| ("the peer's rule".to_owned(), rules)));
 
     let polkitd = Daemon::polkitd(&tree);
     let mut times = vec![Vec::new(); files.len()];
     for _ in 0..15 {
         for ((_, content), times) in files.iter().zip(&mut times) {
             polkitd.reloading(|| tree.write(GENERATED, content));
-            times.push(check_time(&polkitd, action, 200));
+            times.push(REQUESTS.map(|details| check_time(&polkitd, action, details, 200)));
         }
     }
     for ((label, _), these) in files.iter().zip(&times) {
-        let ratios = these.iter().zip(&times[0]).map(|(time, bare)| time / bare);
-        let (ratio, time) = (median(ratios.collect()), median(these.clone()));
-        println!("{label:<58} {ratio:>7.2} times {:>9.2} ms", time * 1e3);
+        let [without, with] = [0, 1].map(|request| {
+            let turns = these.iter().zip(&times[0]);
+            median(
+                turns
+                    .map(|(time, bare)| time[request] / bare[request])
+                    .collect(),
+            )
+        });
+        let time = median(these.iter().map(|time| time[0]).collect()) * 1e3;
+        println!("{label:<58} {without:>7.2} times {time:>9.2} ms; with details {with:.2} times");
     }
 }

@@ -37,7 +37,7 @@ pub fn run() {
     let times: Vec<_> = polkitd
         .actions()
         .iter()
-        .map(|action| check_time(&polkitd, action, 3))
+        .map(|action| check_time(&polkitd, action, &[], 3))
         .collect();
     let (ours, theirs) = (
         cost.seconds / cells as f64,

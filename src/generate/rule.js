@@ -60,7 +60,65 @@
         part().forEach(addLine);
     });
 
-    // Takes each piece between two stars at its first place, so it never has to go back.
+/*[*/    // For each key of `index`, its lines with conditions: under the whole value of a detail, or
+    // under the text before its first star. So a check is not tried on the lines for other values.
+    /** @type {Record<string, DetailIndex[]>} */
+    var byDetail = Object.create(null);
+
+    /** @param {string} key */
+    function indexByDetail(key) {
+        /** @type {Record<string, number>} */
+        var uses = Object.create(null);
+        /** @type {Record<string, DetailIndex>} */
+        var indexes = Object.create(null);
+        /** @param {Condition} condition */
+        function names(condition) {
+            return condition.alternatives.map(function (pieces) { return condition.key + "=" + pieces[0]; });
+        }
+        /** @param {Condition} condition */
+        function sharing(condition) {
+            return names(condition).reduce(function (most, name) { return uses[name] > most ? uses[name] : most; }, 0);
+        }
+        index[key].forEach(function (position) {
+            (lines[position].conditions || []).forEach(function (condition) {
+                names(condition).forEach(function (name) { uses[name] = (uses[name] || 0) + 1; });
+            });
+        });
+        index[key] = index[key].filter(function (position) {
+            var conditions = lines[position].conditions;
+            if (!conditions) return true;
+            // All conditions must hold, so any will do. That with the rarest values narrows most.
+            var rarest = conditions.reduce(function (best, other) { return sharing(other) < sharing(best) ? other : best; });
+            rarest.alternatives.forEach(function (pieces) {
+                var length = pieces.length > 1 ? pieces[0].length : Infinity, name = rarest.key + " " + length;
+                var positions = (indexes[name] || (indexes[name] = { key: rarest.key, length: length, positions: Object.create(null) })).positions;
+                var list = positions[pieces[0]] || (positions[pieces[0]] = []);
+                if (list[list.length - 1] !== position) list.push(position);
+            });
+            return false;
+        });
+        byDetail[key] = Object.keys(indexes).map(function (name) { return indexes[name]; });
+    }
+
+    Object.keys(index).forEach(indexByDetail);
+
+    // `positions` and those of the lines in `indexes` that the details may meet, in order.
+    /** @param {number[]} positions @param {DetailIndex[]} indexes @param {Action} action */
+    function withCandidates(positions, indexes, action) {
+        for (var n = 0; n < indexes.length; n++) {
+            var value = action.lookup(indexes[n].key);
+            var found = typeof value === "string" && indexes[n].positions[value.slice(0, indexes[n].length)];
+            if (found) positions = positions.length > 0 ? positions.concat(found).sort(ascending) : found;
+        }
+        return positions;
+    }
+
+    /** @param {number} a @param {number} b */
+    function ascending(a, b) {
+        return a - b;
+    }
+
+/*]*/    // Takes each piece between two stars at its first place, so it never has to go back.
     /** @param {string[]} pieces @param {string} id */
     function matches(pieces, id) {
         var last = pieces.length - 1;
@@ -99,11 +157,12 @@
 /*]*/    // The result of the last line from `first` on that applies, or else `result`.
     /** @param {string} id @param {Subject} subject @param {number} field @param {number} first @param {string} result @param {Action} action */
     function scan(id, subject, field, first, result/*[*/, action/*]*/) {
-        for (var end = 0; ; end = id.indexOf(".", end) + 1 || id.length) {
+        for (var end = /*[*/!hasGlobs ? id.length : /*]*/0; ; end = id.indexOf(".", end) + 1 || id.length) {
             var key = id.slice(0, end);
             for (var own = namesUsers[key] ? 1 : 0; own >= 0; own--) {
                 var positions = index[own ? key + " " + subject.user : key];
-                for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
+/*[*/                if (positions) positions = withCandidates(positions, byDetail[own ? key + " " + subject.user : key], action);
+/*]*/                for (var n = positions ? positions.length - 1 : -1; n >= 0 && positions[n] >= first; n--) {
                     var line = lines[positions[n]];
                     if (line.results[field] !== "inherit" && matches(line.pieces, id)/*[*/ && (!line.conditions || admits(line.conditions, action))/*]*/ && isFor(line, subject)) {
                         result = line.results[field];

@@ -15,6 +15,13 @@ interface Condition {
     alternatives: string[][];
 }
 
+/** The positions of lines, under the first `length` characters of the detail `key`. */
+interface DetailIndex {
+    key: string;
+    length: number;
+    positions: Record<string, number[]>;
+}
+
 interface Line {
     kind: string;
     name: string;

@@ -313,18 +313,23 @@ mod layered {
         ("unix-group:absent", &[]),
     ];
     /// The details with which each cell is asked.
-    const REQUESTS: [&[(&str, &str)]; 5] = [
+    const REQUESTS: [&[(&str, &str)]; 6] = [
         &[],
         &[("unit", "web.service"), ("verb", "start")],
         &[("unit", "app-1.service"), ("verb", "stop")],
         &[("unit", "a,*'\"\\ \u{1f600}?"), ("verb", "")],
         &[("verb", "start"), ("drive.bus", "usb")],
+        &[
+            ("unit", "__proto__"),
+            ("verb", "0"),
+            ("drive.bus", "\u{1f600}b"),
+        ],
     ];
     /// Conditions, with the requests that they admit.
-    const CONDITIONS: [(&str, &[usize]); 11] = [
+    const CONDITIONS: [(&str, &[usize]); 18] = [
         ("unit=web.service", &[1]),
         ("unit=web,web.servic?", &[]),
-        ("unit=*", &[1, 2, 3]),
+        ("unit=*", &[1, 2, 3, 5]),
         ("unit=*.service verb=stop,reload", &[2]),
         ("unit=a*-*.*e,*\u{1f600}*", &[2, 3]),
         ("unit=\"a,*'\\\"\\\\ \u{1f600}?\"", &[3]),
@@ -333,6 +338,13 @@ mod layered {
         ("verb=\"\"", &[3]),
         ("verb=st* drive.bus=usb", &[4]),
         ("constructor=*", &[]),
+        ("unit=app-*,app-1*,app-1.service,app*x", &[2]),
+        ("unit=web.service*,app-1.services*", &[1]),
+        ("verb=start,stop unit=web*", &[1]),
+        ("unit=__proto__,length", &[5]),
+        ("verb=0,1", &[5]),
+        ("drive.bus=\u{1f600}*", &[5]),
+        ("drive.bus=\u{1f600}b,usb", &[4, 5]),
     ];
     /// Earliest first, for the profiles `standard site`.
     const LAYERS: [&str; 6] = [
@@ -352,20 +364,23 @@ mod layered {
     }
 
     impl Line {
-        fn random(dice: &mut Dice) -> Self {
+        /// With `is_dense`, most lines have conditions and are for one action.
+        fn random(dice: &mut Dice, is_dense: bool) -> Self {
             let identity = if dice.one_in(2) {
                 dice.pick(&IDENTITIES)
             } else {
                 ("", &USERS[..])
             };
-            let action = if dice.one_in(3) {
+            let action = if is_dense && !dice.one_in(12) {
+                ACTIONS[1]
+            } else if dice.one_in(3) {
                 dice.pick(&GLOBS)
             } else {
                 dice.pick(&ACTIONS)
             };
-            let conditions = match dice.one_in(3) {
+            let conditions = match dice.one_in(3) != is_dense {
                 true => dice.pick(&CONDITIONS),
-                false => ("", &[0, 1, 2, 3, 4][..]),
+                false => ("", &[0, 1, 2, 3, 4, 5][..]),
             };
             let values = [(); 3].map(|()| match dice.roll(1..=6) {
                 1 | 2 => "inherit",
@@ -427,7 +442,7 @@ mod layered {
         let mut dice = Dice::new(seed);
         let mut lines = Vec::new();
         for path in LAYERS {
-            let layer = dice.several(1..=4, Line::random);
+            let layer = dice.several(1..=4, |dice| Line::random(dice, seed % 3 == 2));
             tree.write(path, layer.iter().map(Line::text).collect::<String>());
             lines.extend(layer);
         }
