@@ -3,8 +3,11 @@
 use serde_json::{Value, json};
 
 use crate::host::{Authority, Bus, Host, MANAGE_UNITS};
+use crate::support::{Action, policy};
 
 const EXEC: &str = "org.freedesktop.policykit.exec";
+const HOST_SHELL: &str = "org.freedesktop.machine1.host-shell";
+const SHELL: &str = "machinectl --no-ask-password shell root@.host";
 
 fn boot() -> Host {
     Host::boot(Authority::Polkitd, Bus::DbusDaemon)
@@ -49,6 +52,8 @@ fn details(mut record: Value) -> Value {
 #[ignore = "needs root, a writable cgroup2 and target/debian-13"]
 fn systemd_and_pkexec_pass_the_listed_details() {
     let host = boot();
+    host.root("systemd-run --unit apart -p ProtectSystem=yes sleep infinity")
+        .succeeds();
     let watch = host.watch("--format json");
     let on = |unit: &str, verb: &str| (MANAGE_UNITS, json!({"unit": unit, "verb": verb}));
     let shop = |verb| on("shop.service", verb);
@@ -69,6 +74,14 @@ fn systemd_and_pkexec_pass_the_listed_details() {
             "systemctl set-property shop CPUWeight=1",
             shop("set-property"),
         ),
+        (
+            "systemctl bind apart /etc/hosts",
+            on("apart.service", "bind-mount"),
+        ),
+        (
+            "systemctl mount-image apart /etc/hosts /srv",
+            on("apart.service", "mount-image"),
+        ),
         ("systemctl reload sshd", on("ssh.service", "reload")),
         ("systemd-run --unit new true", on("new.service", "start")),
         ("systemctl reset-failed", (MANAGE_UNITS, json!({}))),
@@ -86,7 +99,10 @@ fn systemd_and_pkexec_pass_the_listed_details() {
         ),
     ];
     let script = commands.each_ref().map(|(command, _)| *command).join("\n");
-    host.ssh("alice", &format!("{script}\npkexec /bin/id -u 'a b'; exit"));
+    host.ssh(
+        "alice",
+        &format!("{script}\n{SHELL} /bin/id -u\npkexec /bin/id; exit"),
+    );
     for (number, (command, (action, wanted))) in commands.iter().enumerate() {
         let record = watch.record(number);
         assert_eq!(record["action"], *action, "{command}");
@@ -100,19 +116,60 @@ fn systemd_and_pkexec_pass_the_listed_details() {
         assert!(verbs.as_array().unwrap().contains(verb), "{verb}");
     }
 
-    let passed = details(watch.record(commands.len()));
-    let mut keys: Vec<_> = listed(&host, EXEC)
-        .into_iter()
-        .map(|(key, _)| key)
-        .collect();
-    keys.sort();
-    assert_eq!(
-        Vec::from_iter(passed.as_object().unwrap().keys().cloned()),
-        keys
-    );
-    let explain = "polkit-privs explain --program /bin/id --user alice --format json -- -u 'a b'";
-    for (key, value) in host.root(explain).json()["details"].as_object().unwrap() {
-        assert_eq!(&passed[key], value, "{key}");
+    for (action, number) in [HOST_SHELL, EXEC].into_iter().zip(commands.len()..) {
+        let record = watch.record(number);
+        assert_eq!(record["action"], action);
+        let mut keys = Vec::from_iter(listed(&host, action).into_iter().map(|(key, _)| key));
+        keys.sort();
+        let passed = details(record);
+        assert_eq!(
+            Vec::from_iter(passed.as_object().unwrap().keys().cloned()),
+            keys
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn explain_finds_the_action_and_the_details_that_pkexec_uses() {
+    const ANNOTATION: &str = "org.freedesktop.policykit.exec";
+    let host = boot();
+    let naming = |id, path| Action::new(id, "no").annotate(&format!("{ANNOTATION}.path"), path);
+    let actions = [
+        naming("org.example.date", "/usr/bin/date"),
+        naming("org.example.uname", "/usr/bin/uname")
+            .annotate(&format!("{ANNOTATION}.argv1"), "-r"),
+    ];
+    host.write("/usr/share/polkit-1/actions/own.policy", &policy(&actions));
+    host.root("systemctl restart polkit").succeeds();
+    let watch = host.watch("--format json");
+    let long = format!("{} end", "x".repeat(80));
+    for (number, (program, arguments, action)) in [
+        ("/bin/id", "-u 'a b' ''", EXEC),
+        ("id", &long, EXEC),
+        ("/usr/bin/../bin/id", "", EXEC),
+        ("date", "-u", "org.example.date"),
+        ("/bin/date", "", EXEC),
+        ("uname", "-r -s", "org.example.uname"),
+        ("uname", "-s -r", EXEC),
+    ]
+    .into_iter()
+    .enumerate()
+    {
+        host.ssh("alice", &format!("pkexec {program} {arguments}; exit"));
+        let record = watch.record(number);
+        let told = host.root(&format!(
+            "polkit-privs explain --program {program} --user alice --format json -- {arguments}"
+        ));
+        let told = told.json();
+        assert_eq!(
+            [&record["action"], &told["action"]],
+            [action; 2],
+            "{program}"
+        );
+        let mut passed = details(record);
+        (passed.as_object_mut().unwrap()).retain(|key, _| !key.starts_with("user."));
+        assert_eq!(told["details"], passed, "{program}");
     }
 }
 
@@ -159,6 +216,21 @@ fn the_verdicts_on_systemd_hold() {
         bind
     ));
 
+    // The system has no virtual terminal, so a file stands for what is typed there.
+    host.root("mkdir /etc/systemd/system/debug-shell.service.d")
+        .succeeds();
+    host.write(
+        "/etc/systemd/system/debug-shell.service.d/input.conf",
+        "[Unit]\nConditionPathExists=\n[Service]\nType=oneshot\nRestart=no\n\
+         StandardInput=file:/tmp/payload\nStandardOutput=null\nTTYPath=\n",
+    );
+    host.root("systemctl daemon-reload").succeeds();
+    assert!(gives_root(
+        &host,
+        &format!("{MANAGE_UNITS} unit=debug-shell.service verb=restart"),
+        "systemctl restart debug-shell"
+    ));
+
     let own_unit = service.replace("/usr/bin/true", "/tmp/payload");
     let link = format!(
         "echo '{own_unit}' >own.service; systemctl link ~/own.service; systemctl start own"
@@ -195,6 +267,46 @@ fn the_verdicts_on_systemd_hold() {
 
 #[test]
 #[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn the_verdicts_on_machined_hold() {
+    const MANAGE: &str = "org.freedesktop.machine1.manage-machines";
+    let host = boot();
+    // At the end of its input, machinectl would not wait for the command.
+    let through_environment = |user| {
+        format!(
+            "mkfifo {user}; machinectl shell -E BASH_ENV=/tmp/payload {user}@.host \
+             /usr/bin/bash -c : <>{user}"
+        )
+    };
+    for (user, is_root) in [("root", true), ("bob", false)] {
+        let grant = format!("{HOST_SHELL} user={user} 'command_line=\"/usr/bin/bash -c :\"'");
+        assert_eq!(
+            gives_root(&host, &grant, &through_environment(user)),
+            is_root,
+            "{user}"
+        );
+    }
+
+    // A machine that is one process, with the host's files but a /srv of its own.
+    host.root(
+        "systemd-run --unit box -p Type=exec -p TemporaryFileSystem=/srv -p PrivateIPC=yes sleep infinity
+         busctl call org.freedesktop.machine1 /org/freedesktop/machine1 \
+             org.freedesktop.machine1.Manager RegisterMachine sayssus \
+             box 0 test container $(systemctl show -P MainPID box) /",
+    )
+    .succeeds();
+    let onto_host = "machinectl copy-from box /tmp/payload /root/ran";
+    for (conditions, is_root) in [("", true), ("src=/tmp/payload dest=/srv/out", false)] {
+        let grant = format!("{MANAGE} machine=box verb=copy {conditions}");
+        assert_eq!(
+            gives_root(&host, &grant, onto_host),
+            is_root,
+            "{conditions}"
+        );
+    }
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
 fn the_verdicts_on_pkexec_hold() {
     let host = boot();
     for (conditions, command, is_root) in [
@@ -208,6 +320,17 @@ fn the_verdicts_on_pkexec_hold() {
         ),
         ("program=/usr/bin/bash", "/usr/bin/bash /tmp/payload", true),
         ("program=/usr/bin/env", "/usr/bin/env /tmp/payload", true),
+        ("program=/usr/bin/cp", "cp /tmp/payload /root/ran", true),
+        (
+            "program=/usr/bin/apt-get",
+            "apt-get -o APT::Update::Pre-Invoke::='/tmp/payload; false' update",
+            true,
+        ),
+        (
+            r#"'command_line="/usr/bin/ed /etc/hosts"'"#,
+            "ed /etc/hosts <<END\n!/tmp/payload\nEND\n:",
+            true,
+        ),
         ("command_line=*sensors*", "/tmp/payload sensors", true),
         (
             r#"'command_line="/usr/bin/env -i"'"#,
@@ -223,12 +346,9 @@ fn the_verdicts_on_pkexec_hold() {
     }
     host.ssh("alice", "pkexec /usr/bin/env -i; exit").succeeds();
 
-    let own = crate::support::Action::new("org.example.payload", "yes")
+    let own = Action::new("org.example.payload", "yes")
         .annotate("org.freedesktop.policykit.exec.path", "/tmp/payload");
-    host.write(
-        "/usr/share/polkit-1/actions/own.policy",
-        &crate::support::policy(&[own]),
-    );
+    host.write("/usr/share/polkit-1/actions/own.policy", &policy(&[own]));
     host.root("rm -f /etc/polkit-default-privs/local")
         .succeeds();
     host.set(&format!("{EXEC} no"));
