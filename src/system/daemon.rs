@@ -7,7 +7,7 @@ use std::path::{Path, PathBuf};
 use nix::unistd::geteuid;
 
 use super::accounts::Accounts;
-use super::root::Root;
+use super::root::{Root, is_public};
 use crate::error::{Diagnostic, Location, Result};
 
 /// A file or directory that the polkitd user may not read or enter.
@@ -19,8 +19,6 @@ pub struct UnreadablePath {
 
 /// The ids that polkitd runs with.
 enum Ids {
-    /// A user who owns no file and is in no group, to whom only the bits for others apply.
-    Other,
     /// The tree has no polkitd account, so any id but root's may turn out to be polkitd's.
     Unknown,
     Account(u32, Vec<u32>),
@@ -39,7 +37,7 @@ pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath
             .find_map(|trail| ids.first_unreadable(root, trail))
     };
     // What everybody can read needs no account look-up.
-    if first(Ids::Other).is_none() {
+    if trails.iter().flatten().all(|(_, it)| is_public(it)) {
         return Ok(None);
     }
     let accounts = Accounts::load(root)?;
@@ -54,7 +52,6 @@ pub fn unreadable_path(root: &Root, path: &Path) -> Result<Option<UnreadablePath
 impl Ids {
     fn is_user(&self, uid: u32) -> bool {
         match self {
-            Self::Other => false,
             Self::Unknown => uid != 0,
             Self::Account(own, _) => uid == *own,
         }
@@ -62,7 +59,6 @@ impl Ids {
 
     fn is_member(&self, gid: u32) -> bool {
         match self {
-            Self::Other => false,
             Self::Unknown => gid != 0,
             Self::Account(_, gids) => gids.contains(&gid),
         }
@@ -94,9 +90,6 @@ impl Ids {
         const OWNING_GROUP: u32 = 4;
         const GROUP: u32 = 8;
         let mode = metadata.mode();
-        if matches!(self, Self::Other) {
-            return mode;
-        }
         if self.is_user(metadata.uid()) {
             return mode >> 6;
         }

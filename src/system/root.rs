@@ -398,8 +398,9 @@ impl Root {
     }
 }
 
-fn is_public(metadata: &Metadata) -> bool {
-    let needed = if metadata.is_dir() { 0o5 } else { 0o4 };
+/// Whether its mode lets everybody read it, and enter it if it is a directory.
+pub(super) fn is_public(metadata: &Metadata) -> bool {
+    let needed = if metadata.is_dir() { 0o555 } else { 0o444 };
     metadata.mode() & needed == needed
 }
 

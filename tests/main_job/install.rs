@@ -83,10 +83,16 @@ fn an_existing_directory_keeps_its_owner_and_mode() {
 fn a_directory_that_polkitd_cannot_read_gets_a_warning() {
     let tree = Tree::example();
     tree.add_user("polkitd", 990).mkdir(RULES_DIRECTORY);
-    tree.chmod(RULES_DIRECTORY, 0o700)
-        .privs(&["apply"])
-        .succeeds()
-        .stderr_has("the polkitd user cannot read");
+    // A member of the group has its rights alone, even where others have more.
+    for (group, mode) in [(0, 0o700), (0, 0o711), (990, 0o705)] {
+        chown(tree.path(RULES_DIRECTORY), Some(0), Some(group)).unwrap();
+        let run = tree.chmod(RULES_DIRECTORY, mode).privs(&["apply"]);
+        run.succeeds().stderr_has("the polkitd user cannot read");
+        tree.remove(GENERATED);
+    }
+    tree.chmod(RULES_DIRECTORY, 0o755)
+        .chmod("/etc/polkit-1", 0o711);
+    tree.privs(&["apply"]).succeeds().stderr_is_empty();
 }
 
 #[test]
