@@ -58,6 +58,15 @@ pub fn run() {
     let mut apply = debian.command("set_polkit_default_privs");
     Cost::of(&mut apply, 100, toggle(&debian, LOCAL, String::new()))
         .print("a verified change on the Debian tree, counts and warnings");
+    let grant = || {
+        debian.write(LOCAL, "").privs(&["apply"]).succeeds();
+        debian.write(
+            LOCAL,
+            "unix-user:plain org.freedesktop.policykit.exec yes\n",
+        );
+    };
+    Cost::of(&mut apply, 100, grant)
+        .print("one there that grants root, with its confirmed warning");
     for lines in [40, 400] {
         let line = |n| format!("unix-group:g{n} org.freedesktop.udisks2.* auth_admin:no:yes\n");
         debian.write(LOCAL, String::from_iter((0..lines).map(line)));

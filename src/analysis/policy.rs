@@ -13,7 +13,7 @@ use crate::authority::Authority;
 use crate::authority::actions::Action;
 use crate::authority::rules::{Chain, UnportableFile};
 use crate::error::{Location, Result};
-use crate::generate::{is_generated, read_back, render};
+use crate::generate::{Rules, generated_script, is_generated, read_back, render};
 use crate::model::{Authorization, Field, Session, Subject};
 use crate::profile::{Entry, Overrides};
 use crate::system::accounts::User;
@@ -99,13 +99,20 @@ impl<'a> Analysis<'a> {
         authority: &'a Authority,
         overrides: Option<&'a Overrides>,
     ) -> Self {
-        let mut scripts = authority.engine().scripts().iter().enumerate();
-        let generated = scripts.find(|(_, script)| is_generated(&script.location));
+        let rules = overrides.and_then(|it| render(it).ok());
+        Self::with_rendered(space, authority, overrides.zip(rules.as_ref()))
+    }
+
+    /// The same for a caller that has the rules which the overrides give.
+    pub fn with_rendered(
+        space: &'a Space,
+        authority: &'a Authority,
+        rendered: Option<(&'a Overrides, &Rules)>,
+    ) -> Self {
+        let generated = generated_script(authority);
         let profile = generated.and_then(|(_, script)| {
-            let gives_it = |it: &&Overrides| {
-                render(it).is_ok_and(|rules| rules.text.as_bytes() == script.source)
-            };
-            (overrides.filter(gives_it).map(Profile::Given))
+            let given = rendered.filter(|(_, rules)| rules.text.as_bytes() == script.source);
+            (given.map(|(overrides, _)| Profile::Given(overrides)))
                 .or_else(|| read_back(&script.source).map(Profile::ReadBack))
         });
         let left_out = generated

@@ -136,7 +136,7 @@ impl Authority {
     /// The result for `subject` on a host with no rules and no `.pkla` files.
     pub(crate) fn upstream(&self, action: &Action, subject: &Subject) -> Authorization {
         let default = |action: &Action| action.defaults.get(subject.field());
-        let mut impliers = self.actions.impliers(&action.id);
+        let mut impliers = self.actions().impliers(&action.id);
         match subject.is_exempt() || impliers.any(|other| default(other) == Authorization::Yes) {
             true => Authorization::Yes,
             false => default(action),
@@ -287,7 +287,7 @@ impl Authority {
         for (position, (&(action, subject), decision)) in cells.iter().zip(&*decisions).enumerate()
         {
             if decision.result() != Some(Authorization::Yes) {
-                for implying in self.actions.impliers(&action.id) {
+                for implying in self.actions().impliers(&action.id) {
                     open.push((position, implying, subject));
                     wanted.insert((implying.id.as_str(), subject), None);
                 }

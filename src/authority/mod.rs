@@ -13,7 +13,7 @@ pub(crate) mod source;
 pub(crate) mod uncertainty;
 pub(crate) mod version;
 
-use std::sync::Arc;
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use crate::error::{Diagnostic, Error, ErrorKind, Location, Result};
 use crate::model::{Session, Subject};
@@ -29,7 +29,7 @@ pub(crate) use evaluate::Depth;
 use helpers::Host;
 pub(crate) use helpers::PklaHelper;
 use local::LocalAuthority;
-use rules::{Chain, Engine, UnportableFile};
+use rules::{Chain, Engine, Splitter, UnportableFile};
 use uncertainty::Uncertainty;
 use version::{JsEngine, Version};
 
@@ -40,6 +40,8 @@ pub(crate) struct Options {
     pub version: Option<Version>,
     /// Whether `polkit.spawn` runs programs.
     pub allow_spawn: bool,
+    /// Loads the rules files that it knows faster. Without it, each is compiled as polkitd does.
+    pub splitter: Option<Splitter>,
 }
 
 impl Options {
@@ -66,6 +68,9 @@ pub(crate) enum VersionSource {
     Assumed,
 }
 
+/// Read by the first thread that needs them.
+type SharedActions = Arc<OnceLock<Result<Actions>>>;
+
 /// The actions, rules and accounts of a tree, from which authorization is decided.
 ///
 /// Rules run in a child process without root's rights, which ends when this is dropped.
@@ -73,7 +78,7 @@ pub(crate) enum VersionSource {
 pub struct Authority {
     host: Host,
     version_source: VersionSource,
-    actions: Arc<Actions>,
+    actions: SharedActions,
     engine: Engine,
     /// Rules files that polkitd cannot open.
     skipped: Vec<Diagnostic>,
@@ -90,28 +95,32 @@ impl Authority {
     }
 
     pub(crate) fn load_with(root: &Root, options: Options) -> Result<Self> {
-        let (version, version_source) = options.resolve_version(root);
-        let (started, actions) = parallel::both(
-            || Self::without_actions(root, options, version, version_source),
-            || Actions::load(root, version),
+        Self::while_loading(root, options, Ok)
+    }
+
+    /// Starts `work` as soon as the rules are loaded, while the actions may still be being read. If
+    /// that fails, `work` finds no action, and the error takes the place of its outcome.
+    pub(crate) fn while_loading<T>(
+        root: &Root,
+        options: Options,
+        work: impl FnOnce(Self) -> Result<T>,
+    ) -> Result<T> {
+        let (version, source) = options.resolve_version(root);
+        let actions = SharedActions::default();
+        let (outcome, loaded) = parallel::both(
+            || Self::with_actions(root, options, (version, source), actions.clone()).and_then(work),
+            || actions.get_or_init(|| Actions::load(root, version)),
         );
-        let actions = Arc::new(actions?);
-        if actions.iter().len() == 0 {
+        if loaded.as_ref().map_err(Error::clone)?.iter().len() == 0 {
             detect::require_supported(root)?;
         }
-        Ok(Self {
-            actions,
-            ..started?
-        })
+        outcome
     }
 
     /// Reads the rules and accounts again from `root`, and shares the actions with `self`.
     pub(crate) fn with_new_rules(&self, root: &Root, options: Options) -> Result<Self> {
-        let source = self.version_source.clone();
-        Ok(Self {
-            actions: self.actions.clone(),
-            ..Self::without_actions(root, options, self.version(), source)?
-        })
+        let version = (self.version(), self.version_source.clone());
+        Self::with_actions(root, options, version, self.actions.clone())
     }
 
     /// The authority of `root`, which differs from this tree only in having `source` in the rules
@@ -135,27 +144,30 @@ impl Authority {
         }))
     }
 
-    /// Loads the tree unless it has no `.policy` file, which saves starting the rules engine.
-    pub(crate) fn load_if_any_action(root: &Root, options: Options) -> Result<Option<Self>> {
+    /// Whether the tree has a `.policy` file for any version of polkit.
+    pub(crate) fn has_policy_files(root: &Root) -> Result<bool> {
         let mut has_any = false;
         for directory in Version::NEWEST.action_directories() {
             has_any |= !root.list_ending(directory, ".policy")?.is_empty();
         }
-        has_any.then(|| Self::load_with(root, options)).transpose()
+        Ok(has_any)
     }
 
-    fn without_actions(
+    fn with_actions(
         root: &Root,
         options: Options,
-        version: Version,
-        version_source: VersionSource,
+        (version, version_source): (Version, VersionSource),
+        actions: SharedActions,
     ) -> Result<Self> {
         let host = Host::new(root, version, options.allow_spawn)?;
-        let (scripts, skipped) = if version.has_rules() {
+        let (mut scripts, skipped) = if version.has_rules() {
             rules::files::read(root, version)?
         } else {
             Default::default()
         };
+        for script in &mut scripts {
+            script.splitter = options.splitter;
+        }
         let (engine, spawns) = Engine::start(scripts, version, &host)?;
         let missing_at_load = spawns
             .into_iter()
@@ -163,7 +175,7 @@ impl Authority {
         Ok(Self {
             host,
             version_source,
-            actions: Arc::default(),
+            actions,
             engine,
             skipped,
             missing_at_load,
@@ -199,7 +211,7 @@ impl Authority {
     }
 
     pub(crate) fn action(&self, id: &str) -> Result<&Action> {
-        self.actions.get(id).ok_or_else(|| {
+        self.actions().get(id).ok_or_else(|| {
             Error::from(
                 Diagnostic::error(format!("the action `{id}` is not registered"))
                     .help(self.suggest_action(id))
@@ -210,14 +222,16 @@ impl Authority {
 
     /// The help text for an action id that is not installed.
     pub(crate) fn suggest_action(&self, id: &str) -> String {
-        match nearest(id, self.actions.iter().map(|action| action.id.as_str())).as_slice() {
+        match nearest(id, self.actions().iter().map(|action| action.id.as_str())).as_slice() {
             [] => "`polkit-privs actions` lists the installed actions".to_owned(),
             similar => format!("did you mean {}?", similar.join(" or ")),
         }
     }
 
     pub(crate) fn actions(&self) -> &Actions {
-        &self.actions
+        static NONE: LazyLock<Actions> = LazyLock::new(Actions::default);
+        let load = || Actions::load(self.root(), self.version());
+        self.actions.get_or_init(load).as_ref().unwrap_or(&NONE)
     }
 
     pub(crate) fn accounts(&self) -> &Accounts {
@@ -286,6 +300,7 @@ impl Authority {
         Options {
             version: Some(self.version()),
             allow_spawn: self.host.allow_spawn,
+            splitter: None,
         }
     }
 
@@ -301,7 +316,7 @@ impl Authority {
             .faults
             .iter()
             .map(|fault| &fault.diagnostic);
-        self.actions
+        self.actions()
             .faults()
             .iter()
             .chain(&self.skipped)

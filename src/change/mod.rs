@@ -19,7 +19,7 @@ pub(crate) use proof::Checks;
 ///
 /// On an error nothing was changed. Nothing is installed unless `CHECK_POLKIT_PRIVS` allows it.
 pub fn apply(root: &Root) -> Result<bool> {
-    if Plan::is_switched_off(root) {
+    if Plan::switched_off(root).is_some() {
         return Ok(false);
     }
     Ok(

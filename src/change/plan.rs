@@ -75,16 +75,18 @@ pub struct Plan {
 }
 
 impl Plan {
-    /// Whether `CHECK_POLKIT_PRIVS` says to do nothing, in which case the profiles are not even read.
-    pub fn is_switched_off(root: &Root) -> bool {
+    /// The warnings about sysconfig, if its `CHECK_POLKIT_PRIVS` says to do nothing. The profiles are
+    /// then not even read.
+    pub fn switched_off(root: &Root) -> Option<Vec<Diagnostic>> {
         let sysconfig = Sysconfig::load(root);
         let is_sound = sysconfig
             .diagnostics
             .iter()
             .all(|found| found.severity != Severity::Error);
-        sysconfig.mode == Mode::No
+        let is_off = sysconfig.mode == Mode::No
             && is_sound
-            && trust::require(root, sysconfig.insecure_path.as_ref()).is_ok()
+            && trust::require(root, sysconfig.insecure_path.as_ref()).is_ok();
+        is_off.then_some(sysconfig.diagnostics)
     }
 
     /// Makes `changes`, and installs the rules that the profiles then give.

@@ -21,8 +21,8 @@ pub struct Args {
 
 pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     let root = &context.root;
-    if Plan::is_switched_off(root) {
-        output::report(&sysconfig::Sysconfig::load(root).diagnostics);
+    if let Some(warnings) = Plan::switched_off(root) {
+        output::report(&warnings);
         if !change.quiet && (change.dry_run || std::io::stdout().is_terminal()) {
             output::print(&format!(
                 "nothing to do: CHECK_POLKIT_PRIVS is \"no\" in {}\n",

@@ -8,11 +8,13 @@ mod read;
 pub(crate) mod status;
 pub(crate) mod verify;
 
+use crate::authority::Authority;
+use crate::authority::rules::Script;
 use crate::error::{Location, Result};
 use crate::profile::Policy;
 pub(crate) use administrators::administrators_warnings;
 pub(crate) use javascript::{Rules, render};
-pub(crate) use read::read_back;
+pub(crate) use read::{read_back, split_off_table};
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
@@ -40,6 +42,12 @@ pub(crate) fn render_policy(policy: &Policy) -> Result<Rules> {
 /// Whether `place` is in our rules file.
 pub(crate) fn is_generated(place: &Location) -> bool {
     &*place.file == RULES_PATH
+}
+
+/// Our rules file among those that `authority` has loaded, with its index.
+pub(crate) fn generated_script(authority: &Authority) -> Option<(usize, &Script)> {
+    let mut scripts = authority.engine().scripts().iter().enumerate();
+    scripts.find(|(_, script)| is_generated(&script.location))
 }
 
 /// Whether the rules file `file` runs before ours, so that no profile line can overrule it.

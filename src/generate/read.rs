@@ -1,6 +1,7 @@
 //! Reading a generated file back into overrides, without running it.
 
 use super::{RULES_PATH, header, javascript};
+use crate::authority::rules::SplitScript;
 use crate::error::Location;
 use crate::model::{Authorization, Identity, Triple};
 use crate::profile::{ActionPattern, Alternative, Condition, Entry, Overrides, Statement, Value};
@@ -14,65 +15,96 @@ const RELEASED_CODE: [&str; 2] = [
 
 const DATA_START: &str = "[function () { return {\n";
 const NEXT_ROWS: &str = "}; }, function () { return {";
-const FIRST_LINES: &str = "}; }], [function () { return [";
+const FIRST_LINES: &str = "}; }], [function () { return [\n";
 const NEXT_LINES: &str = "]; }, function () { return [";
 const DATA_END: &str = "]; }]);\n";
+
+/// An untouched file whose code is one that we have written.
+struct Sections<'a> {
+    /// All before the data.
+    head: &'a str,
+    takes_conditions: bool,
+    /// Each line of these two ends in a line feed.
+    rows: &'a str,
+    lines: &'a str,
+}
+
+impl<'a> Sections<'a> {
+    fn of(content: &'a [u8]) -> Option<Self> {
+        header::intact_digest(content)?;
+        let text = str::from_utf8(content).ok()?;
+        let (head, data) = text.split_once(DATA_START)?;
+        let code = header::body(head)?;
+        let takes_conditions = code == javascript::frame(true).0;
+        let is_released = || RELEASED_CODE.contains(&header::digest(&[code.as_bytes()]).as_str());
+        let (rows, lines) = data.strip_suffix(DATA_END)?.rsplit_once(FIRST_LINES)?;
+        let are_whole = [rows, lines]
+            .iter()
+            .all(|it| it.is_empty() || it.ends_with('\n'));
+        (are_whole && (takes_conditions || is_released())).then_some(Self {
+            head,
+            takes_conditions,
+            rows,
+            lines,
+        })
+    }
+}
+
+/// The generated file `content` as a function of its table, and the rows of that table.
+pub fn split_off_table(content: &[u8]) -> Option<SplitScript> {
+    let Sections {
+        head, rows, lines, ..
+    } = Sections::of(content)?;
+    let function = format!(
+        "(function (given) {{{head}[function () {{ return given; {}{lines}{DATA_END}}})",
+        FIRST_LINES.strip_prefix("}; ")?
+    );
+    let member = |row: &str| {
+        let (action, value) = row.strip_prefix("    '")?.split_once('\'')?;
+        let value = value.strip_prefix(": ")?.strip_suffix(',')?;
+        Some((action.to_owned(), value.replace('\'', "\"")))
+    };
+    let rows = rows.split_terminator('\n').filter(|&row| row != NEXT_ROWS);
+    let members = rows.map(member).collect::<Option<_>>()?;
+    Some(SplitScript { function, members })
+}
 
 /// Overrides that decide every request as the generated file `content` does, located at its lines.
 /// `None` unless the file is untouched and its code is one that we have written.
 pub fn read_back(content: &[u8]) -> Option<Overrides> {
-    header::intact_digest(content)?;
-    let text = str::from_utf8(content).ok()?;
-    let (code, data) = header::body(text)?.split_once(DATA_START)?;
-    let takes_conditions = code == javascript::frame(true).0;
-    if !takes_conditions && !RELEASED_CODE.contains(&header::digest(&[code.as_bytes()]).as_str()) {
-        return None;
-    }
+    let Sections {
+        head,
+        takes_conditions,
+        rows,
+        lines,
+    } = Sections::of(content)?;
     let file = Location::file(RULES_PATH);
-    let first = crate::text::line_at(content, text.len() - data.len());
-    let mut data = (data.strip_suffix(DATA_END)?.strip_suffix('\n')?.split('\n')).zip(first..);
+    let located = |statement, number| Entry {
+        statement,
+        location: file.at(number),
+    };
+    let mut numbers = crate::text::line_at(content, head.len()) + 1..;
 
     // Each entry goes with its place: the position of the line that it precedes or is.
-    let (mut entries, mut previous) = (Vec::new(), "");
-    loop {
-        match data.next()? {
-            (FIRST_LINES, _) => break,
-            (NEXT_ROWS, _) => {}
-            (row, number) => {
-                let (action, values, first_lines) = DataScanner(row).row()?;
-                // Of two rows for one action, JavaScript would keep only the later.
-                if std::mem::replace(&mut previous, action) >= action {
-                    return None;
-                }
-                let action = ActionPattern::new(action).ok().filter(|it| !it.is_glob())?;
-                entries.extend(split_row(&action, values, first_lines).map(
-                    |(place, statement)| {
-                        let location = file.at(number);
-                        (
-                            place,
-                            Entry {
-                                statement,
-                                location,
-                            },
-                        )
-                    },
-                ));
-            }
+    let (mut entries, mut previous) = (Vec::new(), None);
+    let rows = rows.split_terminator('\n').zip(&mut numbers);
+    for (row, number) in rows.filter(|&(row, _)| row != NEXT_ROWS) {
+        let (action, values, first_lines) = DataScanner(row).row()?;
+        // Of two rows for one action, JavaScript would keep only the later.
+        if previous.as_ref() >= Some(&action) {
+            return None;
         }
+        let statements = split_row(&action, values, first_lines);
+        entries.extend(statements.map(|(place, it)| (place, located(it, number))));
+        previous = Some(action);
     }
-    for (place, (line, number)) in data.filter(|&(line, _)| line != NEXT_LINES).enumerate() {
+    let lines = lines.split_terminator('\n').zip(numbers.skip(1));
+    for (place, (line, number)) in lines.filter(|&(line, _)| line != NEXT_LINES).enumerate() {
         let statement = DataScanner(line).line()?;
         if !takes_conditions && !statement.conditions.is_empty() {
             return None;
         }
-        let location = file.at(number);
-        entries.push((
-            place,
-            Entry {
-                statement,
-                location,
-            },
-        ));
+        entries.push((place, located(statement, number)));
     }
     // The sort is stable, so a row stays before the first line that may change it.
     entries.sort_by_key(|&(place, _)| place);
@@ -109,8 +141,9 @@ struct DataScanner<'a>(&'a str);
 
 impl<'a> DataScanner<'a> {
     /// An action, its values, and the position of the first line that may change each.
-    fn row(mut self) -> Option<(&'a str, Triple<Value>, Triple<usize>)> {
-        let action = self.skip("    ")?.literal()?;
+    fn row(mut self) -> Option<(ActionPattern, Triple<Value>, Triple<usize>)> {
+        let action = ActionPattern::new(self.skip("    ")?.literal()?).ok();
+        let action = action.filter(|it| !it.is_glob())?;
         let values = self.skip(": [")?.triple(Self::value)?;
         let mut first_lines = Triple::all(usize::MAX);
         if self.skip(", [").is_some() {
@@ -229,10 +262,13 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::authority::rules::Splitter;
+    use crate::authority::{Authority, Options};
     use crate::generate::verify::Verification;
     use crate::generate::{overrides, render};
-    use crate::model::Field;
+    use crate::model::{Field, Session, Subject};
     use crate::profile::Details;
+    use crate::system::root::Root;
 
     const IDENTITIES: [&str; 4] = [
         "",
@@ -317,6 +353,10 @@ mod tests {
             let read = read_back(text.as_bytes()).unwrap();
             assert_decide_alike(&written, &read, &["a.a", "a.b", "a.c", "b.a", "c", "x.49"]);
             Verification::start(&text, &read).unwrap().finish().unwrap();
+            let SplitScript { function, members } = split_off_table(text.as_bytes()).unwrap();
+            let members = members.iter().map(|(key, json)| format!("'{key}': JSON.parse('{json}'),"));
+            let joined = format!("{function}({{{}}})", String::from_iter(members));
+            Verification::start(&joined, &written).unwrap().finish().unwrap();
         }
     }
 
@@ -341,6 +381,36 @@ mod tests {
     }
 
     #[test]
+    fn the_engine_gives_the_same_answers_from_the_same_lines_with_the_table_split_off() {
+        let lines = "a.a no:upstream:auth_self\nunix-user:u a.a inherit:yes:inherit\nvalueOf yes";
+        let policy = "<policyconfig><action id='a.a'/></policyconfig>";
+        let empty = tempfile::tempdir().unwrap();
+        let root = render(&overrides(lines))
+            .unwrap()
+            .installed_in(Root::open(empty.path()).unwrap());
+        let root = root.with_file(
+            "/usr/share/polkit-1/actions/a.policy",
+            Some(policy.as_bytes()),
+        );
+        let [whole, split] = [None, Some(split_off_table as Splitter)].map(|splitter| {
+            let options = Options {
+                splitter,
+                ..Options::default()
+            };
+            let authority = Authority::load_with(&root, options).unwrap();
+            [Session::Remote, Session::Inactive, Session::Active].map(|session| {
+                let decision = authority.check("a.a", &Subject::new("u", session)).unwrap();
+                (
+                    decision.result().unwrap().as_str(),
+                    decision.basis.location().cloned(),
+                )
+            })
+        });
+        assert_eq!(whole, split);
+        assert_eq!(split.map(|(word, _)| word), ["no", "yes", "auth_self"]);
+    }
+
+    #[test]
     fn other_code_or_data_is_not_read_even_if_the_digest_is_right() {
         let text = render(&overrides("a.a no\na.b no\nunix-user:u a.a yes"))
             .unwrap()
@@ -361,6 +431,8 @@ mod tests {
             let file = header::for_body(1, &body).0 + &body;
             assert!(read_back(file.as_bytes()).is_none(), "{to}");
         }
-        assert!(read_back(text.replace("'yes'", "'no'").as_bytes()).is_none());
+        let edited = text.replace("'yes'", "'no'");
+        assert!(read_back(edited.as_bytes()).is_none());
+        assert!(split_off_table(edited.as_bytes()).is_none());
     }
 }

@@ -77,10 +77,9 @@ impl Overrides {
         let start = self
             .exact
             .partition_point(|&position| self.action_at(position) < action);
-        let end = self
-            .exact
-            .partition_point(|&position| self.action_at(position) <= action);
-        self.with_globs(action, self.exact.get(start..end).unwrap_or_default())
+        let rest = self.exact.get(start..).unwrap_or_default();
+        let same = rest.iter().take_while(|&&it| self.action_at(it) == action);
+        self.with_globs(action, rest.get(..same.count()).unwrap_or_default())
     }
 
     /// The entry that decides `field` of `action` with `details`, for somebody who `is` certain

@@ -3,15 +3,14 @@
 use super::html::{Escaped, each};
 use super::matrix::Matrix;
 use crate::authority::Authority;
-use crate::generate::{is_generated, read_back};
+use crate::generate::{generated_script, read_back};
 use crate::profile::{Entry, Overrides};
 
 /// A table of the installed lines with conditions for the actions of `matrix`, if there are any.
 /// `profiles` are the overrides of the profile files, if they are what is installed.
 pub fn markup(authority: &Authority, profiles: Option<&Overrides>, matrix: &Matrix) -> String {
-    let mut scripts = authority.engine().scripts().iter();
-    let generated = scripts.find(|script| profiles.is_none() && is_generated(&script.location));
-    let read = generated.and_then(|script| read_back(&script.source));
+    let generated = generated_script(authority).filter(|_| profiles.is_none());
+    let read = generated.and_then(|(_, script)| read_back(&script.source));
     let is_shown = |entry: &&Entry| {
         !entry.conditions.is_empty()
             && (matrix.actions.iter()).any(|action| entry.action.matches(&action.id))

@@ -65,6 +65,23 @@ fn the_summary_counts_the_actions_that_get_looser_and_stricter() {
 }
 
 #[test]
+fn nothing_is_counted_where_an_earlier_file_can_keep_ours_from_loading() {
+    for code in [
+        "Object.create = null;",
+        "var Object = 1;",
+        "Array.prototype.forEach = function () { throw 1; };",
+        "Array.prototype.reduce = 0;",
+        "polkit.addRule = function () {};",
+    ] {
+        let tree = Tree::applied("");
+        tree.rules("10-early.rules", code);
+        tree.write(LOCAL, format!("{FORMAT} unit=a no\n"));
+        let run = tree.set_default_privs(&[]).succeeds();
+        run.stdout_has("; 0 actions looser, 0 stricter, ");
+    }
+}
+
+#[test]
 fn a_lifted_denial_is_named_before_other_decisions_that_the_site_loses() {
     let tree = Tree::applied("");
     let usb = format!("action.id == '{FORMAT}' && action.lookup('bus') == 'usb'");

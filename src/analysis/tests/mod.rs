@@ -45,7 +45,7 @@ fn host(release: u32, files: &[(String, String)]) -> Authority {
     });
     let options = Options {
         version: Some(Version::new(release)),
-        allow_spawn: false,
+        ..Options::default()
     };
     let authority = Authority::load_with(&root, options).unwrap();
     // The .pkla files are read on first use, which has to be while the directory exists.

@@ -27,7 +27,7 @@ use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::Subject;
 use crate::system::fault::describe;
 use crate::system::worker::{ExitCause, Worker};
-pub use files::Script;
+pub use files::{Script, SplitScript, Splitter};
 pub use loading::{LoadFaultKind, Loading};
 use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
@@ -161,7 +161,7 @@ impl Engine {
     pub fn with_replaced_rule(&self, path: &str, source: &[u8]) -> Option<Self> {
         let mut scripts = self.scripts.clone();
         let script = scripts.iter_mut().find(|it| &*it.location.file == path)?;
-        *script = Script::new(script.location.clone(), source.to_vec());
+        (script.source, script.stopped) = (source.to_vec(), None);
         Some(Self {
             loading: self.loading.with_replaced_rule(script),
             scripts,

@@ -16,7 +16,7 @@ use crate::authority::{Authority, Options};
 use crate::error::{Diagnostic, Error, Result};
 use crate::explain::effect::ineffective_entries;
 use crate::generate::installed::Author;
-use crate::generate::{RULES_PATH, administrators_warnings};
+use crate::generate::{RULES_PATH, administrators_warnings, split_off_table};
 use crate::profile::{Entry, Policy};
 use crate::text::count;
 
@@ -49,11 +49,26 @@ pub struct Review<D> {
 impl<D> Review<D> {
     /// Loads the host once for everything in `scope`.
     pub fn of(plan: &Plan, scope: ReviewScope, show: impl FnOnce(&Diff) -> D) -> Self {
-        let mut review = Self::failed(Vec::new());
-        if let Err(error) = review.fill(plan, scope, show) {
-            review.failures = error.diagnostics;
+        let review = |new: Authority| {
+            let mut review = Self::failed(Vec::new());
+            if let Err(error) = review.fill(plan, &new, scope, show) {
+                review.failures = error.diagnostics;
+            }
+            Ok(review)
+        };
+        // The verification compiles the generated file as it stands, and once is enough.
+        let options = Options {
+            splitter: Some(split_off_table),
+            ..scope.options
+        };
+        let after = plan.after();
+        let needs_host =
+            scope.diff.is_some() || plan.policy().is_some_and(|it| it.administrators.is_some());
+        if !needs_host && Authority::has_policy_files(&after).is_ok_and(|has_any| !has_any) {
+            return Self::failed(Vec::new());
         }
-        review
+        Authority::while_loading(&after, options, review)
+            .unwrap_or_else(|error| Self::failed(error.diagnostics))
     }
 
     /// A review with no findings.
@@ -69,24 +84,20 @@ impl<D> Review<D> {
     fn fill(
         &mut self,
         plan: &Plan,
+        new: &Authority,
         scope: ReviewScope,
         show: impl FnOnce(&Diff) -> D,
     ) -> Result<()> {
-        let (after, policy) = (plan.after(), plan.policy());
-        let needs_host =
-            scope.diff.is_some() || policy.is_some_and(|it| it.administrators.is_some());
-        let new = match needs_host {
-            true => Some(Authority::load_with(&after, scope.options)?),
-            false => Authority::load_if_any_action(&after, scope.options)?,
-        };
-        let Some(new) = new else { return Ok(()) };
-        let has_actions = new.actions().iter().len() > 0;
-        let (old, space) = (authority_before(plan, &new)?, Space::default());
+        let policy = plan.policy();
+        let (old, space) = (authority_before(plan, new)?, Space::default());
+        let rendered = (plan.wanted.as_ref()).map(|(policy, rules)| (&policy.overrides, rules));
         let comparison = Comparison {
-            new: Analysis::new(&space, &new, policy.map(|it| &it.overrides)),
+            new: Analysis::with_rendered(&space, new, rendered),
             old: Analysis::new(&space, &old, None),
             is_one_host: true,
         };
+        // Up to here nothing has waited for the actions.
+        let has_actions = new.actions().iter().len() > 0;
         let ids = comparison.ids_affected_by_rules();
         if plan.rules_differ() {
             self.counts = has_actions.then(|| comparison.counts(&ids)).transpose()?;
@@ -94,7 +105,7 @@ impl<D> Review<D> {
         if scope.concerns.is_some() {
             self.warnings
                 .extend(site_rules::warnings(&comparison, &ids)?);
-            let known = policy.map(|it| missing_units::warnings(&after, scope.options, it));
+            let known = policy.map(|it| missing_units::warnings(new.root(), scope.options, it));
             self.warnings.extend(root_grants::warnings(
                 &comparison,
                 &ids,
@@ -103,7 +114,7 @@ impl<D> Review<D> {
         }
         if let Some((policy, concerns)) = policy.zip(scope.concerns) {
             if let Some(line) = &policy.administrators {
-                self.warnings.extend(administrators_warnings(&new, line)?);
+                self.warnings.extend(administrators_warnings(new, line)?);
             }
             if has_actions {
                 self.warnings

@@ -98,9 +98,14 @@ impl Context {
         {
             return Ok(());
         }
-        let error = self.to_bytes(-1);
+        Err(self.pop_bytes())
+    }
+
+    /// Pops a value, and returns it as [`Context::to_bytes`] does.
+    pub fn pop_bytes(&self) -> Vec<u8> {
+        let bytes = self.to_bytes(-1);
         self.pop();
-        Err(error)
+        bytes
     }
 
     /// Replaces a function and the `arguments` above it with what it returns or throws.
