@@ -13,7 +13,8 @@ pub(crate) mod source;
 pub(crate) mod uncertainty;
 pub(crate) mod version;
 
-use std::sync::{Arc, LazyLock, OnceLock};
+use std::panic::UnwindSafe;
+use std::sync::{Arc, LazyLock};
 
 use crate::error::{Diagnostic, Error, ErrorKind, Location, Result};
 use crate::model::{Session, Subject};
@@ -21,7 +22,7 @@ use crate::system::accounts::{Accounts, User};
 use crate::system::parallel;
 use crate::system::root::Root;
 use crate::text::nearest;
-use actions::{Action, Actions};
+use actions::{Action, Actions, Translations};
 pub(crate) use administrators::ResolvedIdentity;
 use decision::Basis;
 pub use decision::Decision;
@@ -42,6 +43,7 @@ pub(crate) struct Options {
     pub allow_spawn: bool,
     /// Loads the rules files that it knows faster. Without it, each is compiled as polkitd does.
     pub splitter: Option<Splitter>,
+    pub translations: Translations,
 }
 
 impl Options {
@@ -69,7 +71,8 @@ pub(crate) enum VersionSource {
 }
 
 /// Read by the first thread that needs them.
-type SharedActions = Arc<OnceLock<Result<Actions>>>;
+type SharedActions = Arc<LazyLock<Result<Actions>, ActionsLoader>>;
+type ActionsLoader = Box<dyn FnOnce() -> Result<Actions> + Send + UnwindSafe>;
 
 /// The actions, rules and accounts of a tree, from which authorization is decided.
 ///
@@ -106,10 +109,12 @@ impl Authority {
         work: impl FnOnce(Self) -> Result<T>,
     ) -> Result<T> {
         let (version, source) = options.resolve_version(root);
-        let actions = SharedActions::default();
+        let tree = root.clone();
+        let load = move || Actions::load(&tree, version, options.translations);
+        let actions: SharedActions = Arc::new(LazyLock::new(Box::new(load)));
         let (outcome, loaded) = parallel::both(
             || Self::with_actions(root, options, (version, source), actions.clone()).and_then(work),
-            || actions.get_or_init(|| Actions::load(root, version)),
+            || LazyLock::force(&actions),
         );
         if loaded.as_ref().map_err(Error::clone)?.iter().len() == 0 {
             detect::require_supported(root)?;
@@ -230,8 +235,7 @@ impl Authority {
 
     pub(crate) fn actions(&self) -> &Actions {
         static NONE: LazyLock<Actions> = LazyLock::new(Actions::default);
-        let load = || Actions::load(self.root(), self.version());
-        self.actions.get_or_init(load).as_ref().unwrap_or(&NONE)
+        LazyLock::force(&self.actions).as_ref().unwrap_or(&NONE)
     }
 
     pub(crate) fn accounts(&self) -> &Accounts {
@@ -300,7 +304,7 @@ impl Authority {
         Options {
             version: Some(self.version()),
             allow_spawn: self.host.allow_spawn,
-            splitter: None,
+            ..Options::default()
         }
     }
 

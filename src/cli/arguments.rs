@@ -43,7 +43,7 @@ impl HostArgs {
             options: Options {
                 version: self.polkit_version,
                 allow_spawn: self.allow_spawn,
-                splitter: None,
+                ..Options::default()
             },
         })
     }

@@ -252,6 +252,22 @@ fn a_file_that_opensuse_s_tool_ignored_is_named_when_it_first_takes_effect() {
 }
 
 #[test]
+fn the_diff_of_a_change_is_in_the_user_s_language() {
+    let tree = Tree::applied("");
+    tree.write(
+        "/usr/share/polkit-1/actions/print.policy",
+        r#"<policyconfig><action id="org.example.print">
+           <description>Print</description><description xml:lang="de">Drucken</description>
+           </action></policyconfig>"#,
+    );
+    let mut set = tree.command("polkit-privs");
+    set.args(["set", "org.example.print", "yes"]);
+    Run::of(set.env("LANG", "de_AT.UTF-8"))
+        .succeeds()
+        .stdout_has("org.example.print  Drucken");
+}
+
+#[test]
 fn a_failure_of_the_analysis_does_not_stop_the_change() {
     let tree = Tree::applied("");
     tree.write("/usr/share/polkit-1/actions/huge.policy", "");

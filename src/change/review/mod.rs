@@ -12,6 +12,7 @@ use serde::{Deserialize, Serialize};
 use super::Plan;
 use crate::analysis::diff::{Comparison, Counts, Diff};
 use crate::analysis::{Analysis, Space};
+use crate::authority::actions::Translations;
 use crate::authority::{Authority, Options};
 use crate::error::{Diagnostic, Error, Result};
 use crate::explain::effect::ineffective_entries;
@@ -59,6 +60,10 @@ impl<D> Review<D> {
         // The verification compiles the generated file as it stands, and once is enough.
         let options = Options {
             splitter: Some(split_off_table),
+            translations: match scope.diff {
+                Some(_) => Translations::Kept,
+                None => Translations::Dropped,
+            },
             ..scope.options
         };
         let after = plan.after();
