@@ -48,10 +48,10 @@ pub fn run() {
 
     let polkitd = Daemon::polkitd(&tree);
     let mut times = vec![Vec::new(); files.len()];
-    for _ in 0..15 {
+    for _ in 0..60 {
         for ((_, content), times) in files.iter().zip(&mut times) {
             polkitd.reloading(|| tree.write(GENERATED, content));
-            times.push(REQUESTS.map(|details| check_time(&polkitd, action, details, 200)));
+            times.push(REQUESTS.map(|details| check_time(&polkitd, action, details, 50)));
         }
     }
     for ((label, _), these) in files.iter().zip(&times) {

@@ -1,5 +1,9 @@
 //! Profile lines as sets of requests.
 
+use std::collections::BTreeMap;
+
+use regex_syntax::escape;
+
 use super::sets::{Builder, Containment, Diagram, Input, Set, Space, shown};
 use crate::model::Field;
 use crate::profile::{Alternative, Overrides, Statement, Value};
@@ -18,10 +22,7 @@ pub fn one_of(space: &Space, key: &str, alternatives: &[Alternative]) -> Set {
         }
     }
     let joint = (globs.len() > MOST_SEPARATE_GLOBS).then(|| {
-        let regex = |pieces: &&Vec<String>| {
-            Vec::from_iter(pieces.iter().map(|it| regex_syntax::escape(it))).join(".*")
-        };
-        let regex = Containment::Equals.anchor(&Vec::from_iter(globs.iter().map(regex)).join("|"));
+        let regex = Containment::Equals.anchor(&any_glob(&globs));
         let names = Vec::from_iter(globs.iter().map(|pieces| shown(&pieces.join("*"))));
         space.regex(
             &regex,
@@ -34,6 +35,20 @@ pub fn one_of(space: &Space, key: &str, alternatives: &[Alternative]) -> Set {
         None => sets.extend(globs.iter().map(|pieces| space.glob(input.clone(), pieces))),
     }
     space.any(sets)
+}
+
+/// A regular expression for any of `globs`. Those that differ only before their first star share
+/// the rest, which keeps the automaton for a list of programs small.
+fn any_glob(globs: &[&Vec<String>]) -> String {
+    let mut by_rest = BTreeMap::<_, Vec<_>>::new();
+    for (start, rest) in globs.iter().filter_map(|pieces| pieces.split_first()) {
+        by_rest.entry(rest).or_default().push(escape(start));
+    }
+    let regex = |(rest, starts): (&[String], Vec<String>)| {
+        let rest = String::from_iter(rest.iter().map(|it| format!(".*{}", escape(it))));
+        format!("(?:{}){rest}", starts.join("|"))
+    };
+    Vec::from_iter(by_rest.into_iter().map(regex)).join("|")
 }
 
 /// The requests that meet the conditions of `line`, whoever asks.

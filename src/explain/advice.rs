@@ -157,8 +157,9 @@ impl Goal<'_> {
         let host = HostFacts::new(self.authority.root(), self.authority.version());
         let granted = lines::admitted(&space, line);
         let first_way = |action: &Action| -> Option<WayToRoot> {
-            let ways = ways_within(&space, &host, &action.id, granted).map(|(way, _)| way);
-            ways.min_by_key(|way| way.needs_systemd)
+            let ways = || ways_within(&space, &host, &action.id, granted).map(|(way, _)| way);
+            let open_today = ways().find(|way| way.needs_systemd.is_none());
+            open_today.or_else(|| ways().min_by_key(|way| way.needs_systemd))
         };
         let through_implied = || {
             let is_implied =

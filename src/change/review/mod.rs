@@ -50,13 +50,6 @@ pub struct Review<D> {
 impl<D> Review<D> {
     /// Loads the host once for everything in `scope`.
     pub fn of(plan: &Plan, scope: ReviewScope, show: impl FnOnce(&Diff) -> D) -> Self {
-        let review = |new: Authority| {
-            let mut review = Self::failed(Vec::new());
-            if let Err(error) = review.fill(plan, &new, scope, show) {
-                review.failures = error.diagnostics;
-            }
-            Ok(review)
-        };
         // The verification compiles the generated file as it stands, and once is enough.
         let options = Options {
             splitter: Some(split_off_table),
@@ -72,6 +65,14 @@ impl<D> Review<D> {
         if !needs_host && Authority::has_policy_files(&after).is_ok_and(|has_any| !has_any) {
             return Self::failed(Vec::new());
         }
+        let scope = ReviewScope { options, ..scope };
+        let review = |new: Authority| {
+            let mut review = Self::failed(Vec::new());
+            if let Err(error) = review.fill(plan, &new, scope, show) {
+                review.failures = error.diagnostics;
+            }
+            Ok(review)
+        };
         Authority::while_loading(&after, options, review)
             .unwrap_or_else(|error| Self::failed(error.diagnostics))
     }
@@ -94,7 +95,10 @@ impl<D> Review<D> {
         show: impl FnOnce(&Diff) -> D,
     ) -> Result<()> {
         let policy = plan.policy();
-        let (old, space) = (authority_before(plan, new)?, Space::default());
+        let (old, space) = (
+            authority_before(plan, new, scope.options)?,
+            Space::default(),
+        );
         let rendered = (plan.wanted.as_ref()).map(|(policy, rules)| (&policy.overrides, rules));
         let comparison = Comparison {
             new: Analysis::with_rendered(&space, new, rendered),
@@ -147,14 +151,14 @@ pub fn warnings_without_analysis(plan: &Plan, options: Options) -> Vec<Diagnosti
 }
 
 /// The host as it is before `plan`, sharing with `new` whatever is the same.
-fn authority_before(plan: &Plan, new: &Authority) -> Result<Authority> {
+fn authority_before(plan: &Plan, new: &Authority, options: Options) -> Result<Authority> {
     let is_rules_file_alone = plan.differing_files().all(|file| file.path == RULES_PATH);
     let ours = (plan.installed.as_ref())
         .filter(|it| is_rules_file_alone && matches!(it.author(), Author::Us(_)));
     let before = plan.before();
     match ours.and_then(|it| new.with_replaced_rule(&before, RULES_PATH, &it.content)) {
         Some(old) => old,
-        None => new.with_new_rules(&before, new.options()),
+        None => new.with_new_rules(&before, options),
     }
 }
 

@@ -1,5 +1,6 @@
 //! The grants that a change adds, and that amount to root.
 
+use std::cell::LazyCell;
 use std::collections::{BTreeMap, BTreeSet};
 
 use super::{MOST_WARNINGS, remainder};
@@ -40,12 +41,15 @@ pub fn warnings<'a>(
         if gained == Set::NONE {
             continue;
         }
+        let lines_within = |set| {
+            space.map(&space.within(&new.decisions(action), set), |outcome| {
+                let outcome = outcome.as_ref()?;
+                Some((new.location(action, outcome)?, outcome.result))
+            })
+        };
+        let granting = LazyCell::new(|| lines_within(gained));
         for (way, taking) in ways_within(space, &host, &action.id, gained) {
-            let lines = space.map(&space.within(&new.decisions(action), taking), |outcome| {
-                outcome
-                    .as_ref()
-                    .and_then(|it| Some((new.location(action, it)?, it.result)))
-            });
+            let lines = lines_within(taking);
             let Ok(examples) = space.examples(&lines) else {
                 let message = format!(
                     "cannot tell whether the change gives root through {}",
@@ -69,6 +73,13 @@ pub fn warnings<'a>(
                     actions: BTreeSet::new(),
                 });
                 grant.actions.insert(&action.id);
+            }
+            // One way is enough for a line, and the later ones take large automata.
+            let is_found = |(place, _): &(Location, _)| {
+                (grants.get(place)).is_some_and(|it| it.actions.contains(action.id.as_str()))
+            };
+            if !granting.is_too_large() && granting.values().iter().flatten().all(is_found) {
+                break;
             }
         }
     }
