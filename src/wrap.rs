@@ -5,7 +5,7 @@ use unicode_width::UnicodeWidthStr;
 use crate::text::printable;
 
 /// Lines are not made shorter than this, however narrow the terminal is.
-const LEAST_WIDTH: usize = 30;
+pub const LEAST_WIDTH: usize = 30;
 
 /// How the commands that messages suggest begin.
 const COPIED: [&str; 6] = [

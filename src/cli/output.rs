@@ -185,7 +185,9 @@ impl Table {
         );
     }
 
+    /// On a terminal the last cell of a row is wrapped, or goes below the others if it has no room.
     pub fn render(&self, indent: usize) -> String {
+        let terminal = width();
         let columns = self.rows.iter().map(Vec::len).max().unwrap_or(0);
         let width = |column| {
             self.rows
@@ -197,17 +199,24 @@ impl Table {
         let widths: Vec<_> = (0..columns).filter_map(width).collect();
         let mut text = String::new();
         for row in &self.rows {
-            let mut gap = indent;
-            for ((style, cell), width) in row.iter().zip(&widths) {
-                if !cell.is_empty() {
-                    text.extend([
+            let (mut gap, mut start, mut end) = (indent, indent, "\n".to_owned());
+            for (number, ((style, cell), width)) in row.iter().zip(&widths).enumerate() {
+                let is_prose = number + 1 == row.len() && cell.contains(' ');
+                match terminal.filter(|&columns| is_prose && start + cell.width() > columns) {
+                    Some(columns) if start + wrap::LEAST_WIDTH <= columns => {
+                        end = " ".repeat(gap) + paragraph(start, *style, cell).trim_start();
+                    }
+                    Some(_) => end += &paragraph(indent + 2, *style, cell),
+                    None if cell.is_empty() => {}
+                    None => text.extend([
                         " ".repeat(std::mem::take(&mut gap)),
                         format!("{style}{cell}{style:#}"),
-                    ]);
+                    ]),
                 }
                 gap += width - cell.width() + 2;
+                start += width + 2;
             }
-            text.push('\n');
+            text += &end;
         }
         text
     }

@@ -56,6 +56,24 @@ fn explain_and_lint_fit_the_terminal_and_lose_no_word() {
 }
 
 #[test]
+fn a_change_its_diff_and_the_help_fit_the_terminal() {
+    let line = [
+        "unix-group:staff",
+        MOUNT,
+        "label=a-long-label,another-long-label",
+        "yes",
+    ];
+    let set = [&["set"][..], &line].concat();
+    for args in [&set[..], &["set", "--help"]] {
+        let piped = Tree::applied("").privs(args).stdout;
+        assert!(widest(&piped) > 90, "{piped}");
+        let shown = on_terminal(&Tree::applied(""), 80, args);
+        assert!(widest(&shown) <= 80, "{shown}");
+        assert_eq!(words(&shown), words(&piped));
+    }
+}
+
+#[test]
 fn a_line_to_copy_is_not_broken_on_a_narrow_terminal() {
     let args = ["set", "-q", "unix-user:guest", REBOOT, "no"];
     let shown = on_terminal(&Tree::applied(""), 40, &args);

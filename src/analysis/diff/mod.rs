@@ -133,6 +133,11 @@ impl Diff {
         })
     }
 
+    /// How many actions have requests of which it is not known whether their decision changes.
+    pub fn undetermined_actions(&self) -> usize {
+        (self.undetermined.chunk_by(|a, b| a.action == b.action)).count()
+    }
+
     /// The actions with a change in `direction`.
     pub fn actions_going(&self, direction: Direction) -> impl Iterator<Item = &ChangedAction> {
         (self.actions.iter()).filter(move |action| {

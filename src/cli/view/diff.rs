@@ -50,12 +50,9 @@ fn changes(diff: &Diff, direction: Direction) -> String {
     for (subsystem, actions) in subsystems {
         text += &format!("  {}\n", paint(BOLD, subsystem));
         for action in actions {
-            text += &format!(
-                "    {}  {}\n{}",
-                paint(PLAIN, &action.id),
-                paint(FAINT, action.description.trim()),
-                rows(action, direction).render(6)
-            );
+            let mut head = Table::default();
+            head.row([(PLAIN, &*action.id), (FAINT, action.description.trim())]);
+            text += &(head.render(4) + &rows(action, direction).render(6));
         }
         text.push('\n');
     }
@@ -70,10 +67,7 @@ fn undetermined(diff: &Diff) -> String {
     if reasons.is_empty() {
         return String::new();
     }
-    let actions = diff
-        .undetermined
-        .chunk_by(|a, b| a.action == b.action)
-        .count();
+    let actions = diff.undetermined_actions();
     let title = format!("Undetermined: {}", count(actions, "action", "actions"));
     let mut text = format!("{}\n\n", paint(YELLOW.bold(), title));
     for (reason, actions) in reasons {
