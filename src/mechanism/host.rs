@@ -48,6 +48,11 @@ impl HostFacts {
         }
     }
 
+    /// `path` free of links, if there is such a file.
+    pub fn real_path(&self, path: &str) -> Option<String> {
+        super::pkexec::real_path(&self.root, path).ok()?
+    }
+
     /// systemd's version, from the name of its private library.
     pub fn systemd(&self) -> Option<u32> {
         let version = |path: PathBuf| {

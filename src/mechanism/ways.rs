@@ -4,7 +4,7 @@ use super::HostFacts;
 use super::catalogue::{CATALOGUE, RootEntry, TestEntry, TestKind};
 use crate::profile::{Alternative, Details};
 
-const PROGRAM_DIRECTORIES: [&str; 4] = ["/usr/bin", "/usr/sbin", "/bin", "/sbin"];
+const PROGRAM_DIRECTORIES: [&str; 5] = ["/usr/bin", "/usr/sbin", "/bin", "/sbin", "/usr/local/bin"];
 
 /// A set of requests for one action. A grant that admits any of them amounts to root.
 #[derive(Clone, Debug)]
@@ -28,14 +28,14 @@ pub(crate) enum DetailTest {
 }
 
 /// The ways to root through `action` on `host`, the most direct first.
-pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> Vec<WayToRoot> {
-    let exists = |entry: &&RootEntry| {
+pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> impl Iterator<Item = WayToRoot> {
+    let exists = move |entry: &&RootEntry| {
         entry.is_for(action)
             && entry
                 .polkit_before
                 .is_none_or(|it| host.polkit.release < it)
     };
-    let way = |entry: &'static RootEntry| WayToRoot {
+    let way = move |entry: &'static RootEntry| WayToRoot {
         why: &entry.why,
         is_through_missing_unit: (entry.tests.iter())
             .any(|it| matches!(it.kind, TestKind::IsMissingUnit(_))),
@@ -47,7 +47,7 @@ pub(crate) fn ways_to_root(action: &str, host: &HostFacts) -> Vec<WayToRoot> {
             .flat_map(|test| resolve(test, host))
             .collect(),
     };
-    CATALOGUE.root.iter().filter(exists).map(way).collect()
+    CATALOGUE.root.iter().filter(exists).map(way)
 }
 
 /// The [`WayToRoot::why`] of each way through `action` on any host, with its rank among the ways of
@@ -60,6 +60,14 @@ pub(crate) fn reasons_for_root(action: &str) -> impl Iterator<Item = (usize, &'s
 }
 
 impl WayToRoot {
+    /// `auth_self_keep` for any details, on an action that has another way.
+    pub const KEPT: Self = Self {
+        why: "leaves an authorization that polkitd keeps for all details, those that give root included",
+        needs_systemd: None,
+        tests: Vec::new(),
+        is_through_missing_unit: false,
+    };
+
     /// "such a request ...", to follow "amounts to root:".
     pub fn reason(&self) -> String {
         match self.needs_systemd {
@@ -92,9 +100,9 @@ fn resolve(test: &'static TestEntry, host: &HostFacts) -> Vec<(&'static str, Det
         TestKind::Absent(false) => vec![NoneOf(Vec::new())],
         TestKind::Is(values) => vec![OneOf(globs(values))],
         TestKind::IsNot(values) => vec![NoneOf(globs(values))],
-        TestKind::IsProgram(lists) => vec![OneOf(globs(program_paths(lists)))],
+        TestKind::IsProgram(lists) => vec![OneOf(globs(program_paths(lists, host)))],
         TestKind::RunsProgram(lists) => {
-            vec![OneOf(globs(program_paths(lists).map(|it| it + " *")))]
+            vec![OneOf(globs(program_paths(lists, host).map(|it| it + " *")))]
         }
         TestKind::IsMissingUnit(suffixes) => missing_unit(suffixes, host).into(),
     };
@@ -112,12 +120,18 @@ fn globs(texts: impl IntoIterator<Item = impl AsRef<str>>) -> Vec<Alternative> {
     .collect()
 }
 
-fn program_paths(lists: &[String]) -> impl Iterator<Item = String> {
+/// The paths of the programs in `lists`, and the real ones of those that are links on `host`.
+fn program_paths(lists: &[String], host: &HostFacts) -> impl Iterator<Item = String> {
     let names = lists
         .iter()
         .filter_map(|list| CATALOGUE.programs.get(list))
         .flatten();
-    names.flat_map(|name| PROGRAM_DIRECTORIES.map(|directory| format!("{directory}/{name}")))
+    names.flat_map(|name| {
+        let usual = PROGRAM_DIRECTORIES.map(|directory| format!("{directory}/{name}"));
+        let real = host.real_path(&format!("/usr/bin/{name}"));
+        let real = real.filter(|it| !usual.contains(it) && !it.contains(['*', ' ']));
+        usual.into_iter().chain(real)
+    })
 }
 
 /// Tests for a name with one of `suffixes` that no unit of the host has.
@@ -159,8 +173,7 @@ mod tests {
         });
         let details = details.iter().map(|&(k, v)| (k.into(), v.into())).collect();
         let host = HostFacts::new(&root, Version::new(126));
-        let ways = ways_to_root(&format!("org.freedesktop.{action}"), &host);
-        ways.iter()
+        ways_to_root(&format!("org.freedesktop.{action}"), &host)
             .any(|way| way.needs_systemd.is_none() && way.holds_for(&details))
     }
 
@@ -192,6 +205,19 @@ mod tests {
             ("/usr/bin/bash", "root", true),
             ("/usr/bin/bash", "backup", false),
             ("/usr/bin/bash /opt/report.sh", "root", false),
+            ("/usr/bin/bash -c uptime", "root", false),
+            ("/usr/bin/bash /opt/report.sh /tmp/out", "root", false),
+            ("/usr/bin/env LANG=C /opt/report", "root", false),
+            ("/usr/bin/apt-get install bash", "root", false),
+            ("/usr/bin/systemctl restart sshd", "root", false),
+            ("/usr/bin/bash -i", "root", true),
+            ("/usr/bin/su -", "root", true),
+            ("/usr/bin/sudo -i", "root", true),
+            ("/usr/bin/env bash", "root", true),
+            ("/usr/bin/nice /bin/sh", "root", true),
+            ("/usr/bin/python3 -u /home/ann/job.py", "root", true),
+            ("/usr/local/bin/bash", "root", true),
+            ("/usr/bin/vim.gtk3", "root", true),
             ("/usr/bin/vim /etc/motd", "root", true),
             ("/usr/bin/apt-get update", "root", false),
             ("/usr/bin/apt-get install /tmp/payload", "root", true),

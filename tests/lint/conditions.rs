@@ -80,6 +80,73 @@ fn sound_narrow_grants_are_quiet() {
 }
 
 #[test]
+fn a_narrow_rule_that_keeps_the_authorization_is_root_for_all_details() {
+    let id = "action.lookup('command_line') == '/usr/bin/id'".to_owned();
+    for (action, condition) in [
+        (EXEC, id),
+        (UNITS, format!("{UNIT} == 'web.service' && {RESTART}")),
+    ] {
+        with_rule(&answer(action, &condition, "AUTH_SELF")).is_clean();
+        let tree = server();
+        tree.rules(
+            "10-site.rules",
+            answer(action, &condition, "AUTH_SELF_KEEP"),
+        );
+        for command in [&["lint"][..], &["who-can", "--become-root"]] {
+            let run = tree.privs(command);
+            run.stdout_has("10-site.rules")
+                .stdout_has("polkitd keeps for all details");
+        }
+    }
+}
+
+#[test]
+fn a_shell_is_root_under_its_real_path_and_its_witness_names_one_program() {
+    let tree = server();
+    tree.write("/opt/shells/fish-4", "")
+        .symlink("/usr/bin/fish", "/opt/shells/fish-4");
+    for (condition, program) in [
+        ("program=/opt/shells/fish-4", "/opt/shells/fish-4"),
+        ("program=/usr/bin/bash", "/usr/bin/bash"),
+        ("command_line=\"/usr/bin/zsh -i\"", "/usr/bin/zsh"),
+    ] {
+        let line = format!("unix-group:staff {EXEC} {condition} yes\n");
+        let applied = tree.write(LOCAL, line).privs(&["apply"]).succeeds();
+        let linted = tree.privs(&["lint"]).stdout_has("risky-grant");
+        for text in [applied.stderr_has("amounts to root").stderr, linted.stdout] {
+            let text = text.replace('"', "");
+            for key in ["program", "command_line"] {
+                assert!(text.contains(&format!("{key}={program}")), "{text}");
+            }
+        }
+        tree.write(LOCAL, "").privs(&["apply"]).succeeds();
+    }
+}
+
+#[test]
+fn a_star_a_quoted_boolean_and_the_start_of_an_annotated_command_never_match() {
+    for (action, condition, why) in [
+        (
+            UNITS,
+            format!("{UNIT} == 'web*.service' && {RESTART}"),
+            "a star",
+        ),
+        (FORMAT, "subject.active == 'true'".to_owned(), "a boolean"),
+        (
+            EXEC,
+            "action.lookup('command_line').indexOf('/usr/bin/panel ') == 0".to_owned(),
+            PANEL,
+        ),
+    ] {
+        let tree = server();
+        let run = tree
+            .rules("10-site.rules", answer(action, &condition, "YES"))
+            .privs(&["lint"]);
+        run.stdout_has("impossible-condition").stdout_has(why);
+    }
+}
+
+#[test]
 fn risky_grant_fires_for_a_rule_that_is_still_root() {
     for (action, condition, why) in [
         (

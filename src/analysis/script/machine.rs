@@ -91,6 +91,8 @@ pub enum Observation {
     NoSuchProperty(&'static str, Rc<str>),
     /// It compared one of those objects itself with a string.
     ComparedObject(&'static str, Rc<str>),
+    /// It compared a boolean with this word.
+    ComparedBoolean(Rc<str>),
     /// It tested an input with a regular expression, which matches for the requests of that set.
     Matched(Input, Rc<str>, Set),
     /// An expression that looks like this slip was true.

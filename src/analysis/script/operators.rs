@@ -221,6 +221,11 @@ impl Machine<'_> {
             {
                 self.observe(Observation::ComparedObject(name, text.clone()));
             }
+            if let (Value::Boolean(_), Value::String(word)) = (one, other)
+                && ["true", "false"].contains(&&**word)
+            {
+                self.observe(Observation::ComparedBoolean(word.clone()));
+            }
         }
     }
 

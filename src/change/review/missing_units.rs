@@ -17,7 +17,7 @@ const MANAGE_UNITS: &str = "org.freedesktop.systemd1.manage-units";
 /// A warning for each line that wins with such a grant, for a unit that it names exactly.
 pub fn warnings(root: &Root, options: Options, policy: &Policy) -> Vec<Diagnostic> {
     let host = LazyCell::new(|| HostFacts::new(root, options.resolve_version(root).0));
-    let ways = LazyCell::new(|| ways_to_root(MANAGE_UNITS, &host));
+    let ways = LazyCell::new(|| Vec::from_iter(ways_to_root(MANAGE_UNITS, &host)));
     let warning = |entry: &Entry, unit: &str| {
         let details = Details::from(
             [("unit", unit), ("verb", "start")].map(|(key, value)| (key.into(), value.into())),

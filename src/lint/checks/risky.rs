@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet, HashSet};
 use std::rc::Rc;
 
 use super::{Best, likewise};
-use crate::analysis::root_grants::ways_within;
+use crate::analysis::root_grants::{ways_with_kept, with_one_program};
 use crate::analysis::{Diagram, Witness, local};
 use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
@@ -125,14 +125,17 @@ fn ways_taken<'a>(
     let (space, mut found) = (context.space, Vec::new());
     let mut open: HashSet<_> = grants.values().iter().flatten().cloned().collect();
     let granted = as_mechanism_asks(space, action, space.filter(grants, Option::is_some));
-    for (way, taking) in ways_within(space, &context.host, &action.id, granted) {
+    let is_kept = |it: &RiskyGrant| it.result == Authorization::AuthSelfKeep;
+    let kept = space.filter(grants, |it| it.as_ref().is_some_and(is_kept));
+    for (way, taking) in ways_with_kept(space, &context.host, &action.id, granted, kept) {
         let within = space.zip(grants, &taking.into(), |grant, &takes| {
             grant
                 .as_ref()
                 .filter(|&it| takes && open.contains(it))
                 .cloned()
         });
-        for (grant, example) in context.examples(action, &within) {
+        for (grant, mut example) in context.examples(action, &within) {
+            example.request = with_one_program(space, &within, example.request);
             if way.needs_systemd.is_none() && example.request.depends_on.is_none() {
                 open.remove(&grant);
             }
@@ -169,6 +172,7 @@ fn confirm(
 fn help(example: &Example, way: &WayToRoot) -> String {
     let tests = |key| way.tests.iter().any(|&(tested, _)| tested == key);
     let narrowing = match Mechanism::of(example.action) {
+        _ if way.why == WayToRoot::KEPT.why => " or `auth_self`, which are not kept",
         Some(mechanism) if mechanism.is_pkexec() => {
             ", or grant one whole `command_line` of a program that cannot run others"
         }

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::administrators::{AdministratorSearch, naming_the_asker};
 use super::regions::Regions;
 use super::{ActionGrants, Grant, Scope, WhoCan};
-use crate::analysis::root_grants::ways_within;
+use crate::analysis::root_grants::{ways_with_kept, ways_within, with_one_program};
 use crate::analysis::sets::AccountIndex;
 use crate::analysis::{Analysis, Cause, Condition, Outcome, Request, Set, Undetermined, lines};
 use crate::authority::actions::Action;
@@ -112,7 +112,7 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
                 undetermined.extend(space.reasons(region.doubtful));
             }
             for (condition, decided) in &region.conditions {
-                match self.witnessed(action, condition.clone(), *decided)? {
+                match self.witnessed(action, outcome.result, condition.clone(), *decided)? {
                     Ok(None) => {}
                     Ok(Some((condition, way))) => grants.push(Grant {
                         result: outcome.result,
@@ -156,13 +156,15 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
     fn witnessed(
         &self,
         action: &Action,
+        result: Authorization,
         mut condition: Condition,
         mut decided: Set,
     ) -> Result<Witnessed> {
         let (analysis, space, mut way) = (self.analysis, self.analysis.space, None);
         if let Some(host) = &self.host {
             // A way that is open today is preferred to one that a later systemd opens.
-            for (next, taking) in ways_within(space, host, &action.id, decided) {
+            let kept = (result == Authorization::AuthSelfKeep).into();
+            for (next, taking) in ways_with_kept(space, host, &action.id, decided, kept) {
                 let is_open = next.needs_systemd.is_none();
                 if is_open || way.is_none() {
                     (way, decided) = (Some(next), taking);
@@ -173,7 +175,7 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             }
             condition.example = match way.as_ref().map(|_| space.example(decided)) {
                 None | Some(Ok(None)) => return Ok(Ok(None)),
-                Some(Ok(Some(example))) => example,
+                Some(Ok(Some(example))) => with_one_program(space, &decided.into(), example),
                 Some(Err(reason)) => return Ok(Err(reason)),
             };
         }

@@ -282,7 +282,24 @@ fn mismatch(context: &LintContext, usage: &Usage, test: &ValueTest) -> Option<Im
         return Some(ImpossibleTest::new(message, help, meant));
     }
     match key {
+        "command_line" if !test.is_literal && mechanism.is_pkexec() => {
+            // The text counts as a program only if no answer has it later in the line.
+            let (program, rest) = text.split_once(' ')?;
+            let of_program = space.glob(Input::detail(key), &[&format!("{program} "), ""]);
+            let first_argument = rest.split_once(' ').map(|(first, _)| first);
+            let others = space.minus(test.passing, of_program);
+            let is_only = (usage.actions.iter()).all(|(_, answers)| {
+                space.is_empty(space.and(others, space.filter(answers, Option::is_some)))
+            });
+            under_another_action(context, usage, program, first_argument).filter(|_| is_only)
+        }
         _ if !test.is_literal => None,
+        // No unit has a star in its name.
+        "unit" if text.contains('*') => Some(ImpossibleTest::new(
+            format!("`{text}` is compared as it stands, and no unit has a star in its name"),
+            "in a rule, test with a regular expression; in a line, leave out the quotes".to_owned(),
+            None,
+        )),
         "unit" => {
             let primary = context
                 .host

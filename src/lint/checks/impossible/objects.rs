@@ -69,6 +69,10 @@ fn words(context: &LintContext, observed: &Observed, is_silent: bool) -> Option<
                 if *object == "action" { "id" } else { "user" }
             ),
         )),
+        Observation::ComparedBoolean(word) => Some((
+            format!("a boolean never equals the string \"{word}\""),
+            format!("write `{word}` without quotes"),
+        )),
         Observation::NoSuchProperty(object @ ("action" | "subject"), name) => {
             missing_property(context, object, name)
         }
