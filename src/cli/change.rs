@@ -6,7 +6,7 @@ use std::io::IsTerminal;
 use serde::{Deserialize, Serialize};
 
 use super::arguments::{Context, locale};
-use super::output::{self, announce};
+use super::output::{self, PLAIN, announce, paragraph};
 use super::{Exit, view};
 use crate::analysis::diff::Diff;
 use crate::authority::Authority;
@@ -197,7 +197,7 @@ impl ChangeArgs {
             true => {
                 let counts = review.counts.filter(|_| plan.changes_rules());
                 let counts = counts.map(|it| format!("; {it}")).unwrap_or_default();
-                announce(&format!("{}{counts}\n", printable(&plan.summary())))
+                announce(&paragraph(0, PLAIN, &(plan.summary() + &counts)))
             }
             false if std::io::stdout().is_terminal() && !plan.rules_differ() => {
                 announce("nothing to change\n")

@@ -34,9 +34,21 @@ pub(crate) fn administrators_warnings(
                 .help(help),
         );
     };
-    let mut users = Vec::new();
+    let (mut users, mut has_bare_uid) = (Vec::new(), false);
     for identity in &line.identities {
         match ResolvedIdentity::find(accounts, &identity.to_polkit())? {
+            Some(ResolvedIdentity::User(user))
+                if user.uid != 0 && accounts.user_by_uid(user.uid)?.is_none() =>
+            {
+                has_bare_uid = true;
+                warn(
+                    format!(
+                        "this host has no user with uid {}, and polkitd names it all the same",
+                        user.uid
+                    ),
+                    "check the number, or write the user's name",
+                )
+            }
             Some(found) => users.extend(members(accounts, found)?),
             None => warn(
                 format!(
@@ -49,7 +61,7 @@ pub(crate) fn administrators_warnings(
         }
     }
     if !users.iter().any(User::can_log_in) {
-        let outcome = match users.is_empty() {
+        let outcome = match users.is_empty() && !has_bare_uid {
             true => "polkit will ask for root's password",
             false => "nobody may be able to answer an administrator's prompt",
         };

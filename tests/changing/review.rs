@@ -65,6 +65,65 @@ fn the_summary_counts_the_actions_that_get_looser_and_stricter() {
 }
 
 #[test]
+fn a_change_that_the_evaluator_confirms_is_counted_beside_a_rule_that_is_not_modelled() {
+    let tree = Tree::applied("");
+    let unknown = rule("subject.user.replace(/@.*/, '') == 'guest'", "no");
+    (tree
+        .rules("10-site.rules", unknown)
+        .privs(&["set", FORMAT, "yes"]))
+    .stdout_has("; 1 action looser, 0 stricter, 1 undetermined")
+    .stdout_has("Looser: 1 action")
+    .stdout_has("Undetermined: 1 action");
+}
+
+#[test]
+fn a_grant_that_overrules_an_older_line_through_imply_is_warned_of() {
+    let tree = Tree::applied("");
+    let block = ["set", "unix-user:guest", REBOOT, "no", "--with-implying"];
+    tree.privs(&block).succeeds();
+    tree.privs(&["set", "unix-user:nobody-here", REBOOT, "no"])
+        .succeeds();
+    tree.privs(&["set", "unix-group:staff", FIRMWARE, "yes", "--quiet"])
+        .succeeds()
+        .stderr_has(&format!("{REBOOT} gives `yes` to user guest"))
+        .stderr_lacks("no user");
+    (tree.privs(&["set", FORMAT, "no", "--quiet"])).stderr_is_empty();
+}
+
+#[test]
+fn a_denial_is_lifted_even_if_our_line_had_repeated_it() {
+    let tree = Tree::applied("");
+    let usb = format!("action.id == '{FORMAT}' && action.lookup('bus') == 'usb'");
+    tree.rules("99-no-usb.rules", rule(&usb, "no"));
+    apply_quietly(&tree, &format!("{FORMAT} no")).stderr_is_empty();
+    apply_quietly(&tree, &format!("{FORMAT} no:no:yes"))
+        .stderr_has("A DENIAL IS LIFTED")
+        .stderr_has("99-no-usb.rules:2");
+}
+
+#[test]
+fn further_administrators_are_warned_of_once() {
+    let tree = Tree::applied("");
+    let line = "administrators unix-group:wheel unix-user:plain";
+    apply_quietly(&tree, line).stderr_has("amounts to root for plain:");
+    apply_quietly(&tree, &format!("{line}\n{FORMAT} no")).stderr_is_empty();
+    apply_quietly(&tree, "administrators unix-group:wheel").stderr_is_empty();
+    apply_quietly(&tree, "administrators unix-user:4242")
+        .stderr_has("no user with uid 4242")
+        .stderr_has("nobody may be able to answer");
+}
+
+#[test]
+fn a_grant_of_root_that_an_edited_file_had_too_is_not_called_new() {
+    let tree = with_root_actions();
+    apply_quietly(&tree, &format!("unix-group:staff {EXEC} yes"));
+    tree.write(GENERATED, tree.read(GENERATED) + "// A remark\n");
+    (tree.privs(&["apply"]).succeeds())
+        .stderr_has("had been edited")
+        .stderr_lacks("now gets");
+}
+
+#[test]
 fn nothing_is_counted_where_an_earlier_file_can_keep_ours_from_loading() {
     for code in [
         "Object.create = null;",
@@ -77,7 +136,9 @@ fn nothing_is_counted_where_an_earlier_file_can_keep_ours_from_loading() {
         tree.rules("10-early.rules", code);
         tree.write(LOCAL, format!("{FORMAT} unit=a no\n"));
         let run = tree.set_default_privs(&[]).succeeds();
-        run.stdout_has("; 0 actions looser, 0 stricter, ");
+        let is_open = run.stdout.contains(" undetermined") || run.stderr.contains("cannot tell");
+        assert!(is_open, "{run}");
+        run.stdout_lacks("1 stricter");
     }
 }
 
@@ -121,7 +182,9 @@ fn a_denial_is_also_lifted_through_imply_and_by_the_first_profile() {
         .stderr_lacks("10-no-reboot");
     apply_quietly(&tree, &format!("{FIRMWARE} yes"))
         .stderr_has("LIFTED")
-        .stderr_has("10-no-reboot.rules:2");
+        .stderr_has("10-no-reboot.rules:2")
+        .stderr_has(&format!("It allows {FIRMWARE}, which implies"))
+        .stderr_lacks("sorts before");
 }
 
 #[test]

@@ -30,7 +30,9 @@ fn the_file_exists_only_while_there_is_a_line_and_counts_in_state_and_digest() {
     tree.privs(&["diff"]).exits(3).stdout_has("netdev");
     tree.privs(&["apply", "--dry-run"])
         .stdout_has(&format!("would write {ADMIN_RULE}"));
-    tree.privs(&["apply"]).succeeds().stderr_is_empty();
+    let applied = tree.privs(&["apply"]).succeeds();
+    assert_eq!(applied.stderr.matches("warning").count(), 1);
+    applied.stderr_has("amounts to root for unix-group:netdev and netop");
     assert_eq!([offered(&tree), tree.state()], ["netop,root", "current"]);
     let [wanted, installed] = digests(&tree);
     assert!(wanted == installed && wanted != digest && tree.read(GENERATED) == rules);

@@ -5,7 +5,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Comparison, Direction, Transition};
+use super::{Comparison, Diff, Direction, Transition};
 use crate::analysis::{Analysis, Diagram};
 use crate::error::Result;
 use crate::generate::is_generated;
@@ -18,7 +18,7 @@ use crate::text::count;
 pub struct Counts {
     pub looser: usize,
     pub stricter: usize,
-    /// The actions that may change in a direction in which they are not counted.
+    /// The actions that may change for further requests.
     pub undetermined: usize,
 }
 
@@ -74,9 +74,10 @@ impl<'a> Comparison<'a> {
         ids().filter(is_affected).collect()
     }
 
-    /// Counts the actions `ids`. The evaluator is not asked.
+    /// Counts the actions `ids` as their [`Diff`] would. The evaluator is asked only about those that
+    /// the analysis alone leaves open.
     pub fn counts(&self, ids: &BTreeSet<&'a str>) -> Result<Counts> {
-        let mut counts = Counts::default();
+        let (mut counts, mut open) = (Counts::default(), BTreeSet::new());
         for id in ids {
             let mut found = self.directions(&self.transitions(id, None)?);
             if found.is_empty()
@@ -85,10 +86,18 @@ impl<'a> Comparison<'a> {
                 found = self.directions(&self.transitions(id, Some(&root))?);
             }
             let is_certain = |direction| found.contains(&(direction, true));
+            if found.iter().any(|&(direction, _)| !is_certain(direction)) {
+                open.insert(*id);
+                continue;
+            }
             counts.looser += usize::from(is_certain(Direction::Looser));
             counts.stricter += usize::from(is_certain(Direction::Stricter));
-            counts.undetermined +=
-                usize::from(found.iter().any(|&(direction, _)| !is_certain(direction)));
+        }
+        if !open.is_empty() {
+            let diff = Diff::of_actions(self, open, "")?;
+            counts.looser += diff.actions_going(Direction::Looser).count();
+            counts.stricter += diff.actions_going(Direction::Stricter).count();
+            counts.undetermined = diff.undetermined_actions();
         }
         Ok(counts)
     }

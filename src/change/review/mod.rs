@@ -7,6 +7,8 @@ mod opensuse;
 mod root_grants;
 mod site_rules;
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::Plan;
@@ -15,9 +17,9 @@ use crate::analysis::{Analysis, Space};
 use crate::authority::actions::Translations;
 use crate::authority::{Authority, Options};
 use crate::error::{Diagnostic, Error, Result};
-use crate::explain::effect::ineffective_entries;
+use crate::explain::effect::{Cause, ineffective_entries};
 use crate::generate::installed::Author;
-use crate::generate::{RULES_PATH, administrators_warnings, split_off_table};
+use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH, administrators_warnings, split_off_table};
 use crate::profile::{Entry, Policy};
 use crate::text::count;
 
@@ -123,11 +125,18 @@ impl<D> Review<D> {
         }
         if let Some((policy, concerns)) = policy.zip(scope.concerns) {
             if let Some(line) = &policy.administrators {
+                if plan
+                    .differing_files()
+                    .any(|it| it.path == ADMINISTRATORS_PATH)
+                {
+                    self.warnings
+                        .extend(root_grants::new_administrators(&comparison, &ids, line)?);
+                }
                 self.warnings.extend(administrators_warnings(new, line)?);
             }
             if has_actions {
                 self.warnings
-                    .extend(ineffective_lines(&comparison.new, policy, concerns)?);
+                    .extend(ineffective_lines(&comparison.new, &ids, policy, concerns)?);
             }
         }
         if let Some(locale) = scope.diff.filter(|_| plan.rules_differ()) {
@@ -162,13 +171,22 @@ fn authority_before(plan: &Plan, new: &Authority, options: Options) -> Result<Au
     }
 }
 
-/// The warnings about those of the administrator's lines that will not do what they say.
+/// The warnings about those of the administrator's lines that will not do what they say: the lines
+/// that the change `concerns`, and any that `imply` overrules on one of the actions `ids`.
 fn ineffective_lines(
     analysis: &Analysis,
+    ids: &BTreeSet<&str>,
     policy: &Policy,
     concerns: &dyn Fn(&Entry) -> bool,
 ) -> Result<Vec<Diagnostic>, Error> {
-    let entries = Vec::from_iter(policy.local_entries().filter(|entry| concerns(entry)));
+    let actions = analysis.authority.actions();
+    let implied = Vec::from_iter(
+        ids.iter()
+            .filter(|id| actions.impliers(id).next().is_some()),
+    );
+    let is_at_stake = |entry: &Entry| implied.iter().any(|id| entry.action.matches(id));
+    let entries =
+        Vec::from_iter((policy.local_entries()).filter(|it| concerns(it) || is_at_stake(it)));
     let version = analysis.authority.version();
     if entries.is_empty() {
         return Ok(Vec::new());
@@ -180,7 +198,10 @@ fn ineffective_lines(
             Diagnostic::warning(message).help("upgrade polkit, or write .pkla files"),
         ]);
     }
-    let found = ineffective_entries(analysis, &policy.overrides, entries)?;
+    let mut found = ineffective_entries(analysis, &policy.overrides, entries)?;
+    found.retain(|it| {
+        concerns(it.entry) || matches!(it.cause, Cause::Implied { .. } | Cause::Undetermined(_))
+    });
     let shown = found
         .iter()
         .take(MOST_WARNINGS)

@@ -5,12 +5,13 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use super::{MOST_WARNINGS, remainder};
 use crate::analysis::diff::Comparison;
-use crate::analysis::root_grants::ways_within;
+use crate::analysis::root_grants::{ways_with_kept, with_one_program};
 use crate::analysis::{Analysis, Set, Witness};
 use crate::authority::Depth;
 use crate::error::{Diagnostic, Location, Result};
 use crate::mechanism::{HostFacts, Mechanism, WayToRoot};
-use crate::model::Authorization;
+use crate::model::{Authorization, IdentityKind};
+use crate::profile::Administrators;
 use crate::text::listing;
 
 /// What one line gives.
@@ -48,7 +49,10 @@ pub fn warnings<'a>(
             })
         };
         let granting = LazyCell::new(|| lines_within(gained));
-        for (way, taking) in ways_within(space, &host, &action.id, gained) {
+        let kept = space.filter(&new.results(action), |&it| {
+            it == Authorization::AuthSelfKeep
+        });
+        for (way, taking) in ways_with_kept(space, &host, &action.id, gained, kept) {
             let lines = lines_within(taking);
             let Ok(examples) = space.examples(&lines) else {
                 let message = format!(
@@ -66,7 +70,7 @@ pub fn warnings<'a>(
                 let grant = grants.entry(place).or_insert_with(|| LineGrant {
                     witness: Witness {
                         action: action.id.clone(),
-                        request,
+                        request: with_one_program(space, &lines, request),
                     },
                     result,
                     way: way.clone(),
@@ -91,26 +95,60 @@ pub fn warnings<'a>(
     });
     let total = grants.len();
     for (place, grant) in grants.into_iter().take(MOST_WARNINGS) {
-        warnings.push(grant.warning(new)?.at(place));
+        warnings.push(grant.warning(comparison)?.at(place));
     }
     warnings.extend(remainder(total, "will give what amounts to root", "lint"));
     Ok(warnings)
 }
 
+/// A warning if `line` makes administrators of further users or groups, on one of the actions `ids`.
+pub fn new_administrators(
+    comparison: &Comparison,
+    ids: &BTreeSet<&str>,
+    line: &Administrators,
+) -> Result<Option<Diagnostic>> {
+    for id in ids {
+        for transition in comparison.transitions(id, None)?.values().iter().flatten() {
+            let sides = [&transition.before, &transition.after];
+            let [Some(before), Some(after)] = sides.map(|it| it.administrators.as_ref()) else {
+                continue;
+            };
+            let groups = (after.identities.difference(&before.identities)).filter(|it| {
+                it.identity()
+                    .is_some_and(|it| it.kind != IdentityKind::User)
+            });
+            let users =
+                (after.users.iter()).filter(|it| *it != "root" && !before.users.contains(it));
+            let gained = Vec::from_iter(groups.map(ToString::to_string).chain(users.cloned()));
+            if !gained.is_empty() {
+                let warning = Diagnostic::warning(format!(
+                    "this line amounts to root for {}: an administrator can do anything with their own password",
+                    listing(&gained, "and", 6)
+                ));
+                let help = "unless that is meant, grant them single actions in its place";
+                return Ok(Some(warning.at(line.location.clone()).help(help)));
+            }
+        }
+    }
+    Ok(None)
+}
+
 impl LineGrant<'_> {
-    fn warning(&self, analysis: &Analysis) -> Result<Diagnostic> {
+    fn warning(&self, Comparison { old, new, .. }: &Comparison) -> Result<Diagnostic> {
         let Self {
             witness,
             result,
             way,
             ..
         } = self;
-        let action = analysis.authority.action(&witness.action)?;
-        let decision = analysis
-            .evaluate(&[(action, &witness.request)], Depth::Result)?
-            .pop()
-            .flatten();
-        let gets = match decision.and_then(|it| it.result()) == Some(*result) {
+        let action = new.authority.action(&witness.action)?;
+        let given_by = |side: &Analysis| -> Result<_> {
+            let mut decisions = side.evaluate(&[(action, &witness.request)], Depth::Result)?;
+            Ok(decisions.pop().flatten().and_then(|it| it.result()))
+        };
+        let is_new =
+            witness.request.depends_on.is_none() || given_by(old)?.is_some_and(|it| it < *result);
+        let gets = match is_new && given_by(new)? == Some(*result) {
             true => "now gets",
             false => "may now get",
         };

@@ -1,13 +1,14 @@
 //! The decisions that a change takes away from the site's own rules and `.pkla` files.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::rc::Rc;
 
 use super::{MOST_WARNINGS, remainder};
 use crate::analysis::diff::Comparison;
 use crate::analysis::{Nomination, Outcome, Source, Witness};
 use crate::authority::Depth;
 use crate::error::{Diagnostic, Location, Result};
-use crate::generate::{ADMINISTRATORS_PATH, is_generated};
+use crate::generate::{ADMINISTRATORS_PATH, is_generated, runs_earlier};
 use crate::model::Authorization;
 use crate::text::listing;
 
@@ -26,6 +27,7 @@ struct Takeover<'a> {
     results: [Authorization; 2],
     /// Where the witness gets its new result.
     by: Option<Location>,
+    implied_by: Option<Rc<str>>,
     actions: BTreeSet<&'a str>,
 }
 
@@ -74,6 +76,9 @@ fn find<'a>(
 ) -> (BTreeMap<(Gravity, Location), Takeover<'a>>, Vec<&'a str>) {
     let (Comparison { old, new, .. }, space) = (comparison, comparison.space());
     let (mut takeovers, mut too_large) = (BTreeMap::<_, Takeover>::new(), Vec::new());
+    let mut scripts = old.authority.engine().scripts().iter();
+    let has_later_site_rule =
+        scripts.any(|it| is_of_site(&it.location) && !runs_earlier(&it.location.file));
     for action in ids.iter().filter_map(|id| new.authority.actions().get(id)) {
         let site_line = |outcome: &Outcome| match outcome.source {
             Source::Default | Source::Entry(_) => None,
@@ -82,7 +87,17 @@ fn find<'a>(
                 outcome.result,
             )),
         };
-        let before = space.map(&old.decisions(action), site_line);
+        let decisions = old.decisions(action);
+        // A rule has lost nothing yet where our line runs before it and gives the same result.
+        let before = match has_later_site_rule {
+            false => space.map(&decisions, site_line),
+            true => {
+                let without_ours = old.own_with(action, |it| Some(it) != old.generated_position());
+                space.zip(&decisions, &without_ours, |outcome, next| {
+                    site_line(outcome).or(site_line(next).filter(|_| next.result == outcome.result))
+                })
+            }
+        };
         if !before.is_too_large() && before.values().iter().all(Option::is_none) {
             continue;
         }
@@ -104,11 +119,12 @@ fn find<'a>(
                 [before, after] if after > before => Gravity::Loosens,
                 _ => Gravity::Tightens,
             };
+            let outcome = space.value_at(&after, &request).ok();
             let takeover = takeovers
                 .entry((gravity, place))
                 .or_insert_with(|| Takeover {
-                    by: (space.value_at(&after, &request).ok())
-                        .and_then(|it| new.location(action, it)),
+                    by: outcome.and_then(|it| new.location(action, it)),
+                    implied_by: outcome.and_then(|it| it.implied_by.clone()),
                     witness: Witness {
                         action: action.id.clone(),
                         request,
@@ -172,9 +188,16 @@ impl Takeover<'_> {
             .by
             .as_ref()
             .map(|by| format!("{by} decides in its place. "));
+        let remedy = match &self.implied_by {
+            Some(id) => format!(
+                "It allows {id}, which implies this action: to keep the rule in force, restrict that too"
+            ),
+            None => "To keep the rule in force, give its file a name that sorts before \
+                     90-default-privs.rules"
+                .to_owned(),
+        };
         Diagnostic::warning(message).help(format!(
-            "{}To keep the rule in force, give its file a name that sorts before \
-             90-default-privs.rules; `polkit-privs explain` shows what decides",
+            "{}{remedy}; `polkit-privs explain` shows what decides",
             by.unwrap_or_default()
         ))
     }
