@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
+use super::catalogue::CATALOGUE;
+use super::pkexec;
 use crate::authority::version::Version;
 use crate::system::root::Root;
 
@@ -23,12 +25,13 @@ const UNIT_DIRECTORIES: [&str; 12] = [
     "/run/systemd/generator.late",
 ];
 
-/// The versions and units of one tree.
+/// The versions, units and programs of one tree.
 pub(crate) struct HostFacts {
     root: Root,
     pub polkit: Version,
     systemd: OnceLock<Option<u32>>,
     units: OnceLock<Option<Units>>,
+    programs: OnceLock<BTreeMap<&'static str, String>>,
 }
 
 /// The unit files of a tree: templates, aliases and masks included.
@@ -45,12 +48,18 @@ impl HostFacts {
             polkit,
             systemd: OnceLock::new(),
             units: OnceLock::new(),
+            programs: OnceLock::new(),
         }
     }
 
-    /// `path` free of links, if there is such a file.
-    pub fn real_path(&self, path: &str) -> Option<String> {
-        super::pkexec::real_path(&self.root, path).ok()?
+    /// The real path of the program `name` of the catalogue, if it is in `/usr/bin`.
+    pub fn real_program(&self, name: &str) -> Option<&String> {
+        let with_path = |name: &'static String| {
+            let real = pkexec::real_path(&self.root, &format!("/usr/bin/{name}")).ok()??;
+            Some((name.as_str(), real))
+        };
+        let all = || (CATALOGUE.programs.values().flatten().filter_map(with_path)).collect();
+        self.programs.get_or_init(all).get(name)
     }
 
     /// systemd's version, from the name of its private library.

@@ -128,7 +128,7 @@ fn program_paths(lists: &[String], host: &HostFacts) -> impl Iterator<Item = Str
         .flatten();
     names.flat_map(|name| {
         let usual = PROGRAM_DIRECTORIES.map(|directory| format!("{directory}/{name}"));
-        let real = host.real_path(&format!("/usr/bin/{name}"));
+        let real = host.real_program(name).cloned();
         let real = real.filter(|it| !usual.contains(it) && !it.contains(['*', ' ']));
         usual.into_iter().chain(real)
     })
