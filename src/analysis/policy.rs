@@ -99,7 +99,7 @@ impl<'a> Analysis<'a> {
         authority: &'a Authority,
         overrides: Option<&'a Overrides>,
     ) -> Self {
-        let rules = overrides.and_then(|it| render(it).ok());
+        let rules = generated_script(authority).and_then(|_| render(overrides?).ok());
         Self::with_rendered(space, authority, overrides.zip(rules.as_ref()))
     }
 

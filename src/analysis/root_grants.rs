@@ -40,6 +40,18 @@ pub fn ways_with_kept(
     ways_within(space, host, action, granted).chain(by_keeping.flatten())
 }
 
+/// The first of `ways` that is open today, or else the one that the earliest systemd opens.
+pub fn most_direct(ways: impl Iterator<Item = (WayToRoot, Set)>) -> Option<(WayToRoot, Set)> {
+    let mut later = Vec::new();
+    for found in ways {
+        if found.0.needs_systemd.is_none() {
+            return Some(found);
+        }
+        later.push(found);
+    }
+    later.into_iter().min_by_key(|(way, _)| way.needs_systemd)
+}
+
 /// `request` with a command line that starts with its program, as those of pkexec do, if that has
 /// the same value in `diagram`.
 pub fn with_one_program<T: PartialEq>(

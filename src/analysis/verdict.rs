@@ -9,6 +9,7 @@ use super::sets::{Cause, Request, Set, Undetermined};
 use crate::authority::actions::Action;
 use crate::authority::{Decision, Depth};
 use crate::error::Result;
+use crate::model::Authorization;
 
 /// The answer to "is there a request that...?".
 #[derive(Debug)]
@@ -79,6 +80,16 @@ impl Analysis<'_> {
                 None => Verdict::Undetermined(self.locate(&action.id, request.doubt())),
             },
         )
+    }
+
+    /// The evaluator's result for `witness`; `None` if it gives none.
+    pub fn result_for(
+        &self,
+        Witness { action, request }: &Witness,
+    ) -> Result<Option<Authorization>> {
+        let question = (self.authority.action(action)?, request);
+        let decision = self.evaluate(&[question], Depth::Result)?.pop().flatten();
+        Ok(decision.and_then(|it| it.result()))
     }
 
     /// The evaluator's decisions, in one exchange; `None` for a request that is not

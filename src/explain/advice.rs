@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::Serialize;
 
 use super::remedy::beyond_reach;
-use crate::analysis::root_grants::ways_within;
+use crate::analysis::root_grants::{most_direct, ways_within};
 use crate::analysis::{Space, lines};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
@@ -157,9 +157,7 @@ impl Goal<'_> {
         let host = HostFacts::new(self.authority.root(), self.authority.version());
         let granted = lines::admitted(&space, line);
         let first_way = |action: &Action| -> Option<WayToRoot> {
-            let ways = || ways_within(&space, &host, &action.id, granted).map(|(way, _)| way);
-            let open_today = ways().find(|way| way.needs_systemd.is_none());
-            open_today.or_else(|| ways().min_by_key(|way| way.needs_systemd))
+            Some(most_direct(ways_within(&space, &host, &action.id, granted))?.0)
         };
         let through_implied = || {
             let is_implied =

@@ -60,8 +60,9 @@ pub fn split_off_table(content: &[u8]) -> Option<SplitScript> {
         FIRST_LINES.strip_prefix("}; ")?
     );
     let member = |row: &str| {
-        let (action, value) = row.strip_prefix("    '")?.split_once('\'')?;
-        let value = value.strip_prefix(": ")?.strip_suffix(',')?;
+        let mut row = DataScanner(row);
+        let action = row.skip("    ")?.literal()?;
+        let value = row.skip(": ")?.0.strip_suffix(',')?;
         Some((action.to_owned(), value.replace('\'', "\"")))
     };
     let rows = rows.split_terminator('\n').filter(|&row| row != NEXT_ROWS);

@@ -96,9 +96,7 @@ impl WorkerState {
     fn spawn(&self, js: &Context) {
         let argument = |index| {
             js.get_prop_index(0, index as u32);
-            let bytes = until_nul(js.to_bytes(-1));
-            js.pop();
-            bytes
+            until_nul(js.pop_bytes())
         };
         let argv = (0..js.get_length(0)).map(argument).collect();
         match self.ask_parent::<SpawnReply>(&FromWorker::Spawn {

@@ -6,8 +6,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use super::{MOST_WARNINGS, remainder};
 use crate::analysis::diff::Comparison;
 use crate::analysis::root_grants::{ways_with_kept, with_one_program};
-use crate::analysis::{Analysis, Set, Witness};
-use crate::authority::Depth;
+use crate::analysis::{Set, Witness};
 use crate::error::{Diagnostic, Location, Result};
 use crate::mechanism::{HostFacts, Mechanism, WayToRoot};
 use crate::model::{Authorization, IdentityKind};
@@ -142,13 +141,9 @@ impl LineGrant<'_> {
             ..
         } = self;
         let action = new.authority.action(&witness.action)?;
-        let given_by = |side: &Analysis| -> Result<_> {
-            let mut decisions = side.evaluate(&[(action, &witness.request)], Depth::Result)?;
-            Ok(decisions.pop().flatten().and_then(|it| it.result()))
-        };
-        let is_new =
-            witness.request.depends_on.is_none() || given_by(old)?.is_some_and(|it| it < *result);
-        let gets = match is_new && given_by(new)? == Some(*result) {
+        let is_new = witness.request.depends_on.is_none()
+            || old.result_for(witness)?.is_some_and(|it| it < *result);
+        let gets = match is_new && new.result_for(witness)? == Some(*result) {
             true => "now gets",
             false => "may now get",
         };

@@ -6,7 +6,6 @@ use std::rc::Rc;
 use super::{MOST_WARNINGS, remainder};
 use crate::analysis::diff::Comparison;
 use crate::analysis::{Nomination, Outcome, Source, Witness};
-use crate::authority::Depth;
 use crate::error::{Diagnostic, Location, Result};
 use crate::generate::{ADMINISTRATORS_PATH, is_generated, runs_earlier};
 use crate::model::Authorization;
@@ -144,25 +143,9 @@ fn find<'a>(
 }
 
 impl Takeover<'_> {
-    fn is_confirmed(&self, comparison: &Comparison) -> Result<bool> {
-        let Witness { action, request } = &self.witness;
-        for (side, result) in [&comparison.old, &comparison.new]
-            .into_iter()
-            .zip(self.results)
-        {
-            let decision =
-                side.evaluate(&[(side.authority.action(action)?, request)], Depth::Result)?;
-            if decision
-                .into_iter()
-                .flatten()
-                .next()
-                .and_then(|it| it.result())
-                != Some(result)
-            {
-                return Ok(false);
-            }
-        }
-        Ok(true)
+    fn is_confirmed(&self, Comparison { old, new, .. }: &Comparison) -> Result<bool> {
+        let [before, after] = self.results.map(Some);
+        Ok(old.result_for(&self.witness)? == before && new.result_for(&self.witness)? == after)
     }
 
     fn warning(&self, gravity: Gravity, is_confirmed: bool) -> Diagnostic {

@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 use super::administrators::{AdministratorSearch, naming_the_asker};
 use super::regions::Regions;
 use super::{ActionGrants, Grant, Scope, WhoCan};
-use crate::analysis::root_grants::{ways_with_kept, ways_within, with_one_program};
+use crate::analysis::root_grants::{most_direct, ways_with_kept, ways_within, with_one_program};
 use crate::analysis::sets::AccountIndex;
 use crate::analysis::{Analysis, Cause, Condition, Outcome, Request, Set, Undetermined, lines};
 use crate::authority::actions::Action;
@@ -162,21 +162,16 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
     ) -> Result<Witnessed> {
         let (analysis, space, mut way) = (self.analysis, self.analysis.space, None);
         if let Some(host) = &self.host {
-            // A way that is open today is preferred to one that a later systemd opens.
             let kept = (result == Authorization::AuthSelfKeep).into();
-            for (next, taking) in ways_with_kept(space, host, &action.id, decided, kept) {
-                let is_open = next.needs_systemd.is_none();
-                if is_open || way.is_none() {
-                    (way, decided) = (Some(next), taking);
-                }
-                if is_open {
-                    break;
-                }
-            }
-            condition.example = match way.as_ref().map(|_| space.example(decided)) {
-                None | Some(Ok(None)) => return Ok(Ok(None)),
-                Some(Ok(Some(example))) => with_one_program(space, &decided.into(), example),
-                Some(Err(reason)) => return Ok(Err(reason)),
+            let ways = ways_with_kept(space, host, &action.id, decided, kept);
+            let Some((found, taking)) = most_direct(ways) else {
+                return Ok(Ok(None));
+            };
+            (way, decided) = (Some(found), taking);
+            condition.example = match space.example(decided) {
+                Ok(None) => return Ok(Ok(None)),
+                Ok(Some(example)) => with_one_program(space, &decided.into(), example),
+                Err(reason) => return Ok(Err(reason)),
             };
         }
         // polkitd sees the groups that a named user really has.
