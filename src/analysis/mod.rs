@@ -17,6 +17,7 @@ pub mod sets;
 #[cfg(test)]
 mod tests;
 mod verdict;
+pub mod who_can;
 
 pub use policy::{Analysis, Nomination, Outcome, Source};
 pub use script::{Fault, Observation, Observed, Slip};

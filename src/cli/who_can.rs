@@ -2,10 +2,10 @@
 
 use super::arguments::{Context, Format, locale};
 use super::{Exit, output, view};
+use crate::analysis::who_can::{Scope, WhoCan};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::explain::explanation::Explainer;
 use crate::report::matrix::select;
-use crate::report::who_can::{Scope, WhoCan};
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -2,7 +2,7 @@
 
 use super::html::{Escaped, each};
 use super::tables::badge;
-use super::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, WhoCan};
+use crate::analysis::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, WhoCan};
 use crate::error::Location;
 use crate::text::listing;
 

@@ -9,11 +9,11 @@ pub mod overview;
 pub mod search;
 mod summary;
 mod tables;
-pub mod who_can;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
+use crate::analysis::who_can::{Scope, WhoCan};
 use crate::authority::Authority;
 use crate::error::Result;
 use crate::explain::explanation::Explainer;
@@ -22,7 +22,6 @@ use crate::model::{Authorization, Session};
 use html::{Escaped, each};
 use matrix::Matrix;
 use tables::{UserTable, UserTables, badge};
-use who_can::{Scope, WhoCan};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");

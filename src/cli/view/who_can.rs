@@ -6,11 +6,11 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use crate::analysis::Witness;
+use crate::analysis::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, Scope, WhoCan};
 use crate::authority::actions::Action;
 use crate::cli::output::{BOLD, FAINT, PLAIN, RED, Table, YELLOW, paint, paragraph, style_of};
 use crate::error::Location;
 use crate::model::{Authorization, Session};
-use crate::report::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, Scope, WhoCan};
 use crate::text::{count, listing};
 
 /// Accounts that JSON names for one condition, unless all are asked for.
