@@ -5,7 +5,7 @@
 
 use std::sync::LazyLock;
 
-use crate::authority::actions::{Actions, Translations};
+use crate::authority::actions::Actions;
 use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::version::Version;
 use crate::error::{Diagnostic, Result};
@@ -169,7 +169,7 @@ pub fn sysconfig(data: &[u8]) {
 /// A `.policy` file is never an error: its faults are reported, and its actions can be found.
 pub fn policy(data: &[u8]) {
     let root = host("/usr/share/polkit-1/actions/a.policy", data);
-    let actions = Actions::load(&root, Version::NEWEST, Translations::Kept).unwrap();
+    let actions = Actions::load(&root, Version::NEWEST).unwrap();
     are_safe_to_show(actions.faults());
     for action in actions.iter() {
         assert_eq!(

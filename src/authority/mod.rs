@@ -13,8 +13,7 @@ pub(crate) mod source;
 pub(crate) mod uncertainty;
 pub(crate) mod version;
 
-use std::panic::UnwindSafe;
-use std::sync::{Arc, LazyLock};
+use std::sync::Arc;
 
 use crate::error::{Diagnostic, Error, ErrorKind, Location, Result};
 use crate::model::{Session, Subject};
@@ -22,7 +21,7 @@ use crate::system::accounts::{Accounts, User};
 use crate::system::parallel;
 use crate::system::root::Root;
 use crate::text::nearest;
-use actions::{Action, Actions, Translations};
+use actions::{Action, Actions};
 pub(crate) use administrators::ResolvedIdentity;
 use decision::Basis;
 pub use decision::Decision;
@@ -30,7 +29,7 @@ pub(crate) use evaluate::Depth;
 use helpers::Host;
 pub(crate) use helpers::PklaHelper;
 use local::LocalAuthority;
-use rules::{Chain, Engine, Splitter, UnportableFile};
+use rules::{Chain, Engine, UnportableFile};
 use uncertainty::Uncertainty;
 use version::{JsEngine, Version};
 
@@ -41,9 +40,6 @@ pub(crate) struct Options {
     pub version: Option<Version>,
     /// Whether `polkit.spawn` runs programs.
     pub allow_spawn: bool,
-    /// Loads the rules files that it knows faster. Without it, each is compiled as polkitd does.
-    pub splitter: Option<Splitter>,
-    pub translations: Translations,
 }
 
 impl Options {
@@ -70,10 +66,6 @@ pub(crate) enum VersionSource {
     Assumed,
 }
 
-/// Read by the first thread that needs them.
-type SharedActions = Arc<LazyLock<Result<Actions>, ActionsLoader>>;
-type ActionsLoader = Box<dyn FnOnce() -> Result<Actions> + Send + UnwindSafe>;
-
 /// The actions, rules and accounts of a tree, from which authorization is decided.
 ///
 /// Rules run in a child process without root's rights, which ends when this is dropped.
@@ -81,7 +73,7 @@ type ActionsLoader = Box<dyn FnOnce() -> Result<Actions> + Send + UnwindSafe>;
 pub struct Authority {
     host: Host,
     version_source: VersionSource,
-    actions: SharedActions,
+    actions: Arc<Actions>,
     engine: Engine,
     /// Rules files that polkitd cannot open.
     skipped: Vec<Diagnostic>,
@@ -98,28 +90,16 @@ impl Authority {
     }
 
     pub(crate) fn load_with(root: &Root, options: Options) -> Result<Self> {
-        Self::while_loading(root, options, Ok)
-    }
-
-    /// Starts `work` as soon as the rules are loaded, while the actions may still be being read. If
-    /// that fails, `work` finds no action, and the error takes the place of its outcome.
-    pub(crate) fn while_loading<T>(
-        root: &Root,
-        options: Options,
-        work: impl FnOnce(Self) -> Result<T>,
-    ) -> Result<T> {
         let (version, source) = options.resolve_version(root);
-        let tree = root.clone();
-        let load = move || Actions::load(&tree, version, options.translations);
-        let actions: SharedActions = Arc::new(LazyLock::new(Box::new(load)));
-        let (outcome, loaded) = parallel::both(
-            || Self::with_actions(root, options, (version, source), actions.clone()).and_then(work),
-            || LazyLock::force(&actions),
+        let (rules, actions) = parallel::both(
+            || Self::with_actions(root, options, (version, source), Arc::default()),
+            || Actions::load(root, version),
         );
-        if loaded.as_ref().map_err(Error::clone)?.iter().len() == 0 {
+        let actions = Arc::new(actions?);
+        if actions.iter().len() == 0 {
             detect::require_supported(root)?;
         }
-        outcome
+        Ok(Self { actions, ..rules? })
     }
 
     /// Reads the rules and accounts again from `root`, and shares the actions with `self`.
@@ -128,51 +108,18 @@ impl Authority {
         Self::with_actions(root, options, version, self.actions.clone())
     }
 
-    /// The authority of `root`, which differs from this tree only in having `source` in the rules
-    /// file `path`. Nothing is compiled until a decision is asked for, so both contents must add one
-    /// rule and do nothing else. `None` if polkitd does not load that file.
-    pub(crate) fn with_replaced_rule(
-        &self,
-        root: &Root,
-        path: &str,
-        source: &[u8],
-    ) -> Option<Result<Self>> {
-        let engine = self.engine.with_replaced_rule(path, source)?;
-        let host = Host::new(root, self.version(), self.host.allow_spawn);
-        Some(host.map(|host| Self {
-            host,
-            version_source: self.version_source.clone(),
-            actions: self.actions.clone(),
-            engine,
-            skipped: self.skipped.clone(),
-            missing_at_load: self.missing_at_load.clone(),
-        }))
-    }
-
-    /// Whether the tree has a `.policy` file for any version of polkit.
-    pub(crate) fn has_policy_files(root: &Root) -> Result<bool> {
-        let mut has_any = false;
-        for directory in Version::NEWEST.action_directories() {
-            has_any |= !root.list_ending(directory, ".policy")?.is_empty();
-        }
-        Ok(has_any)
-    }
-
     fn with_actions(
         root: &Root,
         options: Options,
         (version, version_source): (Version, VersionSource),
-        actions: SharedActions,
+        actions: Arc<Actions>,
     ) -> Result<Self> {
         let host = Host::new(root, version, options.allow_spawn)?;
-        let (mut scripts, skipped) = if version.has_rules() {
+        let (scripts, skipped) = if version.has_rules() {
             rules::files::read(root, version)?
         } else {
             Default::default()
         };
-        for script in &mut scripts {
-            script.splitter = options.splitter;
-        }
         let (engine, spawns) = Engine::start(scripts, version, &host)?;
         let missing_at_load = spawns
             .into_iter()
@@ -234,8 +181,7 @@ impl Authority {
     }
 
     pub(crate) fn actions(&self) -> &Actions {
-        static NONE: LazyLock<Actions> = LazyLock::new(Actions::default);
-        LazyLock::force(&self.actions).as_ref().unwrap_or(&NONE)
+        &self.actions
     }
 
     pub(crate) fn accounts(&self) -> &Accounts {
@@ -304,7 +250,6 @@ impl Authority {
         Options {
             version: Some(self.version()),
             allow_spawn: self.host.allow_spawn,
-            ..Options::default()
         }
     }
 

@@ -44,8 +44,6 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     } else {
         change.commit(context, make)?
     };
-    // The process is about to end, and freeing each entry would be a twentieth of its work.
-    let plan = std::mem::ManuallyDrop::new(plan);
     if !plan.rules_differ() {
         return Ok(Exit::Done);
     }

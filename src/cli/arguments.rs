@@ -43,7 +43,6 @@ impl HostArgs {
             options: Options {
                 version: self.polkit_version,
                 allow_spawn: self.allow_spawn,
-                ..Options::default()
             },
         })
     }

@@ -7,7 +7,7 @@ use clap::{Arg, Command, CommandFactory, ValueEnum};
 
 use super::arguments::Context;
 use super::{Exit, PolkitPrivs, SetPolkitDefaultPrivs, chkstat, output};
-use crate::authority::actions::{Actions, Translations};
+use crate::authority::actions::Actions;
 use crate::authority::version::Version;
 use crate::error::Result;
 use crate::mechanism::{Detail, HostFacts, Mechanism, Units};
@@ -164,7 +164,7 @@ impl Names {
     }
 
     fn actions_or_details(self, context: &Context, typed: &[String]) -> Result<Vec<String>> {
-        let actions = Actions::load(&context.root, Version::NEWEST, Translations::Dropped)?;
+        let actions = Actions::load(&context.root, Version::NEWEST)?;
         let finished = typed.split_last().map_or(typed, |(_, finished)| finished);
         let action = finished.iter().find_map(|word| actions.get(word));
         let details = action

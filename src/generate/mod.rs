@@ -14,7 +14,7 @@ use crate::error::{Location, Result};
 use crate::profile::Policy;
 pub(crate) use administrators::administrators_warnings;
 pub(crate) use javascript::{Rules, render};
-pub(crate) use read::{read_back, split_off_table};
+pub(crate) use read::read_back;
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";

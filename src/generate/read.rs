@@ -1,7 +1,6 @@
 //! Reading a generated file back into overrides, without running it.
 
 use super::{RULES_PATH, header, javascript};
-use crate::authority::rules::SplitScript;
 use crate::error::Location;
 use crate::model::{Authorization, Identity, Triple};
 use crate::profile::{ActionPattern, Alternative, Condition, Entry, Overrides, Statement, Value};
@@ -48,26 +47,6 @@ impl<'a> Sections<'a> {
             lines,
         })
     }
-}
-
-/// The generated file `content` as a function of its table, and the rows of that table.
-pub fn split_off_table(content: &[u8]) -> Option<SplitScript> {
-    let Sections {
-        head, rows, lines, ..
-    } = Sections::of(content)?;
-    let function = format!(
-        "(function (given) {{{head}[function () {{ return given; {}{lines}{DATA_END}}})",
-        FIRST_LINES.strip_prefix("}; ")?
-    );
-    let member = |row: &str| {
-        let mut row = DataScanner(row);
-        let action = row.skip("    ")?.literal()?;
-        let value = row.skip(": ")?.0.strip_suffix(',')?;
-        Some((action.to_owned(), value.replace('\'', "\"")))
-    };
-    let rows = rows.split_terminator('\n').filter(|&row| row != NEXT_ROWS);
-    let members = rows.map(member).collect::<Option<_>>()?;
-    Some(SplitScript { function, members })
 }
 
 /// Overrides that decide every request as the generated file `content` does, located at its lines.
@@ -263,13 +242,10 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
-    use crate::authority::rules::Splitter;
-    use crate::authority::{Authority, Options};
     use crate::generate::verify::Verification;
     use crate::generate::{overrides, render};
-    use crate::model::{Field, Session, Subject};
+    use crate::model::Field;
     use crate::profile::Details;
-    use crate::system::root::Root;
 
     const IDENTITIES: [&str; 4] = [
         "",
@@ -354,10 +330,6 @@ mod tests {
             let read = read_back(text.as_bytes()).unwrap();
             assert_decide_alike(&written, &read, &["a.a", "a.b", "a.c", "b.a", "c", "x.49"]);
             Verification::start(&text, &read).unwrap().finish().unwrap();
-            let SplitScript { function, members } = split_off_table(text.as_bytes()).unwrap();
-            let members = members.iter().map(|(key, json)| format!("'{key}': JSON.parse('{json}'),"));
-            let joined = format!("{function}({{{}}})", String::from_iter(members));
-            Verification::start(&joined, &written).unwrap().finish().unwrap();
         }
     }
 
@@ -379,36 +351,6 @@ mod tests {
             let line = text.lines().nth(entry.location.line.unwrap() - 1).unwrap();
             assert!(line.contains(&format!("'{}'", entry.action)), "{line}");
         }
-    }
-
-    #[test]
-    fn the_engine_gives_the_same_answers_from_the_same_lines_with_the_table_split_off() {
-        let lines = "a.a no:upstream:auth_self\nunix-user:u a.a inherit:yes:inherit\nvalueOf yes";
-        let policy = "<policyconfig><action id='a.a'/></policyconfig>";
-        let empty = tempfile::tempdir().unwrap();
-        let root = render(&overrides(lines))
-            .unwrap()
-            .installed_in(Root::open(empty.path()).unwrap());
-        let root = root.with_file(
-            "/usr/share/polkit-1/actions/a.policy",
-            Some(policy.as_bytes()),
-        );
-        let [whole, split] = [None, Some(split_off_table as Splitter)].map(|splitter| {
-            let options = Options {
-                splitter,
-                ..Options::default()
-            };
-            let authority = Authority::load_with(&root, options).unwrap();
-            [Session::Remote, Session::Inactive, Session::Active].map(|session| {
-                let decision = authority.check("a.a", &Subject::new("u", session)).unwrap();
-                (
-                    decision.result().unwrap().as_str(),
-                    decision.basis.location().cloned(),
-                )
-            })
-        });
-        assert_eq!(whole, split);
-        assert_eq!(split.map(|(word, _)| word), ["no", "yes", "auth_self"]);
     }
 
     #[test]
@@ -434,6 +376,5 @@ mod tests {
         }
         let edited = text.replace("'yes'", "'no'");
         assert!(read_back(edited.as_bytes()).is_none());
-        assert!(split_off_table(edited.as_bytes()).is_none());
     }
 }

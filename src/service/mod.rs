@@ -97,7 +97,6 @@ pub fn run(settings: Settings) -> anyhow::Result<()> {
     let options = Options {
         version: settings.version,
         allow_spawn: true,
-        ..Options::default()
     };
     let (version, _) = options.resolve_version(&root);
     let log = Log::new(settings.log_level, settings.echo);

@@ -43,7 +43,6 @@ impl LoadedPolicy {
         let options = Options {
             version: Some(version),
             allow_spawn: true,
-            ..Options::default()
         };
         let authority = match same_actions {
             Some(old) => old.authority.with_new_rules(&root, options)?,

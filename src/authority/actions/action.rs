@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use super::Translations;
 use crate::error::Location;
 use crate::model::Triple;
 
@@ -89,21 +88,12 @@ pub struct Translated {
     /// Languages and texts alternating, each ended by a NUL, which XML cannot hold. Translations
     /// make up most of a `.policy` file and are seldom used, so they share one allocation.
     packed: String,
-    translations: Translations,
 }
 
 impl Translated {
-    pub fn new(translations: Translations) -> Self {
-        Self {
-            translations,
-            ..Self::default()
-        }
-    }
-
     pub fn set(&mut self, language: Option<&str>, text: &str) {
         match language {
             None => text.clone_into(&mut self.plain),
-            Some(_) if self.translations == Translations::Dropped => {}
             Some(language) => self.packed.extend([language, "\0", text, "\0"]),
         }
     }

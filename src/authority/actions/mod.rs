@@ -18,15 +18,6 @@ pub use action::{Action, variants as locale_variants};
 /// The annotation that lists the actions which an action grants along with itself.
 const IMPLY: &str = "org.freedesktop.policykit.imply";
 
-/// What becomes of the translated descriptions and messages, which are most of a `.policy` file.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Translations {
-    #[default]
-    Kept,
-    /// They are parsed all the same, since a fault in one stops polkitd.
-    Dropped,
-}
-
 /// All actions of a tree.
 #[derive(Debug, Default)]
 pub struct Actions {
@@ -40,7 +31,7 @@ pub struct Actions {
 
 impl Actions {
     /// Reads all `.policy` files in the order of polkitd's `ensure_all_files`.
-    pub fn load(root: &Root, version: Version, translations: Translations) -> Result<Self> {
+    pub fn load(root: &Root, version: Version) -> Result<Self> {
         let mut loaded = Self::default();
         let mut by_id = BTreeMap::new();
         let mut complete_names = HashSet::new();
@@ -65,7 +56,7 @@ impl Actions {
                 else {
                     continue;
                 };
-                let policy = policy::read(&file.bytes, &file.location, translations);
+                let policy = policy::read(&file.bytes, &file.location);
                 // A broken file does not hide one of its name in a later directory.
                 if policy.complete {
                     complete_names.insert(name);

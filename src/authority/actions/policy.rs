@@ -4,9 +4,9 @@
 //! expat may deliver an element's text in pieces, of which polkitd keeps only the last. At the
 //! first error it stops, and keeps the actions that were complete by then.
 
-use super::action::{Action, Branding, Translated};
+use super::action::{Action, Branding};
+use super::skim;
 use super::xml::{self, Attribute, Handler, Lines, XmlError};
-use super::{Translations, skim};
 use crate::authority::source::result_help;
 use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
@@ -24,11 +24,10 @@ pub struct PolicyFile {
     pub complete: bool,
 }
 
-pub fn read(bytes: &[u8], file: &Location, translations: Translations) -> PolicyFile {
+pub fn read(bytes: &[u8], file: &Location) -> PolicyFile {
     let document = xml::DecodedXml::decode(bytes);
     let mut reader = PolicyReader {
         file,
-        translations,
         lines: document.lines(),
         open: Vec::new(),
         branding: Branding::default(),
@@ -121,7 +120,6 @@ impl ReusableText {
 
 struct PolicyReader<'a> {
     file: &'a Location,
-    translations: Translations,
     lines: Lines<'a>,
     open: Vec<Element>,
     branding: Branding,
@@ -232,12 +230,7 @@ impl Handler for PolicyReader<'_> {
                         "write <action id=\"org.example.name\">",
                     )
                 })?;
-                let action = Action::new(id, self.file.at(self.lines.at(offset)));
-                self.action = Some(Action {
-                    description: Translated::new(self.translations),
-                    message: Translated::new(self.translations),
-                    ..action
-                });
+                self.action = Some(Action::new(id, self.file.at(self.lines.at(offset))));
             }
             Element::Annotate => {
                 let key = only_attribute(attributes, "key").ok_or_else(|| {

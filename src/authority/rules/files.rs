@@ -2,8 +2,6 @@
 
 use std::path::PathBuf;
 
-use rustc_hash::FxHashMap;
-
 use super::protocol::Failure;
 use crate::authority::source::{self, Rights};
 use crate::authority::version::Version;
@@ -16,30 +14,15 @@ use crate::system::root::Root;
 pub struct Script {
     pub location: Location,
     pub source: Vec<u8>,
-    pub splitter: Option<Splitter>,
     /// If it had to be stopped while loading: after how many rules, and why.
     pub(super) stopped: Option<(u32, Failure)>,
 }
-
-/// A rules file with a large object literal taken out, so that only the members in use are built.
-pub struct SplitScript {
-    /// A function that does what the file does, on the same lines, when it is given that object.
-    pub function: String,
-    pub members: Members,
-}
-
-/// The keys of an object literal, each with its value as JSON. The values are arrays.
-pub type Members = FxHashMap<String, String>;
-
-/// Splits the content of a rules file, if it is of a form that it knows.
-pub type Splitter = fn(&[u8]) -> Option<SplitScript>;
 
 impl Script {
     pub fn new(location: Location, source: Vec<u8>) -> Self {
         Self {
             location,
             source,
-            splitter: None,
             stopped: None,
         }
     }

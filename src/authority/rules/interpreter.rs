@@ -36,7 +36,6 @@ pub fn serve(
         batch: None.into(),
         record: Default::default(),
         added: Default::default(),
-        literals: Default::default(),
         cut_after: None.into(),
         place: None.into(),
     });
@@ -110,7 +109,7 @@ impl Interpreter<'_> {
             }
             self.begin_step(index);
             self.state.cut_after.set(cut_after);
-            let outcome = self.run_script(&format!("#{index}"), script);
+            let outcome = self.js.eval(&format!("#{index}"), &script.source);
             let record = self.state.record.take();
             events.extend(record.events);
             unportable.extend(record.unportable.map(|(place, why)| (index, place, why)));
@@ -129,19 +128,6 @@ impl Interpreter<'_> {
             unportable,
             events,
         }
-    }
-
-    /// Pushes the value of `script`, or fails with the error's text.
-    fn run_script(&self, name: &str, script: &Script) -> Result<(), Vec<u8>> {
-        let js = self.js;
-        let Some(split) = script.splitter.and_then(|split| split(&script.source)) else {
-            return js.eval(name, &script.source);
-        };
-        js.eval(name, split.function.as_bytes())?;
-        js.get_prop_string(ENTRY_POINTS, "literal");
-        js.push_number(self.state.literals.borrow().len() as u32);
-        self.state.literals.borrow_mut().push(split.members);
-        (js.pcall(1).and_then(|()| js.pcall(1))).map_err(|_| js.pop_bytes())
     }
 
     fn origins(&self, chain: Chain) -> Vec<Option<ScriptLine>> {

@@ -108,17 +108,6 @@ impl Loading {
         }
     }
 
-    /// The same, with `script` in place of the file of its name. Both add one rule, at their last
-    /// call of `addRule`.
-    pub(super) fn with_replaced_rule(&self, script: &Script) -> Self {
-        let (mut loading, starts) = (self.clone(), script.line_starts());
-        let mut places = loading.rules.iter_mut().flatten();
-        if let Some(place) = places.find(|it| it.file == script.location.file) {
-            place.line = Some(script.start_of_call(&starts, starts.len(), "addRule"));
-        }
-        loading
-    }
-
     /// Where each rule of a chain was added, in the order in which they run.
     pub fn rules(&self, chain: Chain) -> &[Option<Location>] {
         match chain {

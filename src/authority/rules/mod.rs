@@ -27,7 +27,7 @@ use crate::error::{Diagnostic, Error, Location, Result};
 use crate::model::Subject;
 use crate::system::fault::describe;
 use crate::system::worker::{ExitCause, Worker};
-pub use files::{Script, SplitScript, Splitter};
+pub use files::Script;
 pub use loading::{LoadFaultKind, Loading};
 use protocol::{Batch, FromWorker, Loaded, Progress, RawAnswer, ScriptLine, TIME_LIMIT};
 pub use protocol::{Chain, Failure, Query, Reply, SpawnReply, TraceEvent};
@@ -154,20 +154,6 @@ impl Engine {
                 }
             }
         }
-    }
-
-    /// An engine with `source` in place of the file `path`; `None` if there is no such file. Both
-    /// contents must add one rule and do nothing else. No worker starts before the first question.
-    pub fn with_replaced_rule(&self, path: &str, source: &[u8]) -> Option<Self> {
-        let mut scripts = self.scripts.clone();
-        let script = scripts.iter_mut().find(|it| &*it.location.file == path)?;
-        (script.source, script.stopped) = (source.to_vec(), None);
-        Some(Self {
-            loading: self.loading.with_replaced_rule(script),
-            scripts,
-            version: self.version,
-            running: Mutex::default(),
-        })
     }
 
     pub fn scripts(&self) -> &[Script] {

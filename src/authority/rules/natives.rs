@@ -6,7 +6,6 @@ use std::time::Duration;
 
 use serde::de::DeserializeOwned;
 
-use super::files::Members;
 use super::protocol::{Batch, Failure, FromWorker, Progress, ScriptLine, SpawnReply, TraceEvent};
 use super::reads::Reads;
 use super::runaway::Runaways;
@@ -14,7 +13,7 @@ use crate::model::Authorization;
 use crate::system::duktape::{Context, Natives, Return, Type};
 use crate::system::worker::{self, Channel, Clock};
 
-const FUNCTIONS: [(&str, i32); 13] = [
+const FUNCTIONS: [(&str, i32); 12] = [
     ("locate", 2),
     ("added", 0),
     ("log", 1),
@@ -27,7 +26,6 @@ const FUNCTIONS: [(&str, i32); 13] = [
     ("enterWatched", 0),
     ("leaveWatched", 0),
     ("reads", 1),
-    ("member", 2),
 ];
 
 /// The most events that are kept for one question.
@@ -56,8 +54,6 @@ pub struct WorkerState {
     pub record: RefCell<Trace>,
     /// Where each call of `addRule` or `addAdminRule` was made.
     pub added: RefCell<Vec<Option<ScriptLine>>>,
-    /// The object literals that were split off the files.
-    pub literals: RefCell<Vec<Members>>,
     /// After how many added rules to abort the file being loaded, because it did not finish before.
     pub cut_after: Cell<Option<u32>>,
     /// Set by `locate` for the call that follows it.
@@ -184,14 +180,6 @@ impl Natives for WorkerState {
                     .progress
                     .reads
                     .fetch_or(Reads::property(&text(0)).0, Relaxed)
-            }
-            "member" => {
-                let literals = self.literals.borrow();
-                let members = literals.get(js.get_number(0) as usize);
-                if let Some(json) = members.and_then(|it| it.get(&c_string(js, 1))) {
-                    js.push_string(json);
-                    return Return::Top;
-                }
             }
             _ => {}
         }

@@ -11,8 +11,6 @@
     var isArray = Array.isArray;
     var createObject = Object.create;
     var running = new Uint32Array(cell.buffer);
-    var parse = JSON.parse;
-    var Lazy = Proxy;
     var STOP = {};
     var tracing = false;
     var firstRule = 0;
@@ -260,17 +258,6 @@
                 if (origin >= 0) from = origin + 1;
             }
             return origins;
-        },
-
-        // Stands for an object literal that was split off a file.
-        /** @param {number} number */
-        literal: function (number) {
-            return new Lazy({}, {
-                get: function (/** @type {any} */ known, /** @type {string} */ key) {
-                    var json = !isArray(known[key]) && host.member(number, key);
-                    return json ? (known[key] = parse(json)) : known[key];
-                }
-            });
         },
 
         /** @param {string[]} newActions @param {SubjectData[]} newSubjects @param {WatchedRules} newWatched @param {boolean} trace */

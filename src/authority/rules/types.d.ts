@@ -56,7 +56,6 @@ interface Host {
     enterWatched(): boolean;
     leaveWatched(): void;
     reads(member: string): void;
-    member(literal: number, key: string): string | undefined;
 }
 
 /** spidermonkey/watch.js */

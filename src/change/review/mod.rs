@@ -14,12 +14,10 @@ use serde::{Deserialize, Serialize};
 use super::Plan;
 use crate::analysis::diff::{Comparison, Counts, Diff};
 use crate::analysis::{Analysis, Space};
-use crate::authority::actions::Translations;
 use crate::authority::{Authority, Options};
 use crate::error::{Diagnostic, Error, Result};
 use crate::explain::effect::{Cause, ineffective_entries};
-use crate::generate::installed::Author;
-use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH, administrators_warnings, split_off_table};
+use crate::generate::{ADMINISTRATORS_PATH, administrators_warnings};
 use crate::profile::{Entry, Policy};
 use crate::text::count;
 
@@ -52,31 +50,13 @@ pub struct Review<D> {
 impl<D> Review<D> {
     /// Loads the host once for everything in `scope`.
     pub fn of(plan: &Plan, scope: ReviewScope, show: impl FnOnce(&Diff) -> D) -> Self {
-        // The verification compiles the generated file as it stands, and once is enough.
-        let options = Options {
-            splitter: Some(split_off_table),
-            translations: match scope.diff {
-                Some(_) => Translations::Kept,
-                None => Translations::Dropped,
-            },
-            ..scope.options
-        };
-        let after = plan.after();
-        let needs_host =
-            scope.diff.is_some() || plan.policy().is_some_and(|it| it.administrators.is_some());
-        if !needs_host && Authority::has_policy_files(&after).is_ok_and(|has_any| !has_any) {
-            return Self::failed(Vec::new());
+        let mut review = Self::failed(Vec::new());
+        let filled = Authority::load_with(&plan.after(), scope.options)
+            .and_then(|new| review.fill(plan, &new, scope, show));
+        if let Err(error) = filled {
+            review.failures = error.diagnostics;
         }
-        let scope = ReviewScope { options, ..scope };
-        let review = |new: Authority| {
-            let mut review = Self::failed(Vec::new());
-            if let Err(error) = review.fill(plan, &new, scope, show) {
-                review.failures = error.diagnostics;
-            }
-            Ok(review)
-        };
-        Authority::while_loading(&after, options, review)
-            .unwrap_or_else(|error| Self::failed(error.diagnostics))
+        review
     }
 
     /// A review with no findings.
@@ -98,7 +78,7 @@ impl<D> Review<D> {
     ) -> Result<()> {
         let policy = plan.policy();
         let (old, space) = (
-            authority_before(plan, new, scope.options)?,
+            new.with_new_rules(&plan.before(), scope.options)?,
             Space::default(),
         );
         let rendered = (plan.wanted.as_ref()).map(|(policy, rules)| (&policy.overrides, rules));
@@ -157,18 +137,6 @@ pub fn warnings_without_analysis(plan: &Plan, options: Options) -> Vec<Diagnosti
         warnings.extend(opensuse::warnings(plan, policy));
     }
     warnings
-}
-
-/// The host as it is before `plan`, sharing with `new` whatever is the same.
-fn authority_before(plan: &Plan, new: &Authority, options: Options) -> Result<Authority> {
-    let is_rules_file_alone = plan.differing_files().all(|file| file.path == RULES_PATH);
-    let ours = (plan.installed.as_ref())
-        .filter(|it| is_rules_file_alone && matches!(it.author(), Author::Us(_)));
-    let before = plan.before();
-    match ours.and_then(|it| new.with_replaced_rule(&before, RULES_PATH, &it.content)) {
-        Some(old) => old,
-        None => new.with_new_rules(&before, options),
-    }
 }
 
 /// The warnings about those of the administrator's lines that will not do what they say: the lines
