@@ -179,7 +179,7 @@ impl<'c, 'a> Collector<'c, 'a> {
                     .or(before.alias.as_ref())
                     .unwrap_or(&account.name);
                 condition.example = condition.example.made_by(account);
-                condition.who = name.clone();
+                condition.rename(name.clone());
                 condition.user = Some(name.clone());
             }
             None => self.prefer_real_account(&mut condition)?,

@@ -4,7 +4,8 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::nodes::{Atom, Node, recurse};
+use super::atoms::Atom;
+use super::nodes::{Node, recurse};
 use super::{Account, Set, Space};
 
 /// One bit for each account.

@@ -1,12 +1,14 @@
 //! Functions from requests to values.
 
 use std::hash::Hash;
+use std::ops::Range;
 use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
 use super::input::Input;
 use super::nodes::{Node, Treatment};
+use super::space::by_halves;
 use super::{Account, Set, Space};
 
 /// A value for each request, in the [`Space`] that made it. It is cheap to clone.
@@ -100,6 +102,32 @@ impl<'a, T: Clone + Eq + Hash> Builder<'a, T> {
         self.choose(set, inside, outside)
     }
 
+    /// The part of the last of `layers` whose set has the request, or else `outside`. Unlike one
+    /// [`Builder::choose`] for each, this takes n log n steps whatever the order of their tests.
+    pub fn overlay(&self, layers: &[(Set, Part)], outside: Part) -> Part {
+        const SHORT: usize = 16;
+        let in_turn = |layers: &[(Set, Part)], below| {
+            (layers.iter()).fold(below, |below, &(set, part)| self.choose(set, part, below))
+        };
+        if layers.len() <= SHORT {
+            return in_turn(layers, outside);
+        }
+        // The filler is never the result, since each part counts only within its set.
+        let filler = Part(Node::leaf(0));
+        let run = |layers: &[(Set, Part)]| {
+            let covered = self.space.any(layers.iter().map(|&(set, _)| set));
+            (covered, in_turn(layers, filler))
+        };
+        let join = |(earlier, below): (Set, Part), (later, above): (Set, Part)| {
+            (
+                self.space.or(earlier, later),
+                self.choose(later, above, below),
+            )
+        };
+        let whole = by_halves(&Vec::from_iter(layers.chunks(SHORT).map(run)), &join);
+        in_turn(whole.as_slice(), outside)
+    }
+
     pub fn finish(self, whole: Part) -> Diagram<T> {
         Diagram {
             root: whole.0,
@@ -143,11 +171,41 @@ impl Space {
         self.combine([a.root, b.root], |[x, y]| join(&a.values[x], &b.values[y]))
     }
 
-    /// The requests whose value passes `test`. To go through many values, use [`Space::examples`],
-    /// which takes as long for all of them as this does for one.
+    /// The requests whose value passes `test`. To go through many values, use
+    /// [`Space::partition`] or [`Space::examples`], which take little longer for all than this for one.
     pub fn filter<T>(&self, diagram: &Diagram<T>, mut test: impl FnMut(&T) -> bool) -> Set {
         let mut leaf = |[leaf]: [usize; 1]| Set::from(test(&diagram.values[leaf])).0;
         Set(self.nodes.borrow_mut().combine([diagram.root], &mut leaf))
+    }
+
+    /// Each value of `diagram` with the requests that have it, which may be none.
+    pub fn partition<'d, T>(&self, diagram: &'d Diagram<T>) -> Vec<(&'d T, Set)> {
+        let mut sets = Vec::new();
+        self.split(diagram.root, 0..diagram.values.len(), &mut sets);
+        diagram.values.iter().zip(sets).collect()
+    }
+
+    /// Adds the set of each of `leaves`. Each half of them is looked for in a diagram that has lost
+    /// the tests which lead only to the other half.
+    fn split(&self, root: Node, leaves: Range<usize>, sets: &mut Vec<Set>) {
+        let relabel = |leaf: &dyn Fn(usize) -> Node| {
+            (self.nodes.borrow_mut()).combine([root], &mut |[number]| leaf(number))
+        };
+        if leaves.len() <= 2 {
+            sets.extend(leaves.map(|own| Set(relabel(&|it| Set::from(it == own).0))));
+            return;
+        }
+        let middle = leaves.start + leaves.len() / 2;
+        for half in [leaves.start..middle, middle..leaves.end] {
+            let kept = |it| {
+                if half.contains(&it) {
+                    Node::leaf(it)
+                } else {
+                    Node::IMPOSSIBLE
+                }
+            };
+            self.split(relabel(&kept), half.clone(), sets);
+        }
     }
 
     /// The values of `diagram` for the requests of `set`, and `None` for the others.

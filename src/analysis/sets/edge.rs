@@ -5,12 +5,15 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::nodes::Node;
+use super::{Language, Term};
 
 /// Those that a space has worked out.
 #[derive(Default)]
 pub(crate) struct Edges {
     /// Those that start at each node; `None` where they are too many.
     pub known: FxHashMap<Node, Option<Rc<[Edge]>>>,
+    /// For a pattern, those of its strings that can be a name.
+    pub names: FxHashMap<Term, Language>,
     /// The effort that has gone into automata.
     pub products: usize,
 }

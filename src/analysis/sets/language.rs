@@ -8,8 +8,10 @@
     reason = "states and classes index the tables that they were made for"
 )]
 
+use std::cell::OnceCell;
 use std::collections::{BTreeSet, VecDeque};
 use std::hash::Hash;
+use std::rc::Rc;
 
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::DFA;
@@ -75,16 +77,20 @@ impl Alphabet {
 /// A state of a [`Language`].
 pub(crate) type State = usize;
 
-/// A deterministic automaton. Every constructor returns `None` if it would be too large.
+/// A deterministic automaton. Every constructor returns `None` if it would be too large. It is cheap
+/// to clone.
 #[derive(Clone, Debug)]
 pub(crate) struct Language {
     /// The first character of each class.
-    classes: Vec<char>,
+    classes: Rc<[char]>,
     /// A row for each state, and a column for each class.
-    next: Vec<u32>,
-    accepting: Vec<bool>,
+    next: Rc<[u32]>,
+    accepting: Rc<[bool]>,
     /// Whether an accepting state can be reached.
-    live: Vec<bool>,
+    live: Rc<[bool]>,
+    /// What all of its strings start with, and what they end with.
+    affixes: Rc<OnceCell<[String; 2]>>,
+    example: Rc<OnceCell<Option<String>>>,
 }
 
 impl Language {
@@ -116,7 +122,12 @@ impl Language {
         Some(Self::new(classes, next, accepting))
     }
 
-    fn new(classes: Vec<char>, next: Vec<u32>, accepting: Vec<bool>) -> Self {
+    fn new(
+        classes: impl Into<Rc<[char]>>,
+        next: impl Into<Rc<[u32]>>,
+        accepting: Vec<bool>,
+    ) -> Self {
+        let (classes, next) = (classes.into(), next.into());
         let mut live = accepting.clone();
         let mut has_grown = true;
         while std::mem::take(&mut has_grown) {
@@ -129,8 +140,10 @@ impl Language {
         Self {
             classes,
             next,
-            accepting,
-            live,
+            accepting: accepting.into(),
+            live: live.into(),
+            affixes: Rc::default(),
+            example: Rc::default(),
         }
     }
 
@@ -246,7 +259,7 @@ impl Language {
 
     pub fn intersection(&self, other: &Self) -> Option<Self> {
         let mut alphabet = self.alphabet();
-        alphabet.0.extend(&other.classes);
+        alphabet.0.extend(other.classes.iter());
         let step = |state: &Option<(State, State)>, c| {
             let (a, b) = (*state)?;
             Some((self.step(a, c), other.step(b, c)))
@@ -258,9 +271,63 @@ impl Language {
         Self::explore(alphabet, Some((Self::START, Self::START)), step, accepts)
     }
 
+    /// Whether it may share a string with `other`, going only by how their strings start and end.
+    pub fn may_overlap(&self, other: &Self) -> bool {
+        let ([start, end], [other_start, other_end]) = (self.affixes(), other.affixes());
+        (start.starts_with(other_start) || other_start.starts_with(start))
+            && (end.ends_with(other_end) || other_end.ends_with(end))
+    }
+
+    fn affixes(&self) -> &[String; 2] {
+        self.affixes.get_or_init(|| match self.is_empty() {
+            true => Default::default(),
+            false => [self.common_prefix(), self.common_suffix()],
+        })
+    }
+
+    /// The one character of `classes`, if they are all the same class and it has no other.
+    fn only_character(&self, mut classes: impl Iterator<Item = usize>) -> Option<char> {
+        let class = classes.next()?;
+        let mut characters = self.characters(class);
+        let first = characters.next()?;
+        (characters.next().is_none() && classes.all(|it| it == class)).then_some(first)
+    }
+
+    fn common_prefix(&self) -> String {
+        let (mut state, mut prefix) = (Self::START, String::new());
+        loop {
+            let row = self.row(state);
+            let classes = (0..row.len()).filter(|&class| self.live[row[class] as usize]);
+            match self.only_character(classes) {
+                Some(c) if !self.accepting[state] => {
+                    prefix.push(c);
+                    state = self.step(state, c);
+                }
+                _ => return prefix,
+            }
+        }
+    }
+
+    /// Walks backwards from the accepting states, for as long as only one character leads to them.
+    fn common_suffix(&self) -> String {
+        const LONGEST: usize = 64;
+        let (mut states, mut reversed) = (self.accepting.to_vec(), Vec::new());
+        let width = self.classes.len();
+        while !states[Self::START] && reversed.len() < LONGEST {
+            let arriving = (0..self.next.len()).filter(|&cell| states[self.next[cell] as usize]);
+            let Some(c) = self.only_character(arriving.map(|cell| cell % width)) else {
+                break;
+            };
+            reversed.push(c);
+            let earlier = (0..states.len()).map(|state| states[self.step(state, c)]);
+            states = earlier.collect();
+        }
+        reversed.into_iter().rev().collect()
+    }
+
     /// Whether it has a string that is in `other`, or if not `is_in`, one that is not.
     pub fn has_string(&self, is_in: bool, other: &Self) -> bool {
-        let mut classes = [&self.classes[..], &other.classes].concat();
+        let mut classes = [&self.classes[..], &other.classes[..]].concat();
         classes.sort_unstable();
         classes.dedup();
         let mut open = vec![(Self::START, Self::START)];
@@ -339,6 +406,10 @@ impl Language {
 
     /// A short string of the language: not empty and of ordinary characters, if there is one.
     pub fn example(&self) -> Option<String> {
+        self.example.get_or_init(|| self.find_example()).clone()
+    }
+
+    fn find_example(&self) -> Option<String> {
         let others = (0..self.classes.len()).filter_map(|class| {
             let printable = self.characters(class).take(200).find(|c| !c.is_control());
             printable.or(self.classes.get(class).copied())
@@ -408,6 +479,18 @@ mod tests {
         assert_eq!(language("^\n$").example().unwrap(), "\n");
         let listed = Language::of(["a", "ab"]).unwrap();
         assert_eq!(language("^ab?$").without(&listed).unwrap().example(), None);
+    }
+
+    #[test]
+    fn languages_are_told_apart_by_their_ends_only_if_they_share_no_string() {
+        let patterns = [
+            "^a-.*x$", "^a-b", "^b-", "-y$", "x$", "^(a|b)-", "^a*$", "b", "^$", "^(ab)+$", "bab$",
+        ];
+        for (a, b) in patterns.iter().flat_map(|a| patterns.map(|b| (a, b))) {
+            let (a, b) = (language(a), language(b));
+            assert!(a.may_overlap(&b) || !a.has_string(true, &b));
+        }
+        assert_eq!(language(r"^a-(?s:.*)\.timer$").affixes(), &["a-", ".timer"]);
     }
 
     #[test]

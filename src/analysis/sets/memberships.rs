@@ -9,7 +9,7 @@ use super::{Input, Set, Space};
 impl Space {
     /// The groups and netgroups that may take a request out of `set` if its user joins them.
     pub fn excluding_memberships(&self, set: Set) -> FxHashSet<Input> {
-        let mut branches = self.nodes.borrow().reachable(set.0);
+        let mut branches = Vec::from_iter(self.nodes.borrow().reachable(set.0));
         branches.retain(|it| self.minus(Set(it.no), Set(it.yes)) != Set::NONE);
         let nodes = self.nodes.borrow();
         let inputs = branches.iter().map(|it| nodes.input(it.atom));

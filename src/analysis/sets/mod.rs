@@ -1,7 +1,9 @@
 //! Sets of requests and functions on them, as decision diagrams. Nothing here knows of rules.
 
 mod accounts;
+mod atoms;
 mod condition;
+mod cover;
 mod cube;
 mod diagram;
 mod edge;

@@ -5,15 +5,9 @@
 //! between two tests, which keeps diagrams small. A path can still be impossible through three or
 //! more, so only `search` can say that a set is empty.
 
-#![expect(
-    clippy::indexing_slicing,
-    reason = "nodes and atoms index the tables that they were made for"
-)]
-
-use std::collections::hash_map::Entry;
-
 use rustc_hash::FxHashMap;
 
+use super::atoms::{Atom, Atoms, Level};
 use super::input::{Input, Test};
 use crate::limits;
 
@@ -39,10 +33,6 @@ impl Node {
     }
 }
 
-/// A test of one input, by its number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub(crate) struct Atom(u32);
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Branch {
     pub atom: Atom,
@@ -50,38 +40,32 @@ pub(crate) struct Branch {
     pub no: Node,
 }
 
-struct AtomInfo {
-    input: Input,
-    test: Test,
-    /// The place of its input in the order, and then its own among that input's tests.
-    level: (u32, u32),
-}
-
-/// How the values that pass one test relate to those that pass another.
-#[derive(Clone, Copy, Default)]
-struct Overlap {
-    is_disjoint: bool,
-    is_subset: bool,
-    is_superset: bool,
+/// An inner node. Following `no` from it gives a list that is sorted by level.
+#[derive(Clone, Copy)]
+struct Inner {
+    branch: Branch,
+    /// The length of that list.
+    depth: u32,
+    /// A later node of the list. The distances are those of Myers's skew-binary lists, so that a
+    /// level is found in logarithmic time.
+    jump: Node,
 }
 
 /// The fewest steps that an operation is ever allowed.
 const FEWEST_STEPS: usize = 5000;
 /// Results of [`Nodes::choose`] that are remembered.
 const MOST_CACHED: usize = 200_000;
-/// Pairs of patterns that are compared. Beyond that, they count as independent.
-const MOST_OVERLAPS: usize = 250_000;
+/// How many tests that it leaves open [`Nodes::assume`] looks past, for tests that it settles.
+const LOOK_AHEAD: usize = 3;
+/// With no more patterns than this on one input, looking ahead is not worth its cost.
+const FEW_PATTERNS: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct Nodes {
-    /// Each with the first node past the tests for equality that start at it.
-    branches: Vec<(Branch, Node)>,
+    branches: Vec<Inner>,
     unique: FxHashMap<Branch, Node>,
-    atoms: Vec<AtomInfo>,
-    atom_numbers: FxHashMap<(Input, Test), Atom>,
-    input_levels: FxHashMap<Input, u32>,
+    pub(super) atoms: Atoms,
     chosen: FxHashMap<[Node; 3], Node>,
-    overlaps: FxHashMap<(Atom, Atom), Overlap>,
     steps_left: usize,
     /// How many operations have reached a bound.
     pub overflows: usize,
@@ -93,64 +77,63 @@ pub(crate) fn recurse<T>(step: impl FnOnce() -> T) -> T {
 }
 
 impl Nodes {
-    /// The requests that pass `test`. A new test comes before the older ones of its rank, so that
-    /// adding one to a long list takes one step.
+    /// The requests that pass `test`.
     pub fn test(&mut self, input: Input, test: Test) -> Node {
-        let atom = match self.atom_numbers.entry((input, test)) {
-            Entry::Occupied(known) => *known.get(),
-            Entry::Vacant(new) => {
-                let (input, test) = new.key().clone();
-                let age = 0xff_ffff_u32.saturating_sub(self.atoms.len() as u32);
-                let of_input = u32::from(input.rank()) << 24 | age;
-                let of_input = *self.input_levels.entry(input.clone()).or_insert(of_input);
-                let of_test = u32::from(!matches!(test, Test::Equals(_))) << 24 | age;
-                let level = (of_input, of_test);
-                self.atoms.push(AtomInfo { input, test, level });
-                *new.insert(Atom(self.atoms.len() as u32 - 1))
-            }
-        };
+        let atom = self.atoms.add(input, test);
         self.make(atom, Node::TRUE, Node::FALSE)
     }
 
     pub fn input(&self, atom: Atom) -> &Input {
-        &self.atoms[atom.0 as usize].input
+        self.atoms.input(atom)
     }
 
     pub fn test_of(&self, atom: Atom) -> &Test {
-        &self.atoms[atom.0 as usize].test
+        self.atoms.test(atom)
     }
 
-    /// All inputs that any test is about.
-    pub fn inputs(&self) -> impl Iterator<Item = &Input> {
-        self.atoms.iter().map(|atom| &atom.input)
-    }
-
-    fn level(&self, atom: Atom) -> (u32, u32) {
-        self.atoms[atom.0 as usize].level
+    fn inner(&self, node: Node) -> Option<&Inner> {
+        self.branches.get(node.0 as usize)
     }
 
     /// `None` for a leaf.
     pub fn branch(&self, node: Node) -> Option<Branch> {
-        self.branches
-            .get(node.0 as usize)
-            .map(|(branch, _)| *branch)
+        self.inner(node).map(|inner| inner.branch)
     }
 
     /// The branch at `node`, if it tests the same input as `atom`.
     pub fn branch_beside(&self, node: Node, atom: Atom) -> Option<Branch> {
-        (self.branch(node)).filter(|branch| self.level(branch.atom).0 == self.level(atom).0)
+        let input = |atom| self.atoms.level(atom).input;
+        (self.branch(node)).filter(|branch| input(branch.atom) == input(atom))
     }
 
-    fn is_equality(&self, atom: Atom) -> bool {
-        matches!(self.test_of(atom), Test::Equals(_))
+    /// Where `node` leads if the answer to every test before `level` is no.
+    fn seek(&self, mut node: Node, level: Level) -> Node {
+        let earlier =
+            |node| (self.inner(node)).filter(|it| self.atoms.level(it.branch.atom) < level);
+        while let Some(inner) = earlier(node) {
+            node = earlier(inner.jump).map_or(inner.branch.no, |_| inner.jump);
+        }
+        node
     }
 
     /// The first node from `node` on that does not compare the input of `atom` with a constant.
     pub fn past_equalities(&self, node: Node, atom: Atom) -> Node {
         match self.branch_beside(node, atom) {
-            Some(_) => self.branches[node.0 as usize].1,
+            Some(_) => self.seek(node, self.atoms.level(atom).past_constants()),
             None => node,
         }
+    }
+
+    /// `node` without its first tests of the input of `atom` that are false wherever `atom` is true.
+    fn past_excluded(&self, mut node: Node, atom: Atom) -> Node {
+        while let Some(branch) = self.branch_beside(node, atom) {
+            let level = self.atoms.level(branch.atom);
+            match self.atoms.next_compatible(atom, level) {
+                next if next == level => break,
+                next => node = self.seek(node, next),
+            }
+        }
+        node
     }
 
     /// Where the string `value` of the input of `atom` leads, if it equals none of the constants.
@@ -165,77 +148,69 @@ impl Nodes {
     }
 
     /// `node` for the requests that answer `atom` with `answer`. It tests nothing before `atom`.
-    fn assume(&mut self, mut node: Node, atom: Atom, answer: bool) -> Node {
-        let Some(first) = self.branch_beside(node, atom) else {
-            return node;
-        };
-        if first.atom == atom {
-            node = if answer { first.yes } else { first.no };
-        }
-        if let Test::Equals(value) = self.test_of(atom) {
-            return match answer {
-                true => self.follow_patterns(node, atom, value.as_deref()),
-                false => node,
+    fn assume(&mut self, mut node: Node, atom: Atom, answer: bool, look_ahead: usize) -> Node {
+        loop {
+            if answer {
+                node = self.past_excluded(node, atom);
+            }
+            let Some(branch) = self.branch_beside(node, atom) else {
+                return node;
             };
-        }
-        while let Some(branch) = self.branch_beside(node, atom) {
-            let overlap = self.overlap(atom, branch.atom);
-            node = match answer {
-                true if overlap.is_subset => branch.yes,
-                true if overlap.is_disjoint => branch.no,
-                false if overlap.is_superset => branch.no,
-                _ => break,
+            let implied = match branch.atom == atom {
+                true => Some(answer),
+                false => self.atoms.implied(atom, answer, branch.atom),
             };
+            match implied {
+                Some(implied) => node = if implied { branch.yes } else { branch.no },
+                // One broad pattern in a long list of narrow ones must not hide the rest of the
+                // list, or each narrow one would get its own copy of it.
+                None if answer && look_ahead > 0 && self.is_narrow(atom) => {
+                    let [yes, no] = [branch.yes, branch.no]
+                        .map(|next| self.assume(next, atom, true, look_ahead - 1));
+                    return match (yes, no) == (branch.yes, branch.no) {
+                        true => node,
+                        false => self.reduce(branch.atom, yes, no, look_ahead - 1),
+                    };
+                }
+                None => return node,
+            }
         }
-        node
     }
 
-    fn overlap(&mut self, a: Atom, b: Atom) -> Overlap {
-        if let Some(&known) = self.overlaps.get(&(a, b)) {
-            return known;
-        }
-        let overlap = match (self.test_of(a), self.test_of(b)) {
-            _ if self.overlaps.len() > MOST_OVERLAPS => return Overlap::default(),
-            (Test::Below(ours), Test::Below(theirs)) => Overlap {
-                is_disjoint: false,
-                is_subset: ours <= theirs,
-                is_superset: ours >= theirs,
-            },
-            (Test::Matches(ours), Test::Matches(theirs)) => {
-                let (ours, theirs) = (&ours.language, &theirs.language);
-                let is_apart = !ours.has_string(true, theirs);
-                Overlap {
-                    // A user can be in a group of each kind.
-                    is_disjoint: is_apart && *self.input(a) != Input::Groups,
-                    is_subset: !is_apart && !ours.has_string(false, theirs),
-                    is_superset: !is_apart && !theirs.has_string(false, ours),
-                }
-            }
-            _ => Overlap::default(),
-        };
-        self.overlaps.insert((a, b), overlap);
-        overlap
+    /// Whether `atom` excludes most of many patterns.
+    fn is_narrow(&self, atom: Atom) -> bool {
+        let patterns = self.atoms.pattern_count(atom);
+        patterns > FEW_PATTERNS
+            && (self.atoms.compatible(atom)).is_some_and(|it| 2 * it.len() < patterns)
     }
 
     /// The node that tests `atom`, which comes before every test in `yes` and `no`.
     fn make(&mut self, atom: Atom, yes: Node, no: Node) -> Node {
+        self.reduce(atom, yes, no, LOOK_AHEAD)
+    }
+
+    fn reduce(&mut self, atom: Atom, yes: Node, no: Node, look_ahead: usize) -> Node {
         if yes == Node::OVERFLOW || no == Node::OVERFLOW {
             return Node::OVERFLOW;
         }
-        if yes == no || self.assume(no, atom, true) == yes {
+        if yes == no || self.assume(no, atom, true, look_ahead) == yes {
             return no;
         }
-        if self.assume(yes, atom, false) == no {
+        if self.assume(yes, atom, false, look_ahead) == no {
             return yes;
         }
         let (branch, new) = (Branch { atom, yes, no }, Node(self.branches.len() as u32));
         let node = *self.unique.entry(branch).or_insert(new);
         if node == new {
-            let past = match self.is_equality(atom) {
-                true => self.past_equalities(no, atom),
-                false => new,
-            };
-            self.branches.push((branch, past));
+            let depth = |node| self.inner(node).map_or(0, |it| it.depth);
+            let jump = |node| self.inner(node).map_or(node, |it| it.jump);
+            let (first, second) = (jump(no), jump(jump(no)));
+            let are_equal = depth(no) - depth(first) == depth(first) - depth(second);
+            self.branches.push(Inner {
+                branch,
+                depth: depth(no) + 1,
+                jump: if are_equal { second } else { no },
+            });
         }
         node
     }
@@ -254,8 +229,8 @@ impl Nodes {
         let result = operation(self);
         if result == Node::OVERFLOW {
             self.overflows += 1;
-            for (branch, _) in self.branches.drain(mark..) {
-                self.unique.remove(&branch);
+            for inner in self.branches.drain(mark..) {
+                self.unique.remove(&inner.branch);
             }
             self.chosen = FxHashMap::default();
         }
@@ -271,7 +246,7 @@ impl Nodes {
         let atoms = nodes
             .iter()
             .filter_map(|&node| Some(self.branch(node)?.atom));
-        atoms.min_by_key(|&atom| self.level(atom))
+        atoms.min_by_key(|&atom| self.atoms.level(atom))
     }
 
     /// Splits `nodes` on their first test, and joins what `below` makes of the two halves.
@@ -284,7 +259,7 @@ impl Nodes {
             return Node::OVERFLOW;
         };
         let [yes, no] = [true, false].map(|answer| {
-            let half = nodes.map(|node| self.assume(node, atom, answer));
+            let half = nodes.map(|node| self.assume(node, atom, answer, LOOK_AHEAD));
             recurse(|| below(self, half))
         });
         self.make(atom, yes, no)
@@ -312,30 +287,27 @@ impl Nodes {
         }
     }
 
-    /// `node` without the first constants that it tests, where `filter` is empty for them anyway.
-    /// This makes taking one row of a long table a quick scan.
-    fn skip_constants(&self, mut node: Node, filter: Node) -> Node {
-        let Some(first) = self
-            .branch(filter)
-            .filter(|it| self.past_equalities(filter, it.atom) == Node::FALSE)
-        else {
+    /// `node` without its first tests, where `filter` is empty for the values that pass them. This
+    /// makes taking one row of a long table quick.
+    fn skip_irrelevant(&self, node: Node, filter: Node) -> Node {
+        let Some(Branch { atom, no, .. }) = self.branch(filter) else {
             return node;
         };
-        let (input, place) = self.level(first.atom);
-        while let Some(&(branch, _)) = self.branches.get(node.0 as usize)
-            && matches!(self.level(branch.atom), (own, earlier) if own == input && earlier < place)
-        {
-            node = branch.no;
+        match self.branch_beside(node, atom) {
+            Some(_) if no == Node::FALSE => self.past_excluded(node, atom),
+            Some(_) if self.past_equalities(filter, atom) == Node::FALSE => {
+                self.seek(node, self.atoms.level(atom))
+            }
+            _ => node,
         }
-        node
     }
 
     fn choose_below(&mut self, [set, yes, no]: [Node; 3]) -> Node {
         let set = match (yes, no) {
-            (filter, Node::FALSE) | (Node::FALSE, filter) => self.skip_constants(set, filter),
+            (filter, Node::FALSE) | (Node::FALSE, filter) => self.skip_irrelevant(set, filter),
             _ => set,
         };
-        let key = [set, self.skip_constants(yes, set), no];
+        let key = [set, self.skip_irrelevant(yes, set), no];
         if let Some(node) = Self::obvious_choice(key).or_else(|| self.chosen.get(&key).copied()) {
             return node;
         }
@@ -418,17 +390,56 @@ impl Nodes {
         result
     }
 
-    /// Each inner node below `root`, once.
-    pub fn reachable(&self, root: Node) -> Vec<Branch> {
-        let (mut seen, mut open, mut found) =
-            (rustc_hash::FxHashSet::default(), vec![root], Vec::new());
-        while let Some(node) = open.pop() {
-            if let Some(branch) = self.branch(node).filter(|_| seen.insert(node)) {
-                open.extend([branch.no, branch.yes]);
-                found.push(branch);
-            }
+    /// Splits `root` after the tests of its first input. Returns a diagram of those tests, whose
+    /// leaves are places in the list of the nodes that they lead to.
+    pub fn cut(&mut self, root: Node) -> (Node, Vec<Node>) {
+        let Some(first) = self.branch(root) else {
+            return (Node::leaf(0), vec![root]);
+        };
+        let (mut rests, mut done) = (Vec::new(), FxHashMap::default());
+        let top = self.bounded(|nodes| nodes.cut_below(root, first.atom, &mut rests, &mut done));
+        (top, rests)
+    }
+
+    fn cut_below(
+        &mut self,
+        node: Node,
+        first: Atom,
+        rests: &mut Vec<Node>,
+        done: &mut FxHashMap<Node, Node>,
+    ) -> Node {
+        if let Some(&known) = done.get(&node) {
+            return known;
         }
-        found
+        let result = match self.branch_beside(node, first) {
+            Some(_) if !self.take_step() => Node::OVERFLOW,
+            Some(Branch { atom, yes, no }) => {
+                // Older tests are asked later, so this numbers their leaves first.
+                let [no, yes] =
+                    [no, yes].map(|next| recurse(|| self.cut_below(next, first, rests, done)));
+                self.make(atom, yes, no)
+            }
+            None => {
+                rests.push(node);
+                Node::leaf(rests.len() - 1)
+            }
+        };
+        done.insert(node, result);
+        result
+    }
+
+    /// Each inner node below `root`, once.
+    pub fn reachable(&self, root: Node) -> impl Iterator<Item = Branch> {
+        let (mut seen, mut open) = (rustc_hash::FxHashSet::default(), vec![root]);
+        std::iter::from_fn(move || {
+            loop {
+                let node = open.pop()?;
+                if let Some(branch) = self.branch(node).filter(|_| seen.insert(node)) {
+                    open.extend([branch.no, branch.yes]);
+                    return Some(branch);
+                }
+            }
+        })
     }
 }
 

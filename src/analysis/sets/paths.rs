@@ -1,16 +1,18 @@
 //! The ways through the tests of one input that some value really takes.
 
-use std::borrow::Cow;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
+use super::atoms::Atom;
 use super::edge::{Assignment, Edge};
 use super::input::{Groups, Input, Pattern, Term, Test};
-use super::nodes::{Atom, Branch, Node};
-use super::space::domain;
+use super::nodes::{Branch, Node};
+use super::space::{domain, is_name};
 use super::{Language, Set, Space, words};
 use crate::model::Subject;
 
-/// Branches that are followed through the patterns of one input.
+/// Branches that are followed through the patterns of one input, besides a few for each pattern.
 const MOST_BRANCHES: usize = 3000;
 
 /// Automata that one space builds to follow them; a large one counts as several.
@@ -18,9 +20,13 @@ const MOST_PRODUCTS: usize = 100_000;
 
 /// The patterns that a value matches or does not, and the node that this leads to.
 struct Route {
+    /// A pattern that cannot match together with one that does may be left out.
     steps: Vec<(Rc<Pattern>, bool)>,
+    /// The test of each step.
+    atoms: Vec<Atom>,
     /// The strings that match the patterns which they must. For groups, all names.
-    matching: Rc<Language>,
+    matching: Language,
+    has_matched: bool,
     target: Node,
 }
 
@@ -33,7 +39,7 @@ impl Route {
 
     /// The strings that take it; for groups, the names that match no failed pattern.
     fn language(&self) -> Option<Language> {
-        (self.failed()).try_fold(Language::clone(&self.matching), |rest, it| rest.without(it))
+        (self.failed()).try_fold(self.matching.clone(), |rest, it| rest.without(it))
     }
 }
 
@@ -92,12 +98,14 @@ impl Space {
         let nodes = self.nodes.borrow();
         let mut open = vec![Route {
             steps: Vec::new(),
-            matching: Rc::new(domain(input)),
+            atoms: Vec::new(),
+            matching: domain(input),
+            has_matched: false,
             target: nodes.past_equalities(node, atom),
         }];
         let mut routes = Vec::new();
-        for _ in 0..MOST_BRANCHES {
-            let Some(route) = open.pop() else {
+        for _ in 0..MOST_BRANCHES + 8 * nodes.atoms.pattern_count(atom) {
+            let Some(mut route) = open.pop() else {
                 return Some(routes);
             };
             let Some(Branch { atom, yes, no }) = nodes.branch_beside(route.target, atom) else {
@@ -107,27 +115,54 @@ impl Space {
             let Test::Matches(pattern) = nodes.test_of(atom) else {
                 return None;
             };
-            for (matches, target) in [(true, yes), (false, no)] {
-                let matching = match matches && *input != Input::Groups {
-                    true => {
-                        Rc::new(self.product(|| route.matching.intersection(&pattern.language))?)
-                    }
-                    false => route.matching.clone(),
+            let matching = match input {
+                Input::Groups => route.matching.clone(),
+                _ if !route.has_matched => self.values(input, pattern)?,
+                _ => self.product(|| route.matching.intersection(&pattern.language))?,
+            };
+            if !matching.is_empty() {
+                let level = |&it: &Atom| nodes.atoms.level(it);
+                let place = |it: &Atom| route.atoms.binary_search_by_key(&level(it), level).ok();
+                let kept: Vec<_> = match nodes.atoms.compatible(atom) {
+                    Some(compatible) => compatible.iter().filter_map(place).collect(),
+                    None => (0..route.atoms.len()).collect(),
                 };
-                let steps = [&route.steps[..], &[(pattern.clone(), matches)]].concat();
-                open.extend((!matching.is_empty()).then_some(Route {
-                    steps,
+                let steps = kept.iter().filter_map(|&it| route.steps.get(it).cloned());
+                let atoms = kept.iter().filter_map(|&it| route.atoms.get(it).copied());
+                open.push(Route {
+                    steps: steps.chain([(pattern.clone(), true)]).collect(),
+                    atoms: atoms.chain([atom]).collect(),
                     matching,
-                    target,
-                }));
+                    has_matched: true,
+                    target: yes,
+                });
             }
+            route.steps.push((pattern.clone(), false));
+            route.atoms.push(atom);
+            open.push(Route {
+                target: no,
+                ..route
+            });
         }
         None
     }
 
+    /// The strings of `pattern` that `input` can be.
+    fn values(&self, input: &Input, pattern: &Pattern) -> Option<Language> {
+        if !is_name(input) {
+            return Some(pattern.language.clone());
+        }
+        if let Some(known) = self.edges.borrow().names.get(&pattern.term) {
+            return Some(known.clone());
+        }
+        let names = self.product(|| domain(input).intersection(&pattern.language))?;
+        (self.edges.borrow_mut().names).insert(pattern.term, names.clone());
+        Some(names)
+    }
+
     fn string_edges(&self, node: Node, atom: Atom, input: &Input) -> Option<Vec<Edge>> {
         let constants = self.constants(node, atom);
-        let mut taken: Vec<&str> = constants
+        let mut taken: FxHashSet<&str> = constants
             .iter()
             .filter_map(|(it, _)| it.as_deref())
             .collect();
@@ -203,7 +238,7 @@ impl Space {
             };
             let inputs = self.inputs(Set(route.target));
             let named: Vec<_> = inputs.into_iter().filter_map(name).collect();
-            let taken: Vec<&str> = named.iter().map(|name| &**name).collect();
+            let taken: FxHashSet<&str> = named.iter().map(|name| &**name).collect();
             let member = |name: &&str| self.equals(Input::Groups, name);
             let excluded = taken.iter().filter(|name| !allowed.contains(name));
             let mut possible = self.not(self.any(excluded.map(member)));
@@ -301,18 +336,18 @@ impl Space {
         language: &Language,
         failed: &[&Language],
         usual: &str,
-        taken: &[&str],
+        taken: &FxHashSet<&str>,
     ) -> Option<Option<String>> {
-        let mut rest = Cow::Borrowed(language);
+        let mut rest = language.clone();
         let mut first = language.contains(usual).then(|| usual.to_owned());
         while let Some(example) = first.take().or_else(|| rest.example()) {
-            rest = Cow::Owned(match failed.iter().find(|it| it.contains(&example)) {
+            rest = match failed.iter().find(|it| it.contains(&example)) {
                 Some(failed) => self.product(|| rest.without(failed))?,
-                None if taken.contains(&example.as_str()) => {
+                None if taken.contains(example.as_str()) => {
                     self.product(|| rest.without(&Language::of([example.as_str()])?))?
                 }
                 None => return Some(Some(example)),
-            });
+            };
         }
         Some(None)
     }

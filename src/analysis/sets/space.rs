@@ -306,10 +306,7 @@ impl Space {
     pub fn inputs(&self, set: Set) -> Vec<Input> {
         let nodes = self.nodes.borrow();
         let mut seen = rustc_hash::FxHashSet::default();
-        let inputs = nodes
-            .reachable(set.0)
-            .into_iter()
-            .map(|it| nodes.input(it.atom));
+        let inputs = nodes.reachable(set.0).map(|it| nodes.input(it.atom));
         inputs
             .filter(|&input| seen.insert(input))
             .cloned()
@@ -318,11 +315,7 @@ impl Space {
 
     /// The netgroups that anything has tested so far.
     pub fn netgroups(&self) -> Vec<String> {
-        let name = |input: &Input| match input {
-            Input::Netgroup(name) => Some(name.to_string()),
-            _ => None,
-        };
-        self.nodes.borrow().inputs().filter_map(name).collect()
+        self.nodes.borrow().atoms.netgroups.clone()
     }
 
     /// Splits `set` on `input`, which it tests first if at all: what is left of it for each
@@ -363,7 +356,7 @@ impl Space {
 }
 
 /// Joins `sets` pairwise, so that a long list of constants takes n log n steps in any order.
-fn by_halves(sets: &[Set], join: &impl Fn(Set, Set) -> Set) -> Option<Set> {
+pub(super) fn by_halves<T: Copy>(sets: &[T], join: &impl Fn(T, T) -> T) -> Option<T> {
     if sets.len() < 2 {
         return sets.first().copied();
     }
@@ -372,7 +365,7 @@ fn by_halves(sets: &[Set], join: &impl Fn(Set, Set) -> Set) -> Option<Set> {
 }
 
 /// Whether `input` is a name, which is never empty and has no colon or control character.
-fn is_name(input: &Input) -> bool {
+pub(super) fn is_name(input: &Input) -> bool {
     matches!(
         input,
         Input::User | Input::Groups | Input::EachGroup | Input::Seat | Input::SessionId

@@ -1,5 +1,6 @@
 //! Conditions in words.
 
+use std::fmt::Display;
 use std::rc::Rc;
 
 use super::cube::Cube;
@@ -8,33 +9,86 @@ use super::nodes::Node;
 use super::{Set, Space};
 use crate::text::listing;
 
-/// Names or values that one phrase lists before it counts the rest.
-const MOST_NAMED: usize = 8;
+/// Exceptions that one phrase names before it counts the rest.
+const MOST_EXCEPTIONS: usize = 8;
+
+/// The ways through the patterns of one string that are put in words, besides a few for each pattern.
+const MOST_ROUTES: usize = 100;
+
+/// How to give the names and values that a condition is not for. Those that it is for are always
+/// named, since one of them may be the grant that a reader is looking for.
+#[derive(Clone, Copy)]
+pub(super) enum Exceptions {
+    Named,
+    Counted,
+}
+
+impl Exceptions {
+    fn most(self) -> usize {
+        match self {
+            Self::Named => usize::MAX,
+            Self::Counted => MOST_EXCEPTIONS,
+        }
+    }
+
+    fn list(self, names: &[impl AsRef<str>], conjunction: &str) -> String {
+        listing(names, conjunction, self.most())
+    }
+}
 
 fn list(names: &[impl AsRef<str>], conjunction: &str) -> String {
-    listing(names, conjunction, MOST_NAMED)
+    listing(names, conjunction, usize::MAX)
+}
+
+/// `phrases`, which are about to be joined by "and", with brackets around each whose "or" could be
+/// read as reaching into another.
+fn bracketed(phrases: Vec<Phrase>) -> Vec<String> {
+    let count = phrases.len();
+    let bracket = |(place, Phrase { text, has_clauses }): (usize, Phrase)| {
+        let has_open_list = place + 1 < count && text.contains(" or ");
+        match count > 1 && (has_clauses || has_open_list) {
+            true => format!("({text})"),
+            false => text,
+        }
+    };
+    phrases.into_iter().enumerate().map(bracket).collect()
+}
+
+/// One of the things that a condition requires.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Phrase {
+    text: String,
+    /// Whether it has several clauses, of which any one will do.
+    has_clauses: bool,
+}
+
+impl From<String> for Phrase {
+    fn from(text: String) -> Self {
+        let has_clauses = false;
+        Self { text, has_clauses }
+    }
 }
 
 /// What follows the name of a string that takes `steps` and is none of `others`.
 pub(super) fn of_route(steps: &[(Rc<Pattern>, bool)], others: &[&str]) -> String {
-    let is_implied = |(pattern, matches): &&(Rc<Pattern>, bool)| {
-        let excludes = |(other, matches): &(Rc<Pattern>, bool)| {
-            *matches && !other.language.has_string(true, &pattern.language)
-        };
-        !matches && steps.iter().any(excludes)
+    clauses(steps, others, Exceptions::Named).join(" and ")
+}
+
+fn clauses(steps: &[(Rc<Pattern>, bool)], others: &[&str], exceptions: Exceptions) -> Vec<String> {
+    let (matched, failed): (Vec<_>, Vec<_>) = steps.iter().partition(|(_, matches)| *matches);
+    let can_match = |(pattern, _): &&(Rc<Pattern>, bool)| {
+        (matched.iter()).all(|(other, _)| other.language.has_string(true, &pattern.language))
     };
-    let phrase = |(pattern, matches): &(Rc<Pattern>, bool)| match matches {
-        true => pattern.positive.clone(),
-        false => pattern.negative.clone(),
-    };
-    let mut steps: Vec<_> = steps.iter().filter(|step| !is_implied(step)).collect();
-    steps.sort_by_key(|(_, matches)| !matches);
-    let mut phrases: Vec<_> = steps.into_iter().map(phrase).collect();
-    if !others.is_empty() {
-        let others: Vec<_> = others.iter().map(|it| shown(it)).collect();
-        phrases.push(format!("is not {}", list(&others, "or")));
+    let failed = failed.into_iter().filter(can_match);
+    let mut failed = Vec::from_iter(failed.map(|(pattern, _)| pattern.negative.clone()));
+    if failed.len() > exceptions.most() {
+        let rest = failed.split_off(2).len();
+        failed.push(format!("matches none of {rest} more patterns"));
     }
-    phrases.join(" and ")
+    let others: Vec<_> = others.iter().map(|it| shown(it)).collect();
+    let others = (!others.is_empty()).then(|| format!("is not {}", exceptions.list(&others, "or")));
+    let matched = matched.iter().map(|(pattern, _)| pattern.positive.clone());
+    matched.chain(failed).chain(others).collect()
 }
 
 /// A set of values of one string.
@@ -44,6 +98,7 @@ struct Strings {
     /// The constants that would otherwise be in it through `routes`.
     excluded: Vec<Rc<str>>,
     routes: Vec<Vec<(Rc<Pattern>, bool)>>,
+    has_more_routes: bool,
     absent: Option<bool>,
 }
 
@@ -51,7 +106,12 @@ impl Strings {
     fn of(space: &Space, input: &Input, set: Set) -> Self {
         let (nodes, mut strings) = (space.nodes.borrow(), Self::default());
         let mut open = vec![(set.0, Vec::new())];
-        while let Some((node, steps)) = open.pop().filter(|_| strings.routes.len() <= MOST_NAMED) {
+        let most = MOST_ROUTES + 4 * nodes.reachable(set.0).count();
+        while let Some((node, mut steps)) = open.pop() {
+            if strings.routes.len() > most {
+                strings.has_more_routes = true;
+                break;
+            }
             let Some(branch) = nodes.branch(node) else {
                 strings.routes.extend((node == Node::TRUE).then_some(steps));
                 continue;
@@ -59,11 +119,14 @@ impl Strings {
             let is_in = branch.yes == Node::TRUE;
             match nodes.test_of(branch.atom) {
                 Test::Matches(pattern) => {
-                    for (matches, next) in [(false, branch.no), (true, branch.yes)] {
-                        // "A, or else B" needs no "not A" beside B.
-                        let step = (matches || !is_in).then(|| (pattern.clone(), matches));
-                        open.push((next, steps.iter().cloned().chain(step).collect()));
-                    }
+                    let matching = (branch.yes != Node::FALSE).then(|| {
+                        let step = (pattern.clone(), true);
+                        (branch.yes, steps.iter().cloned().chain([step]).collect())
+                    });
+                    // "A, or else B" needs no "not A" beside B.
+                    steps.extend((!is_in).then(|| (pattern.clone(), false)));
+                    open.push((branch.no, steps));
+                    open.extend(matching);
                     continue;
                 }
                 Test::Equals(Some(name)) if *input == Input::User && &**name == "root" => {}
@@ -78,35 +141,43 @@ impl Strings {
         strings
     }
 
-    /// What follows the name of the string.
-    fn phrase(&self) -> String {
+    /// What must hold of the string, which is called `name`.
+    fn phrase(&self, name: impl Display, exceptions: Exceptions) -> Phrase {
         let mut options = Vec::new();
-        options.extend((self.absent == Some(true)).then(|| "is absent".to_owned()));
-        options
-            .extend((!self.listed.is_empty()).then(|| format!("is {}", list(&self.listed, "or"))));
+        options.extend((self.absent == Some(true)).then(|| vec!["is absent".to_owned()]));
+        if !self.listed.is_empty() {
+            options.push(vec![format!("is {}", list(&self.listed, "or"))]);
+        }
         for steps in &self.routes {
             let takes_route = |value: &&Rc<str>| {
                 (steps.iter())
                     .all(|(pattern, matches)| pattern.language.contains(value) == *matches)
             };
-            let others: Vec<&str> = self
-                .excluded
-                .iter()
-                .filter(takes_route)
-                .map(|it| &**it)
-                .collect();
+            let others = Vec::from_iter(self.excluded.iter().filter(takes_route).map(|it| &**it));
             let needs_set = self.absent == Some(false) && steps.iter().all(|(_, matches)| !matches);
-            options.push(match (needs_set, of_route(steps, &others)) {
-                (true, phrase) if phrase.is_empty() => "is set".to_owned(),
-                (true, phrase) => format!("is set and {phrase}"),
-                (false, phrase) => phrase,
-            });
+            let is_set = needs_set.then(|| "is set".to_owned());
+            options.push(
+                is_set
+                    .into_iter()
+                    .chain(clauses(steps, &others, exceptions))
+                    .collect(),
+            );
         }
-        options.join(", or ")
+        options.extend((self.has_more_routes).then(|| vec!["has further values".to_owned()]));
+        let has_clauses = options.len() > 1;
+        let option = |clauses: &Vec<String>| match has_clauses && clauses.len() > 1 {
+            true => format!("({})", clauses.join(" and ")),
+            false => clauses.join(" and "),
+        };
+        let options = Vec::from_iter(options.iter().map(option));
+        Phrase {
+            text: format!("{name} {}", options.join(" or ")),
+            has_clauses,
+        }
     }
 }
 
-fn of_uids(space: &Space, set: Set) -> String {
+fn of_uids(space: &Space, set: Set) -> Phrase {
     let (nodes, mut ranges) = (space.nodes.borrow(), Vec::new());
     let mut open = vec![(set.0, i64::MIN, i64::MAX)];
     while let Some((node, low, high)) = open.pop() {
@@ -127,7 +198,10 @@ fn of_uids(space: &Space, set: Set) -> String {
             }),
         }
     }
-    format!("the uid is {}", list(&ranges, "or"))
+    Phrase {
+        text: format!("the uid is {}", list(&ranges, "or")),
+        has_clauses: ranges.len() > 1,
+    }
 }
 
 fn of_relation(relation: &Relation, holds: bool) -> String {
@@ -159,7 +233,7 @@ fn of_membership(input: &Input) -> String {
 }
 
 /// Whom a cube is about, and what else must hold.
-pub(super) fn of_cube(space: &Space, cube: &Cube) -> (String, Vec<String>) {
+pub(super) fn of_cube(space: &Space, cube: &Cube, exceptions: Exceptions) -> (String, Vec<String>) {
     let (mut members, mut outsiders, mut when) = (Vec::new(), Vec::new(), Vec::new());
     let mut names = None;
     let first_test = |set: Set| {
@@ -184,52 +258,60 @@ pub(super) fn of_cube(space: &Space, cube: &Cube) -> (String, Vec<String>) {
                 side.push(of_groups(&Groups::Matching(pattern)))
             }
             (Input::Uid, _) => when.push(of_uids(space, *set)),
-            (Input::NoNewPrivileges, _) => when.push(format!("{input} is {holds}")),
-            (Input::Relation(relation), _) => when.push(of_relation(relation, holds)),
+            (Input::NoNewPrivileges, _) => when.push(format!("{input} is {holds}").into()),
+            (Input::Relation(relation), _) => when.push(of_relation(relation, holds).into()),
             (Input::Precedes(pair), _) => {
                 let [first, second] = pair.each_ref().map(of_groups);
                 let order = if holds { "before" } else { "after" };
-                when.push(format!(
-                    "{first} comes {order} {second} among the user's groups"
-                ));
+                when.push(format!("{first} comes {order} {second} among the user's groups").into());
             }
             (Input::Detail(key), _) if is_related(key) => {}
-            _ => when.push(format!(
-                "{input} {}",
-                Strings::of(space, input, *set).phrase()
-            )),
+            _ => when.push(Strings::of(space, input, *set).phrase(input, exceptions)),
         }
     }
     let mut any_of: Vec<_> = cube.any_of.iter().map(of_membership).collect();
     any_of.sort();
-    members.extend((!any_of.is_empty()).then(|| list(&any_of, "or")));
-    members.sort();
+    members.extend(
+        (!any_of.is_empty()).then(|| match any_of.len() > 1 && !members.is_empty() {
+            true => format!("({})", list(&any_of, "or")),
+            false => list(&any_of, "or"),
+        }),
+    );
+    members.sort_by_key(|it| (it.starts_with('('), it.clone()));
     outsiders.sort();
     when.sort();
-    (who(names, &members, &outsiders), when)
+    (
+        who(names, &members, &outsiders, exceptions),
+        bracketed(when),
+    )
 }
 
-fn who(names: Option<Strings>, members: &[String], outsiders: &[String]) -> String {
+fn who(
+    names: Option<Strings>,
+    members: &[String],
+    outsiders: &[String],
+    style: Exceptions,
+) -> String {
     let groups = match members.len() {
         2 => format!("both {}", list(members, "and")),
         3.. => format!("all of {}", list(members, "and")),
         _ => list(members, "and"),
     };
-    let users = |names: &[String], conjunction| match names {
+    let users = |names: &[String], style: Exceptions| match names {
         [name] => format!("user {name}"),
-        _ => format!("users {}", list(names, conjunction)),
+        _ => format!("users {}", style.list(names, "and")),
     };
     let mut exceptions = Vec::new();
     let named = match names {
-        Some(names) if names.routes.is_empty() => Some(users(&names.listed, "and")),
+        Some(names) if names.routes.is_empty() => Some(users(&names.listed, Exceptions::Named)),
         Some(names) if names.routes.iter().all(Vec::is_empty) => {
             let excluded: Vec<_> = names.excluded.iter().map(|name| shown(name)).collect();
-            exceptions.extend((!excluded.is_empty()).then(|| users(&excluded, "and")));
+            exceptions.extend((!excluded.is_empty()).then(|| users(&excluded, style)));
             None
         }
-        names => names.map(|names| format!("users whose name {}", names.phrase())),
+        names => names.map(|names| names.phrase("users whose name", style).text),
     };
-    let outsiders = (!outsiders.is_empty()).then(|| list(outsiders, "or"));
+    let outsiders = (!outsiders.is_empty()).then(|| style.list(outsiders, "or"));
     let mut who = match (named, members.is_empty(), outsiders) {
         (None, true, outsiders) => {
             exceptions.extend(outsiders.map(|groups| format!("members of {groups}")));
