@@ -87,8 +87,8 @@ pub struct Analysis<'a> {
     administrator_names: RefCell<FxHashMap<RosterKey, Vec<String>>>,
     /// Of all rules files.
     digest: OnceCell<Term>,
-    /// Of all but the generated ones.
-    hand_written_digest: OnceCell<Term>,
+    /// Of the files that any rule may read.
+    files_digest: OnceCell<Option<Term>>,
 }
 
 impl<'a> Analysis<'a> {
@@ -126,7 +126,7 @@ impl<'a> Analysis<'a> {
             own: RefCell::default(),
             administrator_names: RefCell::default(),
             digest: OnceCell::new(),
-            hand_written_digest: OnceCell::new(),
+            files_digest: OnceCell::new(),
         }
     }
 
@@ -240,10 +240,9 @@ impl<'a> Analysis<'a> {
                 }
             })
         };
-        self.authority
-            .actions()
-            .impliers(&action.id)
-            .fold(self.own(action), imply)
+        let impliers = self.authority.actions().impliers(&action.id);
+        let decisions = impliers.fold(self.own(action), imply);
+        self.unless_aborted(action, decisions, |failure| failure.clone())
     }
 
     /// The same without what decided.
@@ -258,10 +257,68 @@ impl<'a> Analysis<'a> {
                 }
             })
         };
-        self.authority
-            .actions()
-            .impliers(&action.id)
-            .fold(own(action), imply)
+        let impliers = self.authority.actions().impliers(&action.id);
+        let results = impliers.fold(own(action), imply);
+        self.unless_aborted(action, results, |failure| failure.result)
+    }
+
+    /// The requests for `action` on which polkitd may abort, each with the failure of the rule that
+    /// returns no string. `None` if there is no such rule.
+    pub fn aborts(&self, action: &Action) -> Option<Diagram<Option<Outcome>>> {
+        let is_fatal = |it: &Outcome| {
+            matches!(
+                it.source,
+                Source::Failure {
+                    fault: Fault::NotAString,
+                    ..
+                }
+            )
+        };
+        let own = self.own(action);
+        let asked = [action]
+            .into_iter()
+            .chain(self.authority.actions().impliers(&action.id));
+        let fatal = (asked.map(|it| self.own(it))).filter(|it| it.values().iter().any(is_fatal));
+        // polkitd asks about the implying actions only if the action itself is not allowed.
+        let failures = |asked: Diagram<Outcome>| {
+            self.space.zip(&own, &asked, |own, asked| {
+                (own.result != Authorization::Yes && is_fatal(asked)).then(|| asked.clone())
+            })
+        };
+        (fatal.map(failures)).reduce(|a, b| self.space.zip(&a, &b, |a, b| a.clone().or(b.clone())))
+    }
+
+    /// An unknown value that stands for polkitd's abort on the `failure` of a rule for `action`.
+    pub fn abort_happens(&self, action: &Action, failure: &Outcome) -> Set {
+        let location = self.location(action, failure);
+        let term = Term::of("aborts").reading_account(false);
+        let cause = Cause::Aborts;
+        self.space.explain(term, Undetermined { location, cause });
+        self.space.holds(Input::Unknown(term))
+    }
+
+    /// The evaluator takes a rule that returns no string as `no` and goes on with `imply`, whereas
+    /// polkitd aborts. Where that gives another result, it is left undetermined.
+    fn unless_aborted<T: Clone + Eq + std::hash::Hash>(
+        &self,
+        action: &Action,
+        values: Diagram<T>,
+        of_failure: fn(&Outcome) -> T,
+    ) -> Diagram<T> {
+        let Some(aborts) = self.aborts(action) else {
+            return values;
+        };
+        let Some(first) = aborts.values().iter().flatten().next() else {
+            return values;
+        };
+        let happening = self
+            .space
+            .within(&aborts, self.abort_happens(action, first));
+        self.space
+            .zip(&values, &happening, |value, failure| match failure {
+                Some(Some(failure)) => of_failure(failure),
+                _ => value.clone(),
+            })
     }
 
     /// What `action` gets by itself, before `imply`.
@@ -354,18 +411,19 @@ impl<'a> Analysis<'a> {
                 implied_by: None,
             })
         };
-        let mut whole = later;
+        let mut layers = Vec::new();
         let overrides = self
             .overrides()
             .filter(|_| Some(position) == self.rules.generated);
         for (index, entry) in overrides.into_iter().flat_map(|it| it.matching(action)) {
             for (set, value) in lines::values(self.space, entry) {
-                whole = match value.result() {
-                    Some(result) => builder.put(set, outcome(result, Source::Entry(index)), whole),
-                    None => builder.choose(set, later, whole),
-                };
+                let decided = |result| builder.value(outcome(result, Source::Entry(index)));
+                layers.extend(
+                    (set != Set::NONE).then(|| (set, value.result().map_or(later, decided))),
+                );
             }
         }
+        let mut whole = builder.overlay(&layers, later);
         for Case { set, reply, line } in cases {
             let (result, source) = match reply {
                 Reply::Result(result) => (result, Source::Rule { position, line }),
@@ -401,7 +459,8 @@ impl<'a> Analysis<'a> {
                 (generated, Vec::new()),
             );
         }
-        // What other rules do after such a rule is known only to be the same for the same files.
+        // After code that changes the request or what all rules rely on, the later rules may give
+        // any reply. It is the same on two hosts only if they have the same files.
         let anything = |set, position: usize, reason| {
             let sources = || {
                 self.authority
@@ -411,7 +470,11 @@ impl<'a> Analysis<'a> {
                     .map(|it| &it.source)
             };
             let digest = self.digest.get_or_init(|| {
-                Term::of((Vec::from_iter(sources()), self.authority.version().release))
+                let polkit = (
+                    self.authority.version().release,
+                    self.authority.js_engine() as u8,
+                );
+                Term::of((Vec::from_iter(sources()), polkit, self.files_digest()))
             });
             any_reply(
                 self.space,
@@ -458,6 +521,27 @@ impl<'a> Analysis<'a> {
         rules
     }
 
+    /// Stands for the files that code which was not followed may read, going by the text of the
+    /// hand-written rules.
+    fn files_digest(&self) -> Option<Term> {
+        *self.files_digest.get_or_init(|| {
+            let scripts = self.authority.engine().scripts().iter();
+            let texts: Vec<_> = (scripts.filter(|it| !is_generated(&it.location)))
+                .map(|it| String::from_utf8_lossy(&it.source))
+                .collect();
+            let reads = |text: &str| text.contains("spawn") || text.contains("InNetGroup");
+            let texts = || texts.iter().map(|it| &**it);
+            texts()
+                .any(reads)
+                .then(|| self.rules.host_files.for_helper(texts()))
+        })
+    }
+
+    /// Stands for all accounts of the host.
+    pub fn accounts_digest(&self) -> Term {
+        self.rules.host_files.accounts()
+    }
+
     /// Stands for the rules of a `file` that Duktape cannot run as the host's SpiderMonkey does. Its
     /// position is that of the first rule that is not from an earlier file.
     fn unportable_rule(
@@ -475,10 +559,7 @@ impl<'a> Analysis<'a> {
             .take_while(|rule| rule.location.as_ref().is_some_and(is_earlier))
             .count();
         // Its rules can read the names of other files, but the generated file declares none.
-        let digest = self.hand_written_digest.get_or_init(|| {
-            let others = scripts.iter().filter(|it| !is_generated(&it.location));
-            Term::of(Vec::from_iter(others.map(|it| &it.source)))
-        });
+        let digest = (self.rules.hand_written_digest(), self.files_digest());
         let place = &file.uncertainty.location;
         let term = Term::of((digest, place, action, chain == Chain::Results));
         let reason = file.uncertainty.clone().into();

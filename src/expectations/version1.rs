@@ -22,6 +22,10 @@ pub fn with_usual_facts(space: &Space, expectation: &Expectation, set: Set) -> S
     let narrow = |set, input: Input| match (&input, &usual.seat, &usual.session_id) {
         (Input::Detail(key), ..) if !is_given(key) => space.and(set, space.absent(input)),
         (Input::Relation(it), ..) if !is_given(&it.detail) => space.assuming(set, &input, false),
+        (Input::HasSession, ..) => {
+            let (has_id, service) = (space.holds(input), space.session(Session::None));
+            space.and(set, space.choose(service, space.not(has_id), has_id))
+        }
         (Input::SystemUnit, ..) => space.and(set, space.absent(input)),
         (Input::NoNewPrivileges, ..) => space.assuming(set, &input, false),
         (Input::Seat, Some(value), _) | (Input::SessionId, _, Some(value)) => {
@@ -36,6 +40,7 @@ pub fn with_usual_facts(space: &Space, expectation: &Expectation, set: Set) -> S
 pub fn usual_request(expectation: &Expectation, request: Request) -> Request {
     Request {
         details: expectation.details.clone(),
+        has_session: None,
         seat: None,
         session_id: None,
         system_unit: None,

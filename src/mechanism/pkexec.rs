@@ -98,6 +98,12 @@ pub fn request<'a>(
     })
 }
 
+/// The program for which pkexec asks under `action`, and the first argument that it must have.
+pub fn command_of(action: &Action) -> Option<(&str, Option<&str>)> {
+    let path = action.annotation(PATH_ANNOTATION)?;
+    Some((path, action.annotation(FIRST_ARGUMENT_ANNOTATION)))
+}
+
 /// The actions under which pkexec may ask for the program at `path`, in place of [`ACTION`].
 pub fn actions_naming<'a>(
     authority: &'a Authority,

@@ -48,6 +48,20 @@ impl Session {
         }
     }
 
+    pub(crate) fn is_local(self) -> bool {
+        matches!(self, Self::Inactive | Self::Active)
+    }
+
+    pub(crate) fn is_active(self) -> bool {
+        matches!(self, Self::Remote | Self::Active)
+    }
+
+    /// Whether its processes usually have a session id. Those under `systemd --user` have none, and
+    /// one that outlives its remote login keeps its own.
+    pub(crate) fn has_id(self) -> bool {
+        self != Self::None
+    }
+
     /// The kind of login in words, to follow a user's name and a comma.
     pub(crate) fn meaning(self) -> &'static str {
         match self {
@@ -108,6 +122,10 @@ impl Subject {
     /// The name of a placeholder for any user whom the policy does not name.
     pub(crate) const STAND_IN_USER: &str = "(anybody)";
 
+    /// The seat and the session id of a login for which none is given.
+    pub(crate) const USUAL_SEAT: &str = "seat0";
+    pub(crate) const USUAL_SESSION_ID: &str = "1";
+
     /// A user who need not exist, in no group. [`Authority::subject`](crate::Authority::subject)
     /// gives one from the account database.
     pub fn new(user: impl Into<String>, session: Session) -> Self {
@@ -154,10 +172,9 @@ impl Subject {
 
     /// The same user in another kind of login.
     pub(crate) fn in_session(mut self, session: Session) -> Self {
-        self.local = matches!(session, Session::Inactive | Session::Active);
-        self.active = matches!(session, Session::Remote | Session::Active);
-        self.seat = self.local.then(|| "seat0".to_owned());
-        self.session_id = (session != Session::None).then(|| "1".to_owned());
+        (self.local, self.active) = (session.is_local(), session.is_active());
+        self.seat = self.local.then(|| Self::USUAL_SEAT.to_owned());
+        self.session_id = session.has_id().then(|| Self::USUAL_SESSION_ID.to_owned());
         self
     }
 
@@ -170,8 +187,8 @@ impl Subject {
         match (self.local, self.active) {
             (true, true) => Session::Active,
             (true, false) => Session::Inactive,
-            (false, _) if self.session_id.is_some() => Session::Remote,
-            (false, _) => Session::None,
+            (false, true) => Session::Remote,
+            (false, false) => Session::None,
         }
     }
 

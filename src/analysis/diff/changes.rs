@@ -7,12 +7,9 @@ use rustc_hash::FxHashMap;
 use super::comparison::Standing;
 use super::{Change, Comparison, Direction, OpenQuestion, Transition};
 use crate::analysis::administrators::Administrator;
-use crate::analysis::sets::{
-    Account, Cause, Condition, Diagram, Input, Request, Set, Undetermined,
-};
+use crate::analysis::sets::{Account, Cause, Condition, Diagram, Request, Set, Undetermined};
 use crate::authority::Depth;
 use crate::error::Result;
-use crate::mechanism::pkexec::PATH_ANNOTATION;
 use crate::model::{IdentityKind, Session};
 use crate::text::listing;
 
@@ -65,19 +62,8 @@ impl<'c, 'a> Collector<'c, 'a> {
             .clone())
     }
 
-    /// pkexec asks under the action whose `exec.path` names the program, so a change of that moves
-    /// a program between actions although no decision changes.
     pub fn add_moved_program(&mut self, id: &str) {
-        let sides = [&self.comparison.old, &self.comparison.new];
-        let [Some(old), Some(new)] = sides.map(|side| side.authority.actions().get(id)) else {
-            return;
-        };
-        if old.annotation(PATH_ANNOTATION) != new.annotation(PATH_ANNOTATION) {
-            let what = "the change of this action's `exec.path`, by which pkexec picks the action for a program";
-            let reason = Undetermined {
-                location: Some(new.location.clone()),
-                cause: Cause::NotModelled(what.to_owned()),
-            };
+        if let Some(reason) = self.comparison.moved_program(id) {
             self.leave_open(id, reason, true);
         }
     }
@@ -423,20 +409,9 @@ impl Comparison<'_> {
 
     /// Whether an account can make a difference to the decision on `id`.
     pub(super) fn depends_on(&self, id: &str) -> impl Fn(&[Account; 2]) -> bool + use<> {
-        let space = self.space();
-        let (mut tests_user, mut groups) = (false, Vec::new());
+        let (tests_user, mut groups) = (self.may_read_account(id), Vec::new());
         for side in [&self.old, &self.new] {
             let named = side.administrators(id);
-            let results = side
-                .authority
-                .actions()
-                .get(id)
-                .map(|action| space.inputs_of(&side.results(action)));
-            tests_user |= results
-                .into_iter()
-                .flatten()
-                .chain(space.inputs_of(&named))
-                .any(|it| it.is_of_account() && it != Input::User);
             let identities = named.values().iter().flat_map(|it| {
                 crate::analysis::administrators::canonical(
                     it.administrators.iter(),

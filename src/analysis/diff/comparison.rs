@@ -3,13 +3,15 @@
 use std::collections::BTreeSet;
 use std::rc::Rc;
 
+use rustc_hash::FxHashMap;
 use serde::Serialize;
 
 use crate::analysis::Analysis;
 use crate::analysis::administrators::{Administrator, canonical};
-use crate::analysis::sets::{Account, Diagram, Space};
-use crate::authority::Decision;
+use crate::analysis::sets::{Account, Cause, Diagram, Set, Space, Term, Undetermined};
+use crate::authority::{Authority, Decision};
 use crate::error::Result;
+use crate::mechanism::pkexec;
 use crate::model::{Authorization, Session, Subject};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -170,36 +172,120 @@ impl<'a> Comparison<'a> {
                 .get(id)
                 .map(|action| side.results(action))
         });
-        let named =
-            sides.map(|side| space.map(&side.administrators(id), |it| it.administrators.clone()));
+        let named = sides.map(|side| self.named_administrators(side, id));
         let [old, new] = &results;
         let is_exact = [old, new]
             .into_iter()
             .flatten()
             .all(|it| !it.is_too_large())
             && named.iter().all(|it| !it.is_too_large());
+        let aborts = self.changed_aborts(id, accounts);
         if accounts.is_none()
             && self.is_one_host
             && is_exact
             && old == new
             && named.first() == named.last()
+            && aborts == Set::NONE
         {
             return Ok(Diagram::constant(None));
         }
-        let mut standings = Vec::new();
-        for (index, ((side, results), named)) in
-            sides.into_iter().zip(results).zip(named).enumerate()
-        {
-            let account = accounts.and_then(|both| both.get(index));
-            let whole = standings_of(side, results, &named, account)?;
-            standings.push(account.map_or_else(
-                || whole.clone(),
-                |account| space.for_account(&whole, account),
-            ));
+        let ([old, new], [old_named, new_named]) = (results, &named);
+        let [old_account, new_account] = [0, 1].map(|index| accounts.and_then(|it| it.get(index)));
+        let mut before = standings_of(&self.old, old, old_named, old_account)?;
+        let mut after = standings_of(&self.new, new, new_named, new_account)?;
+        if let Some([old, new]) = accounts {
+            (before, after) = (
+                space.for_account(&before, old),
+                space.for_account(&after, new),
+            );
+            if old != new {
+                let may_differ = |term: Term| term.may_read_account() || old.name != new.name;
+                after = space.with_new_unknowns(&after, &may_differ);
+            }
         }
-        Ok(match &standings[..] {
-            [before, after] => space.zip(before, after, Transition::between),
-            _ => Diagram::constant(None),
+        let transitions = space.zip(&before, &after, Transition::between);
+        if aborts == Set::NONE {
+            return Ok(transitions);
+        }
+        // The result is `no` with and without the abort, so nobody is allowed more.
+        let refused = Standing {
+            result: Some(Authorization::No),
+            administrators: None,
+        };
+        let open = Transition {
+            direction: Direction::Stricter,
+            before: refused.clone(),
+            after: refused,
+        };
+        Ok(space.zip(&transitions, &aborts.into(), |known, &differs| {
+            known.clone().or_else(|| differs.then(|| open.clone()))
+        }))
+    }
+
+    /// Whom the admin rules of `side` name. Administrators who are not known may be the members of
+    /// any group, so two hosts share them only if they have the same accounts.
+    fn named_administrators(&self, side: &Analysis, id: &str) -> Diagram<Rc<[Administrator]>> {
+        let (space, named) = (self.space(), side.administrators(id));
+        let of_host = |administrator: &Administrator| match *administrator {
+            Administrator::Unknown(term) if !self.is_one_host => {
+                Administrator::Unknown(space.other_unknown(term, side.accounts_digest()))
+            }
+            _ => administrator.clone(),
+        };
+        let lists: FxHashMap<_, Rc<[_]>> = (named.values().iter())
+            .map(|it| (it, it.administrators.iter().map(of_host).collect()))
+            .collect();
+        space.map(&named, |it| lists.get(it).cloned().unwrap_or_default())
+    }
+
+    /// The requests on which polkitd aborts only before, or only after, as an undetermined set.
+    fn changed_aborts(&self, id: &str, accounts: Option<&[Account; 2]>) -> Set {
+        let space = self.space();
+        let aborting = |side: &Analysis, index: usize| {
+            let action = side.authority.actions().get(id)?;
+            let aborts = side.aborts(action)?;
+            let happens = side.abort_happens(action, aborts.values().iter().flatten().next()?);
+            let set = space.and(space.filter(&aborts, Option::is_some), happens);
+            let account = accounts.and_then(|both| both.get(index));
+            Some(account.map_or(set, |account| space.set_for_account(set, account)))
+        };
+        let [old, new] =
+            [aborting(&self.old, 0), aborting(&self.new, 1)].map(|it| it.unwrap_or(Set::NONE));
+        space.choose(old, space.not(new), new)
+    }
+
+    /// Whether a user's uid, groups or netgroups can make a difference to the decision on `id`.
+    pub(super) fn may_read_account(&self, id: &str) -> bool {
+        let space = self.space();
+        [&self.old, &self.new].into_iter().any(|side| {
+            let action = side.authority.actions().get(id);
+            let results = action.map(|it| space.inputs_of(&side.results(it)));
+            let aborts = action.and_then(|it| Some(space.inputs_of(&side.aborts(it)?)));
+            let named = space.inputs_of(&side.administrators(id));
+            (results.into_iter().chain(aborts).flatten().chain(named))
+                .any(|it| it.may_read_account())
+        })
+    }
+
+    /// Why pkexec may ask under another action than before for a program that `id` names, on
+    /// either side. No decision on any action need change for that.
+    pub(super) fn moved_program(&self, id: &str) -> Option<Undetermined> {
+        let sides = [self.old.authority, self.new.authority];
+        let [old, new] = sides.map(|side| side.actions().get(id));
+        let [before, after] = [old, new].map(|it| it.and_then(pkexec::command_of));
+        // If no other action can take the program over, the change of this one tells it all.
+        let has_rival = |side: &Authority| {
+            let mut naming = (before.iter().chain(&after))
+                .flat_map(|(path, _)| pkexec::actions_naming(side, path));
+            side.actions().get(pkexec::ACTION).is_some() || naming.any(|it| it.id != id)
+        };
+        let is_on_both = old.is_some() && new.is_some();
+        (before != after && (is_on_both || sides.into_iter().any(has_rival))).then(|| {
+            let what = "which action pkexec now picks for the program in this action's `exec.path`";
+            Undetermined {
+                location: new.or(old).map(|it| it.location.clone()),
+                cause: Cause::NotModelled(what.to_owned()),
+            }
         })
     }
 }
@@ -228,7 +314,7 @@ fn standings_of(
         },
         None => Subject::new(Subject::STAND_IN_USER, Session::None),
     };
-    let mut rosters = rustc_hash::FxHashMap::default();
+    let mut rosters = FxHashMap::default();
     for list in named
         .values()
         .iter()

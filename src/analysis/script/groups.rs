@@ -238,7 +238,11 @@ impl Machine<'_> {
                     }
                 }
             }
-            None => self.unknown_test("a group whose name depends on the request", &[name], groups),
+            None => self.unknown_test(
+                "a group whose name depends on the request",
+                &[name, &Value::Groups(groups)],
+                (),
+            ),
         }
     }
 }

@@ -10,6 +10,7 @@ use std::rc::Rc;
 
 use super::builtins::Realm;
 use super::heap::{Class, Heap};
+use super::host_files::HostFiles;
 use super::syntax::{Name, Slip, SourceLine};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;
@@ -17,6 +18,7 @@ use crate::analysis::sets::{Cause, Containment, Input, Set, Space, Term, Text, U
 use crate::authority::Authority;
 use crate::authority::version::JsEngine;
 use crate::error::Location;
+use crate::generate::is_generated;
 
 /// Steps that the rest of a run gets each time that some requests have used theirs up.
 const SPARE_STEPS: [usize; 2] = [20_000, 20_000];
@@ -24,6 +26,7 @@ const SPARE_STEPS: [usize; 2] = [20_000, 20_000];
 pub struct Machine<'a> {
     pub space: &'a Space,
     pub authority: &'a Authority,
+    pub host_files: Rc<HostFiles>,
     pub heap: Heap,
     pub realm: Realm,
     pub frame: Frame,
@@ -35,6 +38,7 @@ pub struct Machine<'a> {
     pub added: Option<Vec<AddedRule>>,
     /// The rules that change something which outlives a check.
     pub stateful_rules: Vec<Value>,
+    pub hand_written_digest: OnceCell<Term>,
 }
 
 #[derive(Clone)]
@@ -138,6 +142,15 @@ impl Machine<'_> {
     pub fn location(&self, line: SourceLine) -> Option<Location> {
         let script = self.authority.engine().scripts().get(line.file)?;
         Some(script.location.at(line.number))
+    }
+
+    /// Stands for the text of all rules files but the generated ones, which declare no name.
+    pub fn hand_written_digest(&self) -> Term {
+        *self.hand_written_digest.get_or_init(|| {
+            let scripts = self.authority.engine().scripts().iter();
+            let others = scripts.filter(|it| !is_generated(&it.location));
+            Term::of(Vec::from_iter(others.map(|it| &it.source)))
+        })
     }
 
     pub fn is_idle(&self) -> bool {
@@ -365,20 +378,23 @@ impl Machine<'_> {
         let reason = reasons.find(|it| !matches!(it.cause, Cause::NotModelled(_)));
         let reason =
             reason.unwrap_or_else(|| self.undetermined(Cause::NotModelled(operation.to_owned())));
-        self.new_unknown(Term::of((operation, operands, more)), reason)
+        let reads_account = operands.iter().any(|it| it.may_read_account());
+        let term = Term::of((operation, operands, more)).reading_account(reads_account);
+        self.new_unknown(term, reason)
     }
 
     /// The term for a value that may be another each time. The same rule gets the same terms for the
     /// same action, which is how it gives the same answer on both sides of a comparison.
     pub fn varying(&mut self, cause: Cause, more: impl Hash) -> Term {
         self.run.varying += 1;
-        let term = Term::of((
-            self.identity(),
-            &self.run.action,
-            self.run.varying,
-            &cause,
-            more,
-        ));
+        // While files load there is no rule whose identity stands for the code and its data.
+        let is_computed = self.added.is_some() && matches!(cause, Cause::NotModelled(_));
+        let code = match is_computed {
+            true => self.hand_written_digest(),
+            false => self.identity(),
+        };
+        let term = Term::of((code, &self.run.action, self.run.varying, &cause, more));
+        let term = term.reading_account(!matches!(cause, Cause::Varying(_)));
         self.new_unknown(term, self.undetermined(cause))
     }
 
@@ -394,7 +410,8 @@ impl Machine<'_> {
 
     /// The term for a part or a property of the unknown value `whole`.
     pub fn part_of(&mut self, whole: Term, part: impl Hash) -> Term {
-        self.new_unknown(Term::of((whole, part)), self.space.reason(whole))
+        let term = Term::of((whole, part)).reading_account(whole.may_read_account());
+        self.new_unknown(term, self.space.reason(whole))
     }
 
     pub fn unknown_test(&mut self, operation: &str, operands: &[&Value], more: impl Hash) -> Set {

@@ -10,6 +10,7 @@ mod calls;
 mod expressions;
 mod groups;
 mod heap;
+mod host_files;
 mod machine;
 mod operators;
 mod parse;

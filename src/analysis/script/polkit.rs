@@ -42,18 +42,20 @@ impl Machine<'_> {
             "active" => self.boolean(space.holds(Input::Active)),
             "seat" => self.text_or(
                 Input::Seat,
-                space.not(space.holds(Input::Local)),
+                space.not(space.and(space.holds(Input::Local), space.holds(Input::HasSession))),
                 Value::Null,
             ),
             "session" => self.text_or(
                 Input::SessionId,
-                space.session(crate::model::Session::None),
+                space.not(space.holds(Input::HasSession)),
                 Value::Null,
             ),
             "pid" => {
                 let reason = self.undetermined(Cause::Varying("the process id"));
                 Value::count(
-                    Quantity::Natural(self.new_unknown(Term::of("pid"), reason)),
+                    Quantity::Natural(
+                        self.new_unknown(Term::of("pid").reading_account(false), reason),
+                    ),
                     1,
                 )
                 .into()
@@ -162,8 +164,8 @@ impl Machine<'_> {
                 Value::Text(_) => {
                     let is_member = self.unknown_test(
                         "a netgroup whose name depends on the request",
-                        &[argument],
-                        (),
+                        &[argument, &Value::Groups(Set::ALL)],
+                        self.host_files.accounts(),
                     );
                     self.boolean(is_member)
                 }
@@ -213,7 +215,10 @@ impl Machine<'_> {
             .iter()
             .map(|word| word.as_str().unwrap_or("..."))
             .collect();
-        let output = self.varying(Cause::Helper(command.join(" ")), words);
+        // The unknown values of a run for all actions are dropped, so it need not read any file.
+        let is_kept = self.run.action.is_some() || self.added.is_some();
+        let files = is_kept.then(|| self.host_files.for_helper(command.iter().copied()));
+        let output = self.varying(Cause::Helper(command.join(" ")), (words, files));
         let fails = self.part_of(output, "fails");
         self.branch(
             self.space.holds(Input::Unknown(fails)),

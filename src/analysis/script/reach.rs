@@ -8,6 +8,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::heap::{Class, Key, Property};
+use super::host_files::HostFiles;
 use super::machine::Machine;
 use super::syntax::{Expression, ExpressionKind, Function, Name, Statement, UnaryOperator};
 use super::value::{ObjectId, Value};
@@ -59,6 +60,8 @@ struct Uses {
     aliased: BTreeSet<Name>,
     /// Those whose object it changes.
     changed: BTreeSet<Name>,
+    /// Its strings and the names of the properties that it reads.
+    texts: BTreeSet<Name>,
     has_this: bool,
     is_unbounded: bool,
 }
@@ -109,6 +112,7 @@ impl Uses {
         self.assigned.extend(other.assigned);
         self.aliased.extend(other.aliased);
         self.changed.extend(other.changed);
+        self.texts.extend(other.texts);
         self.has_this |= other.has_this;
         self.is_unbounded |= other.is_unbounded;
     }
@@ -145,6 +149,7 @@ impl Uses {
             ExpressionKind::Constant(Value::String(name)) => {
                 self.is_unbounded |=
                     CHANGING.contains(&&**name) || UNBOUNDED_PROPERTIES.contains(&&**name);
+                self.texts.insert(name.clone());
             }
             ExpressionKind::Unsupported(..) => self.is_unbounded = true,
             ExpressionKind::This => self.has_this = true,
@@ -158,7 +163,7 @@ impl Uses {
             ExpressionKind::Call(callee, arguments) => {
                 if let Some((object, _)) = callee
                     .as_property()
-                    .filter(|(_, name)| CHANGING.contains(name))
+                    .filter(|(_, name)| CHANGING.contains(name) || is_date_setter(name))
                 {
                     self.change(object);
                     parts = [object].into_iter().chain(arguments).collect();
@@ -170,6 +175,10 @@ impl Uses {
             .into_iter()
             .for_each(|part| recurse(|| self.expression(part)));
     }
+}
+
+fn is_date_setter(name: &str) -> bool {
+    name.starts_with("set") && super::builtins::member("Date.prototype", name).is_some()
 }
 
 /// Whether `expression` gives a primitive, or an object to which nothing else refers.
@@ -197,6 +206,21 @@ pub struct Reach {
     pub changed: Vec<ObjectId>,
     /// Whether they may change anything at all.
     pub is_unbounded: bool,
+    /// Whether they can see something that is kept between checks.
+    pub meets_state: bool,
+    /// The strings in their code and data, and the names of the properties that they read.
+    texts: BTreeSet<Name>,
+}
+
+impl Reach {
+    /// Stands for the files that the rules may read; `None` if they can read none.
+    pub fn files(&self, host_files: &HostFiles) -> Option<Term> {
+        let texts = || self.texts.iter().map(|it| &**it);
+        match texts().any(|it| it == "spawn") {
+            true => Some(host_files.for_helper(texts())),
+            false => (texts().any(|it| it.ends_with("InNetGroup"))).then(|| host_files.accounts()),
+        }
+    }
 }
 
 /// One step of the walk, with objects by the order in which they are met.
@@ -230,6 +254,8 @@ impl ReachWalk<'_, '_> {
                 *object = ObjectId(number);
             }
             Value::Unusable(_) => self.meets_state = true,
+            Value::String(text) => _ = self.uses.texts.insert(text.clone()),
+            Value::Native(_, name) => _ = self.uses.texts.insert((*name).into()),
             _ => {}
         }
         self.tokens.push(Token::Value(set, value));
@@ -336,11 +362,14 @@ impl Machine<'_> {
         let Uses {
             changed, aliased, ..
         } = &walk.uses;
+        let polkit = (self.authority.version().release, self.has_spidermonkey());
         Reach {
-            identity: Term::of((&walk.tokens, self.authority.version().release)),
+            identity: Term::of((&walk.tokens, polkit)),
             is_unbounded: walk.uses.is_unbounded || !changed.is_disjoint(aliased),
             assigned: walk.assigned,
             changed: walk.changed,
+            meets_state: walk.meets_state,
+            texts: walk.uses.texts,
         }
     }
 

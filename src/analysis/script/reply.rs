@@ -51,6 +51,8 @@ pub struct RunReport {
     pub observed: Vec<Observed>,
     /// The variables and properties that it changed and that outlive the check.
     pub changed: Vec<Property>,
+    /// The requests for which it changed any of them.
+    pub changing: Set,
     pub has_tampered: bool,
     pub has_unknowns: bool,
     pub has_asked_local: bool,
@@ -132,7 +134,9 @@ impl Machine<'_> {
             let read = self.run.results_read.drain(..);
             (self.run.observed).extend(read.filter(|it| space.and(it.set, answered) == Set::NONE));
         }
-        let journal = self.heap.undo().map(|(journal, _)| journal);
+        let (journal, undone) = self.heap.undo().unzip();
+        let writes = undone.iter().flatten().flatten();
+        let changing = space.any(writes.map(|(set, _)| *set));
         journal
             .iter()
             .for_each(|journal| self.heap.free_new(journal));
@@ -145,6 +149,7 @@ impl Machine<'_> {
                 .iter()
                 .flat_map(|journal| journal.changed().cloned())
                 .collect(),
+            changing,
             has_tampered: run.has_tampered,
             has_unknowns: run.unknowns > 0,
             has_asked_local: run.has_asked_local,

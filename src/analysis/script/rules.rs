@@ -7,8 +7,10 @@ use rustc_hash::FxHashMap;
 
 use super::builtins::Realm;
 use super::heap::Heap;
+use super::host_files::HostFiles;
 use super::machine::{AddedRule, Frame, Machine, Observed, Run};
 use super::parse::parse;
+use super::reach::Reach;
 use super::reply::{Case, Reply, RunReport, any_reply};
 use super::syntax::SourceLine;
 use super::value::{Value, Values};
@@ -16,6 +18,7 @@ use crate::analysis::sets::{Cause, Input, Set, Space, Term, Undetermined};
 use crate::authority::Authority;
 use crate::authority::rules::{Chain, LoadFaultKind};
 use crate::error::Location;
+use crate::generate::is_generated;
 use crate::limits;
 
 /// Times that a rule may reach a bound before it is no longer run for single actions.
@@ -30,7 +33,9 @@ pub struct Rule {
     function: Values,
     set: Set,
     steps: usize,
-    identity: OnceCell<Term>,
+    /// The requests for which it may change something that outlives the check.
+    changing: Set,
+    reach: OnceCell<Reach>,
     bounds_reached: Cell<usize>,
 }
 
@@ -57,6 +62,8 @@ pub struct InterpretedRules<'a> {
     /// Why nothing is certain about any rule, if that is so.
     pub tampering: Option<Undetermined>,
     has_asked_local: Cell<bool>,
+    pub host_files: Rc<HostFiles>,
+    state_writers: OnceCell<Term>,
 }
 
 impl<'a> InterpretedRules<'a> {
@@ -65,9 +72,12 @@ impl<'a> InterpretedRules<'a> {
     pub fn load(space: &'a Space, authority: &'a Authority, generated: Option<usize>) -> Self {
         let mut heap = Heap::default();
         let realm = Realm::new(&mut heap);
+        let host_files = Rc::new(HostFiles::new(authority.root()));
         let mut machine = Machine {
             space,
             authority,
+            host_files: host_files.clone(),
+            hand_written_digest: OnceCell::new(),
             frame: Frame {
                 scope: realm.global,
                 this: Value::Undefined,
@@ -111,7 +121,8 @@ impl<'a> InterpretedRules<'a> {
                 steps: steps_for(authority, added.line.file),
                 function: added.function,
                 set: added.set,
-                identity: OnceCell::new(),
+                changing: Set::NONE,
+                reach: OnceCell::new(),
                 bounds_reached: Cell::new(0),
             };
             List {
@@ -133,6 +144,8 @@ impl<'a> InterpretedRules<'a> {
             administrators,
             tampering,
             has_asked_local: Cell::new(false),
+            host_files,
+            state_writers: OnceCell::new(),
         };
         rules.run_all();
         rules
@@ -147,6 +160,11 @@ impl<'a> InterpretedRules<'a> {
 
     pub fn rules(&self, chain: Chain) -> &[Rule] {
         &self.list(chain).rules
+    }
+
+    /// Stands for the text of all rules files but the generated ones.
+    pub fn hand_written_digest(&self) -> Term {
+        self.machine.borrow().hand_written_digest()
     }
 
     /// Whether a rule has asked the local authority, for an action that was asked about so far.
@@ -240,7 +258,7 @@ impl<'a> InterpretedRules<'a> {
                     ..case.clone()?
                 })
             });
-            let rerun = || Some(self.run_for(chain, list.rules.get(position)?, action));
+            let rerun = || Some(self.run_for(chain, (position, list.rules.get(position)?), action));
             Some((position, cases.collect::<Option<_>>().or_else(rerun)?))
         };
         items
@@ -249,11 +267,60 @@ impl<'a> InterpretedRules<'a> {
             .collect()
     }
 
-    fn run_for(&self, chain: Chain, rule: &Rule, action: &str) -> Vec<Case> {
+    /// Stands for which rules change state, in their order, and for what keeps a check from them:
+    /// the answers of earlier rules to the requests for which they would change it.
+    fn state_writers(&self, machine: &Machine) -> Term {
+        let space = machine.space;
+        let generated = || {
+            let scripts = machine.authority.engine().scripts().iter();
+            let generated = scripts.filter(|it| is_generated(&it.location));
+            Term::of(Vec::from_iter(generated.map(|it| &it.source)))
+        };
+        let describe = |list: &List, (position, writer): (usize, &Rule)| {
+            let (mut answered, mut open) = (Vec::new(), Vec::new());
+            for (earlier, set, case) in list.items.iter().filter(|it| it.0 < position) {
+                match (space.and(*set, writer.changing), case) {
+                    (Set::NONE, _) => {}
+                    (set, Some(_)) => answered.push(set),
+                    (_, None) => open.extend(
+                        list.rules
+                            .get(*earlier)
+                            .map(|it| it.reach(machine).identity),
+                    ),
+                }
+            }
+            let follows_generated =
+                (list.rules.iter().take(position)).any(|it| it.function.is_empty());
+            let earlier = (space.any(answered), open, follows_generated.then(generated));
+            Term::of((writer.reach(machine).identity, earlier))
+        };
+        let of_list = |list: &List| {
+            let writers = list.rules.iter().enumerate();
+            let writers = writers.filter(|(_, it)| it.changing != Set::NONE);
+            Vec::from_iter(writers.map(|writer| describe(list, writer)))
+        };
+        Term::of([&self.results, &self.administrators].map(of_list))
+    }
+
+    /// Equal for rules with the same code and data. For one that can see state, the rules that
+    /// change any must be the same too, and so must its place among them.
+    fn identity(&self, chain: Chain, (position, rule): (usize, &Rule)) -> Term {
+        let machine = self.machine.borrow();
+        let reach = rule.reach(&machine);
+        let state = reach.meets_state.then(|| {
+            let earlier = self.rules(chain).iter().take(position);
+            (
+                self.state_writers
+                    .get_or_init(|| self.state_writers(&machine)),
+                earlier.filter(|it| it.changing != Set::NONE).count(),
+            )
+        });
+        Term::of((reach.identity, chain == Chain::Results, state))
+    }
+
+    fn run_for(&self, chain: Chain, (position, rule): (usize, &Rule), action: &str) -> Vec<Case> {
+        let identity = self.identity(chain, (position, rule));
         let mut machine = self.machine.borrow_mut();
-        let identity = *rule
-            .identity
-            .get_or_init(|| machine.reach(&rule.roots()).identity);
         let (mut cases, mut abandoned) = (
             Vec::new(),
             vec![(
@@ -282,11 +349,12 @@ impl<'a> InterpretedRules<'a> {
         rule.bounds_reached
             .set(rule.bounds_reached.get() + usize::from(is_bound));
         for (number, (set, reason)) in abandoned.into_iter().enumerate() {
+            let files = rule.reach(&machine).files(&self.host_files);
             cases.extend(any_reply(
                 machine.space,
                 chain,
                 set,
-                Term::of((identity, action, number)),
+                Term::of((identity, files, action, number)),
                 reason,
             ));
         }
@@ -295,6 +363,11 @@ impl<'a> InterpretedRules<'a> {
 }
 
 impl Rule {
+    /// What it can get at, once all rules have run and it is settled what they change.
+    fn reach(&self, machine: &Machine) -> &Reach {
+        self.reach.get_or_init(|| machine.reach(&self.roots()))
+    }
+
     fn roots(&self) -> Vec<Value> {
         self.function
             .iter()
@@ -400,7 +473,7 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
 
 /// Makes unknown what `rule` changes, or may change where the interpreter gave up. Tells whether
 /// any of that is news, and whether it may change anything at all.
-fn note_changes(machine: &mut Machine, rule: &Rule, report: &RunReport) -> (bool, bool) {
+fn note_changes(machine: &mut Machine, rule: &mut Rule, report: &RunReport) -> (bool, bool) {
     let (mut assigned, mut changed, mut tampers) =
         (report.changed.clone(), Vec::new(), report.has_tampered);
     if !report.abandoned.is_empty() {
@@ -409,12 +482,12 @@ fn note_changes(machine: &mut Machine, rule: &Rule, report: &RunReport) -> (bool
         changed = reach.changed;
         tampers |= reach.is_unbounded;
     }
-    let mut is_news = false;
-    for root in rule
-        .roots()
-        .into_iter()
-        .filter(|_| !(assigned.is_empty() && changed.is_empty()))
-    {
+    let (mut is_news, is_stateful) = (false, !(assigned.is_empty() && changed.is_empty()));
+    if is_stateful {
+        let abandoned = report.abandoned.iter().map(|(set, _)| *set);
+        rule.changing = machine.space.any(abandoned.chain([report.changing]));
+    }
+    for root in rule.roots().into_iter().filter(|_| is_stateful) {
         if !machine.stateful_rules.contains(&root) {
             machine.stateful_rules.push(root);
             is_news = true;

@@ -129,6 +129,26 @@ impl Value {
         )
     }
 
+    /// Whether it can change with the uid, the groups or the netgroups of one user.
+    pub fn may_read_account(&self) -> bool {
+        match self {
+            Self::Undefined | Self::Null | Self::Boolean(_) | Self::Number(_) | Self::String(_) => {
+                false
+            }
+            Self::Text(text) => text.input.may_read_account(),
+            Self::UnknownNumber(term) => term.may_read_account(),
+            Self::Count(count) => match &count.quantity {
+                Quantity::Length(text)
+                | Quantity::FirstIndex(text, _)
+                | Quantity::LastIndex(text, _)
+                | Quantity::Fields(text, _) => text.input.may_read_account(),
+                Quantity::Natural(term) => term.may_read_account(),
+                Quantity::Uid | Quantity::Groups(_) => true,
+            },
+            _ => true,
+        }
+    }
+
     pub fn is_primitive(&self) -> bool {
         self.is_nullish()
             || self.is_string()

@@ -19,11 +19,14 @@ pub(crate) enum Input {
     Action,
     Local,
     Active,
+    /// Whether the process is in a session of its own. polkitd takes `Local` and `Active` from
+    /// the user's display if it is not, so this varies independently of them.
+    HasSession,
     User,
     Uid,
-    /// Of a local login.
+    /// Of a local process that has a session.
     Seat,
-    /// Of any login.
+    /// Of any process that has a session.
     SessionId,
     SystemUnit,
     NoNewPrivileges,
@@ -62,6 +65,16 @@ impl Input {
         )
     }
 
+    /// Whether it can change with the uid, the groups or the netgroups of one user.
+    pub fn may_read_account(&self) -> bool {
+        match self {
+            Self::User => false,
+            Self::EachGroup => true,
+            Self::Unknown(term) => term.may_read_account(),
+            _ => self.is_of_account(),
+        }
+    }
+
     /// Diagrams test inputs of a lower rank first. Strings come before memberships because a
     /// string has one value at a time, which keeps "this group for that unit" linear in size.
     pub(super) fn rank(&self) -> u8 {
@@ -70,18 +83,19 @@ impl Input {
             Self::Action => 1,
             Self::Local => 2,
             Self::Active => 3,
-            Self::User => 4,
-            Self::Uid => 5,
-            Self::Seat => 6,
-            Self::SessionId => 7,
-            Self::SystemUnit => 8,
-            Self::NoNewPrivileges => 9,
-            Self::Detail(_) => 10,
-            Self::Groups => 11,
-            Self::Group(_) | Self::Netgroup(_) => 12,
-            Self::Precedes(_) => 13,
-            Self::Relation(_) => 14,
-            Self::Unknown(_) => 15,
+            Self::HasSession => 4,
+            Self::User => 5,
+            Self::Uid => 6,
+            Self::Seat => 7,
+            Self::SessionId => 8,
+            Self::SystemUnit => 9,
+            Self::NoNewPrivileges => 10,
+            Self::Detail(_) => 11,
+            Self::Groups => 12,
+            Self::Group(_) | Self::Netgroup(_) => 13,
+            Self::Precedes(_) => 14,
+            Self::Relation(_) => 15,
+            Self::Unknown(_) => 16,
         }
     }
 }
@@ -207,7 +221,8 @@ impl Containment {
     }
 }
 
-/// The SHA-256 digest of how a value is computed, cut to 128 bits.
+/// The SHA-256 digest of how a value is computed, cut to 127 bits. The lowest bit is set if the
+/// value is known not to depend on the user's account.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Term(u128);
 
@@ -225,9 +240,17 @@ impl Term {
         let mut digester = Digester(Sha256::new());
         computation.hash(&mut digester);
         let digest = digester.0.finalize();
-        Self(u128::from_le_bytes(
-            digest.first_chunk().copied().unwrap_or_default(),
-        ))
+        Self(u128::from_le_bytes(digest.first_chunk().copied().unwrap_or_default()) & !1)
+    }
+
+    /// Whether the value can change with the uid, the groups or the netgroups of one user. That is
+    /// assumed unless [`Term::reading_account`] has denied it.
+    pub fn may_read_account(self) -> bool {
+        self.0 & 1 == 0
+    }
+
+    pub fn reading_account(self, may_read: bool) -> Self {
+        Self(self.0 & !1 | u128::from(!may_read))
     }
 }
 
@@ -257,6 +280,10 @@ pub(crate) enum Cause {
     Bound,
     /// The evaluator did not give a request the answer that the analysis expected.
     Unconfirmed,
+    /// A rule returns something other than a string, which ends polkitd.
+    Aborts,
+    /// Duktape ran a rule otherwise than the analysis predicted.
+    Mispredicted,
 }
 
 impl From<Cause> for Undetermined {
@@ -298,6 +325,13 @@ impl fmt::Display for Cause {
             Self::Unconfirmed => {
                 f.write_str("a request that seems to show it was not confirmed by the evaluator")
             }
+            Self::Aborts => f.write_str(
+                "a rule returns a value that is not a string, which makes polkitd abort",
+            ),
+            Self::Mispredicted => f.write_str(
+                "Duktape runs this rule otherwise than the analysis predicts; that is a fault \
+                 in polkit-default-privs, so please report it with the rule",
+            ),
         }
     }
 }

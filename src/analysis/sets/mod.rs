@@ -16,6 +16,7 @@ mod request;
 mod search;
 mod space;
 mod text;
+mod unknowns;
 mod words;
 
 pub(crate) use accounts::AccountIndex;

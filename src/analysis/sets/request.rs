@@ -19,6 +19,10 @@ pub(crate) struct Request {
     pub netgroups: BTreeSet<String>,
     pub details: BTreeMap<String, String>,
     pub session: Session,
+    /// Whether the process has a session id, and so a seat if it is local. `None` stands for the
+    /// usual: every login has one, and a service has none.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub has_session: Option<bool>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub uid: Option<u32>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,6 +48,7 @@ impl Request {
             netgroups: BTreeSet::new(),
             details: BTreeMap::new(),
             session,
+            has_session: None,
             uid: None,
             seat: None,
             session_id: None,
@@ -66,17 +71,36 @@ impl Request {
             has_added_groups: true,
             netgroups: self.netgroups.iter().cloned().collect(),
             has_no_other_netgroups: true,
-            seat: self
-                .seat
-                .clone()
-                .filter(|_| plain.local)
-                .or(plain.seat.clone()),
-            session_id: (plain.session_id.clone()).map(|id| self.session_id.clone().unwrap_or(id)),
+            seat: self.text(&Input::Seat).map(str::to_owned),
+            session_id: self.text(&Input::SessionId).map(str::to_owned),
             system_unit: self.system_unit.clone(),
             no_new_privileges: self.no_new_privileges,
             details: self.details.clone(),
             always_check: self.uid == Some(0) && user == "root",
             ..plain
+        }
+    }
+
+    fn is_in_session(&self) -> bool {
+        self.has_session.unwrap_or(self.session.has_id())
+    }
+
+    /// Whether it has a session id although it is no login, or lacks one although it is.
+    fn has_unusual_session(&self) -> bool {
+        self.is_in_session() != self.session.has_id()
+    }
+
+    /// The string that a rule finds as `input`.
+    fn text(&self, input: &Input) -> Option<&str> {
+        match input {
+            Input::User => Some(self.user.as_deref().unwrap_or(Subject::STAND_IN_USER)),
+            Input::Seat => (self.is_in_session() && self.session.is_local())
+                .then(|| self.seat.as_deref().unwrap_or(Subject::USUAL_SEAT)),
+            Input::SessionId => (self.is_in_session())
+                .then(|| (self.session_id.as_deref()).unwrap_or(Subject::USUAL_SESSION_ID)),
+            Input::SystemUnit => self.system_unit.as_deref(),
+            Input::Detail(key) => self.details.get(&**key).map(String::as_str),
+            _ => None,
         }
     }
 
@@ -95,7 +119,8 @@ impl Request {
     pub fn complexity(&self) -> impl Ord + use<> {
         let optional = [&self.user, &self.seat, &self.session_id, &self.system_unit];
         let facts = optional.iter().filter(|it| it.is_some()).count()
-            + (self.groups.len() + self.netgroups.len() + self.details.len());
+            + (self.groups.len() + self.netgroups.len() + self.details.len())
+            + usize::from(self.has_unusual_session());
         let sessions = [
             Session::Active,
             Session::Remote,
@@ -130,20 +155,26 @@ impl Request {
 
     /// `KEY=VALUE` for the details, and for the seat and the like where they matter.
     pub fn facts(&self) -> Vec<String> {
+        let is_unusual = self.has_unusual_session();
         let others = [
-            ("seat", &self.seat),
-            ("session", &self.session_id),
-            ("system_unit", &self.system_unit),
+            ("seat", Input::Seat, self.seat.is_some()),
+            (
+                "session",
+                Input::SessionId,
+                self.session_id.is_some() || is_unusual,
+            ),
+            ("system_unit", Input::SystemUnit, true),
         ];
-        let others = others
-            .into_iter()
-            .filter_map(|(key, it)| Some((key, it.as_ref()?)));
+        let others = others.into_iter().filter_map(|(key, input, matters)| {
+            Some((key, self.text(&input).filter(|_| matters)?))
+        });
         let details = self
             .details
             .iter()
-            .map(|(key, value)| (key.as_str(), value));
+            .map(|(key, value)| (key.as_str(), value.as_str()));
         (details.chain(others))
             .map(|(key, value)| format!("{key}={}", shown(value)))
+            .chain((is_unusual && !self.is_in_session()).then(|| "no session id".to_owned()))
             .chain(
                 self.no_new_privileges
                     .then(|| "no_new_privileges".to_owned()),
@@ -153,29 +184,24 @@ impl Request {
 
     /// How it answers a test; `None` for one of an unknown value.
     pub(super) fn passes(&self, input: &Input, test: &Test) -> Option<bool> {
-        let subject = self.subject();
-        let text = |input: &Input| match input {
-            Input::User => Some(subject.user.as_str()),
-            Input::Seat => subject.seat.as_deref(),
-            Input::SessionId => subject.session_id.as_deref(),
-            Input::SystemUnit => subject.system_unit.as_deref(),
-            Input::Detail(key) => subject.details.get(&**key).map(String::as_str),
-            _ => None,
-        };
         Some(match input {
-            Input::Local => subject.local,
-            Input::Active => subject.active,
-            Input::NoNewPrivileges => subject.no_new_privileges,
-            Input::Seat | Input::SessionId | Input::SystemUnit | Input::Detail(_) => {
-                string_passes(text(input), test)
+            Input::Local => self.session.is_local(),
+            Input::Active => self.session.is_active(),
+            Input::HasSession => self.is_in_session(),
+            Input::NoNewPrivileges => self.no_new_privileges,
+            Input::User | Input::Seat | Input::SessionId | Input::SystemUnit | Input::Detail(_) => {
+                string_passes(self.text(input), test)
+            }
+            Input::Group(name) if !self.groups.is_empty() => {
+                self.groups.iter().any(|own| **own == **name)
             }
             Input::Relation(it) => {
-                let both = subject.details.get(&*it.detail).zip(text(&it.other));
+                let both = self.details.get(&*it.detail).zip(self.text(&it.other));
                 both.is_some_and(|(detail, other)| {
                     (it.comparison).holds(detail, &[&it.prefix, other, &it.suffix].concat())
                 })
             }
-            _ => Account::of(&subject).passes(input, test)?,
+            _ => Account::of(&self.subject()).passes(input, test)?,
         })
     }
 }
@@ -185,6 +211,8 @@ impl From<&Subject> for Request {
     fn from(subject: &Subject) -> Self {
         let request = Self {
             details: subject.details.clone(),
+            has_session: Some(subject.session_id.is_some())
+                .filter(|&has| has != subject.session().has_id()),
             seat: subject.seat.clone(),
             session_id: subject.session_id.clone(),
             system_unit: subject.system_unit.clone(),

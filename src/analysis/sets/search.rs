@@ -176,6 +176,7 @@ impl Space {
                 }
                 (Input::Local, Assignment::Flag(is)) => local = is,
                 (Input::Active, Assignment::Flag(is)) => active = is,
+                (Input::HasSession, Assignment::Flag(has)) => request.has_session = Some(has),
                 (Input::NoNewPrivileges, Assignment::Flag(is)) => request.no_new_privileges = is,
                 (Input::User, Assignment::Other(_)) => other_name = text,
                 (Input::User, _) => request.user = text,
@@ -240,7 +241,8 @@ fn cost_of(input: &Input, value: &Assignment) -> u64 {
         (Input::Unknown(_), _) => 1 << 32,
         (Input::Local, Assignment::Flag(false)) => 1,
         (Input::Active, Assignment::Flag(false)) => 2,
-        (Input::Local | Input::Active | Input::Precedes(_), _) => 0,
+        (Input::HasSession, Assignment::Flag(false)) => 4,
+        (Input::Local | Input::Active | Input::HasSession | Input::Precedes(_), _) => 0,
         (Input::User, Assignment::Other(_)) | (_, Assignment::Flag(false) | Assignment::Absent) => {
             0
         }

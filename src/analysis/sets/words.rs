@@ -258,6 +258,10 @@ pub(super) fn of_cube(space: &Space, cube: &Cube, exceptions: Exceptions) -> (St
                 side.push(of_groups(&Groups::Matching(pattern)))
             }
             (Input::Uid, _) => when.push(of_uids(space, *set)),
+            (Input::HasSession, _) => when.push(match holds {
+                true => "the process has a session id".to_owned().into(),
+                false => "the process has no seat or session id".to_owned().into(),
+            }),
             (Input::NoNewPrivileges, _) => when.push(format!("{input} is {holds}").into()),
             (Input::Relation(relation), _) => when.push(of_relation(relation, holds).into()),
             (Input::Precedes(pair), _) => {

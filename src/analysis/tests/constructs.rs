@@ -82,7 +82,11 @@ fn the_same_test_in_other_words_is_no_change() {
             loop_over_groups,
             "subject.groups.some(function (g) { return /^ops$/.test(g); })",
         ],
-        &["subject.local", "subject.seat", "subject.seat !== null"],
+        &[
+            "subject.local && subject.session",
+            "subject.seat",
+            "subject.seat !== null",
+        ],
         &[
             "subject.uid >= 1000",
             "!(subject.uid < 1000)",

@@ -31,7 +31,9 @@ impl Runaway {
             && (unread(Reads::USER)
                 || (&known.user, &known.groups, &known.netgroups)
                     == (&subject.user, &subject.groups, &subject.netgroups))
-            && (unread(Reads::LOGIN) || known.session() == subject.session())
+            && (unread(Reads::LOGIN)
+                || (known.session(), &known.seat, &known.session_id)
+                    == (subject.session(), &subject.seat, &subject.session_id))
             && (unread(Reads::DETAILS) || known.details == subject.details)
     }
 }
