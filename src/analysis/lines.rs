@@ -90,9 +90,16 @@ pub fn winners(
 ) -> Diagram<Option<(usize, Value)>> {
     let mut builder = Builder::new(space);
     let mut whole = builder.value(None);
+    let mut ordinary = whole;
     for (index, entry) in overrides.matching(action) {
         for (set, value) in values(space, entry) {
-            whole = builder.put(set, Some((index, value)), whole);
+            whole = match value {
+                Value::Upstream if entry.is_mandatory => builder.choose(set, ordinary, whole),
+                _ => builder.put(set, Some((index, value)), whole),
+            };
+        }
+        if !entry.is_mandatory {
+            ordinary = whole;
         }
     }
     builder.finish(whole)

@@ -242,9 +242,7 @@ fn describe(statement: &Statement, outcome: &Placement, lists_all: bool) -> Vec<
 
 /// The identity, action and conditions of `statement`, as words for a shell.
 pub fn arguments(statement: &Statement) -> String {
-    let words = (statement.identity.iter().map(ToString::to_string))
-        .chain([statement.action.to_string()])
-        .chain(statement.conditions.iter().map(ToString::to_string));
+    let words = statement.head_words();
     let words: Vec<_> = words.map(|word| shell_word(&word).into_owned()).collect();
     words.join(" ")
 }

@@ -136,6 +136,7 @@ impl Goal<'_> {
     /// the same conditions. `None` if no line can hold these names and values as they are.
     fn line(&self, id: &str) -> Option<Statement> {
         let line = Statement {
+            is_mandatory: false,
             identity: Some(Identity::new(IdentityKind::User, &self.subject.user)),
             action: ActionPattern::new(id).ok().filter(|it| !it.is_glob())?,
             conditions: self.conditions(),

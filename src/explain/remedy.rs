@@ -42,6 +42,7 @@ impl Remedy {
         self.lines
             .iter()
             .map(|((identity, action, conditions), &values)| Statement {
+                is_mandatory: false,
                 identity: identity.clone(),
                 action: action.clone(),
                 conditions: conditions.clone(),
@@ -209,6 +210,7 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
         (field, stated): (Field, Authorization),
     ) -> Option<Statement> {
         let line = Statement {
+            is_mandatory: false,
             identity: identity.cloned(),
             action: ActionPattern::new(&implying.id).ok()?,
             conditions: entry.conditions.clone(),

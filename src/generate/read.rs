@@ -107,6 +107,7 @@ fn split_row(
             false => Value::Inherit,
         });
         let statement = Statement {
+            is_mandatory: false,
             identity: None,
             action: action.clone(),
             conditions: Vec::new(),
@@ -149,6 +150,7 @@ impl<'a> DataScanner<'a> {
             None => Vec::new(),
         };
         (self.0 == "],").then_some(Statement {
+            is_mandatory: false,
             identity,
             action,
             conditions,

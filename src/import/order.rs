@@ -209,6 +209,7 @@ impl Stack<'_> {
         };
         Some(Entry {
             statement: Statement {
+                is_mandatory: false,
                 identity: identity.clone(),
                 action: action.clone(),
                 conditions: Vec::new(),

@@ -44,6 +44,7 @@ pub fn parts(
             for (pass, identity) in identities(who, entry, host, findings) {
                 for action in &actions {
                     let statement = Statement {
+                        is_mandatory: false,
                         identity: identity.clone(),
                         action: action.clone(),
                         conditions: Vec::new(),

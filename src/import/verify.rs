@@ -143,6 +143,7 @@ impl<'a> Verifier<'a> {
                 };
                 let line = Entry {
                     statement: Statement {
+                        is_mandatory: false,
                         identity: Some(Identity::new(IdentityKind::User, &account.name)),
                         action: pattern,
                         conditions: Vec::new(),

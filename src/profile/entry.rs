@@ -132,10 +132,12 @@ impl fmt::Display for ActionPattern {
     }
 }
 
-/// `[IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`. It displays as a line that reads back
-/// the same.
+/// `[mandatory] [IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`. It displays as a line that
+/// reads back the same.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Statement {
+    /// Whether it is asked before other rules files, and so before all lines that are not.
+    pub is_mandatory: bool,
     pub identity: Option<Identity>,
     pub action: ActionPattern,
     /// All must hold. No two have the same key.
@@ -144,6 +146,8 @@ pub(crate) struct Statement {
 }
 
 impl Statement {
+    pub const MANDATORY: &str = "mandatory";
+
     pub fn has_say(&self, field: Field) -> bool {
         self.values.get(field) != Value::Inherit
     }
@@ -178,27 +182,35 @@ impl Statement {
                 .all(|it| other.conditions.iter().any(|its| it.is_same_as(its)))
     }
 
-    /// Whether both are for the same identity, action and conditions.
+    /// Whether both have the same [`Statement::head`], but for the order of the conditions.
     pub fn is_about(&self, other: &Self) -> bool {
         self.action == other.action
+            && self.is_mandatory == other.is_mandatory
             && self.identity == other.identity
             && self.has_conditions_of(other)
     }
 
     /// Whether, identities and conditions aside, the order of the two can matter.
     pub fn competes_with(&self, other: &Self) -> bool {
-        self.action.overlaps(&other.action)
+        self.is_mandatory == other.is_mandatory
+            && self.action.overlaps(&other.action)
             && Field::ALL
                 .into_iter()
                 .any(|field| self.has_say(field) && other.has_say(field))
     }
 
+    /// The words before the values.
+    pub fn head_words(&self) -> impl Iterator<Item = String> {
+        let keyword = self.is_mandatory.then(|| Self::MANDATORY.to_owned());
+        (keyword.into_iter())
+            .chain(self.identity.iter().map(ToString::to_string))
+            .chain([self.action.to_string()])
+            .chain(self.conditions.iter().map(ToString::to_string))
+    }
+
     /// Everything before the values.
     pub fn head(&self) -> String {
-        let words = (self.identity.iter().map(ToString::to_string))
-            .chain([self.action.to_string()])
-            .chain(self.conditions.iter().map(ToString::to_string));
-        words.collect::<Vec<_>>().join(" ")
+        Vec::from_iter(self.head_words()).join(" ")
     }
 }
 

@@ -1,8 +1,8 @@
-//! The one rule of the profile language: for each field, the last matching line wins.
+//! Which line decides a field: the last matching mandatory line, and else the last matching line.
 
 use std::collections::HashMap;
 
-use super::{Details, Entry, Statement};
+use super::{Details, Entry, Statement, Value};
 use crate::model::{Field, Identity, Subject};
 use crate::system::accounts::Accounts;
 
@@ -14,6 +14,7 @@ pub(crate) struct Overrides {
     exact: Vec<usize>,
     /// The positions of the globs, under the dotted prefix that precedes their first `*`.
     globs: HashMap<String, Vec<usize>>,
+    has_mandatory: bool,
 }
 
 /// Sorts as `action` does. Ids share long prefixes, which compare fastest as numbers.
@@ -50,6 +51,7 @@ impl Overrides {
         exact.sort_unstable();
         let exact = exact.into_iter().map(|(_, position)| position).collect();
         Self {
+            has_mandatory: entries.iter().any(|entry| entry.is_mandatory),
             entries,
             exact,
             globs,
@@ -58,6 +60,10 @@ impl Overrides {
 
     pub fn entries(&self) -> &[Entry] {
         &self.entries
+    }
+
+    pub fn has_mandatory(&self) -> bool {
+        self.has_mandatory
     }
 
     /// Each action that an exact entry names, in sorted order, with its [`Overrides::matching`].
@@ -71,8 +77,8 @@ impl Overrides {
         })
     }
 
-    /// The entries that match `action`, whatever their identity and conditions, in order and with
-    /// their positions.
+    /// The entries that match `action`, whatever their identity and conditions, with their
+    /// positions. They are in order, except that the mandatory ones come last.
     pub fn matching(&self, action: &str) -> Vec<(usize, &Entry)> {
         let start = self
             .exact
@@ -104,17 +110,21 @@ impl Overrides {
         })
     }
 
-    /// The last of the entries `matching` an action that has a say in `field` and `applies`.
+    /// The last of the entries `matching` an action that has a say in `field` and `applies`. If that
+    /// is a mandatory `upstream`, it is the last such entry that is not mandatory.
     pub fn last_say<'a>(
         matching: &[(usize, &'a Entry)],
         field: Field,
         applies: impl Fn(&Statement) -> bool,
     ) -> Option<(usize, &'a Entry)> {
-        matching
-            .iter()
-            .rev()
-            .find(|(_, entry)| entry.has_say(field) && applies(entry))
-            .copied()
+        let mut candidates = (matching.iter().rev().copied())
+            .filter(|(_, entry)| entry.has_say(field) && applies(entry));
+        match candidates.next()? {
+            (_, last) if last.is_mandatory && last.values.get(field) == Value::Upstream => {
+                candidates.find(|(_, entry)| !entry.is_mandatory)
+            }
+            last => Some(last),
+        }
     }
 
     fn action_at(&self, position: usize) -> &str {
@@ -137,6 +147,9 @@ impl Overrides {
                     .filter(|(_, entry)| entry.action.matches(action)),
             );
             matching.sort_unstable_by_key(|&(position, _)| position);
+        }
+        if self.has_mandatory {
+            matching.sort_by_key(|(_, entry)| entry.is_mandatory);
         }
         matching
     }

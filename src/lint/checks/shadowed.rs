@@ -297,6 +297,7 @@ fn handing_back<'a>(examples: impl Iterator<Item = &'a Example<'a>>) -> Vec<Stat
             }
         };
         Some(Statement {
+            is_mandatory: false,
             identity,
             action: ActionPattern::new(action).ok()?,
             conditions: Vec::new(),

@@ -119,9 +119,11 @@ impl LocalFile {
         self.remove_where(|line| is_implying_for(line, owner))
     }
 
-    /// Leaves no line with a say in `action`. Returns the lines for implying actions that went too.
+    /// Leaves no line with a say in `action`, but for the mandatory ones that are wider or in other
+    /// files. Returns the lines for implying actions that went too.
     pub fn reset(&mut self, action: &ActionPattern) -> Result<Vec<Statement>> {
         let statement = Statement {
+            is_mandatory: false,
             identity: None,
             action: action.clone(),
             conditions: Vec::new(),
@@ -151,6 +153,7 @@ impl LocalFile {
             Some(Mark::KeptFrom(file)) if Path::new(file) != path => {
                 let is_wider = |line: &Statement| specificity(line) < specificity(copy);
                 is_wider(head)
+                    && copy.is_mandatory == head.is_mandatory
                     && copy.action.overlaps(&head.action)
                     && !(originals.iter()).any(|line| is_wider(line) && conflicts(line, copy))
             }

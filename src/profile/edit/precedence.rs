@@ -35,7 +35,8 @@ pub fn covers(wide: &Statement, narrow: &Statement) -> bool {
 }
 
 pub fn covers_but_for_action(wide: &Statement, narrow: &Statement) -> bool {
-    (wide.identity.is_none() || wide.identity == narrow.identity)
+    wide.is_mandatory == narrow.is_mandatory
+        && (wide.identity.is_none() || wide.identity == narrow.identity)
         && (wide.conditions.iter()).all(|it| narrow.conditions.iter().any(|its| it.is_same_as(its)))
 }
 

@@ -139,6 +139,7 @@ pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
         return Ok(None);
     }
     let mut statement = Statement {
+        is_mandatory: false,
         identity: cursor.identity()?,
         action: cursor.action()?,
         conditions: cursor.conditions()?,
@@ -243,6 +244,7 @@ pub fn parse_head_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
             .map_err(|fault| fault.in_line(word))?;
     }
     Ok(Statement {
+        is_mandatory: false,
         identity,
         action,
         conditions,

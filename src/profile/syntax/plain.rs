@@ -39,6 +39,7 @@ pub fn parse(line: &[u8]) -> Option<Option<Statement>> {
         }
     };
     Some(Some(Statement {
+        is_mandatory: false,
         identity: None,
         action: ActionPattern::new(str::from_utf8(action).ok()?).ok()?,
         conditions: Vec::new(),
