@@ -104,6 +104,11 @@ pub fn listing(names: &[impl AsRef<str>], conjunction: &str, most: usize) -> Str
     }
 }
 
+/// `text` with each run of white space as one space.
+pub fn on_one_line(text: &str) -> String {
+    Vec::from_iter(text.split_ascii_whitespace()).join(" ")
+}
+
 /// "1 entry", "2 entries".
 pub fn count(number: usize, one: &str, many: &str) -> String {
     format!("{number} {}", if number == 1 { one } else { many })

@@ -16,6 +16,7 @@ use crate::profile::Entry;
 use crate::report::matrix::select;
 use crate::report::overview::{Overview, overviews};
 use crate::report::search::search;
+use crate::text::on_one_line;
 
 #[derive(clap::Args)]
 #[command(after_help = "The effective result is that for a user whom no rule singles out.")]
@@ -225,10 +226,6 @@ fn describe_detail(mechanism: &Mechanism, detail: &Detail) -> String {
 
 fn root_reasons(action: &str) -> Vec<&'static str> {
     reasons_for_root(action).map(|(_, why)| why).collect()
-}
-
-fn on_one_line(text: &str) -> String {
-    text.split_ascii_whitespace().collect::<Vec<_>>().join(" ")
 }
 
 fn to_json(overview @ Overview { action, .. }: &Overview, view: &View) -> Value {

@@ -12,7 +12,7 @@ use crate::system::root::Root;
 pub struct Args {
     #[command(flatten)]
     candidate: CandidateArgs,
-    /// Compare with what is installed in another tree, such as a new image
+    /// Show what changes from this host to another tree, such as a new image
     #[arg(long, value_name = "ROOT", value_hint = clap::ValueHint::DirPath)]
     against: Option<PathBuf>,
     /// Which changes give exit code 3
@@ -21,6 +21,9 @@ pub struct Args {
     /// Decide only the checks in this recording of `watch --format json`
     #[arg(long, value_name = "FILE")]
     replay: Option<PathBuf>,
+    /// List every action by itself, with exactly the requests that change
+    #[arg(long, short)]
+    verbose: bool,
     /// How to print the changes
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -47,9 +50,14 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         let fails = replay.changes.iter().any(|change| counts(change.direction));
         return Ok(exit(fails, !replay.undetermined.is_empty()));
     }
+    let sides = match args.against {
+        Some(_) => name_sides(&context.root, &after),
+        None => String::new(),
+    };
     let diff = Diff::between(&context.root, &after, context.options, &locale())?;
     match args.format {
-        Format::Text => output::print(&view::diff::text(&diff)),
+        Format::Text if args.verbose => output::print(&(sides + &view::diff::verbose_text(&diff))),
+        Format::Text => output::print(&(sides + &view::diff::text(&diff))),
         Format::Json => output::print_json(&view::diff::json(&diff)),
     }?;
     let (fails, is_open) = match args.fail_on {
@@ -60,6 +68,18 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         ),
     };
     Ok(exit(fails, is_open))
+}
+
+/// The first line of a comparison of two trees. With the two swapped, a grant would pass as stricter.
+fn name_sides(before: &Root, after: &Root) -> String {
+    let [before, after] = [before, after].map(|root| match root.is_live() {
+        true => "this host".to_owned(),
+        false => root.path().display().to_string(),
+    });
+    output::paint(
+        output::BOLD,
+        format!("From {before} (old) to {after} (new)"),
+    ) + "\n\n"
 }
 
 fn exit(fails: bool, is_open: bool) -> Exit {

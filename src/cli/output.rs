@@ -111,10 +111,21 @@ pub fn width() -> Option<usize> {
 
 /// Prose for standard output, as whole lines that start at the column `indent`.
 pub fn paragraph(indent: usize, style: Style, text: &str) -> String {
-    let room = width().map(|width| width.saturating_sub(indent));
-    let lines = wrap::lines(&printable(text), room).into_iter();
-    lines
-        .map(|line| format!("{:indent$}{}\n", "", paint(style, line)))
+    hanging(indent, indent, style, text)
+}
+
+/// As [`paragraph`], where the lines after the first start at the column `further`.
+pub fn hanging(indent: usize, further: usize, style: Style, text: &str) -> String {
+    let room = |indent| width().map(|width| width.saturating_sub(indent));
+    let text = printable(text);
+    let first = wrap::lines(&text, room(indent)).into_iter().next();
+    let first = first.unwrap_or_default();
+    let rest = text.get(first.len() + 1..).filter(|it| !it.is_empty());
+    let rest = rest
+        .into_iter()
+        .flat_map(|it| wrap::lines(it, room(further)));
+    (std::iter::once((indent, first)).chain(rest.map(|line| (further, line))))
+        .map(|(indent, line)| format!("{:indent$}{}\n", "", paint(style, line)))
         .collect()
 }
 
@@ -187,6 +198,11 @@ impl Table {
 
     /// On a terminal the last cell of a row is wrapped, or goes below the others if it has no room.
     pub fn render(&self, indent: usize) -> String {
+        self.render_hanging(indent, indent + 2)
+    }
+
+    /// The same, where a cell that goes below the others starts at the column `below`.
+    pub fn render_hanging(&self, indent: usize, below: usize) -> String {
         let terminal = width();
         let columns = self.rows.iter().map(Vec::len).max().unwrap_or(0);
         let width = |column| {
@@ -206,7 +222,7 @@ impl Table {
                     Some(columns) if start + wrap::LEAST_WIDTH <= columns => {
                         end = " ".repeat(gap) + paragraph(start, *style, cell).trim_start();
                     }
-                    Some(_) => end += &paragraph(indent + 2, *style, cell),
+                    Some(_) => end += &paragraph(below, *style, cell),
                     None if cell.is_empty() => {}
                     None => text.extend([
                         " ".repeat(std::mem::take(&mut gap)),

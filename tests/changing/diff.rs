@@ -32,13 +32,11 @@ fn no_change_exits_0_and_a_change_3_with_loosenings_first() {
     );
     tree.privs(&["diff"]).exits(3).prints(
         "Looser: 1 action\n\n  \
-           org.example.power\n    \
-             org.example.power.reboot  Do org.example.power.reboot\n      \
-               looser  remote, inactive  auth_admin  ->  yes  for members of staff\n\n\
+           org.example.power.reboot  Do org.example.power.reboot\n    \
+             auth_admin  ->  yes  for members of staff (remote, inactive)\n\n\
          Stricter: 1 action\n\n  \
-           org.example.disks\n    \
-             org.example.disks.format  Do org.example.disks.format\n      \
-               stricter  active  yes  ->  no  for everyone\n\n",
+           org.example.disks.format  Do org.example.disks.format\n    \
+             yes  ->  no  for everyone (active)\n\n",
     );
 }
 

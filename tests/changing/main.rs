@@ -11,6 +11,7 @@ mod history;
 mod import_pkla;
 mod profile;
 mod random;
+mod readable;
 mod replay;
 mod review;
 mod set;

@@ -71,7 +71,7 @@ fn five_hosts_take_a_push_once_and_refuse_a_bad_one_whole() {
             .rollout(json!({}), &["--check", "--diff"])
             .succeeds()
             .stdout_has("+org.freedesktop.udisks2.*  no:inherit:inherit")
-            .stdout_has("stricter  remote            yes  ->  no");
+            .stdout_has("->  no  for everyone (remote)");
         assert_eq!(hosts_with("changed", &preview), names, "{preview}");
         assert_unchanged(&trees, &before);
 

@@ -375,14 +375,12 @@ fn merge_accounts(changes: Changes) -> Changes {
         }
     }
     let name = |(id, mut change, names): (_, Change, Vec<String>)| {
+        let all = || listing(&names, "and", usize::MAX);
         match &names[..] {
             [] => {}
-            [name] if name == "root" => change.condition.who = format!("user {name}"),
-            [name] => change.condition.who = format!("user {name}, whose account differs"),
-            _ => {
-                change.condition.who =
-                    format!("users {}, whose accounts differ", listing(&names, "and", 8))
-            }
+            [name] if name == "root" => change.condition.rename(format!("user {name}")),
+            [name] => (change.condition).rename(format!("user {name}, whose account differs")),
+            _ => (change.condition).rename(format!("users {}, whose accounts differ", all())),
         }
         change.accounts = names;
         (id, change)

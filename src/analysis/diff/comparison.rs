@@ -84,7 +84,7 @@ impl Standing {
 }
 
 impl Roster {
-    fn gains_on(&self, before: &Self) -> bool {
+    pub(super) fn gains_on(&self, before: &Self) -> bool {
         // Root in place of others is stricter, since root can do everything anyway.
         let root = Administrator::root();
         let loses = !before.identities.is_subset(&self.identities)

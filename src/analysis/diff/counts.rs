@@ -94,7 +94,7 @@ impl<'a> Comparison<'a> {
             counts.stricter += usize::from(is_certain(Direction::Stricter));
         }
         if !open.is_empty() {
-            let diff = Diff::of_actions(self, open, "")?;
+            let diff = Diff::without_summary(self, open, "")?;
             counts.looser += diff.actions_going(Direction::Looser).count();
             counts.stricter += diff.actions_going(Direction::Stricter).count();
             counts.undetermined = diff.undetermined_actions();

@@ -5,13 +5,15 @@ mod changes;
 mod comparison;
 mod counts;
 mod dormant;
+mod summary;
 
 use std::collections::BTreeSet;
 
 use changes::Collector;
-pub use comparison::{Comparison, Direction, Standing, Transition};
+pub use comparison::{Comparison, Direction, Roster, Standing, Transition};
 pub use counts::Counts;
 pub use dormant::Dormant;
+pub use summary::{Effect, Fact, Section, Summary};
 
 use super::Analysis;
 use super::sets::{Condition, Space, Undetermined};
@@ -53,6 +55,8 @@ pub struct OpenQuestion {
 pub struct Diff {
     /// Sorted by id.
     pub actions: Vec<ChangedAction>,
+    /// The same changes, merged.
+    pub summary: Summary,
     pub undetermined: Vec<OpenQuestion>,
     pub dormant: Vec<Dormant>,
     /// The login accounts that are left out of each [`Change::accounts`], for being too many.
@@ -79,6 +83,16 @@ impl Diff {
 
     /// The same, where it is known that only the actions `ids` can differ.
     pub fn of_actions<'a>(
+        comparison: &Comparison<'a>,
+        ids: BTreeSet<&'a str>,
+        locale: &str,
+    ) -> Result<Self> {
+        let diff = Self::without_summary(comparison, ids, locale)?;
+        let summary = Summary::of(comparison, &diff.actions);
+        Ok(Self { summary, ..diff })
+    }
+
+    fn without_summary<'a>(
         comparison: &Comparison<'a>,
         ids: BTreeSet<&'a str>,
         locale: &str,
@@ -127,6 +141,7 @@ impl Diff {
         }
         Ok(Self {
             actions,
+            summary: Summary::default(),
             undetermined,
             dormant: dormant::between(comparison),
             accounts_left_out,

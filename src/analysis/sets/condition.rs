@@ -61,6 +61,12 @@ impl Condition {
         self.abridged.clone().unwrap_or_else(|| self.to_string())
     }
 
+    /// The requests that meet it in one of its logins.
+    pub fn requests(&self, space: &Space) -> Set {
+        let logins = self.sessions.iter().map(|&it| space.session(it));
+        space.and(self.set, space.any(logins))
+    }
+
     /// Says that it is about `who`.
     pub fn rename(&mut self, who: String) {
         (self.who, self.abridged) = (who, None);

@@ -5,7 +5,9 @@ mod constructs;
 mod dice;
 mod engine;
 mod grammar;
+mod large;
 mod random;
+mod summary;
 
 use std::collections::BTreeSet;
 

@@ -77,6 +77,7 @@ fn diff_covers_every_request_whose_decision_differs() {
         };
         let (of_old, of_new) = (decisions(&comparison.old), decisions(&comparison.new));
         let diff = Diff::of(&comparison, "").unwrap();
+        super::summary::assert_is_complete_and_true(&comparison, &diff, &context);
         for ((action, of_old), of_new) in new.actions().iter().zip(of_old).zip(of_new) {
             let changes = diff
                 .actions

@@ -1,5 +1,6 @@
 //! How reports are laid out.
 
+pub mod action_names;
 pub mod decision;
 pub mod diff;
 pub mod explanation;
