@@ -7,6 +7,7 @@
 //! describes the model and its limits.
 
 pub mod administrators;
+pub mod details;
 pub mod diff;
 pub mod lines;
 pub mod local;

@@ -10,7 +10,7 @@ use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, style_of};
 use super::view::decision::report_trouble;
 use crate::authority::actions::Action;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::mechanism::{Detail, Mechanism, reasons_for_root};
+use crate::mechanism::{ActionVerdict, Detail, Mechanism, VerdictKind};
 use crate::model::Field;
 use crate::profile::Entry;
 use crate::report::matrix::select;
@@ -198,8 +198,13 @@ fn describe(overview @ Overview { action, .. }: &Overview, view: &View) -> Strin
             row("note", PLAIN, note);
         }
     }
-    for reason in root_reasons(&action.id) {
-        row("root if it", YELLOW, reason);
+    let verdict = ActionVerdict::of(action);
+    for reason in verdict.reasons {
+        match verdict.kind {
+            VerdictKind::Root => row("root if it", YELLOW, reason),
+            VerdictKind::NotAssessed => row("root", YELLOW, &format!("not assessed: {reason}")),
+            VerdictKind::NoKnownWay => row("root", PLAIN, &format!("no known way: {reason}")),
+        };
     }
     match is_known {
         true => row("source", FAINT, &sources(overview)),
@@ -224,14 +229,12 @@ fn describe_detail(mechanism: &Mechanism, detail: &Detail) -> String {
     text
 }
 
-fn root_reasons(action: &str) -> Vec<&'static str> {
-    reasons_for_root(action).map(|(_, why)| why).collect()
-}
-
 fn to_json(overview @ Overview { action, .. }: &Overview, view: &View) -> Value {
     let (locale, known) = (&view.locale, (!view.is_upstream_only).then_some(overview));
     let exception =
         |entry: &Entry| json!({ "entry": entry.statement.to_string(), "source": entry.location });
+    let ActionVerdict { kind, reasons } = ActionVerdict::of(action);
+    let is_root = kind == VerdictKind::Root;
     json!({
         "id": action.id,
         "description": action.description(locale),
@@ -246,7 +249,9 @@ fn to_json(overview @ Overview { action, .. }: &Overview, view: &View) -> Value 
         "overridden": known.map(|known| known.is_overridden),
         "sources": known.map(|known| &known.sources),
         "mechanism": Mechanism::of(action),
-        "ways_to_root": root_reasons(&action.id),
+        "root_verdict": kind,
+        "root_verdict_reason": reasons.first(),
+        "ways_to_root": if is_root { reasons } else { Vec::new() },
         "exceptions": known.map(|known| Vec::from_iter(known.exceptions.iter().map(exception))),
     })
 }

@@ -68,6 +68,8 @@ pub enum Code {
     RulesUnportable,
     /// The order of two .pkla entries depends on inode numbers
     PklaOrder,
+    /// pkexec runs a program as root with arguments of the user's choice
+    FreeArguments,
 }
 
 impl Code {

@@ -7,7 +7,6 @@ mod candidates;
 mod checks;
 mod code;
 mod context;
-mod details;
 mod examples;
 mod finding;
 mod profiles;

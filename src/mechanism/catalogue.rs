@@ -11,17 +11,15 @@ use crate::model::glob;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(super) struct Catalogue {
+struct Catalogue {
     mechanism: Vec<Mechanism>,
-    pub root: Vec<RootEntry>,
-    pub programs: BTreeMap<String, Vec<String>>,
 }
 
 #[expect(
     clippy::expect_used,
     reason = "the text is built in, and every test reads it"
 )]
-pub(super) static CATALOGUE: LazyLock<Catalogue> = LazyLock::new(|| {
+static CATALOGUE: LazyLock<Catalogue> = LazyLock::new(|| {
     toml::from_str(include_str!("catalogue.toml")).expect("catalogue.toml is valid")
 });
 
@@ -62,35 +60,11 @@ pub(crate) struct Detail {
     /// Globs. If there are any, each value is one of `values` or matches one of these.
     #[serde(default)]
     pub forms: Vec<String>,
-}
-
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(super) struct RootEntry {
-    actions: Vec<String>,
-    pub why: String,
-    pub systemd_since: Option<u32>,
-    pub polkit_before: Option<u32>,
+    /// What people write, in lower case, and the value that is passed for it.
     #[serde(default)]
-    pub tests: Vec<TestEntry>,
-}
-
-#[derive(Deserialize)]
-pub(super) struct TestEntry {
-    pub key: String,
-    #[serde(flatten)]
-    pub kind: TestKind,
-}
-
-#[derive(Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub(super) enum TestKind {
-    Absent(bool),
-    Is(Vec<String>),
-    IsNot(Vec<String>),
-    IsProgram(Vec<String>),
-    RunsProgram(Vec<String>),
-    IsMissingUnit(Vec<String>),
+    pub spellings: BTreeMap<String, String>,
+    /// The real requests that lack it although they concern such an object, as a noun phrase.
+    pub absent_for: Option<String>,
 }
 
 fn any_matches(globs: &[String], text: &str) -> bool {
@@ -139,27 +113,19 @@ impl Detail {
     }
 }
 
-impl RootEntry {
-    pub fn is_for(&self, action: &str) -> bool {
-        any_matches(&self.actions, action)
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn every_test_is_on_a_key_that_its_action_passes_and_names_lists_that_exist() {
-        for entry in &CATALOGUE.root {
-            for test in &entry.tests {
-                for action in &entry.actions {
-                    let detail = Mechanism::of_id(action).unwrap().detail(&test.key);
-                    assert!(detail.is_some(), "{action} {}", test.key);
-                }
-                if let TestKind::IsProgram(lists) | TestKind::RunsProgram(lists) = &test.kind {
-                    assert!(lists.iter().all(|it| CATALOGUE.programs.contains_key(it)));
-                }
+    fn each_other_spelling_leads_to_a_listed_value() {
+        for detail in mechanisms().iter().flat_map(|it| &it.details) {
+            for (written, passed) in &detail.spellings {
+                assert_eq!(*written, written.to_lowercase());
+                assert!(
+                    detail.values.contains(passed) && !detail.values.contains(written),
+                    "{written}"
+                );
             }
         }
     }

@@ -4,10 +4,11 @@ use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
-use super::catalogue::CATALOGUE;
-use super::pkexec;
 use crate::authority::version::Version;
+use crate::limits;
 use crate::system::root::Root;
+
+const FSTAB: &str = "/etc/fstab";
 
 /// systemd's search path, without `/run/systemd/transient`, whose names become free again.
 const UNIT_DIRECTORIES: [&str; 12] = [
@@ -25,13 +26,12 @@ const UNIT_DIRECTORIES: [&str; 12] = [
     "/run/systemd/generator.late",
 ];
 
-/// The versions, units and programs of one tree.
+/// The versions and units of one tree.
 pub(crate) struct HostFacts {
-    root: Root,
+    pub(super) root: Root,
     pub polkit: Version,
     systemd: OnceLock<Option<u32>>,
     units: OnceLock<Option<Units>>,
-    programs: OnceLock<BTreeMap<&'static str, String>>,
 }
 
 /// The unit files of a tree: templates, aliases and masks included.
@@ -48,18 +48,7 @@ impl HostFacts {
             polkit,
             systemd: OnceLock::new(),
             units: OnceLock::new(),
-            programs: OnceLock::new(),
         }
-    }
-
-    /// The real path of the program `name` of the catalogue, if it is in `/usr/bin`.
-    pub fn real_program(&self, name: &str) -> Option<&String> {
-        let with_path = |name: &'static String| {
-            let real = pkexec::real_path(&self.root, &format!("/usr/bin/{name}")).ok()??;
-            Some((name.as_str(), real))
-        };
-        let all = || (CATALOGUE.programs.values().flatten().filter_map(with_path)).collect();
-        self.programs.get_or_init(all).get(name)
     }
 
     /// systemd's version, from the name of its private library.
@@ -110,7 +99,16 @@ impl Units {
                 }
             }
         }
-        (!files.is_empty()).then(|| Self {
+        if files.is_empty() {
+            return None;
+        }
+        // A tree that is not running lacks the files that systemd's generator makes of these.
+        let fstab = root.read(FSTAB, limits::FILE_SIZE).ok().flatten();
+        let fstab = fstab.filter(|_| !root.is_live()).map(|it| it.bytes);
+        for name in units_of_fstab(&String::from_utf8_lossy(&fstab.unwrap_or_default())) {
+            files.entry(name).or_insert_with(|| FSTAB.into());
+        }
+        Some(Self {
             root: root.clone(),
             files,
         })
@@ -143,12 +141,54 @@ impl Units {
     }
 }
 
+/// The mount and automount units for the entries of an fstab.
+fn units_of_fstab(text: &str) -> Vec<String> {
+    let mut units = Vec::new();
+    for line in text.lines().filter(|it| !it.trim_start().starts_with('#')) {
+        let fields = Vec::from_iter(line.split_ascii_whitespace());
+        let Some(path) = fields.get(1).filter(|it| it.starts_with('/')) else {
+            continue;
+        };
+        let stem = escaped_path(&path.replace("\\040", " "));
+        let mut options = fields.get(3).into_iter().flat_map(|it| it.split(','));
+        if options.any(|it| it == "x-systemd.automount") {
+            units.push(format!("{stem}.automount"));
+        }
+        units.push(format!("{stem}.mount"));
+    }
+    units
+}
+
+/// As `systemd-escape --path`.
+fn escaped_path(path: &str) -> String {
+    let path = Vec::from_iter(path.split('/').filter(|it| !it.is_empty())).join("/");
+    let escaped = |(at, byte): (usize, u8)| match byte {
+        b'/' => "-".to_owned(),
+        b'.' if at > 0 => ".".to_owned(),
+        b':' | b'_' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => char::from(byte).to_string(),
+        _ => format!("\\x{byte:02x}"),
+    };
+    match path.is_empty() {
+        true => "-".to_owned(),
+        false => path.bytes().enumerate().map(escaped).collect(),
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use std::fs;
     use std::os::unix::fs::symlink;
 
     use super::*;
+
+    #[test]
+    fn each_entry_of_fstab_with_a_mount_point_is_a_unit() {
+        let fstab = "# a /old ext4\na / ext4 defaults\nb none swap sw\n\
+            c /srv/my-data\\040x/ nfs ro,x-systemd.automount\n";
+        let data = |suffix| format!(r"srv-my\x2ddata\x20x.{suffix}");
+        let units = ["-.mount".to_owned(), data("automount"), data("mount")];
+        assert_eq!(units_of_fstab(fstab), units);
+    }
 
     #[test]
     fn templates_aliases_and_masks_count_as_units_and_dangling_links_do_not() {

@@ -1,12 +1,17 @@
 //! What mechanisms pass to polkit with a check, and which requests amount to root.
 //!
-//! The facts are in `catalogue.toml`, which is parsed at its first use.
+//! The facts are in the TOML files here, each parsed at its first use.
 
+mod by_id;
 mod catalogue;
+mod classes;
 mod host;
 pub(crate) mod pkexec;
-mod ways;
+pub(crate) mod programs;
+mod verdicts;
 
+pub(crate) use by_id::ways_to_root;
 pub(crate) use catalogue::{Detail, Mechanism};
+pub(crate) use classes::{DetailTest, RequestClass, RootVerdict, WayToRoot, classes, kept};
 pub(crate) use host::{HostFacts, Units};
-pub(crate) use ways::{DetailTest, WayToRoot, reasons_for_root, ways_to_root};
+pub(crate) use verdicts::{ActionVerdict, VerdictKind};

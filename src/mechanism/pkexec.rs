@@ -11,7 +11,7 @@ use crate::system::root::Root;
 /// The action for every program that no annotation names.
 pub const ACTION: &str = "org.freedesktop.policykit.exec";
 pub const PATH_ANNOTATION: &str = "org.freedesktop.policykit.exec.path";
-const FIRST_ARGUMENT_ANNOTATION: &str = "org.freedesktop.policykit.exec.argv1";
+pub const FIRST_ARGUMENT_ANNOTATION: &str = "org.freedesktop.policykit.exec.argv1";
 
 /// Where a bare name is looked for in a tree, which has no environment of its own.
 const USUAL_PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";

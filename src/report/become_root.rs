@@ -1,8 +1,13 @@
 //! The section "Who can become root".
 
+use std::collections::BTreeMap;
+
 use super::html::{Escaped, each};
 use super::tables::badge;
-use crate::analysis::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, WhoCan};
+use crate::analysis::Undetermined;
+use crate::analysis::who_can::{
+    AdministratorGroup, Grant, Listed, MOST_NAMED, NotAssessed, WhoCan,
+};
 use crate::error::Location;
 use crate::text::listing;
 
@@ -39,18 +44,44 @@ pub fn markup(answer: &WhoCan) -> String {
             }),
         ),
     };
-    let undetermined = each(answer.undetermined(), |(reason, ids)| {
+    let second_roots = each(answer.second_roots_in_words(), |it| {
+        format!("<p>{}</p>\n", Escaped(it))
+    });
+    let not_assessed = each(NotAssessed::of(answer), |it| not_assessed(answer, &it));
+    second_roots + &grants + &undetermined(&answer.undetermined()) + &administrators + &not_assessed
+}
+
+fn undetermined(reasons: &BTreeMap<&Undetermined, Vec<&str>>) -> String {
+    each(reasons, |(reason, ids)| {
         format!(
             "<p>{} There may be more: {}. <span class=\"faint\">{}</span></p>\n",
             badge("undetermined"),
             Escaped(reason),
-            Escaped(listing(&ids, "and", MOST_NAMED))
+            Escaped(listing(ids, "and", MOST_NAMED))
+        )
+    })
+}
+
+fn not_assessed(answer: &WhoCan, found: &NotAssessed) -> String {
+    let own = each(&found.own, |own| {
+        let actions = listing(&own.actions, "and", MOST_NAMED);
+        row(answer, &actions, own.grant, own.why.clone())
+    });
+    let of_packages = each(&found.of_packages, |(file, ids)| {
+        format!(
+            "<tr><th scope=\"row\">as a package or profile has it</th><td colspan=\"3\"><code>{}</code></td><td><code>{}</code></td></tr>\n",
+            Escaped(listing(ids, "and", MOST_NAMED)),
+            Escaped(file)
         )
     });
-    let second_roots = each(answer.second_roots_in_words(), |it| {
-        format!("<p>{}</p>\n", Escaped(it))
-    });
-    second_roots + &grants + &undetermined + &administrators
+    let titles = [
+        NotAssessed::TITLE,
+        "Actions",
+        "Result",
+        "Accounts today",
+        "Decided by",
+    ];
+    table("root-not-assessed", titles, own + &of_packages) + &undetermined(&found.undetermined)
 }
 
 fn table<const N: usize>(id: &str, titles: [&str; N], rows: String) -> String {
@@ -60,25 +91,27 @@ fn table<const N: usize>(id: &str, titles: [&str; N], rows: String) -> String {
     )
 }
 
+fn row(answer: &WhoCan, actions: &str, grant: &Grant, why: Option<String>) -> String {
+    format!(
+        "<tr><th scope=\"row\">{}{}</th><td><code>{}</code>{}</td><td>{}</td><td>{}</td><td>{}{}</td></tr>\n",
+        Escaped(&grant.condition),
+        remarks([grant.condition.logins()]),
+        Escaped(actions),
+        remarks(why),
+        badge(grant.result.as_str()),
+        Escaped(answer.accounts_in_words(&grant.accounts)),
+        place(&grant.source),
+        remarks(grant.remarks())
+    )
+}
+
 fn rows(answer: &WhoCan, action: &str, part: &Listed) -> String {
-    let action = Escaped(action);
-    let row = |grant: &Grant| {
-        format!(
-            "<tr><th scope=\"row\">{}{}</th><td><code>{action}</code>{}</td><td>{}</td><td>{}</td><td>{}{}</td></tr>\n",
-            Escaped(&grant.condition),
-            remarks([grant.condition.logins()]),
-            remarks(grant.why_root()),
-            badge(grant.result.as_str()),
-            Escaped(answer.accounts_in_words(&grant.accounts)),
-            place(&grant.source),
-            remarks(grant.remarks())
-        )
-    };
     match part {
-        Listed::Grants(grants) => each(*grants, row),
+        Listed::Grants(grants) => each(*grants, |it| row(answer, action, it, it.why())),
         Listed::AsBefore(words) => format!(
-            "<tr><th scope=\"row\">{}</th><td colspan=\"4\"><code>{action}</code></td></tr>\n",
-            Escaped(words)
+            "<tr><th scope=\"row\">{}</th><td colspan=\"4\"><code>{}</code></td></tr>\n",
+            Escaped(words),
+            Escaped(action)
         ),
     }
 }

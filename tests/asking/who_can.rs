@@ -4,7 +4,7 @@ use serde_json::{Value, json};
 
 use crate::rule;
 use crate::support::polkitd::{Daemon, Session, isolated};
-use crate::support::{Action, LOCAL, Run, Tree};
+use crate::support::{Action, LOCAL, Run, Tree, policy};
 
 const RUN: &str = "org.example.run";
 const MANAGE: &str = "org.example.manage";
@@ -167,6 +167,57 @@ fn become_root_takes_the_grants_that_amount_to_root_and_names_the_administrators
     who_can(&host(""), &["--become-root"])
         .succeeds()
         .stdout_has("Nobody but an administrator");
+}
+
+#[test]
+fn what_is_not_assessed_is_listed_by_line_or_by_a_packages_file_and_is_never_nobody() {
+    const ZONE: &str = "org.freedesktop.timedate1.set-timezone";
+    let tree = host(&format!(
+        "unix-user:www org.example.* yes\nunix-user:www {ZONE} yes\n\
+         unix-group:staff {EXEC} program=/opt/tool command_line=/opt/tool yes\n"
+    ));
+    let open = ["org.other.a", "org.other.b"].map(|id| Action::new(id, "yes"));
+    tree.write("/usr/share/polkit-1/actions/other.policy", policy(&open));
+    tree.write(
+        "/usr/share/polkit-1/actions/zone.policy",
+        policy(&[Action::new(ZONE, "no")]),
+    );
+    let found = answer(&tree, &["--become-root"]);
+    assert_eq!(found["grants"], json!([]));
+    let unassessed = found["not_assessed"].as_array().unwrap();
+    let ids = Vec::from_iter(unassessed.iter().map(|it| it["action"].as_str().unwrap()));
+    assert_eq!(ids, [MANAGE, RUN, EXEC, "org.other.a", "org.other.b"]);
+    assert_eq!(unassessed[2]["source"]["line"], 3);
+    assert_eq!(found["nobody"], json!([UNITS]));
+
+    let text = who_can(&tree, &["--become-root"]).succeeds().stdout;
+    let page = tree
+        .privs(&["matrix", "--format", "html"])
+        .succeeds()
+        .stdout;
+    for told in [&text, page.split("<section").nth(1).unwrap()] {
+        let (before, after) = told.split_once("Not assessed").unwrap();
+        assert!(
+            !before.contains("Nobody") && !after.contains(ZONE),
+            "{told}"
+        );
+        for part in [&format!("{LOCAL}:1"), &format!("{LOCAL}:3"), "other.policy"] {
+            assert_eq!(after.matches(part).count(), 1, "{part} in {told}");
+        }
+    }
+}
+
+#[test]
+fn an_undetermined_grant_that_is_not_assessed_is_told_and_changes_no_exit_code() {
+    let tree = host("");
+    let gate = format!("if (action.id == '{RUN}') return polkit.spawn(['/bin/gate']);");
+    tree.rules("10-gate.rules", rule(&gate));
+    who_can(&tree, &["--become-root"])
+        .succeeds()
+        .stdout_has("10-gate.rules:2: ")
+        .stdout_lacks("Nobody");
+    let found = answer(&tree, &["--become-root"]);
+    assert_eq!(found["not_assessed_undetermined"][0]["action"], RUN);
 }
 
 #[test]

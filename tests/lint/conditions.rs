@@ -74,9 +74,68 @@ fn sound_narrow_grants_are_quiet() {
     with_lines(&format!(
         "unix-group:staff {UNITS} unit=web.service verb=start,stop yes\n\
          unix-group:netdev {UNITS} unit=app-* verb=restart yes\n\
-         unix-group:staff {EXEC} program=/usr/bin/id yes"
+         unix-group:staff {EXEC} program=/usr/bin/id command_line=/usr/bin/id yes"
     ))
     .is_clean();
+}
+
+#[test]
+fn free_arguments_fires_for_any_program_that_has_no_known_way() {
+    for line in [
+        format!("{EXEC} program=/usr/bin/id yes"),
+        format!("{EXEC} command_line=\"/opt/tool --check \"* auth_self"),
+        format!("{PANEL} yes"),
+    ] {
+        let report = with_lines(&line);
+        report.lacks("risky-grant");
+        let found = report.one("free-arguments", "warning").at(".local:1");
+        found.says("runs as root with arguments of the user's choice");
+    }
+    for line in [
+        format!("{EXEC} program=/usr/bin/id user=backup yes"),
+        format!("{PANEL} command_line=\"/usr/bin/panel --status\" yes"),
+        format!("{PANEL} auth_admin"),
+    ] {
+        with_lines(&line).is_clean();
+    }
+}
+
+#[test]
+fn an_action_that_names_a_program_gets_that_programs_verdict() {
+    const BACKLIGHT: &str = "org.gnome.settings-daemon.plugins.power.backlight-helper";
+    for (id, path, first_argument, code) in [
+        ("org.other.a", "/usr/bin/dash", None, Some("risky-grant")),
+        (
+            "org.other.a",
+            "/usr/sbin/openvpn",
+            None,
+            Some("risky-grant"),
+        ),
+        ("org.other.a", "/home/plain/job", None, Some("risky-grant")),
+        (
+            "org.other.a",
+            "/usr/bin/python3",
+            Some("-m"),
+            Some("risky-grant"),
+        ),
+        (
+            "org.other.a",
+            "/usr/bin/python3",
+            Some("/opt/job.py"),
+            Some("free-arguments"),
+        ),
+        (BACKLIGHT, "/usr/libexec/gsd-backlight-helper", None, None),
+        (BACKLIGHT, "/usr/bin/dash", None, Some("risky-grant")),
+    ] {
+        let mut action = Action::new(id, "auth_admin").annotate(&format!("{EXEC}.path"), path);
+        if let Some(word) = first_argument {
+            action = action.annotate(&format!("{EXEC}.argv1"), word);
+        }
+        let tree = host(&format!("unix-user:plain {id} yes\n"));
+        let report = lint_with(tree.declare(&[action]), &["--allow", "not-applied"]);
+        let codes = Vec::from_iter(report.findings.iter().map(|it| it.code.as_str()));
+        assert_eq!(codes, Vec::from_iter(code), "{path} {first_argument:?}");
+    }
 }
 
 #[test]

@@ -363,7 +363,7 @@ fn every_value_changes_an_answer_on_both_releases() {
 #[ignore = "needs the Debian trees"]
 fn easy_loosens_only_the_console_and_nothing_that_amounts_to_root() {
     let root: BTreeSet<_> = (project_file("profiles/easy").split("\n\n"))
-        .filter(|group| group.starts_with("# Amounts to root"))
+        .filter(|it| it.starts_with("# Amounts to root") || it.starts_with("# Not assessed"))
         .flat_map(actions_in)
         .collect();
     for action in [

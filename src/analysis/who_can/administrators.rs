@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::rc::Rc;
 
 use crate::analysis::administrators::{Administrator, canonical};
-use crate::analysis::root_grants::ways_within;
+use crate::analysis::root_grants::RootFinder;
 use crate::analysis::{
     Account, Analysis, Cause, Diagram, Nomination, Set, Undetermined, Verdict, Witness,
 };
@@ -12,7 +12,6 @@ use crate::authority::Decision;
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result};
-use crate::mechanism::HostFacts;
 use crate::model::{IdentityKind, Session, Subject};
 
 /// Administrators that one line names for some request that amounts to root.
@@ -78,7 +77,7 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
     }
 
     /// Adds those of `action`, and returns what is undetermined.
-    pub fn add(&mut self, host: &HostFacts, action: &'a Action) -> Result<Vec<Undetermined>> {
+    pub fn add(&mut self, finder: &RootFinder, action: &'a Action) -> Result<Vec<Undetermined>> {
         let (analysis, space, mut undetermined) = (self.analysis, self.analysis.space, Vec::new());
         let challenged = space.filter(&analysis.results(action), |it| it.needs_administrator());
         let nominations = analysis.administrators(&action.id);
@@ -90,8 +89,7 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
                 continue;
             }
             let set = space.filter(&nominations, |it| it == nomination);
-            let mut ways = ways_within(space, host, &action.id, space.and(set, challenged));
-            let Some((_, taking)) = ways.next() else {
+            let Some(taking) = finder.taking_a_way(action, space.and(set, challenged)) else {
                 continue;
             };
             let mut known = self.found.iter_mut();

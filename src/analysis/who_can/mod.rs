@@ -1,21 +1,24 @@
 //! Who needs no administrator for an action, and who can become root.
 
 mod administrators;
+mod not_assessed;
 mod regions;
 mod search;
 
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
+use crate::analysis::root_grants::RootFinder;
 use crate::analysis::{Analysis, Condition, Request, Space, Undetermined};
 use crate::authority::Authority;
 use crate::authority::actions::Action;
 use crate::error::{Location, Result};
-use crate::mechanism::WayToRoot;
+use crate::mechanism::{HostFacts, RootVerdict};
 use crate::model::Authorization;
 use crate::profile::Overrides;
 use crate::text::listing;
 pub use administrators::AdministratorGroup;
+pub use not_assessed::{NotAssessed, OwnGrant};
 use search::GrantSearch;
 
 /// Names that a line of text or a cell lists before it counts the rest.
@@ -28,7 +31,7 @@ const MOST_REPEATED: usize = 10;
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
     All,
-    /// Those that amount to root.
+    /// Those that amount to root, and apart from them those that are not assessed.
     Root,
 }
 
@@ -43,9 +46,16 @@ pub struct WhoCan<'a> {
     pub account_count: usize,
 }
 
-/// If both lists are empty, it is proved that the action has no grant.
 pub struct ActionGrants<'a> {
     pub action: &'a Action,
+    /// Under [`Scope::Root`], only those that amount to root.
+    pub found: Grants,
+    /// Under [`Scope::Root`], those that may or may not.
+    pub not_assessed: Grants,
+}
+
+#[derive(Default)]
+pub struct Grants {
     pub grants: Vec<Grant>,
     pub undetermined: Vec<Undetermined>,
 }
@@ -62,7 +72,7 @@ pub struct Grant {
     /// Today's accounts that meet the condition.
     pub accounts: Rc<[Rc<str>]>,
     /// Under [`Scope::Root`], what the witness does.
-    pub way_to_root: Option<Rc<WayToRoot>>,
+    pub verdict: Option<Rc<RootVerdict>>,
 }
 
 /// Grants of one action that come from one file.
@@ -82,14 +92,23 @@ impl<'a> WhoCan<'a> {
     ) -> Result<Self> {
         let space = Space::default();
         let analysis = Analysis::new(&space, authority, overrides);
-        GrantSearch::new(&analysis, scope).run(actions)
+        let host = HostFacts::new(authority.root(), authority.version());
+        let finder = (scope == Scope::Root).then(|| RootFinder::new(&space, &host));
+        GrantSearch::new(&analysis, finder).run(actions)
     }
 
     /// Each reason why something is undetermined, with the ids of its actions.
     pub fn undetermined(&self) -> BTreeMap<&Undetermined, Vec<&str>> {
+        self.reasons(|it| &it.found)
+    }
+
+    fn reasons<'s>(
+        &'s self,
+        list: impl Fn(&'s ActionGrants) -> &'s Grants,
+    ) -> BTreeMap<&'s Undetermined, Vec<&'s str>> {
         let mut reasons = BTreeMap::<_, Vec<_>>::new();
         for it in &self.actions {
-            for reason in &it.undetermined {
+            for reason in &list(it).undetermined {
                 reasons.entry(reason).or_default().push(&*it.action.id);
             }
         }
@@ -101,8 +120,8 @@ impl<'a> WhoCan<'a> {
     pub fn listed(&self) -> Vec<(&'a Action, Vec<Listed<'_>>)> {
         let mut long_lists: Vec<(&str, &[Grant])> = Vec::new();
         let mut listed = Vec::new();
-        for ActionGrants { action, grants, .. } in &self.actions {
-            let mut parts = Vec::new();
+        for ActionGrants { action, found, .. } in &self.actions {
+            let (grants, mut parts) = (&found.grants, Vec::new());
             for part in
                 grants.chunk_by(|a, b| a.file() == b.file() && a.is_general() == b.is_general())
             {
@@ -130,13 +149,12 @@ impl<'a> WhoCan<'a> {
 
     /// What can be said if there is no grant that amounts to root.
     pub fn without_grants_of_root(&self) -> &'static str {
-        match self.undetermined().is_empty() {
-            true => {
-                "Nobody but an administrator is granted a request that is known to amount to root."
-            }
-            false => {
-                "No grant that amounts to root was found, but there may be one in what is undetermined."
-            }
+        if !self.undetermined().is_empty() {
+            "No grant that amounts to root was found, but there may be one in what is undetermined."
+        } else if self.actions.iter().all(|it| it.not_assessed.has_none()) {
+            "Nobody but an administrator is granted a request that amounts to root, or one that is not assessed."
+        } else {
+            "No grant is known to amount to root, but some are not assessed."
         }
     }
 
@@ -160,6 +178,13 @@ impl<'a> WhoCan<'a> {
     }
 }
 
+impl Grants {
+    /// Whether it is proved that there is no such grant.
+    pub fn has_none(&self) -> bool {
+        self.grants.is_empty() && self.undetermined.is_empty()
+    }
+}
+
 impl Grant {
     pub fn witness(&self) -> &Request {
         &self.condition.example
@@ -173,12 +198,14 @@ impl Grant {
         implied.chain(own_password).collect()
     }
 
-    /// "starts a shell as root".
-    pub fn why_root(&self) -> Option<String> {
-        let way = self.way_to_root.as_ref()?;
-        Some(match way.needs_systemd {
-            Some(version) => format!("{}, once the host has systemd {version}", way.why),
-            None => way.why.to_owned(),
+    /// What the witness does, as in "starts a shell as root", or why it is not assessed.
+    pub fn why(&self) -> Option<String> {
+        Some(match &**self.verdict.as_ref()? {
+            RootVerdict::Root(way) => match way.needs_systemd {
+                Some(version) => format!("{}, once the host has systemd {version}", way.why),
+                None => way.why.to_owned(),
+            },
+            RootVerdict::NotAssessed { why, .. } => (*why).to_owned(),
         })
     }
 
@@ -194,7 +221,7 @@ impl Grant {
     fn reads_like(&self, other: &Self) -> bool {
         (self.result, self.condition.set, &self.condition.sessions)
             == (other.result, other.condition.set, &other.condition.sessions)
-            && (&self.source, self.remarks(), self.why_root())
-                == (&other.source, other.remarks(), other.why_root())
+            && (&self.source, self.remarks(), self.why())
+                == (&other.source, other.remarks(), other.why())
     }
 }

@@ -6,30 +6,28 @@ use rustc_hash::FxHashMap;
 
 use super::administrators::{AdministratorSearch, naming_the_asker};
 use super::regions::Regions;
-use super::{ActionGrants, Grant, Scope, WhoCan};
-use crate::analysis::root_grants::{most_direct, ways_with_kept, ways_within, with_one_program};
+use super::{ActionGrants, Grant, Grants, WhoCan};
+use crate::analysis::root_grants::RootFinder;
 use crate::analysis::sets::AccountIndex;
 use crate::analysis::{Analysis, Cause, Condition, Outcome, Request, Set, Undetermined, lines};
 use crate::authority::actions::Action;
 use crate::authority::{Decision, Depth};
 use crate::error::Result;
-use crate::mechanism::{HostFacts, WayToRoot, reasons_for_root};
+use crate::mechanism::{ActionVerdict, RootVerdict, VerdictKind};
 use crate::model::{Authorization, Identity};
 
 pub struct GrantSearch<'s, 'h> {
     analysis: &'s Analysis<'h>,
-    /// Set under [`Scope::Root`].
-    host: Option<HostFacts>,
+    /// Set if the question is who can become root.
+    finder: Option<RootFinder<'s>>,
     regions: Regions<'h>,
 }
 
 impl<'s, 'h> GrantSearch<'s, 'h> {
-    pub fn new(analysis: &'s Analysis<'h>, scope: Scope) -> Self {
-        let authority = analysis.authority;
+    pub fn new(analysis: &'s Analysis<'h>, finder: Option<RootFinder<'s>>) -> Self {
         Self {
             analysis,
-            host: (scope == Scope::Root)
-                .then(|| HostFacts::new(authority.root(), authority.version())),
+            finder,
             regions: Regions::new(analysis.space),
         }
     }
@@ -38,20 +36,19 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
         let (analysis, mut found) = (self.analysis, Vec::new());
         let mut administrators = AdministratorSearch::new(analysis);
         for &action in actions {
-            if self.host.is_some() && reasons_for_root(&action.id).next().is_none() {
+            let is_harmless = || ActionVerdict::of(action).kind == VerdictKind::NoKnownWay;
+            if self.finder.is_some() && is_harmless() {
                 continue;
             }
             let mut of_action = self.grants(action)?;
-            if let Some(host) = &self.host {
-                of_action
-                    .undetermined
-                    .extend(administrators.add(host, action)?);
+            if let Some(finder) = &self.finder {
+                let undetermined = administrators.add(finder, action)?;
+                of_action.found.undetermined.extend(undetermined);
             }
-            self.confirm(&mut of_action)?;
-            let reasons = &mut of_action.undetermined;
-            *reasons = Vec::from_iter(reasons.drain(..).map(|it| analysis.locate(&action.id, it)));
-            reasons.sort();
-            reasons.dedup();
+            for found in [&mut of_action.found, &mut of_action.not_assessed] {
+                self.confirm(action, found)?;
+                found.put_in_order(analysis, action);
+            }
             found.push(of_action);
         }
         let mut accounts = AccountIndex::new(analysis.space, analysis.accounts()?);
@@ -60,7 +57,7 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             actions: found,
             administrators: administrators.finish(accounts.all())?,
             account_count: accounts.all().len(),
-            second_roots: match self.host {
+            second_roots: match self.finder {
                 Some(_) => analysis.authority.accounts().second_roots(),
                 None => Vec::new(),
             },
@@ -70,7 +67,11 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
     /// The grants that the analysis finds, not yet confirmed and without their accounts.
     fn grants<'a>(&mut self, action: &'a Action) -> Result<ActionGrants<'a>> {
         let (analysis, space) = (self.analysis, self.analysis.space);
-        let (mut grants, mut undetermined) = (Vec::new(), Vec::new());
+        let mut all = ActionGrants {
+            action,
+            found: Grants::default(),
+            not_assessed: Grants::default(),
+        };
         let (decisions, admin_rules) = (
             analysis.decisions(action),
             naming_the_asker(analysis, &action.id),
@@ -88,11 +89,11 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             (rule.clone()?.err()).filter(|_| outcome.result.needs_administrator())
         });
         if granting.is_too_large() || unknown.is_too_large() {
-            undetermined.push(Cause::Bound.into());
+            self.doubt(&mut all, Set::TOO_LARGE, || vec![Cause::Bound.into()]);
         }
         for reason in unknown.values().iter().flatten() {
             let set = space.filter(&unknown, |it| it.as_ref() == Some(reason));
-            undetermined.extend(self.is_in_scope(action, set).then(|| reason.clone()));
+            self.doubt(&mut all, set, || vec![reason.clone()]);
         }
         let offer = |(outcome, _): &(Outcome, _)| {
             let offered = analysis.entry(&outcome.source).map(|line| {
@@ -106,53 +107,53 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             (outcome.result, offered)
         };
         for ((outcome, admin_rule), region) in self.regions.of(&granting, offer) {
-            if self.is_in_scope(action, region.doubtful) {
+            self.doubt(&mut all, region.doubtful, || {
                 let example = space.example(region.doubtful);
-                undetermined.extend(example.map_or_else(Some, |it| Some(it?.doubt())));
-                undetermined.extend(space.reasons(region.doubtful));
-            }
+                let of_example = example.map_or_else(Some, |it| Some(it?.doubt()));
+                Vec::from_iter(of_example.into_iter().chain(space.reasons(region.doubtful)))
+            });
             for (condition, decided) in &region.conditions {
                 match self.witnessed(action, outcome.result, condition.clone(), *decided)? {
                     Ok(None) => {}
-                    Ok(Some((condition, way))) => grants.push(Grant {
-                        result: outcome.result,
-                        condition,
-                        source: analysis.location(action, &outcome),
-                        implied_by: outcome.implied_by.clone(),
-                        admin_rule: admin_rule.clone(),
-                        accounts: Rc::new([]),
-                        way_to_root: way.map(Rc::new),
-                    }),
-                    Err(reason) => undetermined.push(reason),
+                    Ok(Some((condition, verdict))) => {
+                        let list = match verdict {
+                            Some(RootVerdict::NotAssessed { .. }) => &mut all.not_assessed,
+                            _ => &mut all.found,
+                        };
+                        list.grants.push(Grant {
+                            result: outcome.result,
+                            condition,
+                            source: analysis.location(action, &outcome),
+                            implied_by: outcome.implied_by.clone(),
+                            admin_rule: admin_rule.clone(),
+                            accounts: Rc::new([]),
+                            verdict: verdict.map(Rc::new),
+                        });
+                    }
+                    Err(reason) => self.doubt(&mut all, *decided, || vec![reason]),
                 }
             }
         }
-        grants.sort_by_cached_key(|it| {
-            (
-                !it.is_general(),
-                it.implied_by.clone(),
-                it.source.clone(),
-                it.condition.sessions.clone(),
-            )
-        });
-        Ok(ActionGrants {
-            action,
-            grants,
-            undetermined,
-        })
+        Ok(all)
     }
 
-    /// Whether `set` may have a request that is asked about.
-    fn is_in_scope(&self, action: &Action, set: Set) -> bool {
-        let space = self.analysis.space;
-        match &self.host {
-            Some(host) => ways_within(space, host, &action.id, set).next().is_some(),
-            None => !space.is_empty(set),
-        }
+    /// Records that it is not known whether the requests of `set` are granted, if any is asked about.
+    fn doubt(&self, all: &mut ActionGrants, set: Set, reasons: impl FnOnce() -> Vec<Undetermined>) {
+        let list = match &self.finder {
+            _ if self.analysis.space.is_empty(set) => return,
+            Some(finder) if finder.taking_a_way(all.action, set).is_none() => {
+                if let Ok(None) = finder.assess_set(all.action, set, false) {
+                    return;
+                }
+                &mut all.not_assessed
+            }
+            _ => &mut all.found,
+        };
+        list.undetermined.extend(reasons());
     }
 
-    /// `condition` with the request of `decided` that is to be its witness, and that request's way to
-    /// root; `None` if it has no request that is asked about.
+    /// `condition` with the request of `decided` that is to be its witness, and that request's verdict
+    /// on root; `None` if it has no request that is asked about.
     fn witnessed(
         &self,
         action: &Action,
@@ -160,19 +161,16 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
         mut condition: Condition,
         mut decided: Set,
     ) -> Result<Witnessed> {
-        let (analysis, space, mut way) = (self.analysis, self.analysis.space, None);
-        if let Some(host) = &self.host {
-            let kept = (result == Authorization::AuthSelfKeep).into();
-            let ways = ways_with_kept(space, host, &action.id, decided, kept);
-            let Some((found, taking)) = most_direct(ways) else {
-                return Ok(Ok(None));
-            };
-            (way, decided) = (Some(found), taking);
-            condition.example = match space.example(decided) {
+        let (analysis, space, mut verdict) = (self.analysis, self.analysis.space, None);
+        if let Some(finder) = &self.finder {
+            let is_kept = result == Authorization::AuthSelfKeep;
+            let found = match finder.assess_set(action, decided, is_kept) {
+                Ok(Some(found)) => found,
                 Ok(None) => return Ok(Ok(None)),
-                Ok(Some(example)) => with_one_program(space, &decided.into(), example),
                 Err(reason) => return Ok(Err(reason)),
             };
+            (verdict, decided, condition.example) =
+                (Some(found.verdict), found.requests, found.example);
         }
         // polkitd sees the groups that a named user really has.
         if let Some(name) = &condition.example.user
@@ -184,12 +182,12 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
                 condition.example = real;
             }
         }
-        Ok(Ok(Some((condition, way))))
+        Ok(Ok(Some((condition, verdict))))
     }
 
     /// Leaves out, as undetermined, each grant whose witness the evaluator decides otherwise.
-    fn confirm(&self, found: &mut ActionGrants) -> Result<()> {
-        let questions = Vec::from_iter(found.grants.iter().map(|it| (found.action, it.witness())));
+    fn confirm(&self, action: &Action, found: &mut Grants) -> Result<()> {
+        let questions = Vec::from_iter(found.grants.iter().map(|it| (action, it.witness())));
         let depth = match found.grants.iter().any(|it| it.admin_rule.is_some()) {
             true => Depth::Authenticators,
             false => Depth::Result,
@@ -212,7 +210,24 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
     }
 }
 
-type Witnessed = Result<Option<(Condition, Option<WayToRoot>)>, Undetermined>;
+impl Grants {
+    fn put_in_order(&mut self, analysis: &Analysis, action: &Action) {
+        self.grants.sort_by_cached_key(|it| {
+            (
+                !it.is_general(),
+                it.implied_by.clone(),
+                it.source.clone(),
+                it.condition.sessions.clone(),
+            )
+        });
+        let reasons = &mut self.undetermined;
+        *reasons = Vec::from_iter(reasons.drain(..).map(|it| analysis.locate(&action.id, it)));
+        reasons.sort();
+        reasons.dedup();
+    }
+}
+
+type Witnessed = Result<Option<(Condition, Option<RootVerdict>)>, Undetermined>;
 
 fn names_asker(decision: &Decision, request: &Request) -> bool {
     let (subject, named) = (request.subject(), decision.authenticators.iter());
@@ -223,7 +238,10 @@ fn names_asker(decision: &Decision, request: &Request) -> bool {
 
 fn name_accounts(found: &mut [ActionGrants], accounts: &mut AccountIndex) {
     let mut by_set = FxHashMap::<Set, Rc<[Rc<str>]>>::default();
-    for grant in found.iter_mut().flat_map(|it| &mut it.grants) {
+    let lists = found
+        .iter_mut()
+        .flat_map(|it| [&mut it.found, &mut it.not_assessed]);
+    for grant in lists.flat_map(|it| &mut it.grants) {
         let set = grant.condition.set;
         let names = || {
             accounts

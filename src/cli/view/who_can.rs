@@ -6,7 +6,9 @@ use serde::Serialize;
 use serde_json::{Map, Value, json};
 
 use crate::analysis::Witness;
-use crate::analysis::who_can::{AdministratorGroup, Grant, Listed, MOST_NAMED, Scope, WhoCan};
+use crate::analysis::who_can::{
+    AdministratorGroup, Grant, Listed, MOST_NAMED, NotAssessed, OwnGrant, Scope, WhoCan,
+};
 use crate::authority::actions::Action;
 use crate::cli::output::{BOLD, FAINT, PLAIN, RED, Table, YELLOW, paint, paragraph, style_of};
 use crate::error::Location;
@@ -32,6 +34,10 @@ pub struct WhoCanJson<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     uid_0: Option<&'a [String]>,
     undetermined: Vec<Map<String, Value>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    not_assessed: Option<Vec<GrantJson<'a>>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    not_assessed_undetermined: Option<Vec<Map<String, Value>>>,
     nobody: Vec<&'a str>,
 }
 
@@ -75,6 +81,7 @@ impl<'a> WhoCanView<'a> {
         );
         blocks.extend(self.administrators());
         blocks.extend(self.undetermined());
+        blocks.extend(self.not_assessed());
         blocks.join("\n")
     }
 
@@ -95,7 +102,7 @@ impl<'a> WhoCanView<'a> {
         text
     }
 
-    fn grant(&self, grant: &Grant) -> String {
+    fn who_and_where(&self, grant: &Grant) -> String {
         let (word, mut head) = (grant.result.as_str(), Table::default());
         let who = format!("for {} ({})", grant.condition, grant.condition.logins());
         head.row([(style_of(word), word), (PLAIN, &who)]);
@@ -105,14 +112,37 @@ impl<'a> WhoCanView<'a> {
             .map(ToString::to_string)
             .chain(grant.remarks());
         let how = Vec::from_iter(how.chain([format!("today: {}", self.accounts(&grant.accounts))]));
-        let mut text = head.render(2) + &paragraph(4, FAINT, &how.join("; "));
-        if let Some(why) = grant.why_root() {
+        head.render(2) + &paragraph(4, FAINT, &how.join("; "))
+    }
+
+    fn grant(&self, grant: &Grant) -> String {
+        let mut text = self.who_and_where(grant);
+        if let Some(why) = grant.why() {
             text += &paragraph(4, RED, &format!("root: it {why}"));
             if !grant.witness().details.is_empty() {
                 text += &paragraph(4, FAINT, &format!("for example: {}", grant.witness()));
             }
         }
         text
+    }
+
+    fn not_assessed(&self) -> Option<String> {
+        let found = NotAssessed::of(self.answer)?;
+        let mut text = paragraph(0, YELLOW.bold(), NotAssessed::TITLE);
+        for own @ OwnGrant { grant, actions, .. } in &found.own {
+            text += &self.who_and_where(grant);
+            text += &paragraph(4, PLAIN, &listing(actions, "and", 3));
+            text.extend(own.why.iter().map(|why| paragraph(4, FAINT, why)));
+        }
+        for (file, ids) in &found.of_packages {
+            text += &paragraph(2, PLAIN, file);
+            text += &paragraph(4, FAINT, &listing(ids, "and", 3));
+        }
+        for (reason, ids) in &found.undetermined {
+            text += &paragraph(2, PLAIN, &format!("there may be more: {reason}"));
+            text += &paragraph(4, FAINT, &listing(ids, "and", 3));
+        }
+        Some(text)
     }
 
     fn accounts(&self, names: &[Rc<str>]) -> String {
@@ -125,7 +155,7 @@ impl<'a> WhoCanView<'a> {
     /// The actions of which it is proved that they have no grant.
     fn nobody(&self) -> Vec<&'a str> {
         let actions = self.answer.actions.iter();
-        let proved = actions.filter(|it| it.grants.is_empty() && it.undetermined.is_empty());
+        let proved = actions.filter(|it| it.found.has_none() && it.not_assessed.has_none());
         proved.map(|it| it.action.id.as_str()).collect()
     }
 
@@ -179,33 +209,44 @@ impl<'a> WhoCanView<'a> {
             MOST_IN_JSON
         };
         let first = |names: &'a [Rc<str>]| Vec::from_iter(names.iter().take(most).map(|it| &**it));
-        let (mut grants, mut undetermined) = (Vec::new(), Vec::new());
-        for found in &self.answer.actions {
-            let action = &found.action.id;
-            grants.extend(found.grants.iter().map(|grant| GrantJson {
-                action,
-                result: grant.result,
-                condition: grant.condition.to_string(),
-                sessions: &grant.condition.sessions,
-                source: &grant.source,
-                implied_by: grant.implied_by.as_deref(),
-                admin_rule: &grant.admin_rule,
-                accounts: first(&grant.accounts),
-                account_count: grant.accounts.len(),
-                why: grant.why_root(),
-                needs_systemd: grant.way_to_root.as_ref().and_then(|it| it.needs_systemd),
-                witness: Witness {
-                    action: action.clone(),
-                    request: grant.witness().clone(),
-                },
-            }));
-            undetermined.extend(
-                found
-                    .undetermined
-                    .iter()
-                    .map(|it| super::decision::undetermined(action, it)),
+        let grant = |action: &'a String, grant: &'a Grant| GrantJson {
+            action,
+            result: grant.result,
+            condition: grant.condition.to_string(),
+            sessions: &grant.condition.sessions,
+            source: &grant.source,
+            implied_by: grant.implied_by.as_deref(),
+            admin_rule: &grant.admin_rule,
+            accounts: first(&grant.accounts),
+            account_count: grant.accounts.len(),
+            why: grant.why(),
+            needs_systemd: (grant.verdict.as_ref()).and_then(|it| it.way()?.needs_systemd),
+            witness: Witness {
+                action: action.clone(),
+                request: grant.witness().clone(),
+            },
+        };
+        let (mut grants, mut undetermined) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+        for of_action in &self.answer.actions {
+            let (id, lists) = (
+                &of_action.action.id,
+                [&of_action.found, &of_action.not_assessed],
             );
+            for (list, (grants, reasons)) in lists
+                .into_iter()
+                .zip(grants.iter_mut().zip(&mut undetermined))
+            {
+                grants.extend(list.grants.iter().map(|it| grant(id, it)));
+                reasons.extend(
+                    list.undetermined
+                        .iter()
+                        .map(|it| super::decision::undetermined(id, it)),
+                );
+            }
         }
+        let ([grants, not_assessed], [undetermined, not_assessed_undetermined]) =
+            (grants, undetermined);
+        let is_about_root = self.scope == Scope::Root;
         let group = |group: &'a AdministratorGroup| {
             json!({
                 "identities": group.identities,
@@ -219,10 +260,12 @@ impl<'a> WhoCanView<'a> {
         };
         WhoCanJson {
             grants,
-            administrators: (self.scope == Scope::Root)
+            administrators: is_about_root
                 .then(|| self.answer.administrators.iter().map(group).collect()),
             undetermined,
-            uid_0: (self.scope == Scope::Root).then_some(&self.answer.second_roots),
+            not_assessed: is_about_root.then_some(not_assessed),
+            not_assessed_undetermined: is_about_root.then_some(not_assessed_undetermined),
+            uid_0: is_about_root.then_some(&self.answer.second_roots),
             nobody: self.nobody(),
         }
     }

@@ -4,11 +4,11 @@
 use std::collections::BTreeMap;
 
 use super::{Best, likewise};
+use crate::analysis::details::as_mechanism_asks;
 use crate::analysis::{Diagram, Input, Set};
 use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::is_answer;
-use crate::lint::details::as_mechanism_asks;
 use crate::lint::{Code, Finding, LintContext};
 use crate::mechanism::pkexec;
 use crate::model::Authorization;

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 use std::rc::Rc;
 
 use super::Best;
+use crate::analysis::details::{with_details, with_usual_details};
 use crate::analysis::{Fault, Input, Nomination, Observation, Outcome, Set, Source, Witness};
 use crate::authority::Depth;
 use crate::authority::actions::Action;
@@ -12,7 +13,6 @@ use crate::authority::rules::{Chain, Failure};
 use crate::authority::source::result_help;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::{ActionRules, is_answer};
-use crate::lint::details::{with_details, with_usual_details};
 use crate::lint::examples::Example;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::model::{Authorization, Subject};

@@ -1,18 +1,18 @@
-//! `risky-grant`: the administrator's files grant a request that amounts to root.
+//! `risky-grant` and `free-arguments`: the administrator's files grant a request that amounts to
+//! root, or let pkexec run a program as root with any arguments.
 
-use std::collections::{BTreeMap, BTreeSet, HashSet};
+use std::collections::{BTreeMap, BTreeSet};
 use std::rc::Rc;
 
 use super::{Best, likewise};
-use crate::analysis::root_grants::{ways_with_kept, with_one_program};
+use crate::analysis::root_grants::RootFinder;
 use crate::analysis::{Diagram, Witness, local};
 use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::is_answer;
-use crate::lint::details::as_mechanism_asks;
 use crate::lint::examples::Example;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
-use crate::mechanism::{Mechanism, WayToRoot, reasons_for_root};
+use crate::mechanism::{ActionVerdict, Mechanism, RootVerdict, VerdictKind, WayToRoot};
 use crate::model::Authorization;
 
 /// A result that needs no administrator, from one of the administrator's files.
@@ -26,58 +26,85 @@ struct RiskyGrant {
 }
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+    let finder = RootFinder::new(context.space, &context.host);
     let (mut best, mut actions) = (Best::new(), BTreeMap::<_, BTreeSet<_>>::new());
-    for action in context.actions() {
-        if reasons_for_root(&action.id).next().is_none() {
-            continue;
-        }
+    let may_be_risky = |action: &&Action| {
+        Mechanism::of(action).is_some_and(Mechanism::is_pkexec)
+            || ActionVerdict::of(action).kind == VerdictKind::Root
+    };
+    for action in context.actions().filter(may_be_risky) {
         let unread = (!context.has_polkit && !context.reads_pkla())
             .then(|| grants_of_pkla_candidates(context, action));
         for grants in [grants(context, action)].into_iter().chain(unread) {
-            for (grant, example, way) in ways_taken(context, action, &grants) {
-                let order = reasons_for_root(&action.id).find(|&(_, why)| why == way.why);
+            let is_kept = |it: &RiskyGrant| it.result == Authorization::AuthSelfKeep;
+            let assessed = finder.assess(action, &grants, is_kept);
+            let undetermined = assessed.undetermined.into_iter();
+            (context.undetermined.borrow_mut())
+                .extend(undetermined.map(|it| context.analysis.locate(&action.id, it)));
+            for found in assessed
+                .found
+                .into_iter()
+                .filter(|it| it.verdict.is_risky())
+            {
+                let (gravity, way) = (found.gravity(), found.verdict.way());
+                let (source, request) = (found.grant.source.clone(), found.example.clone());
+                let example = Example { action, request };
+                if way.is_none_or(|it| it.needs_systemd.is_none()) {
+                    let alike = actions.entry((source.clone(), way.is_some())).or_default();
+                    alike.insert(action.id.as_str());
+                }
                 let rank = (
-                    example.request.depends_on.is_some(),
-                    way.needs_systemd,
-                    grant.implied_by.is_some(),
-                    order,
+                    gravity,
+                    found.grant.implied_by.is_some(),
+                    way.map(|it| it.rank),
                     context.rank(&example),
                 );
-                if way.needs_systemd.is_none() {
-                    actions
-                        .entry(grant.source.clone())
-                        .or_default()
-                        .insert(action.id.as_str());
-                }
-                best.offer(grant.source.clone(), rank, (grant, example, way));
+                best.offer(source, rank, (found, example));
             }
         }
     }
     let mut findings = Vec::new();
-    for (source, (grant, example, way)) in best.into_items() {
-        let Some(witness) = confirm(context, &grant, &example)? else {
+    for (source, (found, example)) in best.into_items() {
+        let Some(witness) = confirm(context, &found.grant, &example)? else {
             continue;
         };
-        let through = (grant.implied_by.as_ref())
+        let through = (found.grant.implied_by.as_ref())
             .map(|by| format!(" through {by}, which implies it,"))
             .unwrap_or_default();
-        let (severity, when) = match way.needs_systemd {
-            Some(version) => (
-                Severity::Note,
-                format!("after an upgrade to systemd {version} "),
+        let gives = format!("gives `{}`{through} on {witness}", found.grant.result);
+        let alike = actions.remove(&(source.clone(), found.verdict.way().is_some()));
+        let others = likewise(alike.into_iter().flatten(), &example.action.id);
+        let (code, severity, message, help) = match &found.verdict {
+            RootVerdict::Root(way) => {
+                let (severity, when) = match way.needs_systemd {
+                    Some(version) => (
+                        Severity::Note,
+                        format!(" after an upgrade to systemd {version}"),
+                    ),
+                    None => (Severity::Warning, String::new()),
+                };
+                let why = way.why;
+                let message = format!(
+                    "this grant amounts to root{when}: it {gives}, and such a request {why}{others}"
+                );
+                (
+                    Code::RiskyGrant,
+                    severity,
+                    message,
+                    help(example.action, way),
+                )
+            }
+            RootVerdict::NotAssessed { why, .. } => (
+                Code::FreeArguments,
+                Severity::Warning,
+                format!("this {gives}, and {why}{others}"),
+                "unless the program is safe with any arguments, name the whole `command_line`, or \
+                 ask for `auth_admin`"
+                    .to_owned(),
             ),
-            None => (Severity::Warning, String::new()),
         };
-        let others = likewise(
-            actions.remove(&source).into_iter().flatten(),
-            &example.action.id,
-        );
-        let message = format!(
-            "this gives `{}`{through} on {witness}, and {when}such a request {}{others}",
-            grant.result, way.why
-        );
-        let diagnostic = context.about(&source, message).help(help(&example, &way));
-        findings.push(Finding::new(Code::RiskyGrant, severity, diagnostic).shown_by(witness));
+        let diagnostic = context.about(&source, message).help(help);
+        findings.push(Finding::new(code, severity, diagnostic).shown_by(witness));
     }
     Ok(findings)
 }
@@ -116,38 +143,6 @@ fn grants_of_pkla_candidates(
     })
 }
 
-/// For each of `grants` that amounts to root, the most direct way, and those that need an upgrade.
-fn ways_taken<'a>(
-    context: &LintContext,
-    action: &'a Action,
-    grants: &Diagram<Option<RiskyGrant>>,
-) -> Vec<(RiskyGrant, Example<'a>, WayToRoot)> {
-    let (space, mut found) = (context.space, Vec::new());
-    let mut open: HashSet<_> = grants.values().iter().flatten().cloned().collect();
-    let granted = as_mechanism_asks(space, action, space.filter(grants, Option::is_some));
-    let is_kept = |it: &RiskyGrant| it.result == Authorization::AuthSelfKeep;
-    let kept = space.filter(grants, |it| it.as_ref().is_some_and(is_kept));
-    for (way, taking) in ways_with_kept(space, &context.host, &action.id, granted, kept) {
-        let within = space.zip(grants, &taking.into(), |grant, &takes| {
-            grant
-                .as_ref()
-                .filter(|&it| takes && open.contains(it))
-                .cloned()
-        });
-        for (grant, mut example) in context.examples(action, &within) {
-            example.request = with_one_program(space, &within, example.request);
-            if way.needs_systemd.is_none() && example.request.depends_on.is_none() {
-                open.remove(&grant);
-            }
-            found.push((grant, example, way.clone()));
-        }
-        if open.is_empty() {
-            break;
-        }
-    }
-    found
-}
-
 fn confirm(
     context: &LintContext,
     grant: &RiskyGrant,
@@ -169,24 +164,21 @@ fn confirm(
         }))
 }
 
-fn help(example: &Example, way: &WayToRoot) -> String {
-    let tests = |key| way.tests.iter().any(|&(tested, _)| tested == key);
-    let narrowing = match Mechanism::of(example.action) {
-        _ if way.why == WayToRoot::KEPT.why => " or `auth_self`, which are not kept",
+fn help(action: &Action, way: &WayToRoot) -> String {
+    let narrowing = match Mechanism::of(action) {
+        _ if way.is_through_keeping => " or `auth_self`, which are not kept",
+        _ if way.tests.is_empty() => ", or name only the actions that are needed",
         Some(mechanism) if mechanism.is_pkexec() => {
-            ", or grant one whole `command_line` of a program that cannot run others"
+            ", or grant one whole `command_line` that runs no other program, and reads nothing from \
+             the working directory"
         }
-        _ if tests("unit") => {
+        _ if way.tests.contains(&"unit") => {
             ", or name both the verbs and units that exist, as in `unit=NAME.service \
              verb=restart`; `restart` also starts a stopped unit, and creates none"
         }
-        _ if !way.tests.is_empty() => {
+        _ => {
             ", or grant only exact values of the details that `polkit-privs actions --verbose` lists"
         }
-        _ => "",
     };
-    format!(
-        "ask for `auth_admin`{narrowing}; if these users are meant to be root, use --allow \
-         risky-grant"
-    )
+    format!("unless these users are meant to be root, ask for `auth_admin`{narrowing}")
 }

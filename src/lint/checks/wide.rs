@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 
 use super::Best;
+use crate::analysis::details::as_mechanism_asks;
 use crate::analysis::sets::Containment;
 use crate::analysis::{Diagram, Input, Observation, Observed, Outcome, Set, Slip};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Result, Severity};
 use crate::lint::context::is_answer;
-use crate::lint::details::as_mechanism_asks;
 use crate::lint::examples::Example;
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::Authorization;

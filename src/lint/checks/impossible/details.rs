@@ -3,12 +3,12 @@
 use std::collections::{BTreeMap, HashSet};
 use std::slice;
 
+use crate::analysis::details::with_possible_value;
 use crate::analysis::{Diagram, Input, Observation, Set, lines};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
 use crate::lint::context::is_answer;
-use crate::lint::details::with_possible_value;
 use crate::lint::{Code, Finding, LintContext};
 use crate::mechanism::{Detail, Mechanism, pkexec};
 use crate::model::Authorization;

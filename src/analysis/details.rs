@@ -1,6 +1,6 @@
 //! The requests that an action's mechanism really makes, by the catalogue.
 
-use crate::analysis::{Input, Set, Space};
+use super::sets::{Input, Set, Space};
 use crate::authority::actions::Action;
 use crate::mechanism::{Detail, Mechanism};
 
