@@ -6,8 +6,10 @@ use serde_json::{Value, json};
 
 use super::Exit;
 use super::arguments::{Context, Format, locale};
-use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, style_of};
+use super::output::{self, BOLD, FAINT, PLAIN, Table, YELLOW, paint, paragraph, style_of};
+use super::view::action_names::heading;
 use super::view::decision::report_trouble;
+use crate::authority::Authority;
 use crate::authority::actions::Action;
 use crate::error::{Diagnostic, Result, Severity};
 use crate::mechanism::{ActionVerdict, Detail, Mechanism, VerdictKind};
@@ -18,10 +20,13 @@ use crate::report::overview::{Overview, overviews};
 use crate::report::search::search;
 use crate::text::on_one_line;
 
+/// The places that the list names for one action before it counts the rest.
+const MOST_SOURCES: usize = 4;
+
 #[derive(clap::Args)]
 #[command(after_help = "The effective result is that for a user whom no rule singles out.")]
 pub struct Args {
-    /// An action id or glob [default: all]
+    /// An action id, a glob, or a word in the id [default: all]
     glob: Option<String>,
     /// List only the actions whose prompt or description has these words, in your language
     #[arg(long, value_name = "TEXT")]
@@ -46,7 +51,10 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let context = Context { root, ..*context };
     context.with_authority(|authority| {
         let locale = locale();
-        let mut actions = select(authority, args.glob.as_slice())?;
+        let mut actions = match args.glob.as_deref().map(|it| with_word(authority, it)) {
+            Some(found) if !found.is_empty() => found,
+            _ => select(authority, args.glob.as_slice())?,
+        };
         if let Some(text) = &args.search {
             actions = find(&actions, text, &locale)?;
         }
@@ -67,6 +75,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
                 let described = listed.iter().map(|one| describe(one, &view));
                 output::print(&described.collect::<String>())
             }
+            Format::Text if output::width().is_some() => output::print(&blocks(&listed, &view)),
             Format::Text => output::print(&list(&listed, &view)),
         }?;
         if view.is_upstream_only {
@@ -90,6 +99,18 @@ struct View {
     is_upstream_only: bool,
 }
 
+/// The actions whose ids hold `word`, unless that is an id itself. What looks like an id must be whole
+/// parts of one, so that asking for an action that is not installed stays an error.
+fn with_word<'a>(authority: &'a Authority, word: &str) -> Vec<&'a Action> {
+    let part = match word.matches('.').count() {
+        _ if authority.actions().get(word).is_some() => return Vec::new(),
+        0 | 1 => word.to_lowercase(),
+        _ => format!(".{}.", word.trim_matches('.').to_lowercase()),
+    };
+    let holds = |action: &&Action| format!(".{}.", action.id.to_lowercase()).contains(&part);
+    authority.actions().iter().filter(holds).collect()
+}
+
 fn find<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Result<Vec<&'a Action>> {
     let found = search(actions, text, locale);
     let message = format!("no action has all the words of `{text}`");
@@ -104,21 +125,49 @@ fn find<'a>(actions: &[&'a Action], text: &str, locale: &str) -> Result<Vec<&'a 
     Ok(found.actions)
 }
 
-fn sources(overview: &Overview) -> String {
-    let sources = overview
-        .sources
-        .iter()
-        .chain(overview.exceptions.iter().map(|entry| &entry.location));
-    Some(
-        sources
-            .map(ToString::to_string)
-            .collect::<Vec<_>>()
-            .join(", "),
-    )
-    .filter(|sources| !sources.is_empty())
-    .unwrap_or_else(|| "upstream".to_owned())
+/// The places that decide, up to `most` of them.
+fn sources(overview: &Overview, most: usize) -> String {
+    let exceptions = overview.exceptions.iter().map(|entry| &entry.location);
+    let mut places = Vec::from_iter(
+        overview
+            .sources
+            .iter()
+            .chain(exceptions)
+            .map(ToString::to_string),
+    );
+    if places.len() > most {
+        let rest = places.split_off(most - 1).len();
+        places.push(format!("{rest} more"));
+    }
+    match places.is_empty() {
+        true => "upstream".to_owned(),
+        false => places.join(", "),
+    }
 }
 
+/// For a terminal: a few short lines for each action.
+fn blocks(listed: &[Overview], view: &View) -> String {
+    let block = |overview @ Overview { action, .. }: &Overview| {
+        let (mut table, upstream) = (Table::default(), action.defaults.to_string());
+        let effective = overview.effective.to_string();
+        if view.is_upstream_only || !overview.is_overridden && effective == upstream {
+            table.row([(FAINT, "upstream "), (PLAIN, &upstream)]);
+        } else {
+            table.row([(FAINT, "effective"), (YELLOW, &effective)]);
+            table.row([(FAINT, "upstream"), (PLAIN, &upstream)]);
+            table.row([(FAINT, "source"), (FAINT, &sources(overview, MOST_SOURCES))]);
+        }
+        heading(0, &[(&action.id, action.description(&view.locale))]) + &table.render(2)
+    };
+    let legend = match view.is_upstream_only {
+        true => "Results are for remote:inactive:active logins.",
+        false => "Results are for remote:inactive:active logins. By default upstream's hold.",
+    };
+    let legend = (!listed.is_empty()).then(|| paragraph(0, FAINT, legend));
+    legend.into_iter().chain(listed.iter().map(block)).collect()
+}
+
+/// For a pipe: one line for each action.
 fn list(listed: &[Overview], view: &View) -> String {
     let mut table = Table::default();
     let mut row = |[id, effective, upstream, source, description]: [(_, String); 5]| match view
@@ -141,7 +190,7 @@ fn list(listed: &[Overview], view: &View) -> String {
             (PLAIN, action.id.clone()),
             (style, overview.effective.to_string()),
             (PLAIN, action.defaults.to_string()),
-            (FAINT, sources(overview)),
+            (FAINT, sources(overview, MOST_SOURCES)),
             (PLAIN, on_one_line(action.description(&view.locale))),
         ]);
     }
@@ -207,7 +256,7 @@ fn describe(overview @ Overview { action, .. }: &Overview, view: &View) -> Strin
         };
     }
     match is_known {
-        true => row("source", FAINT, &sources(overview)),
+        true => row("source", FAINT, &sources(overview, usize::MAX)),
         false => row(
             "effective",
             YELLOW,

@@ -4,14 +4,24 @@ use serde_json::json;
 
 use super::Exit;
 use super::arguments::{Context, SuppositionArgs, locale, sessions_or_logins};
-use super::output::{self, BOLD, PLAIN, Table, style_of};
+use super::output::{self, BOLD, PLAIN, Table, paint, style_of};
 use super::view::decision::{Cell, report_trouble};
+use crate::analysis::sets::Kinds;
+use crate::authority::actions::Action;
 use crate::authority::{Authority, Decision, Depth};
 use crate::error::{Diagnostic, Result, Severity};
 use crate::model::{Authorization, Session, Subject};
 use crate::report;
 use crate::report::matrix::{Matrix, select};
-use crate::text::printable;
+use crate::text::{listing, printable};
+
+/// About so many decisions are held at a time.
+const BATCH: usize = 50_000;
+
+/// The users that a row names on a terminal before it counts the rest.
+const MOST_NAMED: usize = 8;
+
+type Cells<'a> = [(&'a Action, &'a Subject, &'a Decision)];
 
 #[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Format {
@@ -45,32 +55,128 @@ pub struct Args {
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     context.with_authority(|authority| {
         output::report(&authority.version().note_if_unknown());
-        let depth = match args.format {
-            Format::Text => Depth::Result,
-            Format::Tsv | Format::Json => Depth::Authenticators,
-            Format::Html => Depth::Trace,
-        };
         let matrix = Matrix::new(
             authority,
             select(authority, &args.actions)?,
-            &users(authority, args)?,
+            users(authority, args)?,
             sessions_or_logins(&args.sessions),
-            depth,
-        )?;
+        );
         match args.format {
-            Format::Text => output::print(&text(&matrix)),
-            Format::Tsv => output::print(&tsv(&matrix)),
-            Format::Json => {
-                let cells: Vec<_> = matrix
-                    .cells()
-                    .map(|(action, subject, decision)| Cell::new(&action.id, subject, decision))
-                    .collect();
-                output::print_json(&json!({ "cells": cells }))
+            Format::Text if output::width().is_some() => print_by_action(&matrix),
+            Format::Text => print_in_parts(&matrix, Depth::Result, |cells, is_first| {
+                Ok(text(&matrix.sessions, cells, is_first))
+            }),
+            Format::Tsv => {
+                print_in_parts(&matrix, Depth::Authenticators, |cells, _| Ok(tsv(cells)))
             }
-            Format::Html => output::print(&report::page(authority, &matrix, &locale())?),
+            Format::Json => print_json(&matrix),
+            Format::Html => output::print(&report::page(&matrix, &locale())?),
         }?;
-        Ok(report_trouble(&matrix.decisions))
+        Ok(report_trouble(&matrix.into_troubled()))
     })
+}
+
+/// Prints what `show` makes of each part of all cells. It is told whether that is the first.
+fn print_in_parts(
+    matrix: &Matrix,
+    depth: Depth,
+    show: impl Fn(&Cells, bool) -> Result<String>,
+) -> Result<()> {
+    let subjects = matrix.subjects(0..matrix.users.len());
+    let parts = matrix.actions.chunks(BATCH.div_ceil(subjects.len().max(1)));
+    for (number, actions) in parts.enumerate() {
+        let decisions = matrix.decide(actions, &subjects, depth)?;
+        let asked = actions
+            .iter()
+            .flat_map(|&action| subjects.iter().map(move |it| (action, it)));
+        let cells = asked
+            .zip(&decisions)
+            .map(|((action, subject), it)| (action, subject, it));
+        if !output::print_part(&show(&Vec::from_iter(cells), number == 0)?)? {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn print_json(matrix: &Matrix) -> Result<()> {
+    print_in_parts(matrix, Depth::Authenticators, |cells, is_first| {
+        let mut text = String::new();
+        for (number, (action, subject, decision)) in cells.iter().enumerate() {
+            let cell = output::json_text(&json!(Cell::new(&action.id, subject, decision)))?;
+            text += if is_first && number == 0 {
+                "{\n  \"cells\": ["
+            } else {
+                ","
+            };
+            text.extend(cell.lines().flat_map(|line| ["\n    ", line]));
+        }
+        Ok(text)
+    })?;
+    output::print(match matrix.actions.is_empty() {
+        true => "{\n  \"cells\": []\n}\n",
+        false => "\n  ]\n}\n",
+    })
+}
+
+/// For a terminal: each action on a line of its own, and below it one row for the users who get the
+/// same results.
+fn print_by_action(matrix: &Matrix) -> Result<()> {
+    let width = Authorization::AuthAdminKeep.as_str().len();
+    let row = |words: &[&str], style: Option<_>, users: &str| {
+        let cell = |word: &&str| (style.unwrap_or(style_of(word)), format!("{word:width$}"));
+        let mut table = Table::default();
+        table.row(
+            words
+                .iter()
+                .map(cell)
+                .chain([(style.unwrap_or(PLAIN), users.to_owned())]),
+        );
+        table.render(2)
+    };
+    let titles = Vec::from_iter(matrix.sessions.iter().map(|it| it.as_str().to_uppercase()));
+    output::print(&row(
+        &Vec::from_iter(titles.iter().map(|it| &**it)),
+        Some(BOLD),
+        "USERS",
+    ))?;
+    for (&action, kinds) in matrix
+        .actions
+        .iter()
+        .zip(report::kinds::of_each_action(matrix))
+    {
+        let subjects = matrix.subjects(kinds.first.iter().copied());
+        let decisions = matrix.decide(&[action], &subjects, Depth::Result)?;
+        let words = Vec::from_iter(decisions.iter().map(Decision::word));
+        let of_kind = Vec::from_iter(words.chunks(matrix.sessions.len()));
+        let results = |user: usize| of_kind.get(*kinds.of_account.get(user)?).copied();
+        let mut text = paint(BOLD, &action.id) + "\n";
+        let all = matrix.users.len();
+        if all > 1 && of_kind.iter().all(|it| Some(*it) == results(0)) {
+            text += &row(
+                results(0).unwrap_or_default(),
+                None,
+                &format!("all {all} users"),
+            );
+        } else {
+            for users in Kinds::by((0..all).map(results)).members() {
+                let names = users
+                    .iter()
+                    .filter_map(|&it| Some(matrix.users.get(it)?.name()));
+                let words = users
+                    .first()
+                    .and_then(|&it| results(it))
+                    .unwrap_or_default();
+                text += &row(
+                    words,
+                    None,
+                    &listing(&Vec::from_iter(names), "and", MOST_NAMED),
+                );
+            }
+        }
+        output::print(&text)?;
+    }
+    Ok(())
 }
 
 fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
@@ -102,16 +208,16 @@ fn users(authority: &Authority, args: &Args) -> Result<Vec<Subject>> {
         .collect())
 }
 
-fn text(matrix: &Matrix) -> String {
+/// For a pipe: one line for each action and user.
+fn text(sessions: &[Session], cells: &Cells, has_titles: bool) -> String {
     let mut table = Table::default();
-    table.row(
-        ["action", "user"]
-            .into_iter()
-            .chain(matrix.sessions.iter().map(|session| session.as_str()))
-            .map(|title| (BOLD, title.to_uppercase())),
-    );
-    let cells: Vec<_> = matrix.cells().collect();
-    for row in cells.chunks(matrix.sessions.len()) {
+    if has_titles {
+        let titles = sessions.iter().map(|session| session.as_str());
+        table.row(
+            (["action", "user"].into_iter().chain(titles)).map(|it| (BOLD, it.to_uppercase())),
+        );
+    }
+    for row in cells.chunks(sessions.len()) {
         let heads = row.iter().take(1).flat_map(|(action, subject, _)| {
             [(PLAIN, action.id.as_str()), (PLAIN, subject.name())]
         });
@@ -125,9 +231,9 @@ fn text(matrix: &Matrix) -> String {
     table.render(0)
 }
 
-fn tsv(matrix: &Matrix) -> String {
+fn tsv(cells: &Cells) -> String {
     let mut text = String::new();
-    for (action, subject, decision) in matrix.cells() {
+    for (action, subject, decision) in cells {
         let names = decision.authenticators();
         let who = if decision.uncertainty().is_some() && decision.result().is_some() {
             "undetermined".to_owned()

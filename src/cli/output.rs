@@ -77,7 +77,11 @@ pub fn announce(text: &str) {
 }
 
 pub fn print_json(value: &impl Serialize) -> Result<()> {
-    print(&safe_json(serde_json::to_string_pretty(value))?)
+    print(&json_text(value)?)
+}
+
+pub fn json_text(value: &impl Serialize) -> Result<String> {
+    safe_json(serde_json::to_string_pretty(value))
 }
 
 pub fn json_line(value: &impl Serialize) -> Result<String> {
@@ -217,9 +221,14 @@ impl Table {
         for row in &self.rows {
             let (mut gap, mut start, mut end) = (indent, indent, "\n".to_owned());
             for (number, ((style, cell), width)) in row.iter().zip(&widths).enumerate() {
-                let is_prose = number + 1 == row.len() && cell.contains(' ');
-                match terminal.filter(|&columns| is_prose && start + cell.width() > columns) {
-                    Some(columns) if start + wrap::LEAST_WIDTH <= columns => {
+                let is_last = number + 1 == row.len() && (number > 0 || cell.contains(' '));
+                let widest = || {
+                    wrap::units(cell)
+                        .map(|it| it.width())
+                        .fold(wrap::LEAST_WIDTH, usize::max)
+                };
+                match terminal.filter(|&columns| is_last && start + cell.width() > columns) {
+                    Some(columns) if number == 0 || start + widest() <= columns => {
                         end = " ".repeat(gap) + paragraph(start, *style, cell).trim_start();
                     }
                     Some(_) => end += &paragraph(below, *style, cell),

@@ -1,6 +1,6 @@
 //! What lint has found.
 
-use super::html::{Escaped, each};
+use super::html::{Escaped, Prose, each};
 use crate::error::Severity;
 use crate::lint::Finding;
 use crate::text::count;
@@ -42,10 +42,10 @@ fn item(
             "<code>{}</code>",
             Escaped(place)
         )),
-        Escaped(&diagnostic.message),
+        Prose(&diagnostic.message),
         each(help, |line| format!(
             "<p class=\"faint\">{}</p>",
-            Escaped(line)
+            Prose(line)
         ))
     )
 }

@@ -25,6 +25,27 @@ impl<T: Display> Display for Escaped<T> {
     }
 }
 
+/// As [`Escaped`], for a message in which backticks enclose code.
+pub struct Prose<'a>(pub &'a str);
+
+impl Display for Prose<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut rest = self.0;
+        while let Some((before, after)) = rest.split_once('`')
+            && let Some((code, after)) = after.split_once('`')
+        {
+            write!(f, "{}<code>{}</code>", Escaped(before), Escaped(code))?;
+            rest = after;
+        }
+        Escaped(rest).fmt(f)
+    }
+}
+
+/// A result's word in its colour.
+pub fn badge(word: &'static str) -> String {
+    format!(r#"<span class="badge {word}">{word}</span>"#)
+}
+
 /// The markup of each item, in a row.
 pub fn each<T>(items: impl IntoIterator<Item = T>, markup: impl FnMut(T) -> String) -> String {
     items.into_iter().map(markup).collect()

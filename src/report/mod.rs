@@ -4,8 +4,10 @@ mod become_root;
 mod conditions;
 mod findings;
 mod html;
+pub mod kinds;
 pub mod matrix;
 pub mod overview;
+mod rows;
 pub mod search;
 mod summary;
 mod tables;
@@ -14,25 +16,25 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use sha2::{Digest, Sha256};
 
 use crate::analysis::who_can::{Scope, WhoCan};
-use crate::authority::Authority;
 use crate::error::Result;
 use crate::explain::explanation::Explainer;
 use crate::lint;
 use crate::model::{Authorization, Session};
-use html::{Escaped, each};
+use html::{Escaped, Prose, badge, each};
 use matrix::Matrix;
-use tables::{UserTable, UserTables, badge};
+use tables::{UserTable, UserTables};
 
 const STYLE: &str = include_str!("page.css");
 const SCRIPT: &str = include_str!("page.js");
 
-/// `matrix` must have been decided with traces. Descriptions are in `locale`.
-pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<String> {
+/// Descriptions are in `locale`.
+pub fn page(matrix: &Matrix, locale: &str) -> Result<String> {
+    let authority = matrix.authority;
     let explainer = Explainer::new(authority);
     let UserTables {
         tables,
         explanations,
-    } = UserTables::new(authority, &explainer, matrix, locale)?;
+    } = UserTables::new(&explainer, matrix, locale)?;
     let actions = Vec::from_iter(authority.actions().iter());
     let root = WhoCan::new(authority, explainer.installed(), &actions, Scope::Root)?;
     let sessions = &matrix.sessions;
@@ -40,7 +42,7 @@ pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<Stri
         each(&table.users, |user| {
             format!(
                 r#"<option value="table-{position}">{}</option>"#,
-                Escaped(&user.user)
+                Escaped(user.name())
             )
         })
     };
@@ -54,7 +56,7 @@ pub fn page(authority: &Authority, matrix: &Matrix, locale: &str) -> Result<Stri
         host = Escaped(summary::host_name(authority.root())),
         facts = summary::facts(authority, matrix),
         caveats = each(&explainer.caveats, |caveat| {
-            format!("<p class=\"caveat\">{}</p>\n", Escaped(caveat))
+            format!("<p class=\"caveat\">{}</p>\n", Prose(caveat))
         }),
         become_root = become_root::markup(&root),
         figures = summary::figures(&tables, sessions),

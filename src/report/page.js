@@ -121,12 +121,35 @@ function explain(result) {
     const own = (result.dataset.why ?? "").split(" ").flatMap((position) => parts[Number(position)] ?? []);
     const copies = (/** @type {string} */ tag) => own.filter((part) => part.matches(tag)).map((part) => part.cloneNode(true));
     const users = user.value ? user.selectedOptions[0]?.text : find("h3", HTMLElement, section).textContent;
+    const asked = users === section.dataset.first ? "" : ` (as asked for ${section.dataset.first})`;
     const login = find(`thead .${cell.className}`, HTMLElement, section).title;
     why.replaceChildren(
         create("h3", [find("code", HTMLElement, row).textContent]),
-        create("p", [`For ${users}, ${login}:`]),
+        create("p", [`For ${users}${asked}, ${login}:`]),
         ...copies("p"),
         create("ol", copies("li")),
+    );
+    allowBreaks(why);
+}
+
+/**
+ * Lets ids and paths wrap after a dot or a slash, and not in the middle of a name such as `polkit-1`.
+ * @param {Node} node
+ */
+function allowBreaks(node) {
+    if (!(node instanceof Text)) {
+        for (const child of [...node.childNodes]) allowBreaks(child);
+        return;
+    }
+    if (!/\w[./]\w/.test(node.data)) return;
+    const pieces = node.data.split(/(?<=\w[./])(?=\w)|(\s+)/).filter(Boolean);
+    node.replaceWith(
+        ...pieces.flatMap((piece) => {
+            if (!piece.includes("-")) return [piece, document.createElement("wbr")];
+            const whole = create("span", [piece]);
+            whole.className = "unbroken";
+            return [whole];
+        }),
     );
 }
 
@@ -198,6 +221,7 @@ function handleKey(event) {
 for (const { rows } of tables) {
     for (const result of rows.flatMap(({ results }) => results)) result.tabIndex = -1;
 }
+for (const part of document.querySelectorAll("#become-root, #conditions, #findings, .matrix code")) allowBreaks(part);
 controls.hidden = false;
 find("#explanation", HTMLElement).hidden = false;
 filter();
@@ -213,9 +237,9 @@ matrix.addEventListener("click", (event) => {
     const result = resultOf(event);
     if (result) explain(result);
 });
-// A link in the summary may lead to a table that the choice of user hides.
-find(".figures", HTMLElement).addEventListener("click", ({ target }) => {
-    if (!(target instanceof HTMLAnchorElement)) return;
+// A link may lead to a table that the choice of user hides.
+document.addEventListener("click", ({ target }) => {
+    if (!(target instanceof HTMLAnchorElement && target.hash.startsWith("#table-"))) return;
     user.value = "";
     filter();
 });

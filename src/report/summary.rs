@@ -42,18 +42,9 @@ pub fn facts(authority: &Authority, matrix: &Matrix) -> String {
         .map(|status| status.under(authority.version()));
     let unknown = || "unknown".to_owned();
     let (shown, installed) = (matrix.actions.len(), authority.actions().iter().count());
-    let details = matrix
-        .subjects
-        .iter()
-        .take(1)
-        .flat_map(|first| &first.details);
-    let details: Vec<_> = details
-        .map(|(key, value)| format!("{key}={value}"))
-        .collect();
-    let supposed = matrix
-        .subjects
-        .iter()
-        .any(|subject| subject.has_added_groups);
+    let details = matrix.details().into_iter();
+    let details = Vec::from_iter(details.map(|(key, value)| format!("{key}={value}")));
+    let supposed = matrix.users.iter().any(|user| user.has_added_groups);
     let facts = [
         ("polkit", authority.version().to_string()),
         (
@@ -74,10 +65,7 @@ pub fn facts(authority: &Authority, matrix: &Matrix) -> String {
                 false => format!("{shown} of {installed}"),
             },
         ),
-        (
-            "Users",
-            (matrix.subjects.len() / matrix.sessions.len()).to_string(),
-        ),
+        ("Users", matrix.users.len().to_string()),
         ("Details", details.join(", ")),
         (
             "Groups",

@@ -1,17 +1,33 @@
-//! The matrix of each user, and the explanations of its cells.
+//! The table of each kind of user.
 //!
-//! Cells share most of their steps, so each is written once and a cell lists the positions of its
-//! own. Users whose cells are all alike, explanations included, share a table.
+//! Users who get the same results from the same lines share a table. Its explanations are those of
+//! the first of them.
 
-use std::cmp::Ordering;
+use std::rc::Rc;
 
-use super::html::{Escaped, MarkupPool, each};
+use rustc_hash::FxHashMap;
+
+pub use super::html::badge;
+use super::html::{Escaped, each};
+use super::kinds;
+use super::matrix::Matrix;
+use super::rows::{CellCounts, RowWriter};
+use crate::analysis::sets::Kinds;
 use crate::authority::actions::Action;
-use crate::authority::{Authority, Decision};
-use crate::error::{Location, Result};
-use crate::explain::explanation::{Explainer, Explanation, Step};
-use crate::model::{Authorization, Session, Subject};
-use crate::report::matrix::Matrix;
+use crate::error::Result;
+use crate::explain::explanation::Explainer;
+use crate::model::{Session, Subject};
+use crate::text::count;
+
+/// The tables with the most users have every action. The others have only the rows in which they
+/// differ from the largest.
+const MOST_WHOLE_TABLES: usize = 12;
+
+/// The users that a heading names before it counts the rest.
+const MOST_NAMED: usize = 5;
+
+/// The users whose answers on one action are held at a time.
+const BATCH: usize = 2000;
 
 pub struct UserTables<'a> {
     pub tables: Vec<UserTable<'a>>,
@@ -23,100 +39,144 @@ pub struct UserTable<'a> {
     pub users: Vec<&'a Subject>,
     pub counts: CellCounts,
     rows: String,
+    /// The position of the table that has the rows which this one leaves out.
+    base: Option<usize>,
 }
 
-/// How many cells of a table are of each kind.
-#[derive(Default)]
-pub struct CellCounts {
-    /// For each session.
-    pub without_password: Vec<usize>,
-    pub looser: usize,
-    pub stricter: usize,
-    pub undetermined: usize,
+/// The different rows that users have for one action.
+struct Variants {
+    kinds: Rc<Kinds>,
+    /// For each kind, a place in `counts`.
+    of_kind: Vec<usize>,
+    counts: Vec<CellCounts>,
 }
 
-struct RowWriter<'a> {
-    authority: &'a Authority,
-    locale: &'a str,
-    explanations: MarkupPool,
+impl Variants {
+    fn new(writer: &RowWriter, action: &Action, kinds: Rc<Kinds>) -> Result<Self> {
+        let (mut places, mut of_kind, mut counts) = (FxHashMap::default(), Vec::new(), Vec::new());
+        for users in kinds.first.chunks(BATCH) {
+            for row in writer.rows(&[action], users)? {
+                of_kind.push(*places.entry(row.outline()).or_insert_with(|| {
+                    counts.push(row.counts());
+                    counts.len() - 1
+                }));
+            }
+        }
+        Ok(Self {
+            kinds,
+            of_kind,
+            counts,
+        })
+    }
+
+    fn of_user(&self, user: usize) -> Option<usize> {
+        self.of_kind.get(*self.kinds.of_account.get(user)?).copied()
+    }
 }
 
 impl<'a> UserTables<'a> {
-    pub fn new(
-        authority: &Authority,
-        explainer: &Explainer,
-        matrix: &'a Matrix,
-        locale: &str,
-    ) -> Result<Self> {
-        let mut writer = RowWriter {
-            authority,
-            locale,
-            explanations: MarkupPool::default(),
-        };
-        let (mut bodies, mut tables) = (MarkupPool::default(), Vec::<UserTable>::new());
-        let width = matrix.sessions.len();
-        let actions = matrix.actions.iter();
-        let cells: Vec<_> = actions
-            .flat_map(|&action| (0..width).map(move |session| (action, session)))
-            .collect();
-        for (position, subjects) in matrix.subjects.chunks(width).enumerate() {
-            let rows = matrix.decisions.chunks(matrix.subjects.len());
-            let decisions: Vec<_> = rows
-                .flat_map(|row| row.iter().skip(position * width).take(width).cloned())
-                .collect();
-            let explanations = explainer.explain(&cells, subjects, &decisions)?;
-            let mut counts = CellCounts {
-                without_password: vec![0; width],
-                ..CellCounts::default()
-            };
-            let answers = decisions.chunks(width).zip(explanations.chunks(width));
-            let body = each(matrix.actions.iter().zip(answers), |(action, answers)| {
-                writer.row(action, subjects, answers, &mut counts)
-            });
-            match tables.get_mut(bodies.add(body)) {
-                Some(table) => table.users.extend(subjects.first()),
-                None => tables.push(UserTable {
-                    users: Vec::from_iter(subjects.first()),
-                    counts,
-                    rows: String::new(),
-                }),
-            }
+    pub fn new(explainer: &Explainer, matrix: &'a Matrix, locale: &str) -> Result<Self> {
+        let mut writer = RowWriter::new(matrix, explainer, locale);
+        let variants = (matrix.actions.iter().zip(kinds::of_each_action(matrix)))
+            .map(|(action, kinds)| Variants::new(&writer, action, kinds))
+            .collect::<Result<Vec<_>>>()?;
+        let mut alike = Kinds::by(matrix.users.iter().map(|_| ()));
+        for variants in variants.iter().filter(|it| it.counts.len() > 1) {
+            let so_far = alike.of_account.iter().enumerate();
+            alike = Kinds::by(so_far.map(|(user, &kind)| (kind, variants.of_user(user))));
         }
-        for (table, rows) in tables.iter_mut().zip(bodies.into_pieces()) {
-            table.rows = rows;
+        let members = alike.members();
+        let mut largest = Vec::from_iter(alike.first.iter().copied().enumerate());
+        largest
+            .sort_by_key(|&(position, _)| std::cmp::Reverse(members.get(position).map(Vec::len)));
+        largest.truncate(MOST_WHOLE_TABLES);
+        let mut tables = Vec::new();
+        for (position, (&user, members)) in alike.first.iter().zip(&members).enumerate() {
+            let base = largest
+                .first()
+                .filter(|_| !largest.contains(&(position, user)));
+            let (mut counts, mut shown) = (CellCounts::default(), Vec::new());
+            for (&action, variants) in matrix.actions.iter().zip(&variants) {
+                let own = variants.of_user(user);
+                own.and_then(|it| variants.counts.get(it))
+                    .into_iter()
+                    .for_each(|it| counts.add(it));
+                shown.extend(
+                    base.is_none_or(|&(_, other)| own != variants.of_user(other))
+                        .then_some(action),
+                );
+            }
+            counts.without_password.resize(matrix.sessions.len(), 0);
+            tables.push(UserTable {
+                users: members
+                    .iter()
+                    .filter_map(|&it| matrix.users.get(it))
+                    .collect(),
+                counts,
+                rows: each(writer.rows(&shown, &[user])?, |row| writer.markup(&row)),
+                base: base.map(|&(position, _)| position),
+            });
         }
         Ok(Self {
             tables,
-            explanations: writer.explanations.into_pieces(),
+            explanations: writer.into_explanations(),
         })
     }
 }
 
 impl UserTable<'_> {
+    /// "ann, bob", "ann, bob, cat, dan and 300 more".
     pub fn names(&self) -> String {
-        let names: Vec<_> = self.users.iter().map(|user| user.user.as_str()).collect();
-        names.join(", ")
+        let all = self.users.len();
+        let named = if all > MOST_NAMED {
+            MOST_NAMED - 1
+        } else {
+            all
+        };
+        let names =
+            Vec::from_iter(self.users.iter().take(named).map(|user| user.name())).join(", ");
+        match all - named {
+            0 => names,
+            rest => format!("{names} and {rest} more"),
+        }
+    }
+
+    /// Each user with their groups, folded away if they are many.
+    fn memberships(&self) -> String {
+        let groups = |user: &&Subject| match user.groups.as_slice() {
+            [] => format!("{} is in no group. ", Escaped(user.name())),
+            groups => format!(
+                "{} is in {}. ",
+                Escaped(user.name()),
+                Escaped(groups.join(", "))
+            ),
+        };
+        let all = format!("<p class=\"faint\">{}</p>", each(&self.users, groups));
+        match self.users.len() {
+            ..=MOST_NAMED => all,
+            many => format!(
+                "<details><summary>All {}</summary>{all}</details>",
+                count(many, "user", "users")
+            ),
+        }
     }
 
     /// The table, as the one at `position` in the page.
     pub fn markup(&self, position: usize, sessions: &[Session]) -> String {
-        let groups = |user: &&Subject| match user.groups.as_slice() {
-            [] => format!("{} is in no group. ", Escaped(&user.user)),
-            groups => format!(
-                "{} is in {}. ",
-                Escaped(&user.user),
-                Escaped(groups.join(", "))
-            ),
-        };
         let column = |session: &Session| {
             let meaning = session.meaning();
             format!(r#"<th scope="col" class="{session}" title="{meaning}">{session}</th>"#)
         };
+        let base = each(self.base, |base| {
+            format!(
+                "<p class=\"caveat\">Only these rows differ from <a href=\"#table-{base}\">the table with the most users</a>, which has all the others.</p>\n"
+            )
+        });
         format!(
-            r#"<section class="user" id="table-{position}">
+            r#"<section class="user" id="table-{position}" data-first="{first}">
 <h3 id="users-{position}">{names}</h3>
-<p class="faint">{groups}</p>
-<table class="matrix" aria-labelledby="users-{position}">
+{memberships}
+{base}<table class="matrix" aria-labelledby="users-{position}">
 <thead><tr><th scope="col">Action <span class="for">for {names}</span></th>{columns}<th scope="col" class="source">Decided by</th></tr></thead>
 <tbody>
 {rows}</tbody>
@@ -124,119 +184,11 @@ impl UserTable<'_> {
 <p class="empty" hidden>No action matches.</p>
 </section>
 "#,
+            first = each(self.users.first(), |user| Escaped(user.name()).to_string()),
             names = Escaped(self.names()),
-            groups = each(&self.users, groups),
+            memberships = self.memberships(),
             columns = each(sessions, column),
             rows = self.rows
         )
     }
-}
-
-impl RowWriter<'_> {
-    fn row(
-        &mut self,
-        action: &Action,
-        subjects: &[Subject],
-        (decisions, explanations): (&[Decision], &[Explanation]),
-        counts: &mut CellCounts,
-    ) -> String {
-        let (mut cells, mut sources) = (String::new(), Vec::<&Location>::new());
-        let answers = subjects.iter().zip(decisions).zip(explanations);
-        for (((subject, decision), explanation), without_password) in
-            answers.zip(&mut counts.without_password)
-        {
-            let upstream = self.authority.upstream(action, subject);
-            let drift = decision.result().map(|result| result.cmp(&upstream));
-            *without_password += usize::from(decision.result() == Some(Authorization::Yes));
-            match drift {
-                None => counts.undetermined += 1,
-                Some(Ordering::Greater) => counts.looser += 1,
-                Some(Ordering::Less) => counts.stricter += 1,
-                Some(Ordering::Equal) => {}
-            }
-            cells += &self.cell(explanation, upstream, drift);
-            let deciding = explanation.steps.iter().find(|step| step.decides);
-            let source = deciding.and_then(|step| step.location.as_ref());
-            sources.extend(source.filter(|source| !sources.contains(source)));
-        }
-        let description = action.description(self.locale).split_whitespace();
-        format!(
-            "<tr><th scope=\"row\"><code>{}</code> <span>{}</span></th>{cells}<td class=\"source\">{}</td></tr>\n",
-            Escaped(&action.id),
-            Escaped(description.collect::<Vec<_>>().join(" ")),
-            each(sources, |source| format!(
-                "<code>{}</code> ",
-                Escaped(source)
-            ))
-        )
-    }
-
-    fn cell(
-        &mut self,
-        explanation: &Explanation,
-        upstream: Authorization,
-        drift: Option<Ordering>,
-    ) -> String {
-        let Explanation {
-            session, result, ..
-        } = explanation;
-        let drift = drift.and_then(|drift| match drift {
-            Ordering::Greater => Some("looser"),
-            Ordering::Less => Some("stricter"),
-            Ordering::Equal => None,
-        });
-        let verdict = format!(
-            "<p>{} {}.{}</p>",
-            badge(result),
-            Escaped(&explanation.meaning),
-            each(drift, |drift| format!(
-                " That is {drift} than upstream&#39;s <code>{upstream}</code>."
-            ))
-        );
-        let parts = [verdict].into_iter().chain(authenticators(explanation));
-        let parts = parts.chain(explanation.steps.iter().map(step));
-        let positions: Vec<_> = parts
-            .map(|part| self.explanations.add(part).to_string())
-            .collect();
-        format!(
-            r#"<td class="{session}"><button class="{result}" data-why="{}">{result}{}</button></td>"#,
-            positions.join(" "),
-            each(drift, |drift| format!(
-                r#" <small class="{drift}">{drift}</small>"#
-            ))
-        )
-    }
-}
-
-/// A result's word in its colour.
-pub fn badge(word: &'static str) -> String {
-    format!(r#"<span class="badge {word}">{word}</span>"#)
-}
-
-/// Only administrators are named: a user's own name would keep them from sharing a table.
-fn authenticators(explanation: &Explanation) -> Option<String> {
-    let note = explanation.authenticators_note.as_ref()?;
-    let names = Some(explanation.authenticators.join(", ")).filter(|names| !names.is_empty());
-    Some(format!(
-        r#"<p>Who may authenticate: <b>{}</b> <span class="faint">({})</span></p>"#,
-        Escaped(names.as_deref().unwrap_or("undetermined")),
-        Escaped(note)
-    ))
-}
-
-fn step(step: &Step) -> String {
-    let (class, mark) = match step.decides {
-        true => (r#" class="decides""#, " <em>decides</em>"),
-        false => ("", ""),
-    };
-    format!(
-        r#"<li{class}><b>{}</b> {}{mark} {}<span class="faint">{}</span></li>"#,
-        step.kind.label(),
-        each(step.result, badge),
-        each(&step.location, |place| format!(
-            "<code>{}</code> ",
-            Escaped(place)
-        )),
-        Escaped(&step.note)
-    )
 }

@@ -36,6 +36,21 @@ fn verbose_describes_as_pkaction_does() {
 }
 
 #[test]
+fn a_word_lists_the_ids_that_hold_it_and_an_unknown_id_is_an_error() {
+    let tree = host();
+    for word in ["DISK", "disks.", "org.example.disks"] {
+        (tree.privs(&["actions", word]).succeeds())
+            .stdout_has(MOUNT)
+            .stdout_has(FORMAT)
+            .stdout_lacks(REBOOT);
+    }
+    for unknown in ["org.example.disks.moun", "tape"] {
+        tree.refuses(&["actions", unknown])
+            .stderr_has("not registered");
+    }
+}
+
+#[test]
 fn descriptions_are_in_the_users_language() {
     let tree = host();
     for (variable, locale, word) in [

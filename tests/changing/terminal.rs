@@ -6,7 +6,7 @@ use std::io::Read;
 use nix::pty::{Winsize, openpty};
 
 use crate::support::example::{FIRMWARE, MOUNT, REBOOT};
-use crate::support::{LOCAL, Tree};
+use crate::support::{Action, LOCAL, Tree};
 
 /// All that `polkit-privs` writes to a terminal that is `columns` wide.
 fn on_terminal(tree: &Tree, columns: u16, args: &[&str]) -> String {
@@ -71,6 +71,33 @@ fn a_change_its_diff_and_the_help_fit_the_terminal() {
         assert!(widest(&shown) <= 80, "{shown}");
         assert_eq!(words(&shown), words(&piped));
     }
+}
+
+#[test]
+fn actions_and_matrix_fit_the_terminal() {
+    let long = "org.example.long-name-of-a-subsystem.change-the-settings-of-all-users";
+    let tree = Tree::example();
+    tree.declare(&[Action::new(long, "auth_admin_keep")]);
+    tree.privs(&["set", "unix-group:staff", long, "no"])
+        .succeeds();
+    for args in [&["actions"][..], &["actions", "--verbose"], &["matrix"]] {
+        let shown = on_terminal(&tree, 80, args);
+        assert!(widest(&shown) <= 80 && shown.contains(long), "{shown}");
+    }
+    let shown = on_terminal(&tree, 80, &["matrix", "--action", long, "--action", MOUNT]);
+    let rows = Vec::from_iter(shown.lines().map(|line| words(line).join(" ")));
+    assert_eq!(
+        rows,
+        [
+            "REMOTE INACTIVE ACTIVE USERS",
+            MOUNT,
+            "no auth_admin yes all 5 users",
+            long,
+            "no no no plain and guest",
+            "auth_admin_keep auth_admin_keep auth_admin_keep",
+            "admin, netop and backup-admin"
+        ]
+    );
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! `polkit-privs matrix --format html`, as a file and in headless Chromium.
 
 mod browser;
+mod many_users;
 #[path = "../support/mod.rs"]
 mod support;
 
@@ -352,7 +353,7 @@ fn no_filter_hides_an_undetermined_result() {
     }
     assert_eq!(rows(&mut browser), ["eject", "mount"]);
     browser.click(&result(0, 1, "remote"));
-    assert!(browser.text("#why").contains("`/bin/vote` was not run"));
+    assert!(browser.text("#why").contains("/bin/vote was not run"));
 }
 
 #[test]
@@ -389,7 +390,7 @@ fn a_click_explains_a_result_as_explain_does() {
         for (shown, step) in steps.iter().zip(told["steps"].as_array().unwrap()) {
             let (file, note) = (
                 step["file"].as_str().unwrap(),
-                step["note"].as_str().unwrap(),
+                step["note"].as_str().unwrap().replace('`', ""),
             );
             assert!(
                 shown.ends_with(&format!("{file}:{} {note}", step["line"])),
@@ -494,8 +495,11 @@ fn the_findings_are_those_of_lint() {
     let shown = browser.texts("#findings li");
     assert_eq!(shown.len(), findings.as_array().unwrap().len());
     for finding in findings.as_array().unwrap() {
-        let message = finding["message"].as_str().unwrap();
-        assert!(shown.iter().any(|item| item.contains(message)), "{message}");
+        let message = finding["message"].as_str().unwrap().replace('`', "");
+        assert!(
+            shown.iter().any(|item| item.contains(&message)),
+            "{message}"
+        );
     }
 }
 

@@ -1,5 +1,6 @@
 //! Functions from requests to values.
 
+use std::collections::BTreeMap;
 use std::hash::Hash;
 use std::ops::Range;
 use std::rc::Rc;
@@ -8,6 +9,7 @@ use rustc_hash::FxHashMap;
 
 use super::input::Input;
 use super::nodes::{Node, Treatment};
+use super::request::string_passes;
 use super::space::by_halves;
 use super::{Account, Set, Space};
 
@@ -233,6 +235,21 @@ impl Space {
     pub fn set_for_account(&self, set: Set, account: &Account) -> Set {
         Set(self.rewrite(set.0, |input, test| {
             (account.passes(input, test)).map_or(Treatment::Keep, Treatment::Answer)
+        }))
+    }
+
+    /// `diagram` for the requests with exactly these `details`.
+    pub fn for_details<T>(
+        &self,
+        diagram: &Diagram<T>,
+        details: &BTreeMap<String, String>,
+    ) -> Diagram<T> {
+        diagram.with_root(self.rewrite(diagram.root, |input, test| match input {
+            Input::Detail(key) => {
+                Treatment::Answer(string_passes(details.get(&**key).map(String::as_str), test))
+            }
+            Input::Relation(it) if !details.contains_key(&*it.detail) => Treatment::Answer(false),
+            _ => Treatment::Keep,
         }))
     }
 

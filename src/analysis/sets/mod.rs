@@ -19,7 +19,7 @@ mod text;
 mod unknowns;
 mod words;
 
-pub(crate) use accounts::AccountIndex;
+pub(crate) use accounts::{AccountIndex, AccountTests, Kinds};
 pub(crate) use condition::Condition;
 pub(crate) use diagram::{Builder, Diagram, Part};
 pub(crate) use input::{

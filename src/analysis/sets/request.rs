@@ -294,7 +294,7 @@ impl Account {
     }
 }
 
-fn string_passes(value: Option<&str>, test: &Test) -> bool {
+pub(super) fn string_passes(value: Option<&str>, test: &Test) -> bool {
     match test {
         Test::Equals(constant) => constant.as_deref() == value,
         Test::Matches(pattern) => value.is_some_and(|value| pattern.language.contains(value)),
