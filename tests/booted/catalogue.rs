@@ -1,4 +1,4 @@
-//! What `src/mechanism/catalogue.toml` says of systemd and pkexec, tried on the real ones.
+//! What the catalogue in `src/mechanism` says of systemd and pkexec, tried on the real ones.
 
 use serde_json::{Value, json};
 
@@ -353,6 +353,70 @@ fn the_verdicts_on_pkexec_hold() {
         .succeeds();
     host.set(&format!("{EXEC} no"));
     assert!(runs_payload(&host, "pkexec /tmp/payload; exit"));
+}
+
+/// Whether `who-can` says that a line of the local file amounts to root.
+fn is_called_root(host: &Host) -> bool {
+    let answer = host
+        .root("polkit-privs who-can --become-root --format json")
+        .json();
+    let is_local = |grant: &Value| grant["source"]["file"] == "/etc/polkit-default-privs/local";
+    answer["grants"].as_array().unwrap().iter().any(is_local)
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn an_auxiliary_service_runs_beside_any_transient_unit_that_the_host_lacks() {
+    let host = boot();
+    let mount = "What s tmpfs Type s tmpfs";
+    for (unit, properties, is_root) in [
+        ("mnt-scratch.mount", format!("3 {mount}"), true),
+        ("batch.slice", "1".to_owned(), true),
+        ("job-1.scope", "2 PIDs au 1 $$".to_owned(), true),
+        ("absent.target", "1".to_owned(), false),
+    ] {
+        let script = format!(
+            "busctl call org.freedesktop.systemd1 /org/freedesktop/systemd1 \
+             org.freedesktop.systemd1.Manager StartTransientUnit 'ssa(sv)a(sa(sv))' {unit} fail \
+             {properties} Wants as 1 aux-{unit}.service 1 aux-{unit}.service 2 Type s oneshot \
+             ExecStart 'a(sasb)' 1 /tmp/payload 1 /tmp/payload false
+             while systemctl list-jobs | grep -q aux-; do sleep 0.1; done"
+        );
+        let grant = format!("{MANAGE_UNITS} unit={unit} verb=start");
+        assert_eq!(gives_root(&host, &grant, &script), is_root, "{unit}");
+        assert_eq!(is_called_root(&host), is_root, "{unit}");
+    }
+}
+
+#[test]
+#[ignore = "needs root, a writable cgroup2 and target/debian-13"]
+fn an_action_that_names_a_shell_and_a_command_that_reads_the_working_directory_give_root() {
+    let host = boot();
+    let shell =
+        Action::new("org.example.shell", "no").annotate(&format!("{EXEC}.path"), "/usr/bin/dash");
+    host.write("/usr/share/polkit-1/actions/own.policy", &policy(&[shell]));
+    let pinned = |command: &str| {
+        let program = command.split(' ').next().unwrap();
+        let module = "echo 'import os; os.system(\"/tmp/payload\")' >platform.py";
+        (
+            format!("{EXEC} program={program} 'command_line=\"{command}\"' user=root"),
+            format!("{module}; cp /tmp/payload job; pkexec --keep-cwd {command}; exit"),
+        )
+    };
+    let own = (
+        "org.example.shell",
+        "pkexec /usr/bin/dash /tmp/payload; exit",
+    );
+    for ((grant, script), is_root) in [
+        ((own.0.to_owned(), own.1.to_owned()), true),
+        (pinned("/usr/bin/python3 -m platform"), true),
+        (pinned("/usr/bin/python3 -I -m platform"), false),
+        (pinned("/usr/bin/bash job"), true),
+        (pinned("/usr/bin/flock /run/job.lock ./job"), true),
+    ] {
+        assert_eq!(gives_root(&host, &grant, &script), is_root, "{grant}");
+        assert_eq!(is_called_root(&host), is_root, "{grant}");
+    }
 }
 
 #[test]
