@@ -77,7 +77,9 @@ impl Reader {
             polkit-privs() { rooted polkit-privs "$@"; }
             chkstat-polkit() { rooted chkstat-polkit "$@"; }
             set_polkit_default_privs() { rooted set_polkit_default_privs "$@"; }"#;
-        let line = line.replace("/etc/", "\"$ROOT\"/etc/");
+        let line = (line.replace("/etc/", "\"$ROOT\"/etc/"))
+            .replace("-C / ", "-C \"$ROOT\" ")
+            .replace("--against /", "--against \"$ROOT\"/");
         let script = format!("{functions}\numask 022\n(exit {})\n{line}", self.last_exit);
         let run = Run::of(
             Command::new("bash")
