@@ -56,7 +56,7 @@ pub(crate) enum Severity {
 /// The cause of an [`Error`], for callers that handle some causes themselves.
 ///
 /// A later version may add kinds, and give one of them to an error that is now [`Self::Other`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 #[non_exhaustive]
 pub enum ErrorKind {
     /// A file has content that cannot be used, such as a syntax error, or is not a regular file.
@@ -90,8 +90,9 @@ pub(crate) struct Diagnostic {
     /// May span several lines. Those after a line that ends in a colon are never wrapped.
     pub help: Option<String>,
     /// `None` for [`ErrorKind::InvalidFile`] if there is a location, and else [`ErrorKind::Other`].
-    #[serde(skip)]
     pub kind: Option<ErrorKind>,
+    /// That of the finding which it tells of.
+    pub code: Option<Box<str>>,
 }
 
 /// How many characters of a line are shown before and after the start of a fault.
@@ -106,6 +107,7 @@ impl Diagnostic {
             excerpt: None,
             help: None,
             kind: None,
+            code: None,
         }
     }
 
@@ -171,8 +173,9 @@ impl Diagnostic {
         }
     }
 
-    /// Lays the diagnostic out under `code` if it has one, and wraps it to `width` if one is given.
-    pub fn render(&self, code: Option<&str>, renderer: &Renderer, width: Option<usize>) -> String {
+    /// Lays the diagnostic out, and wraps it to `width` if one is given.
+    pub fn render(&self, renderer: &Renderer, width: Option<usize>) -> String {
+        let code = self.code.as_deref();
         let room = |margin: usize| width.map(|width| width.saturating_sub(margin));
         let level = match self.severity {
             Severity::Error => Level::ERROR,
@@ -215,7 +218,7 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.render(None, &Renderer::plain(), None))
+        f.write_str(&self.render(&Renderer::plain(), None))
     }
 }
 
@@ -238,6 +241,12 @@ impl Error {
             Some(first) if first.location.is_some() => ErrorKind::InvalidFile,
             _ => ErrorKind::Other,
         }
+    }
+
+    /// The same with one more diagnostic at its end.
+    pub(crate) fn with(mut self, diagnostic: Diagnostic) -> Self {
+        self.diagnostics.push(diagnostic);
+        self
     }
 
     /// The diagnostics without the warnings and notes.

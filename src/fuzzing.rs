@@ -197,7 +197,7 @@ pub fn pkla(data: &[u8]) {
 /// An expectation file is read or refused.
 pub fn expectations(data: &[u8]) {
     accepted(Suite::installed(&host(
-        &format!("{}/a.toml", expectations::DIRECTORY),
+        &format!("{}/a.toml", crate::profile::layers::EXPECTATIONS_DIRECTORY),
         data,
     )));
 }

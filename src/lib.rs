@@ -69,6 +69,8 @@ mod profile;
 #[forbid(unsafe_code)]
 mod report;
 #[forbid(unsafe_code)]
+mod review;
+#[forbid(unsafe_code)]
 mod service;
 mod system;
 mod text;
@@ -77,8 +79,8 @@ mod watch;
 mod wrap;
 
 pub use authority::{Authority, Decision};
-pub use change::{apply, reset};
 pub use error::{Error, ErrorKind, Result};
 pub use model::{Authorization, Session, Subject};
 pub use profile::{Policy, resolve};
+pub use review::{apply, reset};
 pub use system::root::Root;

@@ -4,6 +4,11 @@ use super::sets::{Input, Set, Space};
 use crate::authority::actions::Action;
 use crate::mechanism::{Detail, Mechanism};
 
+/// Whether `input` is about a detail, and not about who asks.
+pub fn is_detail(input: &Input) -> bool {
+    matches!(input, Input::Detail(_) | Input::Relation(_))
+}
+
 /// The requests that have a detail for each of `keys`.
 pub fn with_details<'a>(space: &Space, keys: impl Iterator<Item = &'a str>) -> Set {
     space.not(space.any(keys.map(|key| space.absent(Input::detail(key)))))

@@ -5,7 +5,7 @@ use std::sync::{Mutex, OnceLock, PoisonError};
 
 use super::local::{LocalAnswer, LocalAuthority};
 use super::rules::{Environment, SpawnReply};
-use super::uncertainty::{Uncertainty, UncertaintyKind};
+use super::uncertainty::{UNKNOWN_PID, Uncertainty, UncertaintyKind};
 use super::version::Version;
 use crate::error::{Diagnostic, Location, Result};
 use crate::model::{Session, Subject};
@@ -24,7 +24,6 @@ const PKLA_DIRECTORIES: [&str; 7] = [
     "/usr/local/sbin",
 ];
 
-/// The tree and its accounts, which serve the rules' calls of `polkit.spawn` and `isInNetGroup`.
 /// A program of polkit-pkla-compat, which is answered here and never run.
 #[derive(Clone, Copy)]
 pub enum PklaHelper {
@@ -46,6 +45,7 @@ impl PklaHelper {
     }
 }
 
+/// The tree and its accounts, which serve the rules' calls of `polkit.spawn` and `isInNetGroup`.
 #[derive(Debug)]
 pub struct Host {
     pub root: Root,
@@ -242,6 +242,10 @@ impl Environment for Host {
         let (program, arguments) = words
             .split_first()
             .map_or(("", &[][..]), |(program, arguments)| (program, arguments));
+        // A helper could tell nothing true of a process that does not exist.
+        let command = (words.join(" ")).replace(&Subject::STAND_IN_PID.to_string(), UNKNOWN_PID);
+        let lacks_process = subject.is_some_and(|it| it.pid == Subject::STAND_IN_PID)
+            && command.contains(UNKNOWN_PID);
         match PklaHelper::named(program) {
             Some(PklaHelper::CheckAuthorization) => self.check_locally(arguments, subject),
             Some(PklaHelper::AdminIdentities) if arguments.is_empty() => {
@@ -251,13 +255,13 @@ impl Environment for Host {
                     Spawned::LocalAdministrators(place),
                 ))
             }
-            _ if self.allow_spawn => Ok((
+            _ if self.allow_spawn && !lacks_process => Ok((
                 self.run(argv).map_err(|failure| failure.to_string()),
                 Spawned::Ran,
             )),
             _ => Ok((
                 Err("Error spawning helper: helpers are not run".to_owned()),
-                Spawned::NotRun(words.join(" ")),
+                Spawned::NotRun(command),
             )),
         }
     }

@@ -166,7 +166,11 @@ impl Authority {
         self.actions().get(id).ok_or_else(|| {
             Error::from(
                 Diagnostic::error(format!("the action `{id}` is not registered"))
-                    .help(self.suggest_action(id))
+                    .help(format!(
+                        "if the id is right, its .policy file or the package with that file is \
+                         missing, and no line or rule can help; otherwise, {}",
+                        self.suggest_action(id)
+                    ))
                     .of_kind(ErrorKind::UnknownAction),
             )
         })

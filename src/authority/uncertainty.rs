@@ -4,6 +4,9 @@ use std::fmt;
 
 use crate::error::{Diagnostic, Location};
 
+/// Stands in a helper's command for the pid of a subject that has no process.
+pub(super) const UNKNOWN_PID: &str = "<pid>";
+
 /// Something unknown on which a decision depends.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct Uncertainty {
@@ -48,7 +51,10 @@ impl Uncertainty {
 
     /// How to get a definite answer.
     pub fn help(&self) -> &'static str {
-        match self.kind {
+        match &self.kind {
+            UncertaintyKind::Helper(command) if command.contains(UNKNOWN_PID) => {
+                "it needs a real process: name one with `explain --pid`, and add --allow-spawn"
+            }
             UncertaintyKind::Helper(_) => "--allow-spawn runs it, without root's rights",
             UncertaintyKind::SpiderMonkey(_) => {
                 "keep to ECMAScript 5, which SpiderMonkey and Duktape run alike"

@@ -3,14 +3,13 @@
 use std::path::{Path, PathBuf};
 
 use super::history::{self, ChangeRecord};
-use super::proof::{start_verifying, verify_rules};
-use super::{Checks, FileChange, Plan};
+use super::{FileChange, Plan};
 use crate::error::{Diagnostic, Error, Result, Severity};
-use crate::expectations;
 use crate::generate::installed::{Author, GeneratedFile, Installed};
+use crate::generate::verify::Verification;
 use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
-use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY};
+use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY, EXPECTATIONS_DIRECTORY};
 use crate::system::daemon;
 use crate::system::fault::FileError;
 use crate::system::journal;
@@ -28,23 +27,40 @@ const WRITTEN_DIRECTORIES: [&str; 9] = [
     RULES_DIRECTORY,
     CONFIGURATION,
     DROP_IN_DIRECTORY,
-    expectations::DIRECTORY,
+    EXPECTATIONS_DIRECTORY,
     history::DIRECTORY,
 ];
+
+/// What the guard says of a plan that it lets pass.
+#[derive(Debug, Default)]
+pub struct Approval {
+    pub warnings: Vec<Diagnostic>,
+    /// For the log, if the plan passes although expectations fail.
+    pub remark: Option<String>,
+    /// Whether it passes only because those were failing before.
+    pub has_old_failures: bool,
+}
 
 /// A plan that was carried out.
 #[derive(Debug)]
 pub struct Done {
     pub plan: Plan,
     pub warnings: Vec<Diagnostic>,
+    /// As in [`Approval`].
+    pub has_old_failures: bool,
 }
 
-/// Carries out the plan that `make` returns. It is made again under the lock, so that no other
-/// writer's edit is lost. If it changes nothing, nothing is written, not even the lock.
+/// Carries out the plan that `make` returns, unless `guard` refuses it. The plan is made again under
+/// the lock, so that no other writer's edit is lost, and `guard` gets that one. If it changes
+/// nothing, nothing is written, not even the lock.
 ///
 /// A refusal is logged, since callers such as YaST discard both the exit code and the messages.
-pub fn commit(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
-    carry_out(root, checks, make).inspect_err(|error| log_refusal(root, error))
+pub fn commit(
+    root: &Root,
+    make: impl Fn() -> Result<Plan>,
+    guard: impl FnOnce(&Plan) -> Result<Approval>,
+) -> Result<Done> {
+    carry_out(root, make, guard).inspect_err(|error| log_refusal(root, error))
 }
 
 fn log_refusal(root: &Root, error: &Error) {
@@ -64,8 +80,18 @@ fn log_refusal(root: &Root, error: &Error) {
     log::authpriv_at(libc::LOG_WARNING, &line);
 }
 
-fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Result<Done> {
-    let unchanged = |plan, warnings| Ok(Done { plan, warnings });
+fn carry_out(
+    root: &Root,
+    make: impl Fn() -> Result<Plan>,
+    guard: impl FnOnce(&Plan) -> Result<Approval>,
+) -> Result<Done> {
+    let unchanged = |plan, warnings| {
+        Ok(Done {
+            plan,
+            warnings,
+            has_old_failures: false,
+        })
+    };
     // Without the lock, another writer can make sound files look broken for an instant.
     let first = make().or_else(|_| make());
     let is_disturbed = Lock::is_present(root) || journal::is_present(root);
@@ -82,11 +108,6 @@ fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Re
         lock => lock?,
     };
     let is_unwatched = root.is_live() && !root.exists(RULES_DIRECTORY)?;
-    // The plan is nearly always the first one again, so that is verified while this waits for the disk.
-    let first = first.ok().filter(Plan::changes_rules);
-    let early = first
-        .as_ref()
-        .and_then(|first| Some((first, start_verifying(first).ok()??)));
     sweep(root);
     let undone = journal::undo(root)?;
     let with_undone = |mut error: Error| {
@@ -97,23 +118,17 @@ fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Re
     if !plan.changes_anything() {
         return unchanged(plan, undone.into_iter().collect());
     }
-    let proof = checks.prove(&plan).map_err(with_undone)?;
+    let verification = plan.start_verifying().map_err(with_undone)?;
+    let approval = guard(&plan).map_err(with_undone)?;
     let (steps, backup) = stage_all(root, &plan).map_err(with_undone)?;
-    let verified = match early.filter(|(first, _)| first.wants_the_same_as(&plan)) {
-        Some((_, verification)) => verification.finish(),
-        None => verify_rules(&plan),
-    };
-    verified.map_err(with_undone)?;
+    (verification.map_or(Ok(()), Verification::finish)).map_err(with_undone)?;
     finish_all(root, steps).map_err(with_undone)?;
     if !plan.edits.is_empty() {
         history::prune(root);
     }
     if root.is_live() {
-        let forced = proof
-            .overridden
-            .map(|places| format!("; --force overrode failed expectations: {places}"))
-            .unwrap_or_default();
-        log::authpriv(&format!("{}: {}{forced}", log::operator(), plan.summary()));
+        let remark = (approval.remark.map(|it| format!("; {it}"))).unwrap_or_default();
+        log::authpriv(&format!("{}: {}{remark}", log::operator(), plan.summary()));
     }
     // An existing directory keeps its owner and mode, so it can hide the new file from polkitd.
     let unreadable = daemon::unreadable_path(root, Path::new(RULES_PATH))
@@ -122,12 +137,16 @@ fn carry_out(root: &Root, checks: Checks, make: impl Fn() -> Result<Plan>) -> Re
         .filter(|_| plan.wanted.is_some());
     let warnings = undone
         .into_iter()
-        .chain(proof.warnings)
+        .chain(approval.warnings)
         .chain(backup)
         .chain(unreadable.as_ref().map(Diagnostic::from))
         .chain((is_unwatched && plan.changes_rules()).then(unwatched))
         .collect();
-    Ok(Done { plan, warnings })
+    Ok(Done {
+        plan,
+        warnings,
+        has_old_failures: approval.has_old_failures,
+    })
 }
 
 /// Fails where [`commit`] could not even begin. Like it, this clears up after a killed run, and

@@ -1,15 +1,15 @@
 //! What a command is about to do to a host. Making a plan writes nothing.
 
 use std::fmt::Write;
-use std::hash::BuildHasher;
 use std::path::PathBuf;
 
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
-use crate::expectations;
 use crate::generate::installed::{Author, GeneratedFile, Installed};
+use crate::generate::verify::Verification;
 use crate::generate::{RULES_PATH, Rules, render_policy};
 use crate::limits;
 use crate::profile::edit::LocalFile;
+use crate::profile::layers::EXPECTATIONS_DIRECTORY;
 use crate::profile::sysconfig::{self, Mode, Sysconfig};
 use crate::profile::{Policy, layers, resolve};
 use crate::system::journal;
@@ -205,33 +205,24 @@ impl Plan {
         self.mode() == Mode::Set && self.rules_differ()
     }
 
-    /// Whether both would install the same rules for the same entries.
-    pub fn wants_the_same_as(&self, other: &Self) -> bool {
-        let [ours, theirs] = [self, other].map(|plan| {
-            let (policy, rules) = plan.wanted.as_ref()?;
-            Some((policy.overrides.entries(), &rules.digest))
-        });
-        ours == theirs
-    }
-
-    /// A number that is the same for two plans that find the same generated files, and want the same
-    /// entries from the same lines.
-    pub fn effect(&self) -> u64 {
-        let found = self.generated_files().map(|file| file.content());
-        let wanted = self.wanted.as_ref().map(|(policy, rules)| {
-            let places = policy.overrides.entries().iter().map(|it| &it.location);
-            (&rules.digest, Vec::from_iter(places))
-        });
-        rustc_hash::FxBuildHasher.hash_one((found, wanted))
+    /// Starts the check that the wanted rules give the resolved table, if they are new.
+    pub fn start_verifying(&self) -> Result<Option<Verification<'_>>> {
+        let wanted = self.wanted.as_ref().filter(|_| self.rules_differ());
+        wanted
+            .map(|(policy, rules)| Verification::start(&rules.text, &policy.overrides))
+            .transpose()
     }
 
     pub fn changes_anything(&self) -> bool {
         self.changes_rules() || !self.edits.is_empty() || self.undoes.is_some()
     }
 
-    /// The tree with the rules that were installed when the plan was made.
+    /// The tree as it was when the plan was made, even once that is carried out.
     pub fn before(&self) -> Root {
-        (self.generated_files().iter()).fold(self.root.clone(), |root, file| {
+        let unedited = (self.edits.iter()).fold(self.root.clone(), |root, (change, previous)| {
+            root.with_file(&change.path, previous.as_deref())
+        });
+        (self.generated_files().iter()).fold(unedited, |root, file| {
             root.with_file(file.path, file.content())
         })
     }
@@ -254,14 +245,14 @@ impl Plan {
         let outgoing: Vec<_> = self
             .edits
             .iter()
-            .filter(|(change, _)| change.path.starts_with(expectations::DIRECTORY))
+            .filter(|(change, _)| change.path.starts_with(EXPECTATIONS_DIRECTORY))
             .filter_map(|(change, previous)| Some((&change.path, previous.as_deref()?)))
             .collect();
         if outgoing.is_empty() || self.retires_expectations || !self.rules_differ() {
             return Ok(None);
         }
         let mut root = self.after();
-        for path in root.list(expectations::DIRECTORY)? {
+        for path in root.list(EXPECTATIONS_DIRECTORY)? {
             root = root.with_file(path, None);
         }
         for (path, content) in outgoing {

@@ -3,7 +3,7 @@
 use std::io::IsTerminal;
 
 use super::arguments::Context;
-use super::change::{ChangeArgs, DiffForm, Reporting, report_as_warnings};
+use super::change::{ChangeArgs, Changed, report_as_warnings};
 use super::{Exit, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Location, Result};
@@ -38,27 +38,15 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
     {
         return check_without_comparing(context);
     }
-    let make = || Plan::apply(root, Vec::new());
-    let plan = if change.dry_run {
-        change.preview(context, make()?)?
-    } else {
-        change.commit(context, make)?
-    };
-    if !plan.rules_differ() {
-        return Ok(Exit::Done);
-    }
-    if plan.mode() == Mode::Warn && !change.dry_run {
-        let reporting = Reporting {
-            diff: DiffForm::Text,
-            ..Reporting::WARNINGS
-        };
-        ChangeArgs {
+    let Changed { plan, exit, .. } = change.install(context, || Plan::apply(root, Vec::new()))?;
+    if plan.mode() == Mode::Warn && plan.rules_differ() && !change.dry_run {
+        let verbose = ChangeArgs {
             quiet: false,
             ..*change
-        }
-        .show(context, &plan, reporting)?;
-        match change.checks(context).rehearse(&plan) {
-            Ok(warnings) => output::report(&warnings),
+        };
+        verbose.show(context, &plan, verbose.with_diff())?;
+        match change.guard(context).rehearse(&plan) {
+            Ok(approval) => output::report(&approval.warnings),
             Err(error) => report_as_warnings("if this were applied", error.diagnostics),
         }
         output::report([&Diagnostic::warning(format!(
@@ -66,7 +54,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
             sysconfig::PATH
         ))]);
     }
-    Ok(Exit::Done)
+    Ok(exit)
 }
 
 /// As much of a dry run as somebody can have who may not read the rules directory.

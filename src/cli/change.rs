@@ -1,6 +1,5 @@
-//! What every command that changes a host does alike: preview or commit, then report.
+//! What every command that changes a host does alike: plan, guard, commit, report.
 
-use std::cell::{Cell, RefCell};
 use std::io::IsTerminal;
 
 use serde::{Deserialize, Serialize};
@@ -9,27 +8,21 @@ use super::arguments::{Context, locale};
 use super::output::{self, PLAIN, announce, paragraph};
 use super::{Exit, view};
 use crate::analysis::diff::Diff;
-use crate::authority::Authority;
-use crate::change::review::{Review, ReviewScope, warnings_without_analysis};
-use crate::change::{Checks, Done, Plan, commit};
-use crate::error::{Diagnostic, Error, Result, Severity};
-use crate::generate::administrators_warnings;
+use crate::change::{Plan, commit};
+use crate::error::{Diagnostic, Error, Location, Result, Severity};
 use crate::profile::sysconfig::{self, Mode};
 use crate::profile::{Entry, Policy};
-use crate::system::background::Background;
-use crate::system::fault::describe;
-use crate::system::root::Root;
+use crate::review::{Guard, OnFailure, PendingReview, Review, ReviewScope};
 use crate::text::printable;
 
 /// What a command says of its change, besides the summary line.
 #[derive(Clone, Copy)]
 pub struct Reporting<'a> {
-    /// The local lines to warn of if they will not have their effect. `None` for no warnings at
-    /// all, where a preview has shown them.
-    pub concerns: Option<&'a dyn Fn(&Entry) -> bool>,
+    /// As in [`ReviewScope`].
+    pub named: &'a dyn Fn(&Policy) -> Vec<Location>,
     pub diff: DiffForm,
-    /// Whether to warn of those lines even if nothing changes.
-    pub even_if_unchanged: bool,
+    /// False where a preview has shown the warnings.
+    pub warns: bool,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -46,55 +39,46 @@ pub struct ShownDiff {
     pub json: Option<String>,
 }
 
+/// A change that was made or previewed.
+pub struct Changed {
+    pub plan: Plan,
+    pub diff: Option<ShownDiff>,
+    /// [`Exit::No`] if expectations fail that were failing before.
+    pub exit: Exit,
+}
+
 impl Reporting<'_> {
-    /// All warnings about a change, and no diff.
+    /// The warnings that the change adds, and no diff.
     pub const WARNINGS: Self = Self {
-        concerns: Some(&|_| true),
+        named: &|_| Vec::new(),
         diff: DiffForm::None,
-        even_if_unchanged: false,
+        warns: true,
     };
 
-    /// Reviews `plan` in another process, so that no failure of the analysis can stop the command.
-    fn start(&self, context: &Context, plan: &Plan) -> Background<Review<ShownDiff>> {
-        Background::start(|| {
-            let locale = locale();
-            let scope = ReviewScope {
-                options: context.options,
-                concerns: self.concerns,
-                diff: (self.diff != DiffForm::None).then_some(&locale),
-            };
-            Review::of(plan, scope, |diff: &Diff| ShownDiff {
-                text: view::diff::text(diff),
-                json: (self.diff == DiffForm::TextAndJson)
-                    .then(|| view::diff::json(diff).to_string()),
-            })
+    fn start(&self, context: &Context, plan: &Plan) -> PendingReview<ShownDiff> {
+        let locale = locale();
+        let scope = ReviewScope {
+            options: context.options,
+            named: self.named,
+            diff: (self.diff != DiffForm::None).then_some(&locale),
+        };
+        Review::start(plan, scope, |diff: &Diff| ShownDiff {
+            text: view::diff::text(diff),
+            json: (self.diff == DiffForm::TextAndJson).then(|| view::diff::json(diff).to_string()),
         })
     }
 
-    /// Whether there is anything to find out about `plan`, if it `is_carried_out` or else.
-    fn needs_review(&self, plan: &Plan, is_carried_out: bool) -> bool {
-        let differs = plan.changes_anything() || (!is_carried_out && plan.rules_differ());
-        differs || (self.even_if_unchanged && plan.policy().is_some())
-    }
-
-    fn warn(&self, context: &Context, plan: &Plan, review: &Review<ShownDiff>) {
-        let others = self
-            .concerns
-            .map(|_| warnings_without_analysis(plan, context.options));
-        output::report(review.warnings.iter().chain(others.iter().flatten()));
+    fn warn(&self, review: &Review<ShownDiff>) {
+        output::report(review.warnings.iter().filter(|_| self.warns));
         report_as_warnings("cannot tell what the change does", review.failures.clone());
     }
 }
 
-fn finish(started: Option<Background<Review<ShownDiff>>>) -> Review<ShownDiff> {
-    match started.map(Background::finish) {
-        None => Review::failed(Vec::new()),
-        Some(Ok(review)) => review,
-        Some(Err(error)) => Review::failed(vec![
-            Diagnostic::error(format!("the analysis failed: {}", describe(&error))).help(
-                "check the limits on processes and memory; `polkit-privs lint` examines the host",
-            ),
-        ]),
+/// For [`Reporting::named`]: the administrator's lines that pass `test`.
+pub fn lines_where(test: impl Fn(&Entry) -> bool) -> impl Fn(&Policy) -> Vec<Location> {
+    move |policy| {
+        let lines = policy.local_entries().filter(|entry| test(entry));
+        lines.map(|entry| entry.location.clone()).collect()
     }
 }
 
@@ -112,36 +96,53 @@ pub struct ChangeArgs {
 }
 
 impl ChangeArgs {
-    pub fn checks(&self, context: &Context) -> Checks {
-        Checks {
-            force: self.force,
-            authority: context.options,
+    pub fn guard(&self, context: &Context) -> Guard {
+        Guard {
+            on_failure: match self.force {
+                true => OnFailure::Force,
+                false => OnFailure::RefuseIfWorse,
+            },
+            options: context.options,
         }
     }
 
-    /// Carries out an edit, shows the decisions that it changed, and warns of those of the lines
-    /// that it `concerns` which will not have their effect.
-    pub fn edit(
+    /// Previews or carries out an edit, and shows the decisions that it changes.
+    pub fn edit(&self, context: &Context, make: impl Fn() -> Result<Plan>) -> Result<Exit> {
+        self.edit_naming(context, make, Reporting::WARNINGS.named)
+    }
+
+    /// The same for a command that names lines, whose findings it shows even if they are not new.
+    pub fn edit_naming(
         &self,
         context: &Context,
         make: impl Fn() -> Result<Plan>,
-        concerns: impl Fn(&Entry) -> bool,
+        named: &dyn Fn(&Policy) -> Vec<Location>,
     ) -> Result<Exit> {
         let reporting = Reporting {
-            concerns: Some(&concerns),
-            diff: self.diff_form(),
-            even_if_unchanged: true,
+            named,
+            ..self.with_diff()
         };
-        let (plan, _) = self.run(context, make, reporting)?;
-        warn_if_withheld(&plan);
-        Ok(Exit::Done)
+        let changed = self.run(context, make, reporting)?;
+        warn_if_withheld(&changed.plan);
+        Ok(changed.exit)
     }
 
-    fn diff_form(&self) -> DiffForm {
-        if self.quiet {
-            DiffForm::None
-        } else {
-            DiffForm::Text
+    /// The warnings, and the diff unless `--quiet` is given.
+    pub fn with_diff(&self) -> Reporting<'static> {
+        Reporting {
+            diff: match self.quiet {
+                true => DiffForm::None,
+                false => DiffForm::Text,
+            },
+            ..Reporting::WARNINGS
+        }
+    }
+
+    /// Previews the plan that `make` returns with its diff, or carries it out and prints one line.
+    pub fn install(&self, context: &Context, make: impl Fn() -> Result<Plan>) -> Result<Changed> {
+        match self.dry_run {
+            true => self.preview(context, make()?, self.with_diff()),
+            false => self.commit(context, make, Reporting::WARNINGS),
         }
     }
 
@@ -151,98 +152,49 @@ impl ChangeArgs {
         context: &Context,
         make: impl Fn() -> Result<Plan>,
         reporting: Reporting,
-    ) -> Result<(Plan, Option<ShownDiff>)> {
+    ) -> Result<Changed> {
         match self.dry_run {
-            true => self.preview_with(context, make()?, reporting),
-            false => self.commit_with(context, make, reporting),
+            true => self.preview(context, make()?, reporting),
+            false => self.commit(context, make, reporting),
         }
     }
 
-    /// Carries out the plan that `make` returns. If that changes anything, prints one line and the
-    /// warnings.
-    pub fn commit(&self, context: &Context, make: impl Fn() -> Result<Plan>) -> Result<Plan> {
-        Ok(self.commit_with(context, make, Reporting::WARNINGS)?.0)
-    }
-
-    fn commit_with(
+    fn commit(
         &self,
         context: &Context,
         make: impl Fn() -> Result<Plan>,
         reporting: Reporting,
-    ) -> Result<(Plan, Option<ShownDiff>)> {
-        // The plan that is made under the lock is nearly always the first one again, so that is
-        // reviewed while the rules are verified and written.
-        let (is_first, early) = (Cell::new(true), RefCell::new(None));
-        let make_and_review = || {
-            let was_first = is_first.replace(false);
-            let plan = make()?;
-            if was_first && plan.changes_anything() {
-                early.replace(Some((plan.effect(), reporting.start(context, &plan))));
-            }
-            Ok(plan)
-        };
-        let Done { plan, warnings } = commit(&context.root, self.checks(context), make_and_review)?;
-        let of_policy = plan
-            .policy()
-            .into_iter()
-            .flat_map(|policy| &policy.warnings);
-        output::report(of_policy.chain(&warnings));
-        let needs_review = reporting.needs_review(&plan, true);
-        let review = finish(needs_review.then(|| {
-            let early = early.take().filter(|(effect, _)| *effect == plan.effect());
-            early.map_or_else(|| reporting.start(context, &plan), |(_, started)| started)
-        }));
-        match plan.changes_anything() {
-            _ if self.quiet => {}
-            true => {
-                let counts = review.counts.filter(|_| plan.changes_rules());
-                let counts = counts.map(|it| format!("; {it}")).unwrap_or_default();
-                announce(&paragraph(0, PLAIN, &(plan.summary() + &counts)))
-            }
-            false if std::io::stdout().is_terminal() && !plan.rules_differ() => {
-                announce("nothing to change\n")
-            }
-            false => {}
-        }
-        if let Some(diff) = review
-            .diff
-            .as_ref()
-            .filter(|_| !self.quiet && plan.changes_rules())
-        {
-            announce(&format!("\n{}", diff.text));
-        }
+    ) -> Result<Changed> {
+        let mut started = None;
+        let done = commit(&context.root, make, |plan| {
+            started = Some(reporting.start(context, plan));
+            self.guard(context).check(plan)
+        })?;
+        let plan = done.plan;
+        output::report(policy_warnings(&plan).chain(&done.warnings));
         // A plan that `CHECK_POLKIT_PRIVS` withholds as a whole is for the caller to show.
-        if needs_review || !plan.rules_differ() {
-            reporting.warn(context, &plan, &review);
+        let unchanged = || (!plan.rules_differ()).then(|| reporting.start(context, &plan));
+        let review = started.or_else(unchanged).map(PendingReview::finish);
+        if !self.quiet {
+            print_summary(&plan, review.as_ref());
         }
-        Ok((plan, review.diff))
+        let diff = review.and_then(|review| {
+            reporting.warn(&review);
+            review.diff
+        });
+        let exit = Exit::answer(!done.has_old_failures);
+        Ok(Changed { plan, diff, exit })
     }
 
     /// Shows what `plan` would do, with the warnings, and fails where carrying it out would.
-    pub fn preview(&self, context: &Context, plan: Plan) -> Result<Plan> {
-        let reporting = Reporting {
-            diff: self.diff_form(),
-            ..Reporting::WARNINGS
-        };
-        Ok(self.preview_with(context, plan, reporting)?.0)
-    }
-
-    fn preview_with(
-        &self,
-        context: &Context,
-        plan: Plan,
-        reporting: Reporting,
-    ) -> Result<(Plan, Option<ShownDiff>)> {
-        output::report(
-            plan.policy()
-                .into_iter()
-                .flat_map(|policy| &policy.warnings),
-        );
+    pub fn preview(&self, context: &Context, plan: Plan, reporting: Reporting) -> Result<Changed> {
+        output::report(policy_warnings(&plan));
         let diff = self.show(context, &plan, reporting)?;
-        if plan.changes_anything() {
-            output::report(&self.checks(context).rehearse(&plan)?);
-        }
-        Ok((plan, diff))
+        let approval = (plan.changes_anything()).then(|| self.guard(context).rehearse(&plan));
+        let approval = approval.transpose()?.unwrap_or_default();
+        output::report(&approval.warnings);
+        let exit = Exit::answer(!approval.has_old_failures);
+        Ok(Changed { plan, diff, exit })
     }
 
     /// Shows what `plan` would do, with the warnings.
@@ -252,11 +204,7 @@ impl ChangeArgs {
         plan: &Plan,
         reporting: Reporting,
     ) -> Result<Option<ShownDiff>> {
-        let review = finish(
-            reporting
-                .needs_review(plan, false)
-                .then(|| reporting.start(context, plan)),
-        );
+        let review = reporting.start(context, plan).finish();
         if !self.quiet {
             // To show the diff is the whole job of a dry run.
             if self.dry_run && plan.rules_differ() && !review.failures.is_empty() {
@@ -266,8 +214,28 @@ impl ChangeArgs {
             }
             print_plan(plan, review.diff.as_ref())?;
         }
-        reporting.warn(context, plan, &review);
+        reporting.warn(&review);
         Ok(review.diff)
+    }
+}
+
+fn policy_warnings(plan: &Plan) -> impl Iterator<Item = &Diagnostic> {
+    plan.policy().into_iter().flat_map(|it| &it.warnings)
+}
+
+fn print_summary(plan: &Plan, review: Option<&Review<ShownDiff>>) {
+    if !plan.changes_anything() {
+        if std::io::stdout().is_terminal() && !plan.rules_differ() {
+            announce("nothing to change\n");
+        }
+        return;
+    }
+    let review = review.filter(|_| plan.changes_rules());
+    let counts = review.and_then(|it| it.counts.as_ref());
+    let counts = counts.map(|it| format!("; {it}")).unwrap_or_default();
+    announce(&paragraph(0, PLAIN, &(plan.summary() + &counts)));
+    if let Some(diff) = review.and_then(|it| it.diff.as_ref()) {
+        announce(&format!("\n{}", diff.text));
     }
 }
 
@@ -304,20 +272,6 @@ pub fn warn_if_withheld(plan: &Plan) {
             sysconfig::PATH
         ));
         output::report([&warning.help("set it to \"set\" and run set_polkit_default_privs")]);
-    }
-}
-
-/// Warns if the `administrators` line of `policy`, installed in `root`, may not do what it says.
-pub fn warn_of_administrators(context: &Context, root: &Root, policy: &Policy) {
-    let Some(line) = &policy.administrators else {
-        return;
-    };
-    let authority = Authority::load_with(root, context.options);
-    match authority.and_then(|authority| administrators_warnings(&authority, line)) {
-        Ok(warnings) => output::report(&warnings),
-        Err(error) => {
-            report_as_warnings("cannot tell who the administrators are", error.diagnostics)
-        }
     }
 }
 

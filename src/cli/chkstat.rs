@@ -70,12 +70,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         quiet: false,
         force: args.force,
     };
-    if args.set {
-        change.commit(context, make)
-    } else {
-        change.preview(context, make()?)
-    }?;
-    Ok(Exit::Done)
+    Ok(change.install(context, make)?.exit)
 }
 
 /// No input at all is more likely a failed command before the pipe than a wish for no policy.

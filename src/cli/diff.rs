@@ -4,8 +4,9 @@ use std::path::PathBuf;
 
 use super::arguments::{CandidateArgs, Context, Format, locale};
 use super::{Exit, output, view};
-use crate::analysis::diff::{Diff, Direction};
+use crate::analysis::diff::Direction;
 use crate::error::Result;
+use crate::review;
 use crate::system::root::Root;
 
 #[derive(clap::Args)]
@@ -54,12 +55,14 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         Some(_) => name_sides(&context.root, &after),
         None => String::new(),
     };
-    let diff = Diff::between(&context.root, &after, context.options, &locale())?;
+    let (diff, warnings) =
+        review::between_trees([&context.root, &after], context.options, &locale())?;
     match args.format {
         Format::Text if args.verbose => output::print(&(sides + &view::diff::verbose_text(&diff))),
         Format::Text => output::print(&(sides + &view::diff::text(&diff))),
         Format::Json => output::print_json(&view::diff::json(&diff)),
     }?;
+    output::report(&warnings);
     let (fails, is_open) = match args.fail_on {
         FailOn::Any => (!diff.actions.is_empty(), !diff.undetermined.is_empty()),
         FailOn::Looser => (

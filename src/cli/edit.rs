@@ -62,7 +62,7 @@ pub fn run(context: &Context, Args { change }: &Args) -> Result<Exit> {
         )
     };
     let outcome = edit_until_valid(context, change, &copy, initial, save);
-    if outcome.as_ref().is_ok_and(|exit| *exit == Exit::Done)
+    if outcome.as_ref().is_ok_and(|exit| *exit != Exit::Error)
         || std::fs::read(&copy).is_ok_and(|content| content == initial)
     {
         return outcome;
@@ -102,10 +102,11 @@ fn edit_until_valid(
             };
             return output::print(&format!("the file is unchanged{advice}\n")).map(|()| Exit::Done);
         }
-        let choice = match save(&content).and_then(|plan| change.preview(context, plan)) {
-            Ok(_) => {
+        let preview = |plan| change.preview(context, plan, change.with_diff());
+        let choice = match save(&content).and_then(preview) {
+            Ok(previewed) => {
                 if change.dry_run {
-                    return Ok(Exit::Done);
+                    return Ok(previewed.exit);
                 }
                 if io::stdin().is_terminal() {
                     ask("Save (s), edit again (e), or abandon (a)? [s] ", "sy", 's')
@@ -121,11 +122,12 @@ fn edit_until_valid(
         match choice {
             's' | 'y' => {
                 let reporting = Reporting {
-                    concerns: None,
+                    warns: false,
                     ..Reporting::WARNINGS
                 };
-                warn_if_withheld(&change.run(context, || save(&content), reporting)?.0);
-                return Ok(Exit::Done);
+                let changed = change.run(context, || save(&content), reporting)?;
+                warn_if_withheld(&changed.plan);
+                return Ok(changed.exit);
             }
             'e' => {}
             _ => return Ok(Exit::Error),

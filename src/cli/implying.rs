@@ -1,13 +1,17 @@
 //! The lines of `set --with-implying`, which `set`, `unset` and `reset` add and remove.
 
+use std::collections::HashSet;
+
 use super::arguments::Context;
 use crate::analysis::{Analysis, Space};
 use crate::authority::Authority;
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::explain::effect::{Cause, ineffective_entries};
-use crate::profile::Statement;
+use crate::lint::remedy::{Remedy, remedies};
 use crate::profile::edit::LocalFile;
+use crate::profile::syntax::parse_line;
+use crate::profile::{Entry, Statement};
+use crate::review::{in_child, wait_for};
 
 /// A line that `imply` defeats, and the lines that would stop that.
 type Defeated = (Statement, Vec<Statement>);
@@ -66,18 +70,27 @@ fn defeated(
     let Some(policy) = plan.policy() else {
         return Ok(Vec::new());
     };
-    let authority = Authority::load_with(&plan.after(), context.options)?;
-    let entries = policy.local_entries().filter(|entry| wanted(entry));
-    let space = Space::default();
-    let analysis = Analysis::new(&space, &authority, Some(&policy.overrides));
-    let found = ineffective_entries(&analysis, &policy.overrides, entries)?.into_iter();
-    Ok(found
-        .filter_map(|ineffective| match ineffective.cause {
-            Cause::Implied { remedy, .. } => Some((
-                ineffective.entry.statement.clone(),
-                remedy.statements().collect(),
-            )),
-            _ => None,
-        })
-        .collect())
+    let find = || {
+        let authority = Authority::load_with(&plan.after(), context.options)?;
+        let space = Space::default();
+        let analysis = Analysis::new(&space, &authority, Some(&policy.overrides));
+        let own = HashSet::<_>::from_iter(policy.local_entries().map(|it| &it.location));
+        let is_wanted = |line: &Entry| own.contains(&line.location) && wanted(line);
+        let as_text = |(line, remedy): (&Entry, Remedy)| {
+            let lines = [line.statement.clone()]
+                .into_iter()
+                .chain(remedy.statements());
+            Vec::from_iter(lines.map(|it| it.to_string()))
+        };
+        let found = remedies(&analysis, &policy.overrides, is_wanted);
+        Ok(Vec::from_iter(found.into_iter().map(as_text)))
+    };
+    let read_back = |texts: Vec<String>| {
+        let mut lines = texts
+            .iter()
+            .filter_map(|it| Some(parse_line(it).ok()??.statement));
+        Some((lines.next()?, lines.collect()))
+    };
+    let found = wait_for(in_child(&context.root, context.options, find))?;
+    Ok(found.into_iter().filter_map(read_back).collect())
 }

@@ -142,7 +142,7 @@ pub fn report<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) {
     let width = width_of(io::stderr());
     pending.reverse();
     while let Some(first) = pending.pop() {
-        let mut text = first.render(None, &Renderer::styled(), width) + "\n";
+        let mut text = first.render(&Renderer::styled(), width) + "\n";
         if let Some(width) = width {
             let mut alike: Vec<_> =
                 (pending.extract_if(.., |other| first.is_like(other))).collect();

@@ -35,7 +35,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
             pruned.replace(changes.get(1).map(|local| Location::file(&local.path)));
             Plan::apply(root, changes)
         };
-        let exit = args.change.edit(context, make, |_| true)?;
+        let exit = args.change.edit(context, make)?;
         let message = "the switch removes the `# kept from` lines of profiles that are not in use";
         let note = |file| Diagnostic::new(Severity::Note, message).at(file);
         output::report(&pruned.take().map(note));

@@ -6,13 +6,15 @@ use std::path::PathBuf;
 use serde_json::{Value, json};
 
 use super::arguments::{Context, Format, profile_names};
-use super::change::{ChangeArgs, DiffForm, Reporting, ShownDiff, report_as_warnings};
+use super::change::{ChangeArgs, Changed, DiffForm, Reporting, ShownDiff, report_as_warnings};
 use super::{Exit, output};
 use crate::authority::Options;
 use crate::change::Plan;
 use crate::change::push::{FileSet, Kind, Owner, Push};
 use crate::encoding;
 use crate::error::{Diagnostic, Result};
+use crate::expectations::Suite;
+use crate::profile::layers::EXPECTATIONS_DIRECTORY;
 use crate::system::journal;
 
 #[derive(clap::Args)]
@@ -67,14 +69,21 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let changed = Cell::new(false);
     let make = || {
         let plan = push.plan(root)?;
+        // `--force` gets past the guard, but must not install a file that would fail it for ever.
+        let mut written = plan.edits.iter().filter(|(it, _)| it.content.is_some());
+        if written.any(|(it, _)| it.path.starts_with(EXPECTATIONS_DIRECTORY)) {
+            Suite::installed(&plan.after())?;
+        }
         changed.set(plan.changes_anything() || was_interrupted);
         Ok(plan)
     };
-    match args.format {
-        Format::Text => _ = args.change.edit(context, make, |_| true)?,
+    let exit = match args.format {
+        Format::Text => args.change.edit(context, make)?,
         Format::Json => run_for_json(context, args.change, make, was_interrupted)?,
-    }
-    Ok(Exit::answer(!(args.exit_code && changed.get())))
+    };
+    Ok(Exit::answer(
+        exit == Exit::Done && !(args.exit_code && changed.get()),
+    ))
 }
 
 /// A rollout must not pass on a host where it has no effect, whatever `--polkit-version` says.
@@ -97,7 +106,7 @@ fn run_for_json(
     change: ChangeArgs,
     make: impl Fn() -> Result<Plan>,
     was_interrupted: bool,
-) -> Result<()> {
+) -> Result<Exit> {
     let silent = ChangeArgs {
         quiet: true,
         ..change
@@ -106,20 +115,20 @@ fn run_for_json(
         diff: DiffForm::TextAndJson,
         ..Reporting::WARNINGS
     };
-    let (plan, diff) = silent.run(context, make, reporting)?;
+    let Changed { plan, diff, exit } = silent.run(context, make, reporting)?;
     let diff = diff.filter(|_| plan.changes_rules());
     let changed = plan.changes_anything() || was_interrupted;
-    match output::print_json(&to_json(&plan, changed, diff.as_ref())) {
+    match output::print_json(&to_json(&plan, changed, exit, diff.as_ref())) {
         // Exit 1 promises that nothing was changed.
         Err(error) if !change.dry_run && changed => {
             report_as_warnings("the push was made", error.diagnostics)
         }
         printed => printed?,
     }
-    Ok(())
+    Ok(exit)
 }
 
-fn to_json(plan: &Plan, changed: bool, diff: Option<&ShownDiff>) -> Value {
+fn to_json(plan: &Plan, changed: bool, exit: Exit, diff: Option<&ShownDiff>) -> Value {
     let files = plan.edits.iter().map(|(change, previous)| {
         json!({
             "path": change.path,
@@ -131,6 +140,7 @@ fn to_json(plan: &Plan, changed: bool, diff: Option<&ShownDiff>) -> Value {
     json!({
         "changed": changed,
         "rules_changed": plan.changes_rules(),
+        "expectations_fail": exit == Exit::No,
         "profiles": plan.policy().map(|policy| &policy.profiles),
         "digest": plan.wanted.as_ref().map(|(_, rules)| &rules.digest),
         "files": files.collect::<Vec<_>>(),

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 
 use super::arguments::Context;
-use super::change::ChangeArgs;
+use super::change::{ChangeArgs, lines_where};
 use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::Result;
@@ -40,18 +40,18 @@ pub fn run(context: &Context, Args { actions, change }: &Args) -> Result<Exit> {
         )?);
         Plan::edit(root, &local)
     };
-    let exit = change.edit(context, make, |entry| actions.contains(&entry.action))?;
+    let exit = change.edit_naming(
+        context,
+        make,
+        &lines_where(|it| actions.contains(&it.action)),
+    )?;
     output::report(&messages.take());
     Ok(exit)
 }
 
 fn reset_all(context: &Context, change: &ChangeArgs) -> Result<Exit> {
-    let make = || Plan::reset(&context.root);
-    if change.dry_run {
-        return change.preview(context, make()?).map(|_| Exit::Done);
-    }
-    change.commit(context, make)?;
-    if !change.quiet {
+    let exit = change.install(context, || Plan::reset(&context.root))?.exit;
+    if !change.quiet && !change.dry_run {
         output::announce(&format!(
             "Upstream's defaults are in force.\n\
              To get the profile back, run set_polkit_default_privs; package updates may do that too.\n\
@@ -59,5 +59,5 @@ fn reset_all(context: &Context, change: &ChangeArgs) -> Result<Exit> {
             sysconfig::PATH
         ));
     }
-    Ok(Exit::Done)
+    Ok(exit)
 }

@@ -3,15 +3,14 @@
 use std::cell::RefCell;
 
 use super::arguments::Context;
-use super::change::ChangeArgs;
+use super::change::{ChangeArgs, lines_where};
 use super::{Exit, implying, output};
 use crate::change::Plan;
 use crate::error::{Diagnostic, Result, Severity};
-use crate::mechanism::Mechanism;
 use crate::model::Field;
 use crate::profile::edit::{LocalFile, Placement, is_stricter};
-use crate::profile::{Administrators, Alternative, Condition, Entry, Statement, resolve, syntax};
-use crate::text::{count, shell_word};
+use crate::profile::{Administrators, Entry, Policy, Statement, syntax};
+use crate::text::count;
 
 /// How many exceptions one message lists, unless this is a dry run.
 const MOST_LISTED: usize = 10;
@@ -70,7 +69,10 @@ fn set_administrators(context: &Context, args: &Args, words: &[String]) -> Resul
         local.set_administrators(&identities)?;
         Plan::edit(&context.root, &local)
     };
-    args.change.edit(context, make, |_| false)
+    let line = |policy: &Policy| {
+        Vec::from_iter(policy.administrators.iter().map(|it| it.location.clone()))
+    };
+    args.change.edit_naming(context, make, &line)
 }
 
 fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Exit> {
@@ -78,16 +80,9 @@ fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Ex
     let make = || {
         let before = LocalFile::open(&context.root)?;
         let mut local = before.clone();
-        let mut outcome = local.set(statement)?;
-        outcome
-            .overridden
-            .extend(lifted_for_identity(context, statement));
+        let placement = local.set(statement)?;
         let is_changed = local.content() != before.content();
-        let mut found = Vec::new();
-        if is_changed {
-            found = describe(statement, &outcome, args.change.dry_run);
-            found.extend(impossible_conditions(statement));
-        }
+        let mut found = describe(statement, &placement, args.change.dry_run);
         let has_implying = is_changed && !local.implying(statement).is_empty();
         if args.with_implying {
             // The lines for the old value may restrict more than the new one calls for.
@@ -106,36 +101,10 @@ fn set_entry(context: &Context, args: &Args, statement: &Statement) -> Result<Ex
         messages.replace(found);
         Plan::edit(&context.root, &local)
     };
-    let exit = (args.change).edit(context, make, |entry| entry.is_about(statement))?;
+    let exit =
+        (args.change).edit_naming(context, make, &lines_where(|it| it.is_about(statement)))?;
     output::report(&messages.take());
     Ok(exit)
-}
-
-/// The administrator's lines for everybody with conditions, such as a ban on USB storage, that
-/// `statement` lifts for its user or group; each as the line that would keep it for them.
-fn lifted_for_identity(context: &Context, statement: &Statement) -> Vec<Entry> {
-    let is_broad = statement.identity.is_some() && statement.conditions.is_empty();
-    let Some(policy) = is_broad.then(|| resolve(&context.root).ok()).flatten() else {
-        return Vec::new();
-    };
-    let is_lifted = |entry: &&Entry| {
-        entry.identity.is_none()
-            && !entry.conditions.is_empty()
-            && entry.action.overlaps(&statement.action)
-            && lifts(statement, entry)
-    };
-    let narrowed = |entry: &Entry| {
-        let mut kept = entry.clone();
-        kept.statement.identity.clone_from(&statement.identity);
-        if entry.action.covers(&statement.action) {
-            kept.statement.action = statement.action.clone();
-        }
-        kept
-    };
-    let lifted = policy.local_entries().filter(is_lifted).map(narrowed);
-    lifted
-        .filter(|kept| !policy.local_entries().any(|it| it.is_about(kept)))
-        .collect()
 }
 
 /// Whether `statement` gives more than `entry` in some field.
@@ -146,43 +115,17 @@ fn lifts(statement: &Statement, entry: &Entry) -> bool {
     })
 }
 
-/// Warnings for conditions that, by the catalogue, no check of the action can meet.
-fn impossible_conditions(statement: &Statement) -> Vec<Diagnostic> {
-    let is_narrow = !statement.conditions.is_empty() && !statement.action.is_glob();
-    let Some(mechanism) = is_narrow
-        .then(|| Mechanism::of_id(statement.action.as_str()))
-        .flatten()
-    else {
-        return Vec::new();
-    };
-    let is_impossible = |condition: &&Condition| {
-        let is_foreign = |value: &Alternative| {
-            matches!((value, mechanism.detail(&condition.key)),
-            (Alternative::Literal(value), Some(detail)) if !detail.may_be(value))
-        };
-        !mechanism.may_pass(&condition.key) || condition.alternatives.iter().all(is_foreign)
-    };
-    let warning = |condition| {
-        let message = format!(
-            "`{condition}` can never match: {} does not pass that with this action",
-            mechanism.name
-        );
-        Diagnostic::warning(message).help("`polkit-privs actions --verbose ACTION` lists its details, and `polkit-privs lint` suggests a fix")
-    };
-    statement
-        .conditions
-        .iter()
-        .filter(is_impossible)
-        .map(warning)
-        .collect()
-}
-
 /// What the user should know of the lines that are more specific than `statement`.
 fn describe(statement: &Statement, outcome: &Placement, lists_all: bool) -> Vec<Diagnostic> {
     let is_lifted = |entry: &&Entry| lifts(statement, entry);
     let (lifted, narrowed): (Vec<_>, Vec<_>) = outcome.overridden.iter().partition(is_lifted);
-    let keep: fn(&Entry) -> String =
-        |entry: &Entry| format!("polkit-privs set {} {:#}", arguments(entry), entry.values);
+    let keep: fn(&Entry) -> String = |entry: &Entry| {
+        format!(
+            "polkit-privs set {} {:#}",
+            entry.head_for_shell(),
+            entry.values
+        )
+    };
     let line: fn(&Entry) -> String = |entry: &Entry| entry.statement.to_string();
     let kinds = [
         (
@@ -238,11 +181,4 @@ fn describe(statement: &Statement, outcome: &Placement, lists_all: bool) -> Vec<
         }
     }
     found
-}
-
-/// The identity, action and conditions of `statement`, as words for a shell.
-pub fn arguments(statement: &Statement) -> String {
-    let words = statement.head_words();
-    let words: Vec<_> = words.map(|word| shell_word(&word).into_owned()).collect();
-    words.join(" ")
 }

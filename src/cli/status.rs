@@ -7,11 +7,13 @@ use serde_json::json;
 
 use super::Exit;
 use super::arguments::Context;
-use super::change::warn_of_administrators;
+use super::change::report_as_warnings;
 use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, Table};
+use crate::authority::Authority;
 use crate::error::{Diagnostic, Result};
 use crate::generate::status::{State, Status};
 use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH};
+use crate::lint::{self, Finding};
 use crate::model::Identity;
 use crate::profile::sysconfig::Mode;
 use crate::profile::{Policy, resolve};
@@ -50,7 +52,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         output::report(&[Diagnostic::from(&unreadable)]);
     }
     if args.format == Format::Text {
-        warn_of_administrators(context, &context.root, &policy);
+        warn_of_administrators(context, &policy);
     }
     match args.format {
         Format::Text => output::print(&text(&status, &policy))?,
@@ -58,6 +60,22 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         Format::Prometheus => {}
     }
     Ok(Exit::answer(status.state == State::Current))
+}
+
+/// Warns if the `administrators` line of `policy` may not do what it says.
+fn warn_of_administrators(context: &Context, policy: &Policy) {
+    let Some(line) = &policy.administrators else {
+        return;
+    };
+    let authority = Authority::load_with(&context.root, context.options);
+    match authority.and_then(|authority| lint::of_administrators(&authority, line)) {
+        Ok(found) => output::report(&Vec::from_iter(
+            found.into_iter().map(Finding::into_diagnostic),
+        )),
+        Err(error) => {
+            report_as_warnings("cannot tell who the administrators are", error.diagnostics)
+        }
+    }
 }
 
 pub fn to_json(status: &Status, policy: &Policy) -> serde_json::Value {

@@ -9,10 +9,9 @@ use super::arguments::{CandidateArgs, Context, Format};
 use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, YELLOW, paint};
 use super::{Exit, view};
 use crate::error::{Diagnostic, Result};
-use crate::expectations::{
-    DIRECTORY, ExpectationRunner, Suite, TestOutcome, TestResult, Version, Violation,
-};
+use crate::expectations::{ExpectationRunner, Suite, TestOutcome, TestResult, Version, Violation};
 use crate::model::Subject;
+use crate::profile::layers::EXPECTATIONS_DIRECTORY;
 use crate::text::count;
 
 #[derive(clap::Args)]
@@ -47,7 +46,8 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     }?;
     output::report(&suite.warnings);
     if suite.expectations.is_empty() {
-        let help = format!("name a file with an [[expect]] table, or put one in {DIRECTORY}");
+        let help =
+            format!("name a file with an [[expect]] table, or put one in {EXPECTATIONS_DIRECTORY}");
         return Err(Diagnostic::error("there are no expectations to check")
             .help(help)
             .into());

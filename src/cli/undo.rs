@@ -31,7 +31,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         chosen.replace(Some((number, record)));
         Ok(plan)
     };
-    let exit = args.change.edit(context, make, |_| false)?;
+    let exit = args.change.edit(context, make)?;
     if let Some((number, record)) = chosen.take().filter(|_| !args.change.quiet) {
         let state = match record.undone {
             Some(_) => "had been undone already",

@@ -55,7 +55,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         messages.replace(found);
         Ok(plan)
     };
-    let exit = args.change.edit(context, make, |_| false)?;
+    let exit = args.change.edit(context, make)?;
     output::report(&messages.take());
     Ok(exit)
 }
@@ -67,7 +67,7 @@ fn nearest_line(policy: &Policy, local: &LocalFile, head: &Statement) -> Option<
     let fix = match local.holds(entry) {
         true => format!(
             "to remove that, run: polkit-privs unset {}",
-            set::arguments(entry)
+            entry.head_for_shell()
         ),
         false => "`set` and `reset ACTION` override that".to_owned(),
     };

@@ -3,12 +3,14 @@
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use super::{DIRECTORY, Expectation, format};
+use super::{Expectation, format};
 use crate::error::{Diagnostic, Error, Location, Result};
 use crate::limits;
+use crate::profile::layers::EXPECTATIONS_DIRECTORY as DIRECTORY;
 use crate::system::fault::{FileError, FileFault};
-use crate::system::permissions::{InsecurePath, insecure_path};
+use crate::system::permissions::{InsecurePath, insecure_path, is_root};
 use crate::system::root::{File, Root};
+use crate::system::trust;
 
 /// The expectations of some files.
 #[derive(Debug, Default)]
@@ -46,6 +48,15 @@ impl Suite {
         suite.read(paths.iter().filter_map(read))
     }
 
+    /// The same for a change by root, which must not rest on a file that others can write.
+    pub fn trusted(root: &Root) -> Result<Self> {
+        let mut suite = Self::installed(root)?;
+        let insecure = suite.insecure_paths.iter().filter(|_| is_root());
+        (suite.warnings).extend(insecure.filter_map(|it| trust::confirmed(root, it)));
+        suite.warnings = Error::check(suite.warnings)?;
+        Ok(suite)
+    }
+
     /// Those of the files and directories named on the command line.
     pub fn named(root: &Root, operands: &[PathBuf]) -> Result<Self> {
         let (mut suite, mut paths) = (Self::default(), Vec::new());
@@ -61,14 +72,14 @@ impl Suite {
 
     /// Those of a directory's files that `*.toml` matches in a shell. Warns of near misses.
     fn choose(&mut self, mut paths: Vec<PathBuf>) -> Vec<PathBuf> {
-        const SLIPS: [&[u8]; 5] = [b".toml", b".toml.txt", b".tml", b".tmol", b".conf"];
+        const NEAR_ENDINGS: [&[u8]; 5] = [b".toml", b".toml.txt", b".tml", b".tmol", b".conf"];
         paths.retain(|path| {
             let name = path.file_name().unwrap_or_default().as_bytes();
             if name.starts_with(b".") || name.ends_with(b".toml") {
                 return !name.starts_with(b".");
             }
             let lower = name.to_ascii_lowercase();
-            if SLIPS.iter().any(|slip| lower.ends_with(slip)) {
+            if NEAR_ENDINGS.iter().any(|it| lower.ends_with(it)) {
                 let warning = Diagnostic::warning("only names that end in .toml are read here")
                     .help("rename the file if it holds expectations");
                 self.warnings.push(warning.at(Location::file(path)));

@@ -1,6 +1,8 @@
-//! Expectations: what a policy must decide, and the guard that holds every change to them.
+//! Expectations: what a policy must decide.
 
+mod before;
 mod check;
+mod conditions;
 mod files;
 mod format;
 mod requirement;
@@ -13,20 +15,15 @@ mod version1;
 use std::collections::BTreeMap;
 use std::fmt;
 
-use crate::authority::{Authority, Options};
-use crate::error::{Diagnostic, Error, Location, Result, Severity};
+use crate::error::{Diagnostic, Location, Severity};
 use crate::limits;
-use crate::model::{Authorization, Identity, Session};
+use crate::model::{Authorization, Identity, Session, glob};
 use crate::profile::Condition;
-use crate::system::permissions::is_root;
-use crate::system::root::Root;
-use crate::system::trust;
 use crate::text::{count, listing};
+pub use before::fails_only_as_before;
 pub use files::Suite;
 pub use result::{TestOutcome, TestResult, Violation};
 pub use runner::ExpectationRunner;
-
-pub const DIRECTORY: &str = "/etc/polkit-default-privs/tests.d";
 
 /// One `[[expect]]` table.
 #[derive(Debug)]
@@ -91,6 +88,12 @@ impl Expectation {
         self.name.clone().unwrap_or_else(statement)
     }
 
+    /// Whether `actions` names the action `id`, and `except_actions` does not.
+    fn is_about(&self, id: &str) -> bool {
+        let names = |globs: &[String]| globs.iter().any(|it| glob::matches(it, id));
+        names(&self.actions) && !names(&self.except_actions)
+    }
+
     fn administrators_in_words(&self) -> String {
         let identities = self.administrators.iter().flatten();
         match &Vec::from_iter(identities.map(Identity::to_polkit))[..] {
@@ -118,33 +121,20 @@ impl fmt::Display for ExpectedResult {
     }
 }
 
-/// Fails unless the expectations installed in `candidate` hold there. Returns the warnings.
-pub fn guard(candidate: &Root, options: Options) -> Result<Vec<Diagnostic>> {
-    let suite = Suite::installed(candidate)?;
-    let mut found = suite.warnings;
-    if is_root() {
-        found.extend(
-            suite
-                .insecure_paths
-                .iter()
-                .filter_map(|it| trust::confirmed(candidate, it)),
-        );
-    }
-    if !suite.expectations.is_empty() {
-        let authority = Authority::load_with(candidate, options)?;
-        let mut failed = 0_usize;
-        for result in ExpectationRunner::new(&authority).run(&suite.expectations)? {
-            failed += usize::from(result.outcome() == TestOutcome::Failed);
-            if failed <= limits::EXPLAINED_EXPECTATIONS {
-                found.extend(result.error());
-            }
-            let remarks = result.remarks.into_iter();
-            found.extend(remarks.filter(|remark| remark.severity != Severity::Note));
+/// An error for each of `results` that is a failure, and the warnings.
+pub fn diagnostics(results: Vec<TestResult>) -> Vec<Diagnostic> {
+    let (mut found, mut failed) = (Vec::new(), 0_usize);
+    for result in results {
+        failed += usize::from(result.outcome() == TestOutcome::Failed);
+        if failed <= limits::EXPLAINED_EXPECTATIONS {
+            found.extend(result.error());
         }
-        if let more @ 1.. = failed.saturating_sub(limits::EXPLAINED_EXPECTATIONS) {
-            let message = count(more, "more expectation fails", "more expectations fail");
-            found.push(Diagnostic::error(message).help("`polkit-privs test --pending` lists them"));
-        }
+        let remarks = result.remarks.into_iter();
+        found.extend(remarks.filter(|remark| remark.severity != Severity::Note));
     }
-    Error::check(found)
+    if let more @ 1.. = failed.saturating_sub(limits::EXPLAINED_EXPECTATIONS) {
+        let message = count(more, "more expectation fails", "more expectations fail");
+        found.push(Diagnostic::error(message).help("`polkit-privs test --pending` lists them"));
+    }
+    found
 }

@@ -36,15 +36,18 @@ pub struct UnmetRequirement {
 impl Requirement<'_, '_> {
     /// The requests for which `action` is not decided as expected, whomever the expectation is about.
     pub fn violations(&self, action: &Action) -> Result<Set> {
+        let wrong = self.wrong_answers(action)?;
+        Ok((self.analysis.space).or(wrong, self.decided_elsewhere(action)))
+    }
+
+    /// Those of [`Requirement::violations`] that get another result, or further administrators.
+    pub fn wrong_answers(&self, action: &Action) -> Result<Set> {
         let (analysis, space) = (self.analysis, self.analysis.space);
         let decisions = analysis.decisions(action);
         let is_wrong = |outcome: &Outcome| {
             (self.expectation.result).is_some_and(|it| !it.accepts(outcome.result))
         };
-        let wrong = space.or(
-            space.filter(&decisions, is_wrong),
-            self.decided_elsewhere(action),
-        );
+        let wrong = space.filter(&decisions, is_wrong);
         let Some(allowed) = self.allowed_administrators()? else {
             return Ok(wrong);
         };
@@ -73,7 +76,7 @@ impl Requirement<'_, '_> {
     }
 
     /// The requests for which another file decides than that of `decided_by`.
-    fn decided_elsewhere(&self, action: &Action) -> Set {
+    pub fn decided_elsewhere(&self, action: &Action) -> Set {
         let (analysis, space) = (self.analysis, self.analysis.space);
         let Some(file) = &self.expectation.decided_by else {
             return Set::NONE;

@@ -7,13 +7,15 @@ use std::slice::from_ref;
 use super::check::{Check, Counterexample, Unproved};
 use super::requirement::Requirement;
 use super::scope::Scope;
-use super::{Expectation, TestResult, Version, Violation};
+use super::{Expectation, TestResult, Version, Violation, conditions};
 use crate::analysis::{Analysis, Space};
 use crate::authority::Authority;
 use crate::authority::actions::Action;
 use crate::error::{Diagnostic, Result};
 use crate::explain::explanation::Explainer;
 use crate::limits;
+use crate::lint::conditions::ConditionChecker;
+use crate::mechanism::HostFacts;
 use crate::model::glob;
 use crate::profile::resolve;
 
@@ -25,6 +27,7 @@ const EXPECTATIONS_AT_ONCE: usize = 1000;
 
 pub struct ExpectationRunner<'a> {
     authority: &'a Authority,
+    host: HostFacts,
     pub explainer: Explainer<'a>,
     /// How many expectations have failed or got a remark so far.
     detailed: Cell<usize>,
@@ -34,6 +37,7 @@ impl<'a> ExpectationRunner<'a> {
     pub fn new(authority: &'a Authority) -> Self {
         Self {
             authority,
+            host: HostFacts::new(authority.root(), authority.version()),
             explainer: Explainer::new(authority),
             detailed: Cell::new(0),
         }
@@ -73,6 +77,12 @@ impl<'a> ExpectationRunner<'a> {
         let mut result = TestResult::new(expectation);
         let actions = self.select(expectation, &mut result.faults);
         result.actions = actions.len();
+        let checker = ConditionChecker {
+            authority: self.authority,
+            space: analysis.space,
+            host: &self.host,
+        };
+        conditions::check(&checker, expectation, &actions, &mut result);
         let requirement = Requirement {
             analysis,
             explainer: &self.explainer,
@@ -131,12 +141,8 @@ impl<'a> ExpectationRunner<'a> {
 
     /// The actions that `expectation` is about. Adds a fault for each glob that matches none.
     fn select(&self, expectation: &Expectation, faults: &mut Vec<Diagnostic>) -> Vec<&'a Action> {
-        let matched = |globs: &[String], action: &Action| {
-            let mut globs = globs.iter();
-            globs.any(|pattern| glob::matches(pattern, &action.id))
-        };
         let installed = || self.authority.actions().iter();
-        let kept = || installed().filter(|action| !matched(&expectation.except_actions, action));
+        let kept = || installed().filter(|action| expectation.is_about(&action.id));
         for pattern in &expectation.actions {
             let is_match = |action: &Action| glob::matches(pattern, &action.id);
             if expectation.if_installed || kept().any(is_match) {
@@ -154,9 +160,7 @@ impl<'a> ExpectationRunner<'a> {
                 ))
             });
         }
-        kept()
-            .filter(|action| matched(&expectation.actions, action))
-            .collect()
+        kept().collect()
     }
 
     fn explain(&self, action: &Action, found: Counterexample) -> Result<Option<Violation>> {

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::step::step;
 pub use super::step::{Step, StepKind};
-use super::{caveats, notes, remedy};
+use super::{caveats, notes};
 use crate::authority::actions::Action;
 use crate::authority::decision::{Authenticators, Basis};
 use crate::authority::rules::{Chain, TraceEvent};
@@ -149,7 +149,7 @@ impl<'a> Explainer<'a> {
                 helper.location.as_ref(),
                 decision.missing.is_some(),
                 match helper.helper() {
-                    Some(command) => format!("`{command}` was not run; --allow-spawn runs it"),
+                    Some(command) => format!("`{command}` was not run; {}", helper.help()),
                     None => format!("the answer depends on {}", helper.reason()),
                 },
             ));
@@ -214,7 +214,7 @@ impl<'a> Explainer<'a> {
             let applies = |line: &Statement| line.applies(&subject.details, holds);
             let winner =
                 Overrides::last_say(&matching, field, applies).map(|(position, _)| position);
-            let preempted = remedy::beyond_reach(self.authority, decision).is_some();
+            let preempted = beyond_reach(self.authority, decision).is_some();
             for (position, entry) in matching.iter().filter(|(_, entry)| applies(entry)) {
                 let wins = winner == Some(*position);
                 let fate = match () {
@@ -367,4 +367,13 @@ fn why_administrators(who: &Authenticators) -> String {
         }
         _ => format!("{place} names {}", who.identities.join(", ")),
     }
+}
+
+/// Where `decision` was made, if that is somewhere that comes before any profile line.
+pub(super) fn beyond_reach<'a>(
+    authority: &Authority,
+    decision: &'a Decision,
+) -> Option<&'a Location> {
+    let rule = authority.rule_location(&decision.basis)?;
+    (decision.basis.location()).filter(|_| crate::generate::runs_earlier(&rule.file))
 }

@@ -3,8 +3,6 @@
 pub mod advice;
 mod caveats;
 pub mod declined;
-pub mod effect;
 pub mod explanation;
 pub mod notes;
-pub mod remedy;
 mod step;

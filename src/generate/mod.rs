@@ -12,7 +12,6 @@ use crate::authority::Authority;
 use crate::authority::rules::Script;
 use crate::error::{Location, Result};
 use crate::profile::Policy;
-pub(crate) use administrators::administrators_warnings;
 pub(crate) use javascript::{Rules, render};
 pub(crate) use read::read_back;
 
@@ -55,7 +54,8 @@ pub(crate) fn runs_earlier(file: &str) -> bool {
     sorts_before(file, RULES_PATH)
 }
 
-fn sorts_before(file: &str, other: &str) -> bool {
+/// Whether polkitd loads the rules file `file` before `other`.
+pub(crate) fn sorts_before(file: &str, other: &str) -> bool {
     let key = |path| (std::path::Path::new(path).file_name(), path);
     key(file) < key(other)
 }

@@ -40,7 +40,7 @@ pub enum Code {
     ShadowedRule,
     /// A local line never decides
     ShadowedEntry,
-    /// An earlier rule answers in place of a local line for some users or logins
+    /// An earlier rule or a less specific line decides in place of a local line for some requests
     BypassedEntry,
     /// An action is restricted, but one that implies it is allowed
     ImpliedGrant,

@@ -4,10 +4,12 @@ use std::cell::RefCell;
 use std::collections::{BTreeSet, HashMap, HashSet};
 
 use super::candidates::Candidate;
+use super::change::{Change, ChangedRequests};
+use super::conditions::ConditionChecker;
 use super::profiles::{HostProfiles, well_known_ids};
 use crate::analysis::{
     Account, Analysis, Diagram, Input, Nomination, Observation, Observed, Outcome, Set, Source,
-    Space, Undetermined,
+    Space, Undetermined, lines,
 };
 use crate::authority::Authority;
 use crate::authority::actions::Action;
@@ -15,10 +17,9 @@ use crate::authority::local::LocalAuthority;
 use crate::authority::rules::{Chain, Script};
 use crate::authority::source::Rights;
 use crate::error::{Diagnostic, Location, Result};
-use crate::generate::is_generated;
 use crate::mechanism::HostFacts;
 use crate::profile::layers::LayerKind;
-use crate::profile::{ActionPattern, Entry, Policy};
+use crate::profile::{ActionPattern, Entry, Policy, Value};
 
 /// An id that no rule singles out.
 const ANY_ACTION: &str = "org.example.any-other-action";
@@ -28,6 +29,9 @@ const MOST_LOGIN_ACCOUNTS: usize = 100;
 
 /// What one rule says to each request; `None` where it declines.
 pub type Answers = Diagram<Option<Outcome>>;
+
+/// The index of the line that wins for each request, and its value.
+pub type Winners = Diagram<Option<(usize, Value)>>;
 
 /// What each rule says on one action by itself.
 pub struct ActionRules {
@@ -39,9 +43,11 @@ pub struct ActionRules {
 pub struct LintContext<'a> {
     /// Has the profiles applied, if they are in use.
     pub authority: &'a Authority,
-    pub profiles: &'a HostProfiles,
+    pub profiles: &'a HostProfiles<'a>,
     pub space: &'a Space,
     pub analysis: Analysis<'a>,
+    /// If only what a change brings is judged.
+    pub change: Option<Change>,
     pub host: HostFacts,
     /// Every `.pkla` file, whether or not polkit reads it.
     pub local: LocalAuthority,
@@ -57,23 +63,22 @@ pub struct LintContext<'a> {
     pub undetermined: RefCell<BTreeSet<Undetermined>>,
     /// Actions that are not installed, to try rules and lines on.
     stand_ins: Vec<Action>,
-    /// In the order of [`LintContext::actions`].
-    rules: Vec<ActionRules>,
+    /// In the order of [`LintContext::actions`]; `None` where a change concerns nothing.
+    rules: Vec<Option<ActionRules>>,
+    winners: RefCell<HashMap<String, Winners>>,
     candidates: &'a [Candidate],
-    layers: HashMap<&'a str, LayerKind>,
     scripts: HashMap<&'a str, &'a Script>,
 }
 
 impl<'a> LintContext<'a> {
     pub fn new(
-        space: &'a Space,
-        authority: &'a Authority,
-        profiles: &'a HostProfiles,
+        analysis: Analysis<'a>,
+        profiles: &'a HostProfiles<'a>,
         candidates: &'a [Candidate],
+        change: Option<Change>,
     ) -> Result<Self> {
-        let (sources, scripts) = (profiles.policy.sources.iter(), authority.engine().scripts());
-        let overrides = profiles.in_use.then_some(&profiles.policy.overrides);
-        let analysis = Analysis::new(space, authority, overrides);
+        let (space, authority) = (analysis.space, analysis.authority);
+        let scripts = authority.engine().scripts();
         let mut context = Self {
             authority,
             profiles,
@@ -83,13 +88,14 @@ impl<'a> LintContext<'a> {
             has_polkit: false,
             generated: analysis.generated_position().filter(|_| profiles.in_use),
             analysis,
+            change,
+            winners: RefCell::default(),
             login_accounts: Vec::new(),
             login_names: HashSet::new(),
             undetermined: RefCell::default(),
             stand_ins: Vec::new(),
             rules: Vec::new(),
             candidates,
-            layers: sources.map(|it| (&*it.location.file, it.kind)).collect(),
             scripts: scripts.iter().map(|it| (&*it.location.file, it)).collect(),
         };
         let mut actions = authority.actions().iter();
@@ -97,7 +103,8 @@ impl<'a> LintContext<'a> {
         if context.takes_stand_ins() {
             context.stand_ins = context.find_stand_ins();
         }
-        context.rules = context.actions().map(|it| context.rules_on(it)).collect();
+        let rules_on = |action| context.concerns(action).then(|| context.rules_on(action));
+        context.rules = context.actions().map(rules_on).collect();
         let users = authority.accounts().login_accounts();
         let first = users.iter().take(MOST_LOGIN_ACCOUNTS);
         context.login_accounts = first
@@ -158,8 +165,10 @@ impl<'a> LintContext<'a> {
         self.authority.actions().iter().chain(&self.stand_ins)
     }
 
+    /// Those that the change, if there is one, concerns.
     pub fn actions_with_rules(&self) -> impl Iterator<Item = (&Action, &ActionRules)> {
-        self.actions().zip(&self.rules)
+        (self.actions().zip(&self.rules))
+            .filter_map(|(action, rules)| Some((action, rules.as_ref()?)))
     }
 
     /// For each of the administrator's rules, by position: its answers on each action.
@@ -242,7 +251,7 @@ impl<'a> LintContext<'a> {
     /// Whether a fault counts even if it takes an action that is not installed: candidates may be
     /// meant for other hosts.
     fn takes_stand_ins(&self) -> bool {
-        !self.has_polkit || !self.candidates.is_empty()
+        self.change.is_none() && (!self.has_polkit || !self.candidates.is_empty())
     }
 
     pub fn is_installed(&self, id: &str) -> bool {
@@ -250,32 +259,45 @@ impl<'a> LintContext<'a> {
     }
 
     pub fn policy(&self) -> &'a Policy {
-        &self.profiles.policy
+        self.profiles.policy
     }
 
     pub fn is_candidate(&self, place: &Location) -> bool {
         (self.candidates.iter()).any(|candidate| candidate.file.location.file == place.file)
     }
 
-    /// Whether the administrator wrote the file, and not a package, a distribution or we.
+    /// As [`HostProfiles::is_own`], and candidates count too.
     pub fn is_own(&self, place: &Location) -> bool {
-        const OF_PACKAGES: [&str; 2] = ["/usr/share/", "/var/lib/"];
-        // Many guides have administrators write here, and not in the same directories below /etc.
-        const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
-        let is_packaged = || match place.file.strip_prefix("/var/lib/polkit-1/localauthority/") {
-            Some(below) => !OF_SITES.iter().any(|store| below.starts_with(store)),
-            None => OF_PACKAGES.iter().any(|top| place.file.starts_with(top)),
-        };
-        match self.layer(place) {
-            _ if self.is_candidate(place) => true,
-            Some(kind) => kind.is_administrators(),
-            None => !is_packaged() && !is_generated(place),
+        self.is_candidate(place) || self.profiles.is_own(place)
+    }
+
+    pub fn layer(&self, place: &Location) -> Option<LayerKind> {
+        self.profiles.layer(place)
+    }
+
+    /// Whether names can be looked up. A machine that only runs CI has accounts, but not the host's.
+    pub fn has_accounts(&self) -> bool {
+        match self.authority.root().is_live() {
+            true => self.has_polkit,
+            false => !self.authority.accounts().users().is_empty(),
         }
     }
 
-    /// What kind of profile `place` is in, if it is in one.
-    pub fn layer(&self, place: &Location) -> Option<LayerKind> {
-        self.layers.get(&*place.file).copied()
+    pub fn conditions(&self) -> ConditionChecker<'_> {
+        ConditionChecker {
+            authority: self.authority,
+            space: self.space,
+            host: &self.host,
+        }
+    }
+
+    pub fn winners(&self, action: &Action) -> Winners {
+        let winners = || lines::winners(self.space, &self.policy().overrides, &action.id);
+        let mut known = self.winners.borrow_mut();
+        known
+            .entry(action.id.clone())
+            .or_insert_with(winners)
+            .clone()
     }
 
     /// The lines of the administrator's profiles and local files, and of candidates.
@@ -327,6 +349,85 @@ impl<'a> LintContext<'a> {
             Some(line) => diagnostic.quoting(&line, 0..line.len()),
             None => diagnostic,
         }
+    }
+}
+
+/// What is judged of a change. Without one, everything is.
+impl<'a> LintContext<'a> {
+    pub fn is_judged(&self, place: &Location) -> bool {
+        self.change.as_ref().is_none_or(|it| it.brings(place))
+    }
+
+    /// Those of [`LintContext::own_entries`] that are judged by themselves.
+    pub fn judged_entries(&self) -> impl Iterator<Item = &'a Entry> {
+        self.own_entries().filter(|it| self.is_judged(&it.location))
+    }
+
+    pub fn concerns(&self, action: &Action) -> bool {
+        self.change
+            .as_ref()
+            .is_none_or(|it| it.on(action).is_some())
+    }
+
+    /// See [`ChangedRequests`] for this and the next two.
+    pub fn touched(&self, action: &Action) -> Set {
+        self.changed(action, |it| it.touched).unwrap_or(Set::ALL)
+    }
+
+    pub fn restated(&self, action: &Action) -> Set {
+        self.changed(action, |it| it.restated).unwrap_or(Set::ALL)
+    }
+
+    /// Without a change, there are none.
+    pub fn granted(&self, action: &Action) -> Set {
+        self.changed(action, |it| it.granted).unwrap_or(Set::NONE)
+    }
+
+    fn changed(&self, action: &Action, pick: fn(ChangedRequests) -> Set) -> Option<Set> {
+        Some(self.change.as_ref()?.on(action).map_or(Set::NONE, pick))
+    }
+
+    /// The values of `diagram` for the requests of `set`.
+    pub fn part<T: Clone + Eq + std::hash::Hash>(
+        &self,
+        diagram: &Diagram<Option<T>>,
+        set: Set,
+    ) -> Diagram<Option<T>> {
+        let keep = |value: &Option<T>, &inside: &bool| value.clone().filter(|_| inside);
+        self.space.zip(diagram, &set.into(), keep)
+    }
+
+    /// The decisions on `action` that the administrator answers for: those of their own files, and
+    /// every grant that a change makes, whichever file it lets decide.
+    pub fn own_decisions(&self, action: &Action) -> Diagram<Option<(Outcome, Location)>> {
+        let (space, analysis) = (self.space, &self.analysis);
+        let placed = space.map(&analysis.decisions(action), |outcome| {
+            Some((outcome.clone(), analysis.location(action, outcome)?))
+        });
+        let granted = self.granted(action);
+        let own = space.zip(&placed, &granted.into(), |placed, &is_granted: &bool| {
+            placed
+                .clone()
+                .filter(|(it, place)| is_granted || is_answer(it) && self.is_own(place))
+        });
+        self.part(&own, self.touched(action))
+    }
+
+    /// The requests of `second` that differ from one of `first` only in the inputs that `may_differ`,
+    /// where a change has touched either of the two.
+    pub fn of_same_users(
+        &self,
+        action: &Action,
+        [first, second]: [Set; 2],
+        may_differ: impl Fn(&Input) -> bool,
+    ) -> Set {
+        let (space, touched) = (self.space, self.touched(action));
+        let alike = |set| match space.is_empty(set) {
+            true => Set::NONE,
+            false => space.project(set, |input| !may_differ(input)),
+        };
+        let by_first = alike(space.and(first, touched));
+        space.and(second, space.or(by_first, space.and(touched, alike(first))))
     }
 }
 

@@ -17,10 +17,14 @@ pub struct Finding {
     pub witness: Option<ConfirmedWitness>,
     /// The other places that take part, such as the line that overrules a rule.
     pub related: Vec<Location>,
+    /// Whether it is a note only because it may be intended, or is not acute yet. The change that brings it warns of it.
+    pub may_be_intended: bool,
+    /// What its line or rule says to the witness, where something else decides.
+    pub overruled: Option<Authorization>,
 }
 
 impl Finding {
-    pub(super) fn new(code: Code, severity: Severity, diagnostic: Diagnostic) -> Self {
+    pub fn new(code: Code, severity: Severity, diagnostic: Diagnostic) -> Self {
         Self {
             code,
             diagnostic: Diagnostic {
@@ -29,6 +33,36 @@ impl Finding {
             },
             witness: None,
             related: Vec::new(),
+            may_be_intended: false,
+            overruled: None,
+        }
+    }
+
+    /// Its own place, and then the related ones.
+    pub fn places(&self) -> impl Iterator<Item = &Location> {
+        self.diagnostic.location.iter().chain(&self.related)
+    }
+
+    /// The diagnostic, which then shows the code.
+    pub fn into_diagnostic(self) -> Diagnostic {
+        Diagnostic {
+            code: Some(self.code.to_string().into()),
+            ..self.diagnostic
+        }
+    }
+
+    /// Makes a note of it if it `may_be_intended`.
+    pub(super) fn unless_intended(mut self, may_be_intended: bool) -> Self {
+        if may_be_intended {
+            (self.diagnostic.severity, self.may_be_intended) = (Severity::Note, true);
+        }
+        self
+    }
+
+    pub(super) fn overruling(self, stated: impl Into<Option<Authorization>>) -> Self {
+        Self {
+            overruled: stated.into(),
+            ..self
         }
     }
 

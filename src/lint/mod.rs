@@ -1,73 +1,90 @@
 //! Findings about a host, or about candidate files as if they were installed on it.
 //!
 //! A [`LintContext`] settles what is judged and holds its analysis. Each of the `checks` describes one
-//! kind of fault as a set of requests, and has the evaluator confirm an example.
+//! kind of fault as a set of requests, and has the evaluator confirm an example. With a
+//! [`Change`], the same checks look only at what that brings.
 
 mod candidates;
+mod change;
 mod checks;
 mod code;
+pub mod conditions;
 mod context;
 mod examples;
 mod finding;
 mod profiles;
+pub mod remedy;
 
 use std::path::PathBuf;
 
-use crate::analysis::Space;
+use crate::analysis::{Analysis, Space};
 use crate::authority::{Authority, Options};
 use crate::error::Result;
 use crate::system::root::Root;
 use candidates::Candidate;
 pub use candidates::expand_directories;
+pub use change::Change;
+pub use checks::administrators::of_line as of_administrators;
 pub use code::Code;
 use context::LintContext;
 pub use finding::{ConfirmedWitness, Finding};
-use profiles::HostProfiles;
+pub use profiles::HostProfiles;
 
 /// The findings for the host of `authority`, the gravest first.
 pub fn host(authority: &Authority) -> Result<Vec<Finding>> {
-    let profiles = HostProfiles::read(authority.root())?;
-    match profiles.pending {
-        Some(_) => examine(&profiles, authority.options(), &[]),
-        None => checks::run(&LintContext::new(
-            &Space::default(),
-            authority,
-            &profiles,
-            &[],
-        )?),
-    }
-    .map(in_order)
+    examine(authority.root(), authority.options(), Some(authority), &[]).map(in_order)
 }
 
 /// The findings that concern `files`, as if they were installed; without files, the host's.
 pub fn tree(root: &Root, options: Options, files: &[PathBuf]) -> Result<Vec<Finding>> {
     if files.is_empty() {
-        return examine(&HostProfiles::read(root)?, options, &[]).map(in_order);
+        return examine(root, options, None, &[]).map(in_order);
     }
     let readable = root.clone().readable_part();
     let mut findings = Vec::new();
     for round in candidates::rounds(candidates::read(root, &readable, files)?) {
-        let profiles = HostProfiles::read(&candidates::install(&readable, &round))?;
-        let found = examine(&profiles, options, &round)?;
+        let found = examine(
+            &candidates::install(&readable, &round),
+            options,
+            None,
+            &round,
+        )?;
         findings.extend(candidates::concerning(found, &round));
     }
     findings.extend(candidates::blind_spots(&readable));
     Ok(in_order(findings))
 }
 
+/// The findings that a `change` of the profiles adds or widens. `analysis` is that of its new side,
+/// which has `profiles` in force.
+pub fn added<'a>(
+    analysis: Analysis<'a>,
+    profiles: &'a HostProfiles<'a>,
+    change: Change,
+) -> Result<Vec<Finding>> {
+    checks::run(&LintContext::new(analysis, profiles, &[], Some(change))?).map(in_order)
+}
+
+/// `loaded` is the authority of `root`, if the caller has it.
 fn examine(
-    profiles: &HostProfiles,
+    root: &Root,
     options: Options,
+    loaded: Option<&Authority>,
     candidates: &[Candidate],
 ) -> Result<Vec<Finding>> {
-    let root = profiles.pending.as_ref().unwrap_or(&profiles.root);
-    let authority = Authority::load_with(root, options)?;
-    checks::run(&LintContext::new(
-        &Space::default(),
-        &authority,
-        profiles,
-        candidates,
-    )?)
+    let (policy, is_chosen) = HostProfiles::policy_in(root);
+    let profiles = HostProfiles::of(root, &policy, is_chosen)?;
+    let authority = match loaded.filter(|_| profiles.pending.is_none()) {
+        Some(authority) => authority,
+        None => &Authority::load_with(profiles.pending.as_ref().unwrap_or(root), options)?,
+    };
+    let space = Space::default();
+    let analysis = Analysis::new(
+        &space,
+        authority,
+        profiles.in_use.then_some(&policy.overrides),
+    );
+    checks::run(&LintContext::new(analysis, &profiles, candidates, None)?)
 }
 
 fn in_order(mut findings: Vec<Finding>) -> Vec<Finding> {

@@ -2,30 +2,35 @@
 
 use std::path::Path;
 
-use crate::error::Result;
+use crate::error::{Location, Result};
 use crate::generate::installed::{GeneratedFile, Installed};
-use crate::generate::{RULES_PATH, render_policy};
+use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH, is_generated, render_policy};
 use crate::profile::layers::{BUILT_IN, LayerKind};
 use crate::profile::sysconfig::{Mode, Sysconfig};
 use crate::profile::{Policy, syntax};
 use crate::system::root::Root;
 
 /// A tree's profiles, and whether they count.
-pub struct HostProfiles {
+pub struct HostProfiles<'a> {
     pub root: Root,
-    /// Its warnings include the errors.
-    pub policy: Policy,
+    /// Its warnings may include errors.
+    pub policy: &'a Policy,
     /// False on a host that has never used profiles, or has switched them off.
     pub in_use: bool,
     /// The tree with the profiles applied, if they are in use and not applied yet.
     pub pending: Option<Root>,
 }
 
-impl HostProfiles {
-    pub fn read(root: &Root) -> Result<Self> {
+impl<'a> HostProfiles<'a> {
+    /// The sound lines of the tree's profiles, and whether sysconfig selects any.
+    pub fn policy_in(root: &Root) -> (Policy, bool) {
         let sysconfig = Sysconfig::load(root);
         let is_chosen = sysconfig.profiles.origin.is_some();
-        let policy = Policy::despite_errors(root, sysconfig);
+        (Policy::despite_errors(root, sysconfig), is_chosen)
+    }
+
+    /// Takes what [`HostProfiles::policy_in`] gives for `root`.
+    pub fn of(root: &Root, policy: &'a Policy, is_chosen: bool) -> Result<Self> {
         let installed = Installed::read(root)?;
         let mut sources = policy.sources.iter();
         let is_written = sources.any(|it| it.kind != LayerKind::BuiltIn && !it.entries.is_empty());
@@ -38,7 +43,7 @@ impl HostProfiles {
             (is_chosen || is_written || policy.administrators.is_some() || installed.is_some())
                 && (policy.mode != Mode::No || has_candidate)
                 && !root.is_overlaid(Path::new(RULES_PATH));
-        let rules = in_use.then(|| render_policy(&policy)).transpose()?;
+        let rules = in_use.then(|| render_policy(policy)).transpose()?;
         let administrators = Installed::read_administrators(root)?;
         let pending = rules
             .filter(|rules| {
@@ -53,6 +58,27 @@ impl HostProfiles {
             in_use,
             pending,
         })
+    }
+
+    /// What kind of profile `place` is in, if it is in one.
+    pub fn layer(&self, place: &Location) -> Option<LayerKind> {
+        let mut sources = self.policy.sources.iter();
+        Some(sources.find(|it| it.location.file == place.file)?.kind)
+    }
+
+    /// Whether the administrator wrote the file, and not a package, a distribution or we.
+    pub fn is_own(&self, place: &Location) -> bool {
+        const OF_PACKAGES: [&str; 2] = ["/usr/share/", "/var/lib/"];
+        // Many guides have administrators write here, and not in the same directories below /etc.
+        const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
+        let is_packaged = || match place.file.strip_prefix("/var/lib/polkit-1/localauthority/") {
+            Some(below) => !OF_SITES.iter().any(|store| below.starts_with(store)),
+            None => OF_PACKAGES.iter().any(|top| place.file.starts_with(top)),
+        };
+        match self.layer(place) {
+            Some(kind) => kind.is_administrators(),
+            None => !is_packaged() && !is_generated(place) && &*place.file != ADMINISTRATORS_PATH,
+        }
     }
 }
 

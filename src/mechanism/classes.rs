@@ -27,8 +27,6 @@ pub(crate) struct WayToRoot {
     pub needs_systemd: Option<u32>,
     /// The keys on which a condition can exclude it.
     pub tests: Vec<&'static str>,
-    /// Whether it needs the name of a unit that the host lacks.
-    pub is_through_missing_unit: bool,
     /// Whether it needs polkitd to keep an authorization that was for other details.
     pub is_through_keeping: bool,
 }
@@ -81,7 +79,6 @@ pub(crate) fn kept() -> RootVerdict {
         rank: usize::MAX,
         needs_systemd: None,
         tests: Vec::new(),
-        is_through_missing_unit: false,
         is_through_keeping: true,
     })
 }
@@ -124,8 +121,6 @@ fn class(entry: &'static VerdictEntry, host: &HostFacts) -> RequestClass {
         needs_systemd: (entry.systemd_since)
             .filter(|&it| host.systemd().is_some_and(|own| own < it)),
         tests: tests.iter().map(|(key, _)| *key).collect(),
-        is_through_missing_unit: (entry.tests.iter())
-            .any(|it| matches!(it.kind, TestKind::IsMissingUnit(_))),
         is_through_keeping: false,
     };
     let verdict = match entry.kind {

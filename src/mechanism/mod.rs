@@ -2,7 +2,6 @@
 //!
 //! The facts are in the TOML files here, each parsed at its first use.
 
-mod by_id;
 mod catalogue;
 mod classes;
 mod host;
@@ -10,7 +9,6 @@ pub(crate) mod pkexec;
 pub(crate) mod programs;
 mod verdicts;
 
-pub(crate) use by_id::ways_to_root;
 pub(crate) use catalogue::{Detail, Mechanism};
 pub(crate) use classes::{DetailTest, RequestClass, RootVerdict, WayToRoot, classes, kept};
 pub(crate) use host::{HostFacts, Units};

@@ -113,8 +113,8 @@ pub struct Subject {
 }
 
 impl Subject {
-    /// The `subject.pid` of a subject that has no process.
-    const STAND_IN_PID: u32 = 4242;
+    /// The `subject.pid` of a subject that has no process. Linux gives none such a high number.
+    pub(crate) const STAND_IN_PID: u32 = 4_242_424;
 
     /// What `subject.uid` is for a user who has no account.
     pub(crate) const STAND_IN_UID: u32 = 60_000;

@@ -7,6 +7,7 @@ use serde::{Serialize, Serializer};
 use super::{Condition, Details};
 use crate::error::Location;
 use crate::model::{Authorization, Field, Identity, Triple, glob};
+use crate::text::shell_word;
 
 /// What a line gives one field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -211,6 +212,12 @@ impl Statement {
     /// Everything before the values.
     pub fn head(&self) -> String {
         Vec::from_iter(self.head_words()).join(" ")
+    }
+
+    /// The same as the arguments of `set` and `unset`.
+    pub fn head_for_shell(&self) -> String {
+        let words = self.head_words().map(|it| shell_word(&it).into_owned());
+        Vec::from_iter(words).join(" ")
     }
 }
 

@@ -15,6 +15,7 @@ pub const PROFILES_DIRECTORY: &str = "/usr/etc/polkit-default-privs/profiles";
 pub const CONFIGURATION: &str = "/etc/polkit-default-privs";
 pub const PACKAGES_DIRECTORY: &str = "/etc/polkit-default-privs.d";
 pub const DROP_IN_DIRECTORY: &str = "/etc/polkit-default-privs/local.d";
+pub const EXPECTATIONS_DIRECTORY: &str = "/etc/polkit-default-privs/tests.d";
 pub const FLAT_LOCAL: &str = "/etc/polkit-default-privs.local";
 pub const LOCAL: &str = "/etc/polkit-default-privs/local";
 

@@ -16,9 +16,9 @@ use nix::unistd::{Pid, User};
 
 use super::fault::describe;
 use super::permissions::is_root;
+use super::privileges::NOBODY;
 use super::root::Root;
 use super::walk::Found;
-use super::worker::NOBODY;
 use crate::limits;
 
 /// The timeout that polkitd's `js_polkit_spawn` sets.
@@ -62,12 +62,7 @@ pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
     if is_root() {
-        let polkitd = root
-            .is_live()
-            .then(|| User::from_name("polkitd").ok()?)
-            .flatten();
-        let ids = polkitd.map(|user| (user.uid.as_raw(), user.gid.as_raw()));
-        let (uid, gid) = ids.filter(|&(uid, _)| uid != 0).unwrap_or((NOBODY, NOBODY));
+        let (uid, gid) = account(root);
         command.uid(uid).gid(gid);
     }
     let mut child = command.spawn().map_err(not_started)?;
@@ -92,6 +87,15 @@ pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
         stdout: text(&stdout),
         stderr: text(&stderr),
     })
+}
+
+/// The uid and gid that helpers get: polkitd's on the running system, and else those of `nobody`.
+pub(super) fn account(root: &Root) -> (u32, u32) {
+    let polkitd = root.is_live().then(|| User::from_name("polkitd").ok()?);
+    let ids = polkitd
+        .flatten()
+        .map(|it| (it.uid.as_raw(), it.gid.as_raw()));
+    ids.filter(|&(uid, _)| uid != 0).unwrap_or((NOBODY, NOBODY))
 }
 
 fn program(root: &Root, name: &Path) -> PathBuf {

@@ -15,6 +15,7 @@ pub mod log;
 pub mod logins;
 pub mod parallel;
 pub mod permissions;
+mod privileges;
 pub mod process;
 pub mod root;
 mod selinux;

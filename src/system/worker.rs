@@ -17,12 +17,9 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{SigHandler, SigSet, Signal, kill, signal};
 use nix::sys::socket::{MsgFlags, send};
 use nix::sys::wait::{WaitStatus, waitpid};
-use nix::unistd::{ForkResult, Gid, Pid, Uid, fork, setgroups, setresgid, setresuid};
+use nix::unistd::{ForkResult, Pid, fork};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-
-/// The uid and gid of `nobody`.
-pub const NOBODY: u32 = 65534;
 
 /// Enough for the deepest recursion that Duktape allows. Only the pages in use are paid for.
 const STACK_SIZE: usize = 64 << 20;
@@ -61,12 +58,14 @@ impl Worker {
         })
     }
 
-    /// Runs `work` in a new process that keeps the rights and descriptors of this one, which must
-    /// have no other thread.
-    pub(super) fn start_unconfined(work: impl FnOnce(Channel)) -> io::Result<Self> {
+    /// Runs `work` in a new process that keeps the descriptors of this one, and the rights that
+    /// `confine` leaves it.
+    pub(super) fn start_with(
+        confine: impl FnOnce() -> nix::Result<()>,
+        work: impl FnOnce(Channel),
+    ) -> io::Result<Self> {
         Self::fork(|stream, _| {
-            work(Channel::new(stream));
-            Ok(())
+            confine().map(|()| stacker::grow(STACK_SIZE, || work(Channel::new(stream))))
         })
     }
 
@@ -75,7 +74,7 @@ impl Worker {
     ) -> io::Result<Self> {
         let counters = SharedMapping::new()?;
         let (ours, theirs) = UnixStream::pair()?;
-        let paused = super::log::pause();
+        let paused = (super::log::pause(), super::accounts::exclusive());
         // SAFETY: the C library keeps its allocator usable across fork, the child takes no other
         // lock that another thread can hold, and it leaves through `exit` without running any of the parent's destructors.
         match unsafe { fork() }? {
@@ -154,9 +153,7 @@ fn confine(channel: &UnixStream) -> nix::Result<()> {
         }
     }
     SigSet::empty().thread_set_mask()?;
-    if super::permissions::is_root() {
-        drop_root()?;
-    }
+    super::privileges::drop_all()?;
     for resource in [
         Resource::RLIMIT_NOFILE,
         Resource::RLIMIT_NPROC,
@@ -165,26 +162,6 @@ fn confine(channel: &UnixStream) -> nix::Result<()> {
         setrlimit(resource, 0, 0)?;
     }
     nix::sys::prctl::set_no_new_privs()
-}
-
-fn drop_root() -> nix::Result<()> {
-    let (uid, gid) = (Uid::from_raw(NOBODY), Gid::from_raw(NOBODY));
-    let _ = setgroups(&[]);
-    if setresgid(gid, gid, gid)
-        .and_then(|()| setresuid(uid, uid, uid))
-        .is_ok()
-    {
-        return Ok(());
-    }
-    // A container may map no uid but root's. The process then stays root and drops all
-    // capabilities.
-    const CAPABILITY_VERSION_3: u32 = 0x2008_0522;
-    let (mut header, sets) = ([CAPABILITY_VERSION_3, 0], [0u32; 6]);
-    // SAFETY: the two arrays have the layout that capset(2) gives for this version.
-    nix::Error::result(unsafe {
-        libc::syscall(libc::SYS_capset, header.as_mut_ptr(), sets.as_ptr())
-    })
-    .map(drop)
 }
 
 /// Ends the worker at once. Only for use in the child.
@@ -315,7 +292,7 @@ mod tests {
             // SAFETY: a child, if there is one, only reads its own state and ends.
             let forked = unsafe { fork() };
             let powers = [
-                ("root", Uid::effective().is_root()),
+                ("root", nix::unistd::geteuid().is_root()),
                 ("an inherited file", inherited.metadata().is_ok()),
                 ("open", std::fs::File::open("/dev/null").is_ok()),
                 ("socket", UnixStream::pair().is_ok()),

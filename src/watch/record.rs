@@ -42,6 +42,9 @@ pub struct Record {
     pub note: Option<String>,
     /// The checks that were missed since the last record.
     pub missed_before: usize,
+    /// Whether the caller allowed a password prompt.
+    #[serde(skip)]
+    pub may_prompt: bool,
     /// The subject as the rules saw it, if it is wholly known.
     #[serde(skip)]
     pub subject: Option<Subject>,
@@ -151,6 +154,7 @@ impl Recorder<'_> {
             expected: None,
             note: None,
             missed_before,
+            may_prompt: check.flags & flag::ALLOW_USER_INTERACTION != 0,
             subject: None,
         };
         // The caller's word on the user stands only if the authority has accepted it.
@@ -161,7 +165,11 @@ impl Recorder<'_> {
             Ok(reply) => reply,
             Err(BusError { name, message }) => {
                 record.result = "error";
-                record.note = Some(if message.is_empty() { name } else { message });
+                let mut note = if message.is_empty() { name } else { message };
+                if self.authority.actions().get(&record.action).is_none() {
+                    note += "; its .policy file or the package with that file is missing";
+                }
+                record.note = Some(note);
                 return record;
             }
         };

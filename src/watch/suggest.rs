@@ -1,6 +1,6 @@
 //! The lines that would have allowed the checks that were refused.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use super::record::{Outcome, Record};
 use crate::authority::Authority;
@@ -10,11 +10,16 @@ use crate::limits;
 use crate::live::wire::Details;
 use crate::model::{Authorization, Session, Subject};
 
+/// NetworkManager checks these for each program that can give it secrets, whatever that then does.
+const ASKED_IN_ADVANCE: &str = "org.freedesktop.NetworkManager.wifi.share.";
+
 /// The refused checks, each kind once.
 #[derive(Default)]
 pub struct Refusals {
     /// By action, user, kind of login and details.
     subjects: BTreeMap<(String, String, Session, Details), Subject>,
+    /// The users and actions of the refused checks that allowed a password prompt.
+    prompting: BTreeSet<(String, String)>,
     bytes: usize,
     /// Refused checks whose user or login is not known.
     pub unknown: usize,
@@ -27,6 +32,8 @@ pub struct Suggestion<'a> {
     pub subject: &'a Subject,
     /// Or why none is needed or possible.
     pub advice: Result<Advice, String>,
+    /// Whether the program may only have been asking what is allowed.
+    pub may_not_be_needed: bool,
 }
 
 impl Refusals {
@@ -41,7 +48,9 @@ impl Refusals {
         };
         let (action, user) = (record.action.clone(), subject.user.clone());
         let key = (action, user, subject.session(), subject.details.clone());
+        let prompting = record.may_prompt.then(|| (key.1.clone(), key.0.clone()));
         if self.subjects.contains_key(&key) {
+            self.prompting.extend(prompting);
             return;
         }
         let details = subject.details.iter();
@@ -54,6 +63,7 @@ impl Refusals {
             return;
         }
         self.bytes = bytes;
+        self.prompting.extend(prompting);
         self.subjects.insert(key, subject.clone());
     }
 
@@ -73,10 +83,23 @@ impl Refusals {
                     action,
                     subject,
                     advice,
+                    may_not_be_needed: self.may_not_be_needed(action, &subject.user),
                 });
             }
         }
         Ok(suggestions)
+    }
+
+    /// A program that allows a prompt for what it is about to do allows none when it only asks.
+    fn may_not_be_needed(&self, action: &str, user: &str) -> bool {
+        let mut prompting = self
+            .prompting
+            .iter()
+            .filter(|(it, _)| it == user)
+            .peekable();
+        let has_others = prompting.peek().is_some();
+        !prompting.any(|(_, it)| it == action)
+            && (has_others || action.starts_with(ASKED_IN_ADVANCE))
     }
 }
 
@@ -86,7 +109,10 @@ fn advice(
     subject: &Subject,
 ) -> Result<Result<Advice, String>> {
     let Some(action) = authority.actions().get(action) else {
-        return Ok(Err("The action is no longer registered.".to_owned()));
+        return Ok(Err(
+            "The action is no longer registered: its .policy file or its package is missing."
+                .to_owned(),
+        ));
     };
     let decision = authority.decide_result(action, subject)?;
     Ok(match decision.result() {

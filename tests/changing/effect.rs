@@ -220,7 +220,7 @@ fn a_condition_that_cannot_match_and_an_account_of_the_other_kind_get_a_warning(
     let tree = Tree::applied("");
     let set = |words: &[&str]| tree.privs(&[&["set"], words].concat()).succeeds();
     const UNITS: &str = "org.freedesktop.systemd1.manage-units";
-    set(&[UNITS, "unit=web", "verb=restart", "yes"]).stderr_has("`unit=web` can never match");
+    set(&[UNITS, "unit=web", "verb=restart", "yes"]).stderr_has("`web`, so this can never match");
     set(&[UNITS, "unit=web.service", "verb=restart", "yes"]).stderr_lacks("never match");
     set(&["unix-user:staff", MOUNT, "no"]).stderr_has("name `unix-group:staff`");
 }

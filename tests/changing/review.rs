@@ -85,7 +85,9 @@ fn a_grant_that_overrules_an_older_line_through_imply_is_warned_of() {
         .succeeds();
     tree.privs(&["set", "unix-group:staff", FIRMWARE, "yes", "--quiet"])
         .succeeds()
-        .stderr_has(&format!("{REBOOT} gives `yes` to user guest"))
+        .stderr_has(&format!(
+            "LIFTED: this says `no` on {REBOOT} for user guest"
+        ))
         .stderr_lacks("no user");
     (tree.privs(&["set", FORMAT, "no", "--quiet"])).stderr_is_empty();
 }
@@ -151,13 +153,13 @@ fn a_lifted_denial_is_named_before_other_decisions_that_the_site_loses() {
         .rules("95-staff.rules", rule(&staff, "yes"));
     let stderr = apply_quietly(&tree, &format!("{FORMAT} auth_self"))
         .stderr_has("bus=usb")
-        .stderr_has(&format!("{LOCAL}:1 decides"))
+        .stderr_has(&format!("{LOCAL}:1 gives `auth_self` first"))
         .stderr;
     let places = [
         "A DENIAL IS LIFTED",
         "99-no-usb.rules:2",
-        "no longer decides",
         "95-staff.rules:2",
+        "would give `yes`",
     ];
     assert!(
         places.map(|text| stderr.find(text).unwrap()).is_sorted(),
@@ -183,24 +185,24 @@ fn a_denial_is_also_lifted_through_imply_and_by_the_first_profile() {
     apply_quietly(&tree, &format!("{FIRMWARE} yes"))
         .stderr_has("LIFTED")
         .stderr_has("10-no-reboot.rules:2")
-        .stderr_has(&format!("It allows {FIRMWARE}, which implies"))
+        .stderr_has(&format!("{FIRMWARE} implies it"))
         .stderr_lacks("sorts before");
 }
 
 #[test]
-fn a_package_s_rule_is_overridden_in_silence_and_a_site_s_helper_is_not() {
+fn a_line_that_overrides_a_package_s_rule_or_may_override_a_helper_is_warned_of() {
     let tree = Tree::applied("");
     tree.write(
         "/usr/share/polkit-1/rules.d/vendor.rules",
         rule(&format!("action.id == '{FORMAT}'"), "no"),
     );
-    apply_quietly(&tree, &format!("{FORMAT} yes")).stderr_is_empty();
+    apply_quietly(&tree, &format!("{FORMAT} yes")).stderr_has("vendor.rules");
     tree.rules(
         "99-helper.rules",
         rule("polkit.spawn(['/bin/site']) == 'x'", "no"),
     );
     apply_quietly(&tree, &format!("{FORMAT} yes\n{FIRMWARE} auth_admin"))
-        .stderr_has("may no longer decide")
+        .stderr_has("warning[not-checked]")
         .stderr_has("99-helper.rules");
 }
 
@@ -309,7 +311,7 @@ fn a_file_that_opensuse_s_tool_ignored_is_named_when_it_first_takes_effect() {
             is_ignored,
             "{file}: {stderr}"
         );
-        tree.append(file, format!("{FORMAT} no\n"));
+        tree.append(file, format!("{REBOOT} yes\n"));
         tree.set_default_privs(&["-q"]).succeeds().stderr_is_empty();
     }
 }

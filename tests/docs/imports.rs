@@ -8,16 +8,17 @@ use proc_macro2::{Delimiter, TokenStream, TokenTree};
 use walkdir::WalkDir;
 
 /// From the top down. A module may use its own layer and those below it.
-const LAYERS: [&[&str]; 12] = [
+const LAYERS: [&[&str]; 13] = [
     &["bin", "fuzzing"],
     &["cli"],
-    &["service", "watch"],
-    &["live"],
-    &["change"],
-    &["lint", "expectations", "explain", "import", "report"],
+    &["service", "watch", "report"],
+    &["review"],
+    &["expectations"],
+    &["explain", "import"],
+    &["lint"],
     &["analysis"],
-    &["mechanism"],
-    &["generate"],
+    &["change"],
+    &["mechanism", "generate", "live"],
     &["profile", "authority"],
     &["system"],
     &["model", "encoding", "error", "text", "wrap", "limits"],

@@ -183,7 +183,7 @@ fn a_refusal_names_the_witness_and_the_line_to_blame() {
 }
 
 #[test]
-fn it_is_the_candidate_that_is_checked_so_a_mend_goes_through() {
+fn it_is_the_candidate_that_is_checked_so_a_fix_goes_through() {
     let tree = guarded();
     tree.privs(&["set", "--force", MOUNT, "yes"]).succeeds();
     tree.privs(&["set", "org.example.other", "yes"]).exits(1);
@@ -261,7 +261,7 @@ fn an_undetermined_answer_blocks() {
         "10-ask.rules",
         "polkit.addRule(function () { try { polkit.spawn(['/bin/vote']); } catch (e) { return 'no'; } });",
     );
-    tree.privs(&["set", MOUNT, "no"])
+    tree.privs(&["set", MOUNT, "no:yes:yes"])
         .exits(1)
         .stderr_has("undetermined")
         .stderr_has("--allow-spawn");
@@ -270,7 +270,9 @@ fn an_undetermined_answer_blocks() {
 #[test]
 fn a_first_installation_is_guarded_too() {
     let tree = guarded();
-    tree.remove(GENERATED).select_profiles("standard");
+    tree.remove(GENERATED)
+        .write(LOCAL, "org.example.other yes\n")
+        .select_profiles("standard");
     tree.set_default_privs(&[]).exits(1);
     assert!(!tree.exists(GENERATED));
 }
@@ -385,4 +387,77 @@ fn expectations_in_a_subdirectory_are_not_passed_over_in_silence() {
         .succeeds()
         .stderr_has("in a subdirectory")
         .stderr_has("tests.d/site");
+}
+
+/// A host on which a package's rule lets `plain` mount remotely.
+fn broken_by_a_package() -> Tree {
+    let tree = guarded();
+    let rule = "polkit.addRule(function (a, s) { if (s.user == 'plain' && a.id == 'org.example.mount') return 'yes'; });";
+    tree.write("/usr/share/polkit-1/rules.d/10-vendor.rules", rule);
+    tree
+}
+
+#[test]
+fn a_stricter_change_is_installed_with_exit_3_if_an_expectation_was_failing_before() {
+    let tree = broken_by_a_package();
+    let block = ["set", "unix-user:guest", "*", "no"];
+    let before = tree.snapshot();
+    tree.privs(&[&block[..], &["--dry-run"]].concat()).exits(3);
+    tree.assert_unchanged(&before);
+    (tree.privs(&block).exits(3))
+        .stderr_has("Nobody mounts disks over SSH")
+        .stderr_has("failing before");
+    assert_eq!(tree.triple(MOUNT, "guest"), "no");
+    tree.set_default_privs(&[]).succeeds();
+    tree.append(LOCAL, "unix-user:netop * no\n")
+        .set_default_privs(&[])
+        .exits(3);
+    tree.write("/srv/lines/a.local", "unix-user:admin * no\n");
+    let pushed = (tree.privs(&["push", "--drop-ins", "/srv/lines", "--format=json"]))
+        .exits(3)
+        .json();
+    assert_eq!(
+        [&pushed["changed"], &pushed["expectations_fail"]],
+        [true; 2]
+    );
+}
+
+#[test]
+fn an_old_failure_excuses_no_change_that_loosens_or_fails_for_more_requests() {
+    let tree = broken_by_a_package();
+    tree.refuses(&["set", "org.example.other", "auth_admin"]);
+    let exact = NOBODY_MOUNTS
+        .replace("remote", "active")
+        .replace("\"no\"", "\"yes\"");
+    tree.write(&format!("{TESTS}/console.toml"), &exact);
+    tree.refuses(&["set", "unix-user:guest", "*", "no"]);
+    tree.rules(
+        "05-site.rules",
+        "polkit.addRule(function (a, s) { if (s.user == 'admin') return 'no'; });",
+    );
+    tree.refuses(&["set", "unix-user:guest", "*", "no"]);
+    tree.privs(&["set", "unix-user:guest", MOUNT, "no:no:yes"])
+        .exits(3);
+}
+
+#[test]
+fn an_expectation_that_a_push_brings_must_hold_and_the_library_excuses_none() {
+    let tree = broken_by_a_package();
+    tree.write("/srv/tests/new.toml", NOBODY_MOUNTS);
+    tree.refuses(&["push", "--expectations", "/srv/tests"]);
+    tree.write(LOCAL, "unix-user:guest * no\n");
+    let root = polkit_default_privs::Root::open(tree.root()).unwrap();
+    let error = polkit_default_privs::apply(&root).unwrap_err();
+    assert_eq!(
+        error.kind(),
+        polkit_default_privs::ErrorKind::ExpectationFailed
+    );
+}
+
+#[test]
+fn a_line_in_another_file_is_no_old_failure_of_decided_by() {
+    let tree = broken_by_a_package();
+    let site = "version = 2\n[[expect]]\naction = 'org.example.mount'\nuser = 'guest'\ndecided_by = '*.site'\n";
+    tree.write(&format!("{TESTS}/site.toml"), site);
+    tree.refuses(&["set", "unix-user:guest", MOUNT, "no"]);
 }

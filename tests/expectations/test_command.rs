@@ -783,7 +783,7 @@ mod format {
             .stdout_has("a\\u{1b}]0;b\\nok")
             .stdout_has("x\\u{1b}[2J");
         tree.privs(&["apply"])
-            .exits(1)
+            .exits(3)
             .stderr_has("a\\u{1b}]0;b\\nok");
     }
 

@@ -216,8 +216,9 @@ fn undetermined_fails_with_the_line_and_the_reason_where_version_1_asks_the_eval
         (&json!("org.example.mount"), &json!(2))
     );
     tree.privs(&["apply"])
-        .exits(1)
+        .exits(3)
         .stderr_has("95-grant.rules:2");
+    tree.remove(crate::support::GENERATED);
     nobody_mounts(&tree, "except_groups = 'ops'").succeeds();
     expect_1(&tree, NOBODY_MOUNTS)
         .succeeds()

@@ -334,10 +334,11 @@ fn not_checked_names_a_helper_that_was_not_run() {
     );
     let report = lint(&tree);
     report
-        .one("not-checked", "note")
+        .one("not-checked", "warning")
         .at("10-site.rules:2")
         .says("/usr/bin/decide");
-    report.has_only_notes();
+    let refusing = rule("if (polkit.spawn(['/usr/bin/decide']) == 'x') return 'no';");
+    lint(tree.rules("10-site.rules", refusing)).one("not-checked", "note");
     let guarded = "if (action.id == 'org.other.thing') return polkit.spawn(['/usr/bin/decide']);";
     lint(tree.rules("10-site.rules", rule(guarded))).lacks("not-checked");
 }
@@ -448,9 +449,11 @@ fn shadowed_rule_spares_a_rule_that_only_a_member_of_two_groups_reaches() {
 }
 
 #[test]
-fn a_helper_that_a_file_runs_as_it_loads_is_a_note_and_no_exception() {
-    let report = lint(host("").rules("10-site.rules", "polkit.spawn(['/usr/bin/list']);"));
-    report.has_only_notes();
-    let mut notes = report.all("not-checked").into_iter();
-    assert!(notes.any(|it| it.message.contains("as it loads")));
+fn a_helper_that_a_file_runs_as_it_loads_is_not_checked_and_no_exception() {
+    let (tree, code) = (host(""), "polkit.spawn(['/usr/bin/list']);");
+    lint(tree.write("/usr/share/polkit-1/rules.d/10-site.rules", code)).has_only_notes();
+    let report = lint(host("").rules("10-site.rules", code));
+    report.lacks("rules-exception");
+    let mut found = report.all("not-checked").into_iter();
+    assert!(found.any(|it| it.message.contains("as it loads") && it.severity == "warning"));
 }

@@ -15,12 +15,8 @@ pub use counts::Counts;
 pub use dormant::Dormant;
 pub use summary::{Effect, Fact, Section, Summary};
 
-use super::Analysis;
-use super::sets::{Condition, Space, Undetermined};
-use crate::authority::{Authority, Options};
+use super::sets::{Condition, Undetermined};
 use crate::error::Result;
-use crate::system::parallel;
-use crate::system::root::Root;
 
 /// The requests of one condition, and how their decision changes.
 #[derive(Debug)]
@@ -64,19 +60,7 @@ pub struct Diff {
 }
 
 impl Diff {
-    /// Compares two trees. Descriptions are in `locale`.
-    pub fn between(before: &Root, after: &Root, options: Options, locale: &str) -> Result<Self> {
-        let load = |root| Authority::load_with(root, options);
-        let (old, new) = parallel::both(|| load(before), || load(after));
-        let (old, new, space) = (old?, new?, Space::default());
-        let comparison = Comparison {
-            old: Analysis::new(&space, &old, None),
-            new: Analysis::new(&space, &new, None),
-            is_one_host: before.path() == after.path(),
-        };
-        Self::of(&comparison, locale)
-    }
-
+    /// Descriptions are in `locale`.
     pub fn of(comparison: &Comparison, locale: &str) -> Result<Self> {
         Self::of_actions(comparison, comparison.ids(), locale)
     }

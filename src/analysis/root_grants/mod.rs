@@ -1,6 +1,5 @@
 //! The verdict on root for each grant, by the catalogue of mechanisms.
 
-mod by_id;
 mod sets;
 #[cfg(test)]
 mod tests;
@@ -12,7 +11,6 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::sets::{Diagram, Request, Set, Space, Undetermined};
 use crate::authority::actions::{Action, Actions};
 use crate::mechanism::{HostFacts, RootVerdict, classes, kept};
-pub use by_id::{most_direct, ways_with_kept, ways_within};
 use sets::ClassSets;
 
 /// Finds the grants that amount to root on one host, and those that are not assessed.

@@ -5,9 +5,9 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use crate::error::{Diagnostic, Error, Location, Result};
-use crate::expectations;
 use crate::limits;
 use crate::profile::layers::DROP_IN_DIRECTORY;
+use crate::profile::layers::EXPECTATIONS_DIRECTORY;
 use crate::system::fault::FileFault;
 use crate::system::permissions::insecure_path;
 use crate::system::root::Root;
@@ -32,7 +32,7 @@ impl Kind {
     fn destination(self, source: &Path) -> Result<PathBuf, Diagnostic> {
         let (directory, suffix) = match self {
             Self::DropIn => (DROP_IN_DIRECTORY, ".local"),
-            Self::Expectation => (expectations::DIRECTORY, ".toml"),
+            Self::Expectation => (EXPECTATIONS_DIRECTORY, ".toml"),
         };
         let name = source.file_name().unwrap_or_default().to_string_lossy();
         let fault = |message: String, help: String| {

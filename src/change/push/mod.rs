@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 
 use super::{FileChange, Plan};
 use crate::error::{Diagnostic, Error, Location, Result};
-use crate::expectations::{self, Suite};
 use crate::profile::sysconfig::{self, Mode};
 use crate::system::journal;
 use crate::system::root::Root;
@@ -39,12 +38,6 @@ impl Push {
         }
         let mut plan = Plan::apply(root, changes)?;
         plan.retires_expectations = self.retires_expectations;
-        // `--force` gets past the guard, but must not install a file that would fail it for ever.
-        if plan.edits.iter().any(|(change, _)| {
-            change.content.is_some() && change.path.starts_with(expectations::DIRECTORY)
-        }) {
-            Suite::installed(&plan.after())?;
-        }
         if plan.mode() != Mode::Set && plan.rules_differ() {
             return Err(Diagnostic::error(
                 "nothing was changed, as CHECK_POLKIT_PRIVS would keep the push from taking effect",

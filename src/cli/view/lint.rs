@@ -10,15 +10,8 @@ use crate::text::count;
 
 pub fn text(findings: &[Finding]) -> String {
     let mut text = String::new();
-    for Finding {
-        code, diagnostic, ..
-    } in findings
-    {
-        text += &diagnostic.render(
-            Some(&code.to_string()),
-            &Renderer::styled(),
-            output::width(),
-        );
+    for finding in findings {
+        text += &(finding.clone().into_diagnostic()).render(&Renderer::styled(), output::width());
         text += "\n\n";
     }
     let tally = |(severity, one, many)| {

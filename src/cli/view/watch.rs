@@ -78,6 +78,7 @@ pub fn suggestions(refusals: &Refusals, suggestions: &[Suggestion]) -> String {
         action,
         subject,
         advice,
+        may_not_be_needed,
     } in suggestions
     {
         let (user, session) = (word(&subject.user), subject.session());
@@ -91,6 +92,10 @@ pub fn suggestions(refusals: &Refusals, suggestions: &[Suggestion]) -> String {
                     .as_ref()
                     .map_or(PLAIN, |_| RED.bold());
                 text += &comment(style, &advice.text);
+                if *may_not_be_needed && !advice.lines.is_empty() {
+                    let why = "This may not be needed: the program may only have asked what is allowed. Try without it first.";
+                    text += &comment(YELLOW, why);
+                }
                 text.extend(advice.lines.iter().map(|line| paint(BOLD, line) + "\n"));
             }
         }

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 use crate::authority::local::{CONFIGURATION, TREES, is_pkla};
 use crate::authority::source::{self, Rights};
 use crate::error::{Diagnostic, Result, Severity};
-use crate::expectations;
 use crate::limits;
 use crate::lint::{Code, Finding, LintContext};
+use crate::profile::layers::EXPECTATIONS_DIRECTORY;
 use crate::profile::{layers, sysconfig};
 use crate::system::daemon;
 use crate::system::permissions::insecure_path_trusting;
@@ -95,13 +95,13 @@ fn insecure_paths(
         sysconfig::PATH,
         layers::DROP_IN_DIRECTORY,
         layers::PACKAGES_DIRECTORY,
-        expectations::DIRECTORY,
+        EXPECTATIONS_DIRECTORY,
     ];
     let sources = policy
         .sources
         .iter()
         .filter_map(|source| source.path.clone());
-    let guards = root.list_ending(expectations::DIRECTORY, ".toml");
+    let guards = root.list_ending(EXPECTATIONS_DIRECTORY, ".toml");
     let of_profiles = sources
         .chain(guards.into_iter().flatten())
         .chain(fixed.map(PathBuf::from));

@@ -18,18 +18,21 @@ use crate::model::{Authorization, Identity};
 /// The first version with Duktape, which stands in to show what rules would do.
 const WITH_RULES: Version = Version::new(121);
 
-pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
-    let mut findings = Vec::new();
-    if !context.authority.version().has_rules() {
-        findings.extend(rules_on_old_polkit(context)?);
-    } else if !context.reads_pkla() {
-        findings.extend(pkla_files(context)?);
-        findings.extend(pkla_administrators(context));
+pub fn pkla(context: &LintContext) -> Result<Vec<Finding>> {
+    if context.reads_pkla() {
+        return Ok(Vec::new());
     }
+    let mut findings = pkla_files(context)?;
+    findings.extend(pkla_administrators(context));
     Ok(findings)
 }
 
-fn rules_on_old_polkit(context: &LintContext) -> Result<Vec<Finding>> {
+/// The rules files on a host with polkit 0.105.
+pub fn rules(context: &LintContext) -> Result<Vec<Finding>> {
+    if context.authority.version().has_rules() {
+        return Ok(Vec::new());
+    }
+    let has_lines = context.judged_entries().next().is_some();
     let options = Options {
         version: Some(WITH_RULES),
         ..context.authority.options()
@@ -66,6 +69,9 @@ fn rules_on_old_polkit(context: &LintContext) -> Result<Vec<Finding>> {
     );
     for script in newer.engine().scripts() {
         let place = &script.location;
+        if context.change.is_some() && !(is_generated(place) && has_lines) {
+            continue;
+        }
         let mut shown = None;
         if let Some(&(_, (rule, position, ref example, meant))) = losses.0.get(&place.file) {
             let witness = context.confirm(example, rule, |subject, decision| {
@@ -80,7 +86,7 @@ fn rules_on_old_polkit(context: &LintContext) -> Result<Vec<Finding>> {
                 Diagnostic::warning(format!("{start}: {}", loss(&witness, meant))).at(rule.clone()),
                 Some(witness),
             ),
-            None if context.is_own(place) => {
+            None if context.is_own(place) || is_generated(place) && has_lines => {
                 (Diagnostic::warning(start.clone()).at(place.clone()), None)
             }
             // A package that has nothing to lose has shipped a .pkla file as well.

@@ -1,12 +1,12 @@
 //! `implied-grant`: a line or a rule restricts an action, and `imply` grants it all the same.
 
-use std::collections::HashMap;
+use std::collections::HashSet;
 
 use super::Best;
 use crate::analysis::Outcome;
 use crate::error::{Location, Result, Severity};
-use crate::explain::effect::{Cause, ineffective_entries};
 use crate::lint::context::is_answer;
+use crate::lint::remedy::remedies;
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::Authorization;
 
@@ -15,14 +15,22 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let (analysis, actions) = (&context.analysis, context.authority.actions());
     for action in actions
         .iter()
-        .filter(|it| actions.impliers(&it.id).next().is_some())
+        .filter(|it| context.concerns(it) && actions.impliers(&it.id).next().is_some())
     {
         let (own, decisions) = (analysis.own(action), analysis.decisions(action));
         let defeated = context.space.zip(&own, &decisions, |own, decided| {
             let by = decided.implied_by.clone().filter(|_| is_answer(own))?;
             Some((own.clone(), by, decided.clone()))
         });
-        for ((own, by, grant), example) in context.examples(action, &defeated) {
+        // A request that the change has opened makes the best witness.
+        let sets = [context.granted(action), context.touched(action)]
+            .into_iter()
+            .enumerate();
+        let examples = sets.flat_map(|(turn, set)| {
+            let examples = context.examples(action, &context.part(&defeated, set));
+            examples.into_iter().map(move |it| (turn, it))
+        });
+        for (turn, ((own, by, grant), example)) in examples {
             let places = analysis
                 .location(action, &own)
                 .zip(analysis.location(action, &grant));
@@ -33,6 +41,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             let rank = (
                 example.request.depends_on.is_some(),
                 severity,
+                turn,
                 !context.is_candidate(&granted),
                 context.rank(&example),
             );
@@ -44,7 +53,10 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         }
     }
     let defeats: Vec<_> = defeats.into_items().collect();
-    let mut fixes = fixes(context, defeats.iter().map(|(restricted, _)| restricted))?;
+    let places = HashSet::<_>::from_iter(defeats.iter().map(|(restricted, _)| restricted));
+    let remedies = remedies(analysis, &context.policy().overrides, |line| {
+        places.contains(&line.location)
+    });
     let mut findings = Vec::new();
     for (restricted, (severity, example, stated, by, granted)) in &defeats {
         let witness = context.confirm(example, restricted, |_, decision| {
@@ -59,7 +71,10 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         );
         let impliers = actions.impliers(&example.action.id);
         let impliers: Vec<_> = impliers.map(|action| action.id.as_str()).collect();
-        let help = (fixes.remove(restricted)).unwrap_or_else(|| {
+        let remedy = remedies
+            .iter()
+            .find(|(line, _)| line.location == *restricted);
+        let help = (remedy.and_then(|(_, it)| it.help())).unwrap_or_else(|| {
             format!("restrict what implies it as well: {}", impliers.join(", "))
         });
         let annotation = context
@@ -74,6 +89,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         );
         findings.push(
             finding
+                .overruling(*stated)
                 .shown_by(witness)
                 .involving([granted])
                 .involving(annotation),
@@ -99,28 +115,4 @@ fn severity(
     } else {
         Severity::Note
     }
-}
-
-/// For those of `places` that are lines of a profile, the lines that would make them hold.
-fn fixes<'a>(
-    context: &LintContext,
-    places: impl Iterator<Item = &'a Location>,
-) -> Result<HashMap<Location, String>> {
-    let entries: Vec<_> = places.filter_map(|place| context.entry_at(place)).collect();
-    if entries.is_empty() {
-        return Ok(HashMap::new());
-    }
-    let found = ineffective_entries(&context.analysis, &context.policy().overrides, entries)?;
-    let implied = found
-        .iter()
-        .filter(|it| matches!(it.cause, Cause::Implied { .. }));
-    Ok(implied
-        .filter_map(|it| {
-            Some((
-                it.entry.location.clone(),
-                it.warning(context.authority).help?,
-            ))
-        })
-        .filter(|(_, help)| !help.is_empty())
-        .collect())
 }

@@ -1,13 +1,16 @@
 //! The checks, each for one kind of fault.
 
 mod access;
+pub mod administrators;
 mod denials;
 mod entries;
 mod failures;
 mod ignored;
 mod implied;
 mod impossible;
+mod kept;
 mod misplaced;
+mod overridden;
 mod pkla_order;
 mod risky;
 mod shadowed;
@@ -26,31 +29,54 @@ use crate::error::Result;
 
 type LintCheck = fn(&LintContext) -> Result<Vec<Finding>>;
 
-const CHECKS: &[LintCheck] = &[
-    access::check,
+/// The checks whose findings a change of the profiles can add.
+const OF_PROFILES: &[LintCheck] = &[
     denials::check,
     entries::check,
-    failures::check,
-    ignored::check,
+    ignored::rules,
     implied::check,
-    impossible::check,
-    misplaced::check,
-    pkla_order::check,
+    impossible::details::in_lines,
+    kept::check,
+    overridden::check,
     risky::check,
-    shadowed::check,
-    syntax::check,
+    shadowed::by_lines,
     uncovered::check,
     unknown_actions::check,
     unknown_identities::check,
-    unreturned::check,
-    wide::check,
-    // Last, since it reports what the others could not settle.
+    wide::in_lines,
+];
+
+/// The same for the `administrators` line, which counts even on a host with no actions yet.
+const OF_ADMINISTRATORS: &[LintCheck] = &[administrators::check, shadowed::admin_rules];
+
+/// The checks of other files, whose findings are the same whatever the profiles say.
+const OF_OTHER_FILES: &[LintCheck] = &[
+    access::check,
+    failures::check,
+    ignored::pkla,
+    impossible::details::in_rules,
+    impossible::objects::check,
+    misplaced::check,
+    pkla_order::check,
+    shadowed::by_rules,
     state::check,
+    syntax::check,
+    unreturned::check,
+    wide::in_rules,
 ];
 
 pub fn run(context: &LintContext) -> Result<Vec<Finding>> {
-    let found: Result<Vec<_>> = CHECKS.iter().map(|check| check(context)).collect();
-    Ok(found?.concat())
+    let lists: &[_] = match context.change {
+        None => &[OF_ADMINISTRATORS, OF_PROFILES, OF_OTHER_FILES],
+        Some(_) if context.has_polkit => &[OF_ADMINISTRATORS, OF_PROFILES],
+        Some(_) => &[OF_ADMINISTRATORS],
+    };
+    let mut findings = Vec::new();
+    for check in lists.concat() {
+        findings.extend(check(context)?);
+    }
+    findings.extend(state::undetermined(context));
+    Ok(findings)
 }
 
 /// The end of a message about the action `told`, for the other `actions` that it is true of.

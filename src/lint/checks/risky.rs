@@ -9,7 +9,6 @@ use crate::analysis::root_grants::RootFinder;
 use crate::analysis::{Diagram, Witness, local};
 use crate::authority::actions::Action;
 use crate::error::{Location, Result, Severity};
-use crate::lint::context::is_answer;
 use crate::lint::examples::Example;
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::mechanism::{ActionVerdict, Mechanism, RootVerdict, VerdictKind, WayToRoot};
@@ -32,7 +31,11 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         Mechanism::of(action).is_some_and(Mechanism::is_pkexec)
             || ActionVerdict::of(action).kind == VerdictKind::Root
     };
-    for action in context.actions().filter(may_be_risky) {
+    for action in context
+        .actions()
+        .filter(|it| context.concerns(it))
+        .filter(may_be_risky)
+    {
         let unread = (!context.has_polkit && !context.reads_pkla())
             .then(|| grants_of_pkla_candidates(context, action));
         for grants in [grants(context, action)].into_iter().chain(unread) {
@@ -103,22 +106,39 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
                     .to_owned(),
             ),
         };
-        let diagnostic = context.about(&source, message).help(help);
-        findings.push(Finding::new(code, severity, diagnostic).shown_by(witness));
+        let diagnostic = context
+            .about(&source, message + &missing_unit(context, &source, &example))
+            .help(help);
+        let finding = Finding::new(code, severity, diagnostic).shown_by(witness);
+        findings.push(finding.unless_intended(severity == Severity::Note));
     }
     Ok(findings)
+}
+
+/// The end of a message, if the line at `source` names the unit of `example` and the host lacks that.
+fn missing_unit(context: &LintContext, source: &Location, example: &Example) -> String {
+    let conditions = context
+        .entry_at(source)
+        .into_iter()
+        .flat_map(|it| &it.conditions);
+    let mut named = conditions.flat_map(|it| &it.alternatives);
+    let unit = example.request.details.get("unit").filter(|&unit| {
+        named.any(|it| it.pieces() == [unit.as_str()])
+            && context.host.units().is_some_and(|it| !it.has(unit))
+    });
+    unit.map(|it| format!("; this host has no unit `{it}`"))
+        .unwrap_or_default()
 }
 
 fn grants(context: &LintContext, action: &Action) -> Diagram<Option<RiskyGrant>> {
     context
         .space
-        .map(&context.analysis.decisions(action), |outcome| {
-            let is_grant = outcome.result >= Authorization::AuthSelf && is_answer(outcome);
-            let source = is_grant.then(|| context.analysis.location(action, outcome))??;
-            context.is_own(&source).then(|| RiskyGrant {
+        .map(&context.own_decisions(action), |decision| {
+            let (outcome, source) = decision.clone()?;
+            (outcome.result >= Authorization::AuthSelf).then_some(RiskyGrant {
                 result: outcome.result,
                 source,
-                implied_by: outcome.implied_by.clone(),
+                implied_by: outcome.implied_by,
                 is_unread: false,
             })
         })

@@ -7,10 +7,11 @@ use crate::analysis::{Nomination, Outcome, Request, Set, Source};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
+use crate::generate::ADMINISTRATORS_PATH;
 use crate::lint::context::is_answer;
 use crate::lint::examples::{Example, gives};
 use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
-use crate::model::{Identity, IdentityKind, Triple};
+use crate::model::{Authorization, Identity, IdentityKind, Triple};
 use crate::profile::layers::LayerKind;
 use crate::profile::{ActionPattern, Entry, Statement, Value};
 
@@ -22,74 +23,76 @@ struct Loss<'a> {
     example: Example<'a>,
     /// What decides.
     own: Outcome,
-    unheard: Outcome,
+    forestalled: Outcome,
 }
 
-pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+/// The rules that earlier rules always forestall.
+pub fn by_rules(context: &LintContext) -> Result<Vec<Finding>> {
     let (space, analysis) = (context.space, &context.analysis);
-    let (mut to_profiles, mut to_rules) = (BTreeMap::<_, Vec<Loss>>::new(), Best::new());
-    let mut heard = HashSet::new();
+    let (mut losses, mut deciding) = (Best::new(), HashSet::new());
     for (action, rules) in context.actions_with_rules() {
         for (position, answers) in &rules.answers {
-            let fates = space.zip(&analysis.own(action), answers, |own, answer| {
+            let rivals = space.zip(&analysis.own(action), answers, |own, answer| {
                 let answer = answer.clone().filter(is_answer)?;
                 // An earlier rule that fails or is not understood may well step aside.
-                let is_heard = analysis.position(&own.source) == Some(*position) || !is_answer(own);
-                Some((answer, (!is_heard).then(|| own.clone())))
+                let decides = analysis.position(&own.source) == Some(*position) || !is_answer(own);
+                Some((answer, (!decides).then(|| own.clone())))
             });
-            let fates = space.zip(&fates, &analysis.results(action), |fate, &result| {
-                fate.clone().filter(|(answer, own)| {
+            let rivals = space.zip(&rivals, &analysis.results(action), |rivals, &result| {
+                rivals.clone().filter(|(answer, own)| {
                     own.as_ref()
                         .is_none_or(|own| ![own.result, result].contains(&answer.result))
                 })
             });
-            let Some(examples) = context.try_examples(action, &fates) else {
-                heard.extend(
-                    answers
-                        .values()
-                        .iter()
-                        .flatten()
-                        .filter_map(|it| author(context, it)),
-                );
+            let Some(examples) = context.try_examples(action, &rivals) else {
+                let answers = answers.values().iter().flatten();
+                deciding.extend(answers.filter_map(|it| author(context, it)));
                 continue;
             };
-            for ((unheard, own), example) in examples {
-                match (author(context, &unheard), own) {
-                    (None, _) => {}
-                    (Some(rule), None) => _ = heard.insert(rule),
-                    (Some(rule), Some(own)) => {
-                        to_rules.offer(
-                            rule,
-                            context.rank(&example),
-                            Loss {
-                                example,
-                                own,
-                                unheard,
-                            },
-                        );
-                    }
+            for ((forestalled, own), example) in examples {
+                let Some(rule) = author(context, &forestalled) else {
+                    continue;
+                };
+                // Where a line decides in its place, `by_lines` tells of the rule.
+                match own.filter(|it| context.entry_behind(it).is_none()) {
+                    None => _ = deciding.insert(rule),
+                    Some(own) => losses.offer(
+                        rule,
+                        context.rank(&example),
+                        Loss {
+                            example,
+                            own,
+                            forestalled,
+                        },
+                    ),
                 }
             }
         }
+    }
+    let lost = losses
+        .into_items()
+        .filter(|(rule, _)| !deciding.contains(rule));
+    lost.filter_map(|(rule, loss)| never_decides(context, &rule, &loss).transpose())
+        .collect()
+}
+
+/// The rules in whose place a line decides.
+pub fn by_lines(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut losses = BTreeMap::<_, Vec<Loss>>::new();
+    for (action, rules) in context.actions_with_rules() {
         let last = rules.answers.last().map(|&(position, _)| position);
         if let Some(generated) = context.generated.filter(|&it| Some(it) < last) {
             for loss in losses_to_profiles(context, action, generated) {
-                if let Some(rule) = author(context, &loss.unheard) {
-                    to_profiles.entry(rule).or_default().push(loss);
+                if let Some(rule) = author(context, &loss.forestalled) {
+                    losses.entry(rule).or_default().push(loss);
                 }
             }
         }
     }
-    let mut findings = admin_rules(context)?;
-    for (rule, loss) in to_rules.into_items() {
-        if !heard.contains(&rule) && !to_profiles.contains_key(&rule) {
-            findings.extend(never_heard(context, &rule, &loss)?);
-        }
-    }
-    for (rule, losses) in to_profiles {
-        findings.extend(overruled_by_profiles(context, &rule, &losses)?);
-    }
-    Ok(findings)
+    let findings = losses
+        .iter()
+        .map(|(rule, losses)| overruled_by_profiles(context, rule, losses));
+    findings.filter_map(Result::transpose).collect()
 }
 
 /// Where the rule or `.pkla` entry that gives `outcome` starts.
@@ -113,25 +116,27 @@ fn losses_to_profiles<'a>(
     let (space, analysis) = (context.space, &context.analysis);
     let later = analysis.own_with(action, |position| position > generated);
     let lost = space.zip(&analysis.own(action), &later, |own, later| {
-        let is_lost = matches!(own.source, Source::Entry(_)) && is_answer(later);
+        let is_of_rule = is_answer(later) || matches!(later.source, Source::Unknown { .. });
+        let is_lost = matches!(own.source, Source::Entry(_)) && is_of_rule;
         (is_lost && own.result != later.result).then(|| (own.clone(), later.clone()))
     });
     let lost = space.zip(&lost, &analysis.results(action), |lost, &result| {
         lost.clone().filter(|(_, later)| later.result != result)
     });
+    let lost = context.part(&lost, context.touched(action));
     let mut lost = space.zip(&lost, &context.fields(), |lost, &field| {
         Some((lost.clone()?, field))
     });
     let mut losses = Vec::new();
     for _ in 0..=MOST_LINES {
         let mut covered = Vec::new();
-        for (((own, unheard), field), example) in context.examples(action, &lost) {
+        for (((own, forestalled), field), example) in context.examples(action, &lost) {
             let who = identity_of(&example.request).map_or(Set::ALL, |it| space.identity(&it));
             covered.push(space.and(who, space.field(field)));
             losses.push(Loss {
                 example,
                 own,
-                unheard,
+                forestalled,
             });
         }
         if covered.is_empty() {
@@ -152,16 +157,21 @@ fn confirm(
 ) -> Result<Option<ConfirmedWitness>> {
     let position = context
         .analysis
-        .position(&loss.unheard.source)
+        .position(&loss.forestalled.source)
         .unwrap_or_default();
     context.confirm(&loss.example, rule, |subject, decision| {
         Ok(gives(decision, loss.own.result)
-            && context.rule_gives(loss.example.action, subject, position, loss.unheard.result)?)
+            && context.rule_gives(
+                loss.example.action,
+                subject,
+                position,
+                loss.forestalled.result,
+            )?)
     })
 }
 
 /// Overruling a part of a later rule is what the order of files is for; only the whole is reported.
-fn never_heard(context: &LintContext, rule: &Location, loss: &Loss) -> Result<Option<Finding>> {
+fn never_decides(context: &LintContext, rule: &Location, loss: &Loss) -> Result<Option<Finding>> {
     let earlier = context.analysis.location(loss.example.action, &loss.own);
     let Some((earlier, witness)) = earlier.zip(confirm(context, rule, loss)?) else {
         return Ok(None);
@@ -169,7 +179,7 @@ fn never_heard(context: &LintContext, rule: &Location, loss: &Loss) -> Result<Op
     let message = format!(
         "this rule never gets a say: it would give `{}` on {witness}, but \
          {earlier} gives `{}` first",
-        loss.unheard.result, loss.own.result
+        loss.forestalled.result, loss.own.result
     );
     let diagnostic = context.about(rule, message).help(
         "rules run in the order of their files' names, and the first answer wins: \
@@ -197,6 +207,7 @@ fn overruled_by_profiles(
     let gravest = judged.iter().min_by_key(|(severity, loss, entry)| {
         (
             loss.example.request.depends_on.is_some(),
+            !(context.change.is_some() && loss.forestalled.result == Authorization::No),
             *severity,
             !context.is_candidate(&entry.location),
             context.rank(&loss.example),
@@ -213,9 +224,16 @@ fn overruled_by_profiles(
         .iter()
         .map(|(_, it, _)| it.example.action.id.as_str());
     let others = likewise(actions, &loss.example.action.id);
+    let line = context
+        .analysis
+        .location(loss.example.action, &loss.forestalled);
+    let line = line
+        .filter(|it| it != rule)
+        .map(|it| format!(" ({it})"))
+        .unwrap_or_default();
     let message = format!(
-        "this rule would give `{}` on {witness}, but {} gives `{}` first{others}",
-        loss.unheard.result, entry.location, loss.own.result
+        "this rule{line} would give `{}` on {witness}, but {} gives `{}` first{others}",
+        loss.forestalled.result, entry.location, loss.own.result
     );
     let lines = handing_back(judged.iter().map(|(_, it, _)| &it.example));
     let shown: String = lines
@@ -247,6 +265,8 @@ fn overruled_by_profiles(
     );
     Ok(Some(
         finding
+            .unless_intended(severity == Severity::Note && context.is_own(rule))
+            .overruling(loss.forestalled.result)
             .shown_by(witness)
             .involving([&entry.location])
             .involving(own.take(MOST_LINES)),
@@ -258,7 +278,7 @@ fn severity(context: &LintContext, rule: &Location, loss: &Loss, entry: &Entry) 
     let singles_out = context.is_own(&entry.location) && !entry.is_unconditional();
     let restricts_people = context.layer(&entry.location) == Some(LayerKind::BuiltIn)
         && entry.location.file.ends_with("/restrictive")
-        && loss.unheard.result > loss.own.result
+        && loss.forestalled.result > loss.own.result
         && !context.is_own(rule)
         && !context.is_service(&loss.example.request);
     if singles_out || restricts_people {
@@ -308,9 +328,13 @@ fn handing_back<'a>(examples: impl Iterator<Item = &'a Example<'a>>) -> Vec<Stat
 }
 
 /// The administrator's admin rules that always come too late, as after `50-default.rules`.
-fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
+pub fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
+    let line = context.policy().administrators.as_ref();
+    if context.change.is_some() && !line.is_some_and(|it| context.is_judged(&it.location)) {
+        return Ok(Vec::new());
+    }
     let names = |it: &Nomination| Vec::from_iter(it.administrators.iter().map(ToString::to_string));
-    let (mut heard, mut unheard, mut seen) = (HashSet::new(), Best::new(), HashSet::new());
+    let (mut deciding, mut forestalled, mut seen) = (HashSet::new(), Best::new(), HashSet::new());
     for (action, rules) in context.actions_with_rules() {
         let needs_none = !action.defaults.active.needs_administrator();
         if !seen.insert((&rules.nominations, needs_none)) {
@@ -318,19 +342,19 @@ fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
         }
         let first = context.analysis.administrators(&action.id);
         for &(position, ref nominations) in &rules.nominations {
-            let fates = context.space.zip(&first, nominations, |first, later| {
-                let is_heard = first.position == Some(position) || first.fault.is_some();
-                let loss = (!is_heard).then(|| (first.clone(), later.clone()));
+            let rivals = context.space.zip(&first, nominations, |first, later| {
+                let decides = first.position == Some(position) || first.fault.is_some();
+                let loss = (!decides).then(|| (first.clone(), later.clone()));
                 (!later.administrators.is_empty()).then_some(loss)
             });
-            let examples = context.try_examples(action, &fates);
-            heard.extend(examples.is_none().then_some(position));
+            let examples = context.try_examples(action, &rivals);
+            deciding.extend(examples.is_none().then_some(position));
             for (loss, example) in examples.unwrap_or_default() {
                 match loss {
-                    None => _ = heard.insert(position),
+                    None => _ = deciding.insert(position),
                     Some((first, later)) if first.administrators != later.administrators => {
                         let rank = (needs_none, context.rank(&example));
-                        unheard.offer(position, rank, (example, first, later));
+                        forestalled.offer(position, rank, (example, first, later));
                     }
                     Some(_) => {}
                 }
@@ -338,13 +362,13 @@ fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
         }
     }
     let mut findings = Vec::new();
-    for (position, (example, first, later)) in unheard.into_items() {
+    for (position, (example, first, later)) in forestalled.into_items() {
         let place = |position| {
             context
                 .analysis
                 .rule_location(Chain::Administrators, position)
         };
-        let rule = place(position).filter(|it| context.is_own(it) && !heard.contains(&position));
+        let rule = place(position).filter(|it| context.is_own(it) && !deciding.contains(&position));
         let Some((rule, earlier)) = rule.zip(first.position.and_then(place)) else {
             continue;
         };
@@ -360,9 +384,15 @@ fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
             names(&later).join(", "),
             names(&first).join(", ")
         );
-        let diagnostic = (context.about(rule, message)).help(
-            "give the file a name that sorts before that one, and list all administrators in it",
-        );
+        let help = match &*earlier.file == ADMINISTRATORS_PATH {
+            true => {
+                "the `administrators` line answers first; remove whichever of the two is not meant"
+            }
+            false => {
+                "give the file a name that sorts before that one, and list all administrators in it"
+            }
+        };
+        let diagnostic = context.about(rule, message).help(help);
         let finding = Finding::new(Code::ShadowedRule, Severity::Warning, diagnostic);
         findings.extend(witness.map(|it| finding.shown_by(it).involving([earlier])));
     }

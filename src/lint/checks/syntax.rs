@@ -13,7 +13,7 @@ use crate::profile::sysconfig;
 const HELPERS_NOT_RUN: &str = "helpers are not run";
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
-    let mut findings = load_faults(context.authority);
+    let mut findings = load_faults(context, context.authority);
     findings.extend(installed_file(context)?);
     for fault in &context.policy().warnings {
         let is_sysconfig = fault.location.as_ref().is_none_or(|place| {
@@ -52,7 +52,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-fn load_faults(authority: &Authority) -> Vec<Finding> {
+fn load_faults(context: &LintContext, authority: &Authority) -> Vec<Finding> {
     let faults = authority.engine().loading().faults.iter();
     faults
         .map(|fault| {
@@ -64,7 +64,13 @@ fn load_faults(authority: &Authority) -> Vec<Finding> {
                     ..fault.diagnostic.clone()
                 };
                 let note = note.help("--allow-spawn runs it, without root's rights");
-                return Finding::new(Code::NotChecked, Severity::Note, note);
+                let is_own = note.location.as_ref().is_some_and(|it| context.is_own(it));
+                let severity = if is_own {
+                    Severity::Warning
+                } else {
+                    Severity::Note
+                };
+                return Finding::new(Code::NotChecked, severity, note);
             }
             let code = match fault.kind {
                 LoadFaultKind::Syntax => Code::RulesSyntax,
@@ -85,7 +91,10 @@ fn installed_file(context: &LintContext) -> Result<Vec<Finding>> {
     let others = rules::files::paths(root, context.authority.version())?.into_iter();
     let others = others.filter(|path| path != Path::new(RULES_PATH));
     let alone = others.fold(root.clone(), |root, path| root.with_file(path, None));
-    let mut findings = load_faults(&Authority::load_with(&alone, context.authority.options())?);
+    let mut findings = load_faults(
+        context,
+        &Authority::load_with(&alone, context.authority.options())?,
+    );
     for finding in &mut findings {
         finding.diagnostic.help = Some("run `polkit-privs apply` to generate it anew".to_owned());
     }

@@ -8,12 +8,11 @@ use crate::model::{Authorization, Session};
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     // Whoever chooses that profile expects nothing to be open by oversight.
-    let is_strict = context.profiles.in_use
-        && context
-            .policy()
-            .profiles
-            .iter()
-            .any(|it| it == "restrictive");
+    let mut sources = context.policy().sources.iter().map(|it| &it.location);
+    let names = &context.policy().profiles;
+    let is_strict = context.profiles.in_use && names.iter().any(|it| it == "restrictive");
+    let strict_profile = sources.find(|it| is_strict && it.file.ends_with("restrictive"));
+    let is_new = strict_profile.is_some_and(|it| context.is_judged(it));
     let severity = if is_strict {
         Severity::Warning
     } else {
@@ -29,7 +28,14 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
                 let own = context.analysis.own(action);
                 (context.space.value_at(&own, request)).is_ok_and(|it| it.source == Source::Default)
             };
+            let is_touched = || {
+                context
+                    .space
+                    .value_at(&context.touched(action).into(), request)
+                    == Ok(&true)
+            };
             action.defaults.get(subject.field()) >= Authorization::AuthSelf
+                && (is_new || is_touched())
                 && overrides.line_for(id, subject, accounts).is_none()
                 && by_default()
         });
@@ -48,7 +54,8 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
         let diagnostic = Diagnostic::warning(message).at(action.location.clone()).help(format!(
             "decide with `polkit-privs set {id} VALUE`; the value `upstream` accepts the defaults"
         ));
-        findings.push(Finding::new(Code::UncoveredAction, severity, diagnostic).shown_by(witness));
+        let finding = Finding::new(Code::UncoveredAction, severity, diagnostic);
+        findings.push(finding.shown_by(witness).involving(strict_profile));
     }
     Ok(findings)
 }

@@ -12,8 +12,8 @@ use crate::model::glob;
 /// Searching for similar ids is slow, and a long list of them is no longer read.
 const MOST_SUGGESTIONS: usize = 200;
 
-/// Edits that still make one id a slip for another.
-const SLIP: usize = 2;
+/// Edits that still make one id a typo for another.
+const MOST_EDITS: usize = 2;
 
 const NOT_REGISTERED: &str =
     "if the id is right, install the package whose .policy file registers it, or remove this";
@@ -36,15 +36,18 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let lines = in_entries(context, &known)
         .into_iter()
         .map(|mention| (mention, true));
-    let others = [in_rules(context, &known), in_pkla(context, &known)].concat();
+    let others = match context.change {
+        Some(_) => Vec::new(),
+        None => [in_rules(context, &known), in_pkla(context, &known)].concat(),
+    };
     let mentions = lines.chain(others.into_iter().map(|mention| (mention, false)));
     let mut findings = Vec::new();
     for (turn, ((place, id), is_line)) in mentions.enumerate() {
         let searches = turn < MOST_SUGGESTIONS;
-        // A line on a host is a warning either way; elsewhere the slip decides what is reported.
+        // A line on a host is a warning either way; elsewhere the typo decides what is reported.
         let is_decisive = !(is_line && context.has_polkit);
         let meant = (searches || is_decisive)
-            .then(|| slip_for(&id, &known))
+            .then(|| meant_id(&id, &known))
             .flatten();
         let is_rule = context.script(&place).is_some();
         let stem = id.strip_suffix('.').unwrap_or(&id);
@@ -72,7 +75,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             ));
             continue;
         }
-        // Rules often list the ids of several releases. Without a host, only a slip can be told.
+        // Rules often list the ids of several releases. Without a host, only a typo can be told.
         let (severity, message) = match meant {
             None if !context.has_polkit => continue,
             _ if !context.has_polkit => (
@@ -105,8 +108,8 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// What `id` would be without a slip of the hand. For `PREFIX*` that is another such glob.
-fn slip_for(id: &str, known: &[String]) -> Option<String> {
+/// What `id` would be without its typo. For `PREFIX*` that is another such glob.
+fn meant_id(id: &str, known: &[String]) -> Option<String> {
     let (stem, star) = id.strip_suffix(".*").map_or((id, ""), |stem| (stem, ".*"));
     let dots = stem.matches('.').count();
     let lower = stem.to_lowercase();
@@ -115,12 +118,12 @@ fn slip_for(id: &str, known: &[String]) -> Option<String> {
         _ => other.get(..other.match_indices('.').nth(dots)?.0),
     });
     let near = comparable
-        .filter(|other| other.len().abs_diff(stem.len()) <= SLIP)
-        .filter(|other| unmatched_letters(stem, other) <= 2 * SLIP);
+        .filter(|other| other.len().abs_diff(stem.len()) <= MOST_EDITS)
+        .filter(|other| unmatched_letters(stem, other) <= 2 * MOST_EDITS);
     let (distance, meant) = near
         .map(|other| (strsim::osa_distance(&lower, &other.to_lowercase()), other))
         .min()?;
-    (distance <= SLIP).then(|| format!("{meant}{star}"))
+    (distance <= MOST_EDITS).then(|| format!("{meant}{star}"))
 }
 
 /// How many letters one text has that the other lacks. An edit adds at most two, and this is far
@@ -139,12 +142,13 @@ fn unmatched_letters(one: &str, other: &str) -> usize {
 }
 
 fn in_entries(context: &LintContext, known: &[String]) -> Vec<ActionMention> {
-    let overrides = &context.policy().overrides;
-    let matching = known.iter().flat_map(|id| overrides.matching(id));
-    let matched: HashSet<_> = matching.map(|(_, entry)| &entry.location).collect();
+    let exact: HashSet<_> = known.iter().map(String::as_str).collect();
     let unmatched = context
-        .own_entries()
-        .filter(|entry| !matched.contains(&entry.location));
+        .judged_entries()
+        .filter(|entry| match entry.action.is_glob() {
+            true => !known.iter().any(|id| entry.action.matches(id)),
+            false => !exact.contains(entry.action.as_str()),
+        });
     unmatched
         .map(|entry| (entry.location.clone(), entry.action.to_string()))
         .collect()

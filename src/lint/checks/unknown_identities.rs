@@ -41,20 +41,19 @@ type Alternatives = Vec<IdentityMention>;
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let (accounts, space) = (context.authority.accounts(), context.space);
-    let is_a_host = match context.authority.root().is_live() {
-        true => context.has_polkit,
-        false => !accounts.users().is_empty(),
+    let (administrators, of_files) = match context.change {
+        Some(_) => Default::default(),
+        None => (administrator_lists(context), true),
     };
-    let administrators = administrator_lists(context);
     let mut findings = Vec::from_iter(
         administrators
             .iter()
             .filter_map(|it| malformed(context, it)),
     );
-    if !is_a_host {
+    if !context.has_accounts() {
         return Ok(findings);
     }
-    let lines = (context.own_entries()).filter_map(|it| {
+    let lines = (context.judged_entries()).filter_map(|it| {
         Some(vec![IdentityMention::new(
             it.identity.clone()?,
             &it.location,
@@ -67,10 +66,8 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             .map(|it| IdentityMention::new(it, place, true))
             .collect()
     });
-    let all = lines
-        .chain(in_rules(context))
-        .chain(nominated)
-        .chain(in_pkla(context));
+    let in_files = of_files.then(|| in_rules(context).into_iter().chain(in_pkla(context)));
+    let all = lines.chain(nominated).chain(in_files.into_iter().flatten());
     // For each identity, whether it exists, and its canonical name if that is another.
     let (mut known, mut unknown) = (HashMap::new(), Best::new());
     for alternatives in all {
@@ -128,8 +125,8 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     Ok(findings)
 }
 
-/// Each list that an admin rule returns, and where it was written: in the rule, in `AdminIdentities`
-/// or on an `administrators` line.
+/// Each list that an admin rule returns, and where it was written: in the rule or in
+/// `AdminIdentities`. The `administrators` line has a check of its own.
 fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>)> {
     let (mut lists, mut seen) = (BTreeSet::new(), HashSet::new());
     let configured = context
@@ -155,9 +152,9 @@ fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>
                 .admin_identities()
                 .filter(|_| is_passed_on)
                 .map_or(place, |it| it.1);
-            let line = context.policy().administrators.as_ref();
-            let line = line.filter(|_| &*place.file == ADMINISTRATORS_PATH);
-            lists.insert((line.map_or(place, |it| &it.location).clone(), names));
+            if &*place.file != ADMINISTRATORS_PATH {
+                lists.insert((place.clone(), names));
+            }
         }
     }
     lists

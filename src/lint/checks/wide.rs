@@ -9,6 +9,7 @@ use crate::analysis::{Diagram, Input, Observation, Observed, Outcome, Set, Slip}
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Result, Severity};
+use crate::lint::conditions::open_glob;
 use crate::lint::context::is_answer;
 use crate::lint::examples::Example;
 use crate::lint::{Code, Finding, LintContext};
@@ -27,7 +28,7 @@ struct OpenPattern {
 /// What is wrong, and how to fix it.
 type Words = (String, String);
 
-pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
+pub fn in_rules(context: &LintContext) -> Result<Vec<Finding>> {
     let (answers, mut best, mut seen) = (context.own_answers(), Best::new(), HashSet::new());
     for (position, observed) in context.analysis.observations(Chain::Results) {
         let Some((answers, words)) = answers.get(&position).zip(words(&observed.observation))
@@ -63,13 +64,16 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             );
         }
     }
-    for entry in context
-        .own_entries()
-        .filter(|_| context.generated.is_some())
-    {
-        findings.extend(in_line(context, entry)?);
-    }
     Ok(findings)
+}
+
+pub fn in_lines(context: &LintContext) -> Result<Vec<Finding>> {
+    let entries = context
+        .judged_entries()
+        .filter(|_| context.generated.is_some());
+    entries
+        .filter_map(|entry| in_line(context, entry).transpose())
+        .collect()
 }
 
 fn words(observation: &Observation) -> Option<Words> {
@@ -221,12 +225,9 @@ fn in_line(context: &LintContext, entry: &Entry) -> Result<Option<Finding>> {
     let space = context.space;
     for condition in &entry.conditions {
         for alternative in &condition.alternatives {
-            let [first, part, .., last] = alternative.pieces() else {
+            let Some((part, fault)) = open_glob(&condition.key, alternative) else {
                 continue;
             };
-            if !first.is_empty() || !last.is_empty() {
-                continue;
-            }
             let input = Input::detail(&condition.key);
             let pattern = OpenPattern::new(
                 &input,
@@ -253,9 +254,7 @@ fn in_line(context: &LintContext, entry: &Entry) -> Result<Option<Finding>> {
             let witness = context.confirm(&example, &entry.location, |_, decision| {
                 Ok(decision.result() >= Some(Authorization::AuthSelf))
             })?;
-            let message = format!("this finds `{part}` in {input} with any text around it");
-            let diagnostic = (context.about(&entry.location, message))
-                .help("give the whole value, or at least its start");
+            let diagnostic = (context.about(&entry.location, fault.message)).help(fault.help);
             let finding = Finding::new(Code::WideCondition, Severity::Warning, diagnostic);
             return Ok(witness.map(|it| finding.with_outcome(Some(it))));
         }

@@ -4,6 +4,8 @@ mod files;
 mod netgroups;
 mod nss;
 
+pub(super) use nss::exclusive;
+
 use std::ffi::CString;
 
 use nix::unistd::{self, Gid};

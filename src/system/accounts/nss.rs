@@ -29,8 +29,9 @@ unsafe extern "C" {
     fn endnetgrent();
 }
 
-/// These functions keep their place in static storage, so one thread at a time may use them.
-fn exclusive() -> MutexGuard<'static, ()> {
+/// These functions keep their place in static storage, so one thread at a time may use them. A fork
+/// holds this lock too, so that the child does not inherit it from another thread.
+pub fn exclusive() -> MutexGuard<'static, ()> {
     static CURSOR: Mutex<()> = Mutex::new(());
     CURSOR.lock().unwrap_or_else(PoisonError::into_inner)
 }

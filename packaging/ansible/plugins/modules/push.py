@@ -257,12 +257,15 @@ def main() -> None:
     result = {key: report[key] for key in ("changed", "rules_changed", "profiles", "digest")}
     if module._diff:
         result["diff"] = diff_of(report)
-    module.exit_json(
+    result.update(
         written=[file["path"] for file in report["files"] if file["after"] is not None],
         removed=[file["path"] for file in report["files"] if file["after"] is None],
         decisions=decisions_of(report),
-        **result,
     )
+    if report.get("expectations_fail"):
+        cause = "expectations fail that were failing before the push, which loosens nothing"
+        module.fail_json(msg=f"{cause}; see the warnings", rc=3, **result)
+    module.exit_json(**result)
 
 
 if __name__ == "__main__":

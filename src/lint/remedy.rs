@@ -8,11 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::analysis::{Analysis, Diagram, Outcome, Set, Source, Undetermined, lines};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
-use crate::authority::{Authority, Decision};
 use crate::error::Location;
 use crate::generate::runs_earlier;
 use crate::model::{Authorization, Field, Identity, Triple};
-use crate::profile::{ActionPattern, Condition, Entry, Statement, Value};
+use crate::profile::{ActionPattern, Condition, Entry, Overrides, Statement, Value};
 
 /// The lines for one action whose value is worked out for their own identity and conditions, which
 /// takes a pass over the policy for each. Further ones get the value that is safe for everyone.
@@ -23,7 +22,7 @@ const MOST_EXACT_LINES: usize = 24;
 pub struct Remedy {
     lines: BTreeMap<(Option<Identity>, ActionPattern, Vec<Condition>), Triple<Value>>,
     /// Rules that run before ours and grant an implying action, which no line can stop.
-    pub obstacles: Vec<Location>,
+    obstacles: Vec<Location>,
 }
 
 impl Remedy {
@@ -35,6 +34,23 @@ impl Remedy {
             let results = [*values, line.values].map(|it| it.get(field).result());
             (results.into_iter().flatten().min()).map_or(Value::Inherit, Value::Result)
         });
+    }
+
+    /// What to do, if anything is known to help.
+    pub(super) fn help(&self) -> Option<String> {
+        let lines: String = self.statements().map(|line| format!("\n{line}")).collect();
+        let advice = (!lines.is_empty()).then(|| {
+            format!(
+                "add these lines at the end of the local file, or use `polkit-privs set \
+                 --with-implying`:{lines}"
+            )
+        });
+        let obstacles = self.obstacles.iter().map(|rule| {
+            format!(
+                "change {rule}, which grants an implying action before any profile line is asked"
+            )
+        });
+        Some(Vec::from_iter(obstacles.chain(advice)).join("\n")).filter(|it| !it.is_empty())
     }
 
     /// Those for everyone first.
@@ -51,17 +67,51 @@ impl Remedy {
     }
 }
 
-/// Where `decision` was made, if that is somewhere that comes before any profile line.
-pub fn beyond_reach<'a>(authority: &Authority, decision: &'a Decision) -> Option<&'a Location> {
-    let rule = authority.rule_location(&decision.basis)?;
-    decision
-        .basis
-        .location()
-        .filter(|_| runs_earlier(&rule.file))
+/// For each line of `overrides` that is `wanted` and that `imply` defeats, the lines that would make
+/// it hold. What is too large to work out is left out; `implied-grant` reports that.
+pub fn remedies<'a>(
+    analysis: &Analysis,
+    overrides: &'a Overrides,
+    wanted: impl Fn(&Entry) -> bool,
+) -> Vec<(&'a Entry, Remedy)> {
+    let (space, actions) = (analysis.space, analysis.authority.actions());
+    let line = |index: usize| overrides.entries().get(index).filter(|it| wanted(it));
+    let mut found = BTreeMap::<_, (_, Remedy)>::new();
+    for action in actions.iter() {
+        let is_implied = actions.impliers(&action.id).next().is_some();
+        if !is_implied
+            || !overrides
+                .matching(&action.id)
+                .iter()
+                .any(|(_, it)| wanted(it))
+        {
+            continue;
+        }
+        let claims = space.map(&lines::winners(space, overrides, &action.id), |winner| {
+            let (entry, value) = winner.filter(|&(index, _)| line(index).is_some())?;
+            let stated = value.result()?;
+            Some(Claim { entry, stated })
+        });
+        let defeated = space.zip(&claims, &analysis.decisions(action), |claim, outcome| {
+            claim.filter(|it| it.stated != Authorization::Yes && outcome.implied_by.is_some())
+        });
+        let mut finder = RemedyFinder::new(analysis, action, &claims);
+        for (claim, request) in space.examples(&defeated).unwrap_or_default() {
+            if let Some(claim) = claim.filter(|_| request.depends_on.is_none())
+                && let Some(entry) = line(claim.entry)
+            {
+                let (_, remedy) = found
+                    .entry(claim.entry)
+                    .or_insert((entry, Remedy::default()));
+                let _ = finder.extend(remedy, claim.entry, entry);
+            }
+        }
+    }
+    found.into_values().collect()
 }
 
-/// The same for an `outcome` of the analysis. It does not use the space.
-pub fn earlier_rule(analysis: &Analysis, action: &Action, outcome: &Outcome) -> Option<Location> {
+/// Where `outcome` is given, if that comes before any profile line. It does not use the space.
+fn earlier_rule(analysis: &Analysis, action: &Action, outcome: &Outcome) -> Option<Location> {
     if let Source::Entry(_) = outcome.source {
         return None;
     }
@@ -69,11 +119,11 @@ pub fn earlier_rule(analysis: &Analysis, action: &Action, outcome: &Outcome) -> 
     runs_earlier(&rule.file).then(|| analysis.location(action, outcome))?
 }
 
-/// The entry that wins for a request, by a number of the caller's, and the result that it states.
+/// The entry that wins for a request, by its index, and the result that it states.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub(super) struct Claim {
-    pub entry: usize,
-    pub stated: Authorization,
+struct Claim {
+    entry: usize,
+    stated: Authorization,
 }
 
 /// What allows an implying action.
@@ -88,7 +138,7 @@ enum ImplyingGrant {
 type Grants = FxHashMap<(usize, Field), Vec<(Authorization, ImplyingGrant)>>;
 
 /// Finds the remedies for the entries of one action.
-pub(super) struct RemedyFinder<'f, 'a> {
+struct RemedyFinder<'f, 'a> {
     analysis: &'f Analysis<'a>,
     action: &'f Action,
     claims: &'f Diagram<Option<Claim>>,
@@ -102,7 +152,7 @@ pub(super) struct RemedyFinder<'f, 'a> {
 }
 
 impl<'f, 'a> RemedyFinder<'f, 'a> {
-    pub fn new(
+    fn new(
         analysis: &'f Analysis<'a>,
         action: &'f Action,
         claims: &'f Diagram<Option<Claim>>,
@@ -124,7 +174,7 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
     ///
     /// `imply` goes one level deep, but a line for an implying action would in turn be overruled
     /// by what implies that one, so those get lines too.
-    pub fn extend(
+    fn extend(
         &mut self,
         remedy: &mut Remedy,
         number: usize,

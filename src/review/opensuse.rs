@@ -6,11 +6,14 @@ use crate::authority::detect::is_distribution;
 use crate::change::Plan;
 use crate::error::Diagnostic;
 use crate::generate::installed::Author;
+use crate::profile::Source;
 use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY, LayerKind, PROFILES_DIRECTORY};
-use crate::profile::{Policy, Source};
 use crate::text::count;
 
-pub fn warnings(plan: &Plan, policy: &Policy) -> Vec<Diagnostic> {
+pub fn warnings(plan: &Plan) -> Vec<Diagnostic> {
+    let Some(policy) = plan.policy().filter(|_| plan.rules_differ()) else {
+        return Vec::new();
+    };
     let root = plan.root();
     let is_suse = ["suse", "opensuse", "sles"]
         .iter()

@@ -1,34 +1,27 @@
 //! What to write to change a decision.
 //!
 //! Advice is for one user, one kind of login and the details that identify the request. The
-//! evaluator has decided the request on the tree with the lines in force before they are offered.
+//! evaluator has decided the request on the tree with the lines in force before they are offered, and
+//! lint has found no fault in them.
 
-use std::path::{Path, PathBuf};
+mod destination;
 
 use serde::Serialize;
 
-use super::remedy::beyond_reach;
-use crate::analysis::root_grants::{most_direct, ways_within};
+use super::explanation::beyond_reach;
+use crate::analysis::root_grants::RootFinder;
 use crate::analysis::{Space, lines};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
 use crate::authority::{Authority, Decision, Depth};
-use crate::error::{Location, Result};
-use crate::generate::{RULES_PATH, render};
-use crate::limits;
-use crate::mechanism::{HostFacts, Mechanism, WayToRoot};
+use crate::error::{Result, Severity};
+use crate::lint::{Code, Finding};
+use crate::mechanism::{HostFacts, Mechanism, RootVerdict};
 use crate::model::{Authorization, Identity, IdentityKind, Subject, Triple};
 use crate::profile::syntax::parse_line;
-use crate::profile::sysconfig::Mode;
-use crate::profile::{
-    ActionPattern, Alternative, Condition, Entry, Overrides, Policy, Statement, Value, layers,
-    resolve,
-};
-use crate::system::root::Root;
+use crate::profile::{ActionPattern, Alternative, Condition, Statement, Value};
 use crate::text::listing;
-
-/// Where a host with polkit 0.105 takes the entries; its directory is read last.
-const PKLA_FILE: &str = "/etc/polkit-1/localauthority/90-mandatory.d/local.pkla";
+use destination::Destination;
 
 /// How to change a result.
 #[derive(Clone, Debug, Serialize)]
@@ -38,6 +31,8 @@ pub struct Advice {
     pub lines: Vec<String>,
     /// Why granting this amounts to root, if it does. `text` says so too.
     pub amounts_to_root: Option<String>,
+    /// Why it is not known whether granting this amounts to root. `text` says so too.
+    pub not_assessed: Option<String>,
 }
 
 impl Advice {
@@ -46,6 +41,7 @@ impl Advice {
             text,
             lines: Vec::new(),
             amounts_to_root: None,
+            not_assessed: None,
         }
     }
 }
@@ -63,24 +59,92 @@ pub fn advise(
         let text = "No line or rule is asked in this check.";
         return Ok(Advice::without_lines(text.to_owned()));
     }
+    let wanted = match decision.result() {
+        Some(Authorization::Yes) => Authorization::No,
+        _ => Authorization::Yes,
+    };
     let goal = Goal {
         authority,
         action,
         subject,
-        wanted: match decision.result() {
-            Some(Authorization::Yes) => Authorization::No,
-            _ => Authorization::Yes,
-        },
+        wanted,
+        conditions: identifying_conditions(action, subject),
     };
-    let root = goal.line(&action.id).and_then(|it| goal.way_to_root(&it));
-    let advice = match &root {
-        Some(reason) if goal.conditions().is_empty() => goal.instead_of_bare_grant(reason),
-        _ => goal.checked_advice(root.as_deref())?,
+    let risk = goal
+        .line(&action.id)
+        .map(|it| goal.risk(&it))
+        .unwrap_or_default();
+    let advice = match (&risk.root, goal.why_no_line()) {
+        (Some(reason), _) if goal.conditions().is_empty() => goal.instead_of_bare_grant(reason),
+        (_, Some(why)) => Advice::without_lines(format!(
+            "{}No line is offered, as {why}.",
+            risk.warning(None)
+        )),
+        _ => goal.checked_advice(&risk)?,
     };
     Ok(Advice {
-        amounts_to_root: root,
+        amounts_to_root: risk.root,
+        not_assessed: risk.not_assessed,
         ..advice
     })
+}
+
+/// A test for each detail that identifies the request.
+fn identifying_conditions(action: &Action, subject: &Subject) -> Vec<Condition> {
+    let (mechanism, details) = (Mechanism::of(action), &subject.details);
+    let is_passed = |key: &str| {
+        !key.starts_with("polkit.")
+            && key.chars().all(Condition::is_key_character)
+            && mechanism.is_none_or(|it| it.may_pass(key))
+    };
+    let mut keys: Vec<_> = (mechanism.iter().flat_map(|it| &it.identified_by))
+        .filter(|key| is_passed(key) && details.contains_key(*key))
+        .collect();
+    if keys.is_empty() {
+        keys.extend(details.keys().filter(|key| is_passed(key)));
+    }
+    let condition = |key: &String| {
+        Some(Condition {
+            key: key.clone(),
+            alternatives: vec![Alternative::Literal(details.get(key)?.clone())],
+        })
+    };
+    keys.into_iter().filter_map(condition).collect()
+}
+
+/// Whether systemd-run, run0 or logind has made up the name `unit` for one use, as they do
+/// `run-p3174-i148451.service`, `run-u21.service` and `session-4.scope`.
+fn is_made_up(unit: &str) -> bool {
+    let is_number = |part: &str| {
+        let digits = part.strip_prefix(['p', 'i', 'r', 'u']).unwrap_or(part);
+        digits.contains(|c: char| c.is_ascii_digit())
+            && digits.chars().all(|c| c.is_ascii_hexdigit())
+    };
+    let stem = unit.rsplit_once('.').map_or(unit, |(stem, _)| stem);
+    let numbers = stem.strip_prefix("run-").or(stem.strip_prefix("session-"));
+    numbers.is_some_and(|it| it.split('-').all(is_number))
+}
+
+/// The verdict on root for a grant. With neither reason, there is no known way.
+#[derive(Default)]
+struct Risk {
+    root: Option<String>,
+    not_assessed: Option<String>,
+}
+
+impl Risk {
+    /// Sentences to put before the advice. `options` would make the grant narrower.
+    fn warning(&self, options: Option<String>) -> String {
+        let narrower = options.map(|it| format!(" For a narrower line, explain with {it}."));
+        let narrower = narrower.unwrap_or_default();
+        match (&self.root, &self.not_assessed) {
+            (Some(why), _) => format!("Warning: this grant amounts to root: {why}.{narrower} "),
+            (_, Some(why)) => {
+                format!("What this grant may lead to is not assessed: {why}.{narrower} ")
+            }
+            _ => String::new(),
+        }
+    }
 }
 
 /// The result that one request should get.
@@ -89,14 +153,7 @@ struct Goal<'a> {
     action: &'a Action,
     subject: &'a Subject,
     wanted: Authorization,
-}
-
-/// The file that takes the new lines.
-enum Destination {
-    /// No later file of `policy` has an entry.
-    Profile { path: PathBuf, policy: Box<Policy> },
-    /// Holds the present content of [`PKLA_FILE`].
-    Pkla(Vec<u8>),
+    conditions: Vec<Condition>,
 }
 
 impl Goal<'_> {
@@ -107,29 +164,31 @@ impl Goal<'_> {
         }
     }
 
-    /// A test for each detail that identifies the request. A `.pkla` entry can have none.
-    fn conditions(&self) -> Vec<Condition> {
-        let mechanism = Mechanism::of(self.action);
-        let is_passed = |key: &str| {
-            self.authority.version().has_rules()
-                && !key.starts_with("polkit.")
-                && key.chars().all(Condition::is_key_character)
-                && mechanism.is_none_or(|it| it.may_pass(key))
-        };
-        let details = &self.subject.details;
-        let mut keys: Vec<_> = (mechanism.iter().flat_map(|it| &it.identified_by))
-            .filter(|key| is_passed(key) && details.contains_key(*key))
-            .collect();
-        if keys.is_empty() {
-            keys.extend(details.keys().filter(|key| is_passed(key)));
+    /// Those that a line can have. A `.pkla` entry can have none.
+    fn conditions(&self) -> &[Condition] {
+        match self.authority.version().has_rules() {
+            true => &self.conditions,
+            false => &[],
         }
-        let condition = |key: &String| {
-            Some(Condition {
-                key: key.clone(),
-                alternatives: vec![Alternative::Literal(details.get(key)?.clone())],
-            })
-        };
-        keys.into_iter().filter_map(condition).collect()
+    }
+
+    /// Why no line would be right for this request, if that is plain without trying one.
+    fn why_no_line(&self) -> Option<String> {
+        let keys = Vec::from_iter(self.conditions.iter().map(|it| format!("`{}`", it.key)));
+        if self.wanted == Authorization::Yes && self.conditions().len() < keys.len() {
+            return Some(format!(
+                "polkit {} cannot test details, so an entry would allow this for every {}",
+                self.authority.version(),
+                listing(&keys, "and", keys.len())
+            ));
+        }
+        let unit = self.subject.details.get("unit")?;
+        is_made_up(unit).then(|| {
+            format!(
+                "the name `{unit}` was made up for this one run, and does not recur. To allow one \
+                 command, put it into a unit of its own"
+            )
+        })
     }
 
     /// The line for the action `id`. An implying action is asked with the same details, so it gets
@@ -139,7 +198,7 @@ impl Goal<'_> {
             is_mandatory: false,
             identity: Some(Identity::new(IdentityKind::User, &self.subject.user)),
             action: ActionPattern::new(id).ok().filter(|it| !it.is_glob())?,
-            conditions: self.conditions(),
+            conditions: self.conditions().to_vec(),
             values: Triple::from_fn(|field| match field == self.subject.field() {
                 true => Value::Result(self.wanted),
                 false => Value::Inherit,
@@ -149,26 +208,30 @@ impl Goal<'_> {
         (read_back == line).then_some(line)
     }
 
-    /// How `line` gives root, through its own action or one that this implies.
-    fn way_to_root(&self, line: &Statement) -> Option<String> {
+    /// What `line` gives, through its own action or one that this implies.
+    fn risk(&self, line: &Statement) -> Risk {
         if self.wanted != Authorization::Yes {
-            return None;
+            return Risk::default();
         }
-        let (space, actions) = (Space::default(), self.authority.actions());
+        let space = Space::default();
         let host = HostFacts::new(self.authority.root(), self.authority.version());
-        let granted = lines::admitted(&space, line);
-        let first_way = |action: &Action| -> Option<WayToRoot> {
-            Some(most_direct(ways_within(&space, &host, &action.id, granted))?.0)
+        let (actions, granted) = (self.authority.actions(), lines::admitted(&space, line));
+        let found =
+            RootFinder::new(&space, &host).assess_with_implied(actions, self.action, granted);
+        let through = |action: &Action, why: String| match action.id == self.action.id {
+            true => Some(why),
+            false => Some(format!("it implies {}, and {why}", action.id)),
         };
-        let through_implied = || {
-            let is_implied =
-                |it: &&Action| actions.impliers(&it.id).any(|by| by.id == self.action.id);
-            actions.iter().filter(is_implied).find_map(|implied| {
-                let reason = first_way(implied)?.reason();
-                Some(format!("it implies {}, and {reason}", implied.id))
-            })
+        let (root, not_assessed) = match found.map(|it| it.map(|(action, it)| (action, it.verdict)))
+        {
+            Ok(None) => (None, None),
+            Ok(Some((action, RootVerdict::Root(way)))) => (through(action, way.reason()), None),
+            Ok(Some((action, RootVerdict::NotAssessed { why, .. }))) => {
+                (None, through(action, why.into()))
+            }
+            Err(reason) => (None, Some(reason.to_string())),
         };
-        (first_way(self.action).map(|way| way.reason())).or_else(through_implied)
+        Risk { root, not_assessed }
     }
 
     /// The `--detail` options that would make the advice narrower.
@@ -201,7 +264,7 @@ impl Goal<'_> {
         ))
     }
 
-    fn checked_advice(&self, way_to_root: Option<&str>) -> Result<Advice> {
+    fn checked_advice(&self, risk: &Risk) -> Result<Advice> {
         let Ok(destination) = Destination::find(self.authority) else {
             return Ok(Advice::without_lines(
                 "No line is offered, as the present files cannot be read; `polkit-privs lint` says why."
@@ -212,22 +275,32 @@ impl Goal<'_> {
             Ok(lines) => lines,
             Err(text) => return Ok(Advice::without_lines(text)),
         };
-        let warning = way_to_root.map(|reason| {
-            let narrower = self
-                .missing_details()
-                .map(|options| format!(" For a narrower line, explain with {options}."));
-            format!(
-                "Warning: this grant amounts to root: {reason}.{} ",
-                narrower.unwrap_or_default()
-            )
-        });
-        let scope = match self.conditions().is_empty() {
-            true => "",
-            false => " and with these details",
+        let mut faults = destination.findings(self.authority, &lines)?;
+        faults.retain(|it| self.is_reason_to_withhold(it));
+        if let Some(Finding {
+            code, diagnostic, ..
+        }) = faults.first()
+        {
+            let help = diagnostic
+                .help
+                .as_deref()
+                .unwrap_or_default()
+                .replace('\n', " ");
+            return Ok(Advice::without_lines(format!(
+                "{}No line is offered, as the one to {} this would get the warning {code}: {}. Help: {help}",
+                risk.warning(None),
+                self.verb(),
+                diagnostic.message
+            )));
+        }
+        let scope = match (self.conditions().is_empty(), self.conditions.is_empty()) {
+            (true, true) => "",
+            (true, false) => ", whatever the details",
+            (false, _) => " and with these details",
         };
         let text = format!(
             "{}To {} this for {} in such a login{scope}, {}:",
-            warning.unwrap_or_default(),
+            risk.warning(self.missing_details()),
             self.verb(),
             self.subject.user,
             destination.instruction()
@@ -235,10 +308,18 @@ impl Goal<'_> {
         Ok(Advice {
             lines: lines
                 .iter()
-                .flat_map(|line| destination.text(line, self))
+                .flat_map(|line| destination.text(line, self.subject))
                 .collect(),
             ..Advice::without_lines(text)
         })
+    }
+
+    /// A verdict on root is marked instead. A user who has no account was supposed on purpose.
+    fn is_reason_to_withhold(&self, finding: &Finding) -> bool {
+        let is_supposed = finding.code == Code::UnknownIdentity && self.subject.uid.is_none();
+        finding.diagnostic.severity != Severity::Note
+            && !matches!(finding.code, Code::RiskyGrant | Code::FreeArguments)
+            && !is_supposed
     }
 
     /// Adds a line for each action that `imply` brings in, until the evaluator gives every line
@@ -255,7 +336,7 @@ impl Goal<'_> {
                 };
                 lines.push(line);
             }
-            let root = destination.with_lines(self, &lines)?;
+            let root = destination.with_lines(self.authority, self.subject, &lines)?;
             let changed = (self.authority).with_new_rules(&root, self.authority.options())?;
             for line in &lines {
                 let decision = changed.decide(line.action.as_str(), self.subject, Depth::Trace)?;
@@ -301,93 +382,6 @@ impl Goal<'_> {
                 )
             }
             _ => format!("No line can {verb} this."),
-        }
-    }
-}
-
-impl Destination {
-    fn find(authority: &Authority) -> Result<Self> {
-        let root = authority.root();
-        if !authority.version().has_rules() {
-            let file = root.read(PKLA_FILE, limits::FILE_SIZE)?;
-            return Ok(Self::Pkla(file.map(|it| it.bytes).unwrap_or_default()));
-        }
-        let local = layers::local_file(root)?;
-        let policy = match root.exists(local)? {
-            true => resolve(root)?,
-            false => resolve(&root.clone().with_file(local, Some(b"")))?,
-        };
-        // Sysconfig can name further profiles after the local file, and their lines would win.
-        let last = policy
-            .sources
-            .iter()
-            .rfind(|source| source.path.as_deref() == Some(local) || !source.entries.is_empty());
-        let path: &Path = last.and_then(|it| it.path.as_deref()).unwrap_or(local);
-        Ok(Self::Profile {
-            path: path.to_owned(),
-            policy: Box::new(policy),
-        })
-    }
-
-    fn instruction(&self) -> String {
-        match self {
-            Self::Pkla(_) => format!("write in {PKLA_FILE}"),
-            Self::Profile { path, policy, .. } => {
-                let switch = match policy.mode {
-                    Mode::Set => "",
-                    _ => ", set CHECK_POLKIT_PRIVS to \"set\"",
-                };
-                format!(
-                    "add to {}{switch} and run set_polkit_default_privs",
-                    path.display()
-                )
-            }
-        }
-    }
-
-    /// `line` as this file takes it.
-    fn text(&self, line: &Statement, goal: &Goal) -> Vec<String> {
-        let Self::Pkla(_) = self else {
-            return vec![line.to_string()];
-        };
-        let (user, field) = (&goal.subject.user, goal.subject.field());
-        let key = Triple {
-            any: "Any",
-            inactive: "Inactive",
-            active: "Active",
-        }
-        .get(field);
-        // Sections of one name are merged, so each entry has its own.
-        vec![
-            format!("[{} for {user}, {}]", line.action, field.as_str()),
-            format!("Identity=unix-user:{}", user.replace('\\', "\\\\")),
-            format!("Action={}", line.action),
-            format!("Result{key}={}", goal.wanted),
-        ]
-    }
-
-    /// The tree as it is once `lines` are added and applied.
-    fn with_lines(&self, goal: &Goal, lines: &[Statement]) -> Result<Root> {
-        let root = goal.authority.root().clone();
-        match self {
-            Self::Pkla(present) => {
-                let added: Vec<_> = lines
-                    .iter()
-                    .flat_map(|line| self.text(line, goal))
-                    .collect();
-                let content = [present, b"\n".as_slice(), added.join("\n").as_bytes()].concat();
-                Ok(root.with_file(PKLA_FILE, Some(&content)))
-            }
-            Self::Profile { path, policy } => {
-                let mut entries = policy.overrides.entries().to_vec();
-                let added = lines.iter().map(|line| Entry {
-                    statement: line.clone(),
-                    location: Location::file(path),
-                });
-                entries.extend(added);
-                let rules = render(&Overrides::new(entries))?;
-                Ok(root.with_file(RULES_PATH, Some(rules.text.as_bytes())))
-            }
         }
     }
 }
