@@ -185,3 +185,51 @@ fn the_help_for_a_bad_line_offers_no_grant() {
         );
     }
 }
+
+#[test]
+fn a_line_that_would_get_a_warning_is_not_offered() {
+    let tree = host("");
+    let helper = Action::new("org.example.helper", "auth_admin");
+    tree.declare(&[helper.annotate("org.freedesktop.policykit.exec.path", "/opt/helper")]);
+    for (action, details, why) in [
+        (UNITS, ["unit=web", "verb=restart"], "`web.service`"),
+        (
+            EXEC,
+            ["program=/opt/helper", "command_line=/opt/helper"],
+            "org.example.helper",
+        ),
+        (
+            UNITS,
+            ["unit=run-p3174-i148451.service", "verb=start"],
+            "does not recur",
+        ),
+    ] {
+        let told = advice(&tree, action, &details);
+        assert!(lines(&told).is_empty(), "{told}");
+        assert!(told["text"].as_str().unwrap().contains(why), "{told}");
+    }
+    let told = advice(&tree, UNITS, &["unit=run-report1.service", "verb=reload"]);
+    assert_eq!(lines(&told).len(), 1, "{told}");
+}
+
+#[test]
+fn on_polkit_0_105_a_grant_is_not_widened_to_all_details() {
+    let tree = Tree::example();
+    let told = advice(tree.set_polkit("0.105"), FORMAT, &["name=one"]);
+    assert!(lines(&told).is_empty(), "{told}");
+    assert!(told["text"].as_str().unwrap().contains("every `name`"));
+}
+
+#[test]
+fn a_grant_that_is_not_assessed_says_so() {
+    let told = advice(&host(""), FORMAT, &[]);
+    assert!(told["not_assessed"].is_string() && told["amounts_to_root"].is_null());
+    let restart = advice(&host(""), UNITS, &["unit=web.service", "verb=restart"]);
+    assert!(restart["not_assessed"].is_null(), "{restart}");
+}
+
+#[test]
+fn an_unregistered_action_lacks_its_policy_file() {
+    let run = host("").privs(&request("explain", "org.other.absent", &[]));
+    run.exits(1).stderr_has(".policy file");
+}

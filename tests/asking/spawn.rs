@@ -55,3 +55,14 @@ fn a_helper_asked_for_while_loading_leaves_every_answer_open() {
     );
     check(&tree, MOUNT, SUBJECT).exits(4);
 }
+
+#[test]
+fn an_answer_that_rests_on_a_made_up_pid_is_undetermined() {
+    let tree = Tree::example();
+    let body = "polkit.spawn(['/bin/test', '-e', '/proc/' + subject.pid]); return 'yes';";
+    tree.rules("10-helper.rules", rule(body));
+    check(&tree, FORMAT, &format!("{SUBJECT} --allow-spawn"))
+        .exits(4)
+        .stderr_has("/proc/<pid>")
+        .stderr_has("--pid");
+}

@@ -7,6 +7,7 @@ mod diff;
 mod edit;
 mod effect;
 mod exceptions;
+mod findings;
 mod history;
 mod import_pkla;
 mod profile;

@@ -3,6 +3,7 @@
 #[path = "../support/mod.rs"]
 mod support;
 
+mod conditions;
 mod guard;
 mod test_command;
 mod version2;

@@ -24,6 +24,7 @@ on_ours!(
     filters_choose_the_checks_and_count_ends_it,
     a_clients_text_stays_text,
     each_refusal_gets_one_suggestion_and_none_is_applied,
+    a_line_for_a_check_that_only_asked_may_not_be_needed,
     a_reader_that_stalls_holds_up_no_check_and_the_gap_is_told,
     it_ends_with_its_reader_or_the_bus,
     it_says_what_is_missing,
@@ -303,6 +304,30 @@ fn each_refusal_gets_one_suggestion_and_none_is_applied() {
         words.map(|(action, disk)| ask(action, disk)),
         ["yes", "no", "yes", "challenge"]
     );
+}
+
+fn a_line_for_a_check_that_only_asked_may_not_be_needed() {
+    const MAY_PROMPT: u32 = 1;
+    let tree = host();
+    tree.privs(&["apply"]).succeeds();
+    let daemon = Daemon::ours(&tree, &[]);
+    let mut text = watch(&["--suggest", "--count", "3"]);
+    let (root, login) = (Client::root(), daemon.login("plain", Session::Remote));
+    for (action, flags) in [(NO, MAY_PROMPT), (ADMIN, 0), ("absent", 0)] {
+        root.check(&login.subject(), action, &[], flags).word();
+    }
+    assert_eq!(text.exit_code(), Some(0));
+    let shown = text.stdout();
+    let doubted = Vec::from_iter(
+        shown
+            .split("\n\n")
+            .filter(|it| it.contains("may not be needed")),
+    );
+    assert!(
+        matches!(doubted[..], [only] if only.contains(ADMIN)),
+        "{shown}"
+    );
+    assert!(shown.contains(".policy file"), "{shown}");
 }
 
 fn a_clients_text_stays_text() {
