@@ -18,6 +18,7 @@ use crate::authority::rules::{Chain, Script};
 use crate::authority::source::Rights;
 use crate::error::{Diagnostic, Location, Result};
 use crate::mechanism::HostFacts;
+use crate::model::Authorization;
 use crate::profile::layers::LayerKind;
 use crate::profile::{ActionPattern, Entry, Policy, Value};
 
@@ -237,6 +238,26 @@ impl<'a> LintContext<'a> {
     pub fn own_observations(&self) -> impl Iterator<Item = (Chain, usize, &Observed)> {
         self.observations()
             .filter(|(.., it)| self.is_own(&it.location))
+    }
+
+    /// Whether `outcome` is from a package's rule that allows some users any action whatever, as
+    /// systemd's does for `run0 --empower`. No profile that lists actions can hold these users back,
+    /// and none is meant to.
+    pub fn is_from_blanket_grant(&self, outcome: &Outcome) -> bool {
+        let Source::Rule { position, .. } = outcome.source else {
+            return false;
+        };
+        let is_the_same = |(at, answers): &(usize, Answers)| {
+            *at == position
+                && answers
+                    .values()
+                    .iter()
+                    .flatten()
+                    .any(|it| it.source == outcome.source)
+        };
+        outcome.result == Authorization::Yes
+            && !self.is_own_rule(Chain::Results, position)
+            && self.analysis.answers(ANY_ACTION).iter().any(is_the_same)
     }
 
     pub fn is_own_rule(&self, chain: Chain, position: usize) -> bool {

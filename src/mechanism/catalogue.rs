@@ -5,13 +5,15 @@ use std::sync::LazyLock;
 
 use serde::{Deserialize, Serialize};
 
-use super::pkexec;
+use super::{HostFacts, pkexec};
 use crate::authority::actions::Action;
+use crate::authority::version::Version;
 use crate::model::glob;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct Catalogue {
+    newest_systemd: u32,
     mechanism: Vec<Mechanism>,
 }
 
@@ -67,6 +69,13 @@ pub(crate) struct Detail {
     pub absent_for: Option<String>,
 }
 
+/// Whether `word` is `known` but for its case, an ending or a typing error. A name that merely
+/// contains a known one, as `kill-subgroup` does, is not.
+fn is_near_miss(word: &str, known: &str) -> bool {
+    let most_edits = if known.len() > 6 { 2 } else { 1 };
+    strsim::osa_distance(&word.to_lowercase(), &known.to_lowercase()) <= most_edits
+}
+
 fn any_matches(globs: &[String], text: &str) -> bool {
     globs.iter().any(|pattern| glob::matches(pattern, text))
 }
@@ -100,13 +109,38 @@ impl Mechanism {
         self.details.iter().find(|detail| detail.key == key)
     }
 
-    /// Whether some check can have `key`.
+    /// The version that `host` has of it, if that is newer than those whose details are listed. Only
+    /// the versions of systemd and polkit can be told.
+    pub fn newer_version(&self, host: &HostFacts) -> Option<u32> {
+        match self.name.as_str() {
+            "systemd" => host.systemd().filter(|&it| it > CATALOGUE.newest_systemd),
+            "polkit" => Some(host.polkit.release).filter(|&it| it > Version::NEWEST.release),
+            _ => None,
+        }
+    }
+
+    /// Whether a newer version may have added `key`, which the known ones do not pass.
+    pub fn may_have_added(&self, key: &str) -> bool {
+        !self.details.iter().any(|it| is_near_miss(key, &it.key))
+    }
+
+    /// Whether some check of the known versions can have `key`.
     pub fn may_pass(&self, key: &str) -> bool {
         self.has_more_details || key.starts_with("polkit.") || self.detail(key).is_some()
     }
 }
 
 impl Detail {
+    /// Whether a newer version may have added `value`, which the known ones do not pass. Lists of
+    /// words grow; forms such as a unit's suffix or a path do not.
+    pub fn may_have_added(&self, value: &str) -> bool {
+        let is_word = |c: char| c.is_ascii_lowercase() || c.is_ascii_digit() || "-_*".contains(c);
+        let mut known = self.values.iter().chain(self.spellings.keys());
+        !self.values.is_empty()
+            && value.chars().all(is_word)
+            && !known.any(|it| is_near_miss(value, it))
+    }
+
     /// Whether some check can have `value` for this key.
     pub fn may_be(&self, value: &str) -> bool {
         self.forms.is_empty() || any_matches(&self.values, value) || any_matches(&self.forms, value)

@@ -12,6 +12,7 @@ mod entries;
 mod files;
 mod formats;
 mod names;
+mod newer;
 mod places;
 mod report;
 mod rules;

@@ -13,6 +13,11 @@ use crate::authority::actions::{Action, Actions};
 use crate::mechanism::{HostFacts, RootVerdict, classes, kept};
 use sets::ClassSets;
 
+const BEYOND_CATALOGUE: RootVerdict = RootVerdict::NotAssessed {
+    why: "only a version newer than the catalogue can make such a request",
+    has_free_arguments: false,
+};
+
 /// Finds the grants that amount to root on one host, and those that are not assessed.
 pub struct RootFinder<'a> {
     space: &'a Space,
@@ -161,6 +166,7 @@ impl<'a> RootFinder<'a> {
         let space = self.space;
         let mut rest = self.sets.as_asked(action, granted);
         let mut keeping = Some(space.and(rest, keeping)).filter(|&it| !space.is_empty(it));
+        let mut newer = self.sets.beyond_catalogue(action, rest);
         let programs = self.sets.named_programs(action, granted);
         let classes = (!space.is_empty(rest)).then(|| classes(action, self.host));
         let mut classes = classes.into_iter().flatten().peekable();
@@ -176,6 +182,11 @@ impl<'a> RootFinder<'a> {
                     && self.has_open_way(action)
                 {
                     return Some((kept(), requests));
+                }
+                if classes.peek()?.verdict.is_none()
+                    && let Some(requests) = newer.take()
+                {
+                    return Some((BEYOND_CATALOGUE, requests));
                 }
                 let class = classes.next()?;
                 match (self.sets.within(rest, &class, &programs), class.verdict) {

@@ -35,7 +35,18 @@ impl<'a> ClassSets<'a> {
     /// The requests of `set` that can be made for `action`. With an `exec.path` annotation, those
     /// are the commands that it names.
     pub fn as_asked(&self, action: &Action, set: Set) -> Set {
-        let (space, mut set) = (self.space, as_mechanism_asks(self.space, action, set));
+        let space = self.space;
+        let mut set = match self.newer_mechanism(action) {
+            None => as_mechanism_asks(space, action, set),
+            Some(mechanism) => {
+                let is_misspelt = |input: &Input| {
+                    matches!(input, Input::Detail(key)
+                        if !mechanism.may_pass(key) && !mechanism.may_have_added(key))
+                };
+                let misspelt = space.inputs(set).into_iter().filter(is_misspelt);
+                space.all(misspelt.map(|it| space.absent(it)).chain([set]))
+            }
+        };
         if let Some(path) = action.annotation(pkexec::PATH_ANNOTATION) {
             set = space.and(set, space.equals(Input::detail("program"), path));
             // From polkit 127, the command line may start with a link to the program.
@@ -45,6 +56,18 @@ impl<'a> ClassSets<'a> {
             }
         }
         set
+    }
+
+    fn newer_mechanism(&self, action: &Action) -> Option<&'static Mechanism> {
+        Mechanism::of(action).filter(|it| it.newer_version(self.host).is_some())
+    }
+
+    /// The requests of `set` that only a version newer than the catalogue can make, if the host has
+    /// one and there are any.
+    pub fn beyond_catalogue(&self, action: &Action, set: Set) -> Option<Set> {
+        self.newer_mechanism(action)?;
+        let unknown = (self.space).minus(set, as_mechanism_asks(self.space, action, set));
+        Some(unknown).filter(|&it| !self.space.is_empty(it))
     }
 
     /// The programs that `action` or the tests of `set` name in full, by a path that is not a usual one.

@@ -97,6 +97,20 @@ fn starting_a_unit_is_root_from_257_if_the_host_lacks_it() {
 }
 
 #[test]
+fn what_only_a_newer_systemd_can_ask_is_not_assessed() {
+    let units = &action(UNITS);
+    assert_verdicts(
+        &["system/web.service", "libsystemd-shared-999.so"],
+        &[
+            (units, "unit=web.service verb=run-inside", UNKNOWN),
+            (units, "unit=web.service verb=restart", NO_WAY),
+            (units, "command=/usr/bin/id", ROOT),
+            (units, "units=web.service", NO_WAY),
+        ],
+    );
+}
+
+#[test]
 fn an_action_that_the_catalogue_lacks_is_not_assessed() {
     let [vendors, zone, next_to_it, install] = [
         "net.example.daemon.reconfigure",

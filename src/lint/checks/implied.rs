@@ -107,7 +107,8 @@ fn severity(
 ) -> Severity {
     let is_of_a_package = context.layer(granted).is_none()
         && !context.is_own(granted)
-        && !context.is_before_profiles(grant);
+        && !context.is_before_profiles(grant)
+        && !context.is_from_blanket_grant(grant);
     let undoes_profile =
         context.layer(restricted).is_some() && (is_of_a_package || stated == Authorization::No);
     if context.is_own(restricted) || undoes_profile {

@@ -281,7 +281,9 @@ fn severity(context: &LintContext, rule: &Location, loss: &Loss, entry: &Entry) 
         && loss.forestalled.result > loss.own.result
         && !context.is_own(rule)
         && !context.is_service(&loss.example.request);
-    if singles_out || restricts_people {
+    let is_blanket =
+        !context.is_own(&entry.location) && context.is_from_blanket_grant(&loss.forestalled);
+    if singles_out || restricts_people || is_blanket {
         Severity::Note
     } else {
         Severity::Warning

@@ -84,6 +84,19 @@ impl ConditionFault {
         }
     }
 
+    /// For something that the known versions never pass, on a host that has a newer one.
+    fn not_known(mechanism: &Mechanism, version: u32, what: &str) -> Self {
+        let name = &mechanism.name;
+        let message = format!(
+            "it is not known whether {name} {version} passes {what}: earlier versions do not, and \
+             the catalogue ends before this one"
+        );
+        Self {
+            severity: Severity::Note,
+            ..Self::likely(message, "`polkit-privs watch` shows what it passes")
+        }
+    }
+
     fn passing(self, value: impl Into<Option<String>>) -> Self {
         Self {
             passed: value.into(),
@@ -123,8 +136,14 @@ impl<'a> DetailUse<'a> {
 }
 
 /// The fault of testing `key` on `action`, if its mechanism passes no such key.
-pub(super) fn unknown_key(action: &Action, key: &str) -> Option<ConditionFault> {
+pub(super) fn unknown_key(host: &HostFacts, action: &Action, key: &str) -> Option<ConditionFault> {
     let mechanism = Mechanism::of(action).filter(|it| !it.may_pass(key))?;
+    if let Some(version) = mechanism.newer_version(host)
+        && mechanism.may_have_added(key)
+    {
+        let what = format!("`{key}` with {}", action.id);
+        return Some(ConditionFault::not_known(mechanism, version, &what));
+    }
     let keys = Vec::from_iter(mechanism.details.iter().map(|it| it.key.as_str()));
     let help = match (nearest(key, keys.iter().copied()).first(), keys.is_empty()) {
         (Some(meant), _) => format!("did you mean `{meant}`?"),
@@ -166,9 +185,11 @@ impl ConditionChecker<'_> {
         condition: &Condition,
         restricts: bool,
     ) -> Vec<ConditionFault> {
-        let lacking = actions.iter().map(|it| unknown_key(it, &condition.key));
+        let lacking = actions
+            .iter()
+            .map(|it| unknown_key(self.host, it, &condition.key));
         if let Some(faults) = lacking.collect::<Option<Vec<_>>>() {
-            return faults.into_iter().take(1).collect();
+            return Vec::from_iter(faults.into_iter().min_by_key(|it| it.is_certain));
         }
         let usage = DetailUse::of_condition(self.space, actions.to_vec(), condition, restricts);
         let tests = usage.tests.iter();
@@ -195,7 +216,7 @@ impl ConditionChecker<'_> {
         let fault = spelling::foreign_character(usage.key, test, true);
         let fault = fault.or_else(
             || match known.iter().any(|(_, it)| self.may_pass(it, test)) {
-                false => Some(never_passed(mechanism, detail, test)),
+                false => Some(never_passed(self.host, mechanism, detail, test)),
                 true if usage.key == "unit" => units::fault(self.host, usage, test),
                 true if mechanism.is_pkexec() => programs::fault(self, usage, test),
                 true => None,
@@ -216,8 +237,18 @@ impl ConditionChecker<'_> {
     }
 }
 
-fn never_passed(mechanism: &Mechanism, detail: &Detail, test: &ValueTest) -> ConditionFault {
+fn never_passed(
+    host: &HostFacts,
+    mechanism: &Mechanism,
+    detail: &Detail,
+    test: &ValueTest,
+) -> ConditionFault {
     let (key, text, is_literal) = (&detail.key, &test.text, test.kind == TestKind::Literal);
+    if let Some(version) = mechanism.newer_version(host)
+        && detail.may_have_added(text)
+    {
+        return ConditionFault::not_known(mechanism, version, &format!("`{text}` as `{key}`"));
+    }
     let meant = is_literal
         .then(|| spelling::meant_value(detail, text))
         .flatten();

@@ -189,17 +189,23 @@ impl<'a> PlacedUse<'a> {
             let getting = |answer| space.and(absent, space.filter(answers, |it| it == answer));
             (answers.values().iter()).any(|it| it.is_some() && space.is_empty(getting(it)))
         };
-        let is_useless = (self.usage.actions.iter()).all(|it| unknown_key(it, key).is_some());
+        let is_useless =
+            (self.usage.actions.iter()).all(|it| unknown_key(&context.host, it, key).is_some());
         let found = self.answers().find_map(|(action, answers)| {
             let counts =
                 is_useless || self.named.contains(action.id.as_str()) && loses_an_answer(answers);
-            Some((action, answers, counts.then(|| unknown_key(action, key))??))
+            Some((
+                action,
+                answers,
+                counts.then(|| unknown_key(&context.host, action, key))??,
+            ))
         });
         let Some((action, answers, fault)) = found else {
             return Ok(None);
         };
         let meant = space.minus(space.filter(answers, Option::is_some), absent);
-        let example = context.example(action, meant).map(|mut example| {
+        let example = context.example(action, meant).filter(|_| fault.is_certain);
+        let example = example.map(|mut example| {
             let is_passed = |key: &str| Mechanism::of(action).is_none_or(|it| it.may_pass(key));
             example.request.details.retain(|key, _| is_passed(key));
             example
