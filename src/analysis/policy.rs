@@ -6,7 +6,7 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 
 use super::administrators::{Administrator, Administrators};
-use super::script::{Case, Fault, InterpretedRules, Observed, Reply, any_reply};
+use super::script::{Case, Fault, InterpretedRules, Observed, Reply, any_reply, narrow};
 use super::sets::{Account, Builder, Cause, Diagram, Input, Part, Set, Space, Term, Undetermined};
 use super::{lines, local};
 use crate::authority::Authority;
@@ -208,12 +208,7 @@ impl<'a> Analysis<'a> {
 
     /// What is left of a set that tests the action's id when that is `action`.
     pub fn narrow(&self, set: Set, action: &str) -> Set {
-        let (named, others) = self.space.by_constant(set, &Input::Action);
-        let named = named.into_iter().find(|(id, _)| **id == *action);
-        named.map_or_else(
-            || self.space.follow(others, &Input::Action, action),
-            |(_, set)| set,
-        )
+        narrow(self.space, set, action)
     }
 
     /// The ids, installed or not, that a rule's reply singles out, with that rule's position.
@@ -288,12 +283,16 @@ impl<'a> Analysis<'a> {
         (fatal.map(failures)).reduce(|a, b| self.space.zip(&a, &b, |a, b| a.clone().or(b.clone())))
     }
 
-    /// An unknown value that stands for polkitd's abort on the `failure` of a rule for `action`.
-    pub fn abort_happens(&self, action: &Action, failure: &Outcome) -> Set {
-        let location = self.location(action, failure);
-        let term = Term::of("aborts").reading_account(false);
-        let cause = Cause::Aborts;
+    /// The unknown value that stands for polkitd's abort on what the rule at `location` returns.
+    pub fn abort_term(&self, location: Option<Location>) -> Term {
+        let (term, cause) = (Term::of("aborts").reading_account(false), Cause::Aborts);
         self.space.explain(term, Undetermined { location, cause });
+        term
+    }
+
+    /// Makes a set undetermined, for polkitd's abort on the `failure` of a rule for `action`.
+    pub fn abort_happens(&self, action: &Action, failure: &Outcome) -> Set {
+        let term = self.abort_term(self.location(action, failure));
         self.space.holds(Input::Unknown(term))
     }
 

@@ -184,6 +184,46 @@ impl Authority {
         Ok(answers.into_iter().map(read).collect())
     }
 
+    /// What the rule at each position of `chain` replies by itself for an action, installed or not,
+    /// and a subject. `None` where the host's SpiderMonkey may reply otherwise.
+    pub(crate) fn ask_single_rules<'a>(
+        &self,
+        chain: Chain,
+        questions: impl Iterator<Item = (usize, &'a str, Subject)>,
+    ) -> Result<Vec<Option<Reply>>> {
+        let (mut actions, mut subjects, mut queries) = (Vec::new(), Vec::new(), Vec::new());
+        for (index, (from, action, subject)) in questions.enumerate() {
+            actions.push(action);
+            subjects.push(subject);
+            queries.push(Query {
+                action: index,
+                subject: index,
+                from,
+                is_single: true,
+            });
+        }
+        let questions = Questions {
+            chain,
+            trace: false,
+            actions: &actions,
+            subjects: &subjects,
+            queries: &queries,
+        };
+        let answers = self.engine.ask(&questions, &self.host)?.into_iter();
+        let read = |it: Answer<_>| it.unportable.is_none().then(|| self.trimmed(it.reply));
+        Ok(answers.map(read).collect())
+    }
+
+    /// `reply` as a version of polkit reads it that ignores white space around a result.
+    fn trimmed(&self, reply: Reply) -> Reply {
+        match &reply {
+            Reply::Failed(Failure::UnknownResult(text)) if self.version().trims_results() => {
+                Authorization::from_word(text.trim_ascii()).map_or(reply, Reply::Result)
+            }
+            _ => reply,
+        }
+    }
+
     /// Forgets which rules and helpers timed out, so that each gets its full time limit again.
     pub(crate) fn reset_timeouts(&self) {
         self.engine.reset_timeouts();
@@ -206,6 +246,7 @@ impl Authority {
                 action: actions.len() - 1,
                 subject,
                 from,
+                is_single: false,
             }
         };
         let queries: Vec<_> = cells.map(query).collect();
@@ -241,13 +282,7 @@ impl Authority {
                 outcome => missing = missing.or_else(|| outcome.missing(spawn.location)),
             }
         }
-        let reply = match &reply {
-            Reply::Failed(Failure::UnknownResult(text)) if self.version().trims_results() => {
-                Authorization::from_word(text.trim_ascii()).map_or(reply, Reply::Result)
-            }
-            _ => reply,
-        };
-        let decision = match (reply, local) {
+        let decision = match (self.trimmed(reply), local) {
             (Reply::Result(result), Some(answer)) if answer.result == result => Decision::new(
                 result,
                 Basis::Local {

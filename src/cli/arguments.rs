@@ -2,6 +2,7 @@
 
 use std::path::PathBuf;
 
+use clap::builder::NonEmptyStringValueParser;
 use clap::{Args, ValueEnum};
 
 use super::output;
@@ -173,6 +174,54 @@ impl SuppositionArgs {
         self.details.iter().fold(member, |subject, (key, value)| {
             subject.with_detail(key, value)
         })
+    }
+}
+
+/// What is supposed of a login, where that is not the usual for its kind.
+#[derive(Args)]
+pub struct LoginArgs {
+    /// The seat of a local login [default: seat0]
+    #[arg(long, value_name = "NAME", requires = "user", value_parser = NonEmptyStringValueParser::new())]
+    seat: Option<String>,
+    /// The session id, which a process can keep after its login has ended [default: 1 in a login]
+    #[arg(long, value_name = "ID", requires = "user", value_parser = NonEmptyStringValueParser::new())]
+    session_id: Option<String>,
+    /// The process has no seat and no session id, like a program under systemd --user
+    #[arg(long, requires = "user", conflicts_with_all = ["seat", "session_id"])]
+    no_session_id: bool,
+    /// The system unit that the process runs in (polkit 124 and later)
+    #[arg(long, value_name = "UNIT", requires = "user")]
+    system_unit: Option<String>,
+    /// That unit has NoNewPrivileges set
+    #[arg(long, requires = "system_unit")]
+    no_new_privileges: bool,
+}
+
+impl LoginArgs {
+    /// Applies them to each of `subjects`, and notes what no rule will see.
+    pub fn apply(&self, authority: &Authority, subjects: &mut [Subject]) {
+        let note = |message: &str| output::report([&Diagnostic::new(Severity::Note, message)]);
+        if self.seat.is_some() && !subjects.iter().any(|it| it.local) {
+            note("--seat has no effect, since only a local login has a seat");
+        }
+        if self.system_unit.is_some() && !authority.version().has_system_unit() {
+            note("--system-unit has no effect, since rules see the unit only from polkit 124");
+        }
+        for subject in subjects {
+            if self.no_session_id {
+                (subject.seat, subject.session_id) = (None, None);
+            }
+            if self.seat.is_some() && subject.local {
+                subject.seat.clone_from(&self.seat);
+            }
+            if self.session_id.is_some() {
+                subject.session_id.clone_from(&self.session_id);
+            }
+            if self.system_unit.is_some() {
+                subject.system_unit.clone_from(&self.system_unit);
+                subject.no_new_privileges = self.no_new_privileges;
+            }
+        }
     }
 }
 

@@ -1,6 +1,6 @@
 //! `polkit-privs check`
 
-use super::arguments::{Context, Format, SuppositionArgs};
+use super::arguments::{Context, Format, LoginArgs, SuppositionArgs};
 use super::view::decision::{Cell, report_trouble};
 use super::{Exit, output};
 use crate::authority::Depth;
@@ -19,6 +19,8 @@ pub struct Args {
     session: Session,
     #[command(flatten)]
     supposed: SuppositionArgs,
+    #[command(flatten)]
+    login: LoginArgs,
     /// How to print the result
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -27,7 +29,9 @@ pub struct Args {
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     context.with_authority(|authority| {
         let supposed = args.supposed.with_canonical_groups(authority)?;
-        let subject = supposed.subject(authority, &args.user, args.session)?;
+        let mut subject = supposed.subject(authority, &args.user, args.session)?;
+        args.login
+            .apply(authority, std::slice::from_mut(&mut subject));
         let depth = if args.format == Format::Json {
             Depth::Trace
         } else {

@@ -3,7 +3,7 @@
 use serde::Serialize;
 use serde_json::json;
 
-use super::arguments::{Context, Format, SuppositionArgs, locale, sessions_or_logins};
+use super::arguments::{Context, Format, LoginArgs, SuppositionArgs, locale, sessions_or_logins};
 use super::output::{self, BOLD, PLAIN, YELLOW, paint, paragraph};
 use super::{Exit, view};
 use crate::analysis::{Analysis, Space};
@@ -40,6 +40,8 @@ pub struct Args {
     sessions: Vec<Session>,
     #[command(flatten)]
     supposed: SuppositionArgs,
+    #[command(flatten)]
+    login: LoginArgs,
     /// How to print the explanation
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -84,6 +86,7 @@ fn explain(authority: &Authority, args: &Args) -> Result<Exit> {
             (subjects.collect::<Result<_>>()?, Vec::new())
         }
     };
+    args.login.apply(authority, &mut subjects);
     // What --detail gives replaces what pkexec would pass.
     for subject in &mut subjects {
         let given = std::mem::replace(&mut subject.details, request.details.clone());

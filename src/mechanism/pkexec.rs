@@ -99,9 +99,15 @@ pub fn request<'a>(
 }
 
 /// The program for which pkexec asks under `action`, and the first argument that it must have.
-pub fn command_of(action: &Action) -> Option<(&str, Option<&str>)> {
+/// From polkit 127 it looks for a program's real path, and so never finds one through a link.
+pub fn command_of<'a>(
+    authority: &Authority,
+    action: &'a Action,
+) -> Option<(&'a str, Option<&'a str>)> {
     let path = action.annotation(PATH_ANNOTATION)?;
-    Some((path, action.annotation(FIRST_ARGUMENT_ANNOTATION)))
+    let is_missed = authority.version().passes_real_program_path()
+        && matches!(real_path(authority.root(), path), Ok(Some(real)) if real != path);
+    (!is_missed).then(|| (path, action.annotation(FIRST_ARGUMENT_ANNOTATION)))
 }
 
 /// The actions under which pkexec may ask for the program at `path`, in place of [`ACTION`].

@@ -24,6 +24,9 @@ use crate::limits;
 /// The timeout that polkitd's `js_polkit_spawn` sets.
 const TIME_LIMIT: Duration = Duration::from_secs(10);
 
+/// Where a helper, and the programs that it runs, are looked for.
+pub const SEARCH_PATH: &str = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
+
 /// Why a helper gave no output. Its text is that of the exception which the rule gets.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum SpawnError {
@@ -53,10 +56,7 @@ pub fn run(root: &Root, argv: &[Vec<u8>]) -> Result<Vec<u8>, SpawnError> {
         .args(argv)
         .current_dir("/")
         .process_group(0);
-    command.env_clear().env(
-        "PATH",
-        "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin",
-    );
+    command.env_clear().env("PATH", SEARCH_PATH);
     command
         .stdin(Stdio::null())
         .stdout(Stdio::piped())

@@ -246,15 +246,15 @@ impl Question {
             Some(account) => authority.subject_of(&account, session)?,
             None => Subject::new(user, session),
         };
+        // `watch` always writes a uid, and no seat for a program under `systemd --user`, which has
+        // no session id either.
+        let seat = (self.seat.clone()).or(account.seat.filter(|_| self.uid.is_none()));
         Ok(Subject {
             has_process_groups: self.groups.is_some() && account.uid.is_some(),
             uid: self.uid.or(account.uid),
             groups: self.groups.clone().unwrap_or(account.groups),
-            // `watch` always writes a uid, and no seat for a user's service.
-            seat: self
-                .seat
-                .clone()
-                .or(account.seat.filter(|_| self.uid.is_none())),
+            session_id: (account.session_id).filter(|_| seat.is_some() || !account.local),
+            seat,
             system_unit: self.system_unit.clone(),
             no_new_privileges: self.no_new_privileges,
             always_check: self.always_check,

@@ -110,3 +110,50 @@ fn broken_files_are_reported_beside_the_answer() {
         .stderr_has("20-throws.rules:2")
         .stderr_has("cut.policy:2");
 }
+
+#[test]
+fn the_seat_the_session_id_and_the_unit_can_be_given() {
+    let tree = Tree::example();
+    tree.set_polkit("126");
+    for (flags, seen) in [
+        ("--session active", "seat0 1 null undefined"),
+        (
+            "--session active --no-session-id",
+            "null null null undefined",
+        ),
+        (
+            "--session inactive --seat seat1 --session-id c2",
+            "seat1 c2 null undefined",
+        ),
+        ("--session none --session-id 7", "null 7 null undefined"),
+        (
+            "--session none --system-unit a.service --no-new-privileges",
+            "null null a.service true",
+        ),
+    ] {
+        tree.rules(
+            "10-login.rules",
+            format!(
+                "polkit.addRule(function (action, s) {{ \
+                 var seen = [s.seat, s.session, s.system_unit, s.no_new_privileges].map(String); \
+                 return seen.join(' ') == '{seen}' ? 'auth_self_keep' : 'no'; }});"
+            ),
+        );
+        let flags = format!("--user plain {flags}");
+        check(&tree, MOUNT, &flags)
+            .prints("auth_self_keep\n")
+            .stderr_is_empty();
+        tree.privs(&Vec::from_iter(
+            ["explain", MOUNT].into_iter().chain(flags.split(' ')),
+        ))
+        .stdout_has("auth_self_keep");
+    }
+    check(&tree, MOUNT, "--user plain --session remote --seat seat1")
+        .stderr_has("only a local login has a seat");
+    check(
+        &tree,
+        MOUNT,
+        "--user plain --session active --seat seat1 --no-session-id",
+    )
+    .exits(2);
+}

@@ -17,4 +17,5 @@ mod replay;
 mod review;
 mod set;
 mod terminal;
+mod two_hosts;
 mod witnesses;

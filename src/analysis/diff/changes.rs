@@ -62,9 +62,9 @@ impl<'c, 'a> Collector<'c, 'a> {
             .clone())
     }
 
-    pub fn add_moved_program(&mut self, id: &str) {
-        if let Some(reason) = self.comparison.moved_program(id) {
-            self.leave_open(id, reason, true);
+    pub fn add_changed_annotations(&mut self, id: &str) {
+        for (reason, may_loosen) in self.comparison.changed_annotations(id) {
+            self.leave_open(id, reason, may_loosen);
         }
     }
 

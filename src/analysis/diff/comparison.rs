@@ -6,12 +6,11 @@ use std::rc::Rc;
 use rustc_hash::FxHashMap;
 use serde::Serialize;
 
-use crate::analysis::Analysis;
 use crate::analysis::administrators::{Administrator, canonical};
-use crate::analysis::sets::{Account, Cause, Diagram, Set, Space, Term, Undetermined};
-use crate::authority::{Authority, Decision};
+use crate::analysis::sets::{Account, Diagram, Input, Set, Space};
+use crate::analysis::{Analysis, Fault, Nomination};
+use crate::authority::Decision;
 use crate::error::Result;
-use crate::mechanism::pkexec;
 use crate::model::{Authorization, Session, Subject};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
@@ -199,7 +198,7 @@ impl<'a> Comparison<'a> {
                 space.for_account(&after, new),
             );
             if old != new {
-                let may_differ = |term: Term| term.may_read_account() || old.name != new.name;
+                let may_differ = |input: &Input| input.may_read_account() || old.name != new.name;
                 after = space.with_new_unknowns(&after, &may_differ);
             }
         }
@@ -232,9 +231,14 @@ impl<'a> Comparison<'a> {
             }
             _ => administrator.clone(),
         };
-        let lists: FxHashMap<_, Rc<[_]>> = (named.values().iter())
-            .map(|it| (it, it.administrators.iter().map(of_host).collect()))
-            .collect();
+        let list = |named: &Nomination| match named.fault {
+            Some(Fault::NotAString) => {
+                Rc::from([Administrator::Unknown(side.abort_term(named.line.clone()))])
+            }
+            _ => named.administrators.iter().map(of_host).collect(),
+        };
+        let lists: FxHashMap<_, Rc<[_]>> =
+            (named.values().iter()).map(|it| (it, list(it))).collect();
         space.map(&named, |it| lists.get(it).cloned().unwrap_or_default())
     }
 
@@ -264,28 +268,6 @@ impl<'a> Comparison<'a> {
             let named = space.inputs_of(&side.administrators(id));
             (results.into_iter().chain(aborts).flatten().chain(named))
                 .any(|it| it.may_read_account())
-        })
-    }
-
-    /// Why pkexec may ask under another action than before for a program that `id` names, on
-    /// either side. No decision on any action need change for that.
-    pub(super) fn moved_program(&self, id: &str) -> Option<Undetermined> {
-        let sides = [self.old.authority, self.new.authority];
-        let [old, new] = sides.map(|side| side.actions().get(id));
-        let [before, after] = [old, new].map(|it| it.and_then(pkexec::command_of));
-        // If no other action can take the program over, the change of this one tells it all.
-        let has_rival = |side: &Authority| {
-            let mut naming = (before.iter().chain(&after))
-                .flat_map(|(path, _)| pkexec::actions_naming(side, path));
-            side.actions().get(pkexec::ACTION).is_some() || naming.any(|it| it.id != id)
-        };
-        let is_on_both = old.is_some() && new.is_some();
-        (before != after && (is_on_both || sides.into_iter().any(has_rival))).then(|| {
-            let what = "which action pkexec now picks for the program in this action's `exec.path`";
-            Undetermined {
-                location: new.or(old).map(|it| it.location.clone()),
-                cause: Cause::NotModelled(what.to_owned()),
-            }
         })
     }
 }

@@ -1,6 +1,7 @@
 //! The decisions that differ between two states of a host.
 
 mod accounts;
+mod annotations;
 mod changes;
 mod comparison;
 mod counts;
@@ -87,7 +88,7 @@ impl Diff {
             (comparison.changed_accounts()?, Collector::new(comparison));
         for (id, transitions) in &general {
             collector.add(id, transitions, None)?;
-            collector.add_moved_program(id);
+            collector.add_changed_annotations(id);
             let matters = (!accounts.is_empty()).then(|| comparison.depends_on(id));
             for pair in accounts
                 .iter()

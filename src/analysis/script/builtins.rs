@@ -151,6 +151,52 @@ pub const BUILT_INS: [BuiltIn; 20] = [
     ),
 ];
 
+/// The built-in functions whose calls the interpreter follows, by owner. A test compares each with
+/// Duktape on many arguments. A call of any other is undetermined.
+pub const MODELLED: [(&str, &str); 18] = [
+    (OBJECT, "toString hasOwnProperty"),
+    (FUNCTION, "apply call"),
+    (
+        "Array.prototype",
+        "toString concat join pop push reverse shift slice sort unshift indexOf lastIndexOf every \
+         some forEach map filter reduce",
+    ),
+    (
+        "String.prototype",
+        "toString valueOf charAt charCodeAt concat indexOf lastIndexOf localeCompare match replace \
+         search slice split substring toLowerCase toLocaleLowerCase toUpperCase toLocaleUpperCase \
+         trim startsWith endsWith includes substr",
+    ),
+    ("Number.prototype", "toString"),
+    ("Boolean.prototype", "toString"),
+    ("RegExp.prototype", "exec test"),
+    (
+        "Date.prototype",
+        "toString toDateString toTimeString toLocaleString toLocaleDateString toLocaleTimeString \
+         toUTCString toISOString valueOf getTime getFullYear getUTCFullYear getMonth getUTCMonth \
+         getDate getUTCDate getDay getUTCDay getHours getUTCHours getMinutes getUTCMinutes \
+         getSeconds getUTCSeconds getMilliseconds getTimezoneOffset",
+    ),
+    ("Object", "keys freeze create"),
+    ("Array", "isArray"),
+    ("Date", "now"),
+    ("Math", "abs ceil floor max min random round"),
+    ("JSON", "parse stringify"),
+    ("Error", "Error TypeError RangeError"),
+    ("polkit", "log spawn addRule addAdminRule"),
+    ("action", "lookup toString"),
+    ("subject", "isInGroup isInNetGroup toString"),
+    (
+        "global",
+        "parseInt parseFloat isNaN Object Array String Boolean Number Date RegExp",
+    ),
+];
+
+pub fn is_modelled(owner: &str, name: &str) -> bool {
+    let lists = MODELLED.iter().filter(|(it, _)| *it == owner);
+    (lists.flat_map(|(_, names)| names.split_ascii_whitespace())).any(|it| it == name)
+}
+
 pub enum Member {
     Constant(Value),
     /// Another of [`BUILT_INS`].

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::builtins;
 use super::heap::Class;
 use super::machine::Machine;
 use super::regex::Regex;
@@ -35,6 +36,9 @@ impl Machine<'_> {
             },
             _ => return Values::new(),
         };
+        if !builtins::is_modelled(owner, name) {
+            return self.not_modelled(format!("`{name}`"));
+        }
         // These take their arguments as they are, which spares a case for each combination.
         match (owner, name, this, arguments) {
             ("Function.prototype", "call", _, [receivers, rest @ ..]) => {
@@ -142,7 +146,7 @@ impl Machine<'_> {
                     _ if name.starts_with("get") => {
                         Value::UnknownNumber(self.part_of(term, name)).into()
                     }
-                    "toISOString" | "toJSON" if self.space.reason(term).cause != CLOCK => {
+                    "toISOString" if self.space.reason(term).cause != CLOCK => {
                         self.not_modelled("this date")
                     }
                     _ if name.starts_with("to") => {
@@ -163,7 +167,9 @@ impl Machine<'_> {
             ("Object.prototype", "hasOwnProperty", Some((object, _)), _) => {
                 self.has_key(object, first, false)
             }
-            ("Object.prototype", "hasOwnProperty", ..) if matches!(this, Value::Native(..)) => {
+            ("Object.prototype", "hasOwnProperty", ..)
+                if matches!(this, Value::Native("Object.prototype", _)) =>
+            {
                 let names =
                     ["length", "name"].map(|it| self.strictly_equal(first, &Value::string(it)));
                 match first.is_string() || first.is_nullish() {
@@ -219,7 +225,7 @@ impl Machine<'_> {
             ("Math", "random", ..) => {
                 Value::UnknownNumber(self.varying(Cause::Varying("a random number"), ())).into()
             }
-            ("Math", ..) | (_, "parseInt" | "parseFloat", ..) if are_primitive => {
+            ("Math", ..) | ("global", "parseInt" | "parseFloat", ..) if are_primitive => {
                 let unknown =
                     || Value::UnknownNumber(self.unknown(&format!("`{name}`"), &operands, ()));
                 calculate(name, arguments)

@@ -39,6 +39,47 @@ impl Machine<'_> {
         values
     }
 
+    /// The two operands of an operator, or the object and the key of a member.
+    fn operand_pair(&mut self, whole: &Expression, [left, right]: &[Expression; 2]) -> [Values; 2] {
+        let values = [self.evaluate(left), self.evaluate_after([left], right)];
+        self.line = whole.line;
+        values
+    }
+
+    /// Evaluates `later`, an operand that follows the `earlier` ones. Duktape does not copy an
+    /// operand that is a local variable, so it sees what `later` assigns to that variable, against
+    /// the standard. The interpreter gives up where that happens.
+    pub fn evaluate_after<'e>(
+        &mut self,
+        earlier: impl IntoIterator<Item = &'e Expression>,
+        later: &Expression,
+    ) -> Values {
+        if matches!(
+            later.kind,
+            ExpressionKind::Constant(_) | ExpressionKind::Name(_)
+        ) {
+            return self.evaluate(later);
+        }
+        let keys = earlier
+            .into_iter()
+            .filter_map(Expression::resulting_variable);
+        let keys = keys.map(|name| Key::Name(name.clone()));
+        let mut variables =
+            Vec::from_iter(keys.map(|key| (self.scope_of(self.frame.scope, &key), key)));
+        variables.retain(|(scope, _)| *scope != self.realm.global);
+        let state = |this: &Self| {
+            let writes = variables
+                .iter()
+                .map(|(scope, key)| this.heap.writes(*scope, key));
+            Vec::from_iter(writes.map(|writes| (writes.len(), writes.last().cloned())))
+        };
+        let (before, values) = (state(self), self.evaluate(later));
+        match state(self) == before {
+            true => values,
+            false => self.not_modelled("an expression that reads a variable and then changes it"),
+        }
+    }
+
     fn compound(&mut self, whole: &Expression) -> Values {
         match &whole.kind {
             ExpressionKind::Constant(_) | ExpressionKind::Name(_) => self.evaluate(whole),
@@ -73,7 +114,7 @@ impl Machine<'_> {
             }
             ExpressionKind::Function(function) => self.closure(function).into(),
             ExpressionKind::Member(parts) => {
-                let parts = self.operands(whole, &**parts);
+                let parts = self.operand_pair(whole, parts);
                 self.pairs(&parts, Self::get)
             }
             ExpressionKind::Call(callee, arguments) => self.evaluate_call(whole, callee, arguments),
@@ -93,7 +134,7 @@ impl Machine<'_> {
                 self.cases(&values, |this, value| this.unary(*operator, value))
             }
             ExpressionKind::Binary(operator, operands) => {
-                let operands = self.operands(whole, &**operands);
+                let operands = self.operand_pair(whole, operands);
                 self.operate(*operator, &operands)
             }
             ExpressionKind::Suspect(slip, inner) => {
@@ -114,12 +155,13 @@ impl Machine<'_> {
                 })
             }
             ExpressionKind::Assign(operator, parts) => {
-                let [target, value] = &**parts;
-                let Some(target) = self.target(target) else {
+                let [place, value] = &**parts;
+                let Some(target) = self.target(place) else {
                     return self.tamper();
                 };
                 let present = operator.map(|operator| (operator, self.read(&target)));
-                let mut values = self.evaluate(value);
+                let earlier = place.parts().into_iter().chain(operator.map(|_| place));
+                let mut values = self.evaluate_after(earlier, value);
                 self.line = whole.line;
                 if let Some((operator, present)) = present {
                     values = self.operate(operator, &[present, values]);
@@ -172,7 +214,7 @@ impl Machine<'_> {
                 this.call(callee, &Value::Undefined, &arguments)
             });
         };
-        let parts = self.operands(callee, &**parts);
+        let parts = self.operand_pair(callee, parts);
         let methods = self.pairs(&parts, Self::get);
         let arguments = self.operands(whole, arguments);
         let receivers = parts.into_iter().next().unwrap_or_default();
@@ -236,9 +278,7 @@ impl Machine<'_> {
     fn target<'e>(&mut self, target: &'e Expression) -> Option<Target<'e>> {
         match &target.kind {
             ExpressionKind::Name(name) => Some(Target::Variable(name)),
-            ExpressionKind::Member(parts) => {
-                Some(Target::Member(parts.each_ref().map(|it| self.evaluate(it))))
-            }
+            ExpressionKind::Member(parts) => Some(Target::Member(self.operand_pair(target, parts))),
             _ => None,
         }
     }

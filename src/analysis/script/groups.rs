@@ -206,9 +206,7 @@ impl Machine<'_> {
                     .extend(separator.map(|it| (joined.clone(), groups, it.into())));
                 joined.into()
             }
-            ("push" | "pop" | "shift" | "unshift" | "splice" | "sort" | "reverse", _) => {
-                self.tamper()
-            }
+            ("push" | "pop" | "shift" | "unshift" | "sort" | "reverse", _) => self.tamper(),
             _ => self.not_modelled(format!("`{name}` on the user's groups")),
         }
     }

@@ -8,6 +8,8 @@ use std::cell::OnceCell;
 use std::hash::Hash;
 use std::rc::Rc;
 
+use rustc_hash::FxHashSet;
+
 use super::builtins::Realm;
 use super::heap::{Class, Heap};
 use super::host_files::HostFiles;
@@ -134,6 +136,9 @@ pub struct Run {
     /// How many comparisons it has made of a number without an upper bound.
     pub open_comparisons: usize,
     pub is_in_group_loop: bool,
+    /// The requests that got to each point of the code, each set once.
+    pub paths: Vec<Set>,
+    pub known_paths: FxHashSet<Set>,
     /// The strings that the user's groups were joined into, with those groups and the separator.
     pub joined_groups: Vec<(Value, Set, Rc<str>)>,
 }
@@ -164,6 +169,10 @@ impl Machine<'_> {
 
     /// Counts `steps`, and tells whether there is still something to run.
     pub fn spend(&mut self, steps: usize) -> bool {
+        let run = &mut self.run;
+        if !run.is_in_group_loop && run.known_paths.insert(self.path) {
+            run.paths.push(self.path);
+        }
         self.run.steps_left = self.run.steps_left.saturating_sub(steps);
         if self.has_overflowed() {
             self.path = Set::NONE;

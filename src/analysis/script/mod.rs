@@ -15,6 +15,7 @@ mod machine;
 mod operators;
 mod parse;
 mod polkit;
+mod prediction;
 mod properties;
 mod reach;
 mod regex;
@@ -27,8 +28,9 @@ mod syntax;
 mod value;
 
 #[cfg(test)]
-pub use builtins::{BUILT_INS, names as built_in_names};
+pub use builtins::{BUILT_INS, MODELLED, names as built_in_names};
 pub use machine::{Observation, Observed};
+pub use prediction::narrow;
 pub use reply::{Case, Fault, Reply, any_reply};
 pub use rules::InterpretedRules;
 pub use syntax::Slip;

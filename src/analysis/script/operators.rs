@@ -87,11 +87,11 @@ impl Machine<'_> {
         }
     }
 
-    /// Whether `toString` and `valueOf` are the built-in ones.
+    /// Whether `toString`, `valueOf` and an array's `join` are the built-in ones.
     fn converts_as_usual(&self, object: ObjectId) -> bool {
         let own = &self.heap[object];
         let is_bare = matches!(own.class, Class::Plain) && own.prototype.is_none();
-        let overrides = ["toString", "valueOf"]
+        let overrides = ["toString", "valueOf", "join"]
             .iter()
             .any(|&name| self.heap.has(object, &Key::from(name)));
         !(is_bare || overrides || own.is_stale)
@@ -353,7 +353,7 @@ impl Machine<'_> {
                     .map(|it| self.compare_numbers(it, left, right));
                 self.space.and(at_most, at_least)
             }
-            (Value::Groups(one), Value::Groups(other)) if [*one, *other] != [Set::ALL; 2] => {
+            (Value::Groups(_), Value::Groups(_)) => {
                 self.not_modelled("the identity of a list of groups");
                 Set::NONE
             }

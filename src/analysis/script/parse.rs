@@ -119,8 +119,8 @@ impl TreeBuilder<'_> {
             .collect::<Option<_>>()?;
         let (body, first) = (function.body.as_ref()?, self.assigned.len());
         let mut read = self.body(parameters, &body.directives, &body.statements);
-        let own_name = function.id.as_ref().filter(|_| function.is_expression());
-        read.own_name = own_name.map(|id| id.name.as_str().into());
+        read.name = function.id.as_ref().map(|id| id.name.as_str().into());
+        read.own_name = read.name.clone().filter(|_| function.is_expression());
         // `arguments` follows an assignment to a parameter, and a function's own name ignores one.
         let is_special = |name: &Name| {
             read.uses_arguments && read.parameters.contains(name)

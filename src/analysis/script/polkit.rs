@@ -4,7 +4,7 @@ use super::heap::Class;
 use super::machine::{AddedRule, Machine, Observation};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local;
-use crate::analysis::sets::{Cause, Input, Set, Term, Text};
+use crate::analysis::sets::{Cause, Input, Set, Term, Text, TextStep};
 use crate::authority::PklaHelper;
 use crate::model::Field;
 
@@ -217,7 +217,10 @@ impl Machine<'_> {
             .collect();
         // The unknown values of a run for all actions are dropped, so it need not read any file.
         let is_kept = self.run.action.is_some() || self.added.is_some();
-        let files = is_kept.then(|| self.host_files.for_helper(command.iter().copied()));
+        let files = is_kept.then(|| {
+            self.host_files
+                .for_helper(words.iter().flat_map(constant_parts))
+        });
         let output = self.varying(Cause::Helper(command.join(" ")), (words, files));
         let fails = self.part_of(output, "fails");
         self.branch(
@@ -252,4 +255,16 @@ impl Machine<'_> {
         self.run.unknowns += 1;
         self.merge(output)
     }
+}
+
+/// A constant string, or the constants that were joined to one that depends on the request.
+fn constant_parts(value: &Value) -> Vec<&str> {
+    let Value::Text(text) = value else {
+        return Vec::from_iter(value.as_str());
+    };
+    let parts = text.steps.iter().filter_map(|step| match step {
+        TextStep::Wrap(prefix, suffix) => Some([&**prefix, &**suffix]),
+        _ => None,
+    });
+    parts.flatten().collect()
 }

@@ -11,6 +11,16 @@ use crate::authority::rules;
 /// the generated rule calls them.
 const REPLACEABLE: [&str; 5] = ["startsWith", "endsWith", "includes", "repeat", "trim"];
 
+/// The properties that a function may have of its own.
+const OF_FUNCTIONS: [&str; 6] = [
+    "length",
+    "name",
+    "fileName",
+    "prototype",
+    "caller",
+    "arguments",
+];
+
 impl Machine<'_> {
     /// The property of `object` itself; [`Value::Missing`] where there is none.
     pub fn own_property(&mut self, object: ObjectId, key: &Key) -> Values {
@@ -61,7 +71,7 @@ impl Machine<'_> {
             },
             (Class::Function(function, _), Key::Name(name)) => match &**name {
                 "length" => Value::index(function.parameters.len()).into(),
-                "name" | "fileName" | "prototype" => {
+                name if OF_FUNCTIONS.contains(&name) => {
                     self.not_modelled(format!("the `{name}` of a function"))
                 }
                 _ => Value::Missing.into(),
@@ -226,7 +236,14 @@ impl Machine<'_> {
                 return Value::Text(Input::EachGroup.into()).into();
             }
             (&Value::Object(object), _) => object,
-            (Value::Native(..), _) => self.realm.function_prototype,
+            // A rule finds these in its own tables, and they have only a length and a name.
+            (Value::Native("Object.prototype", _), _) => self.realm.function_prototype,
+            (Value::Native(..), Value::String(name)) if ["call", "apply"].contains(&&**name) => {
+                self.realm.function_prototype
+            }
+            (Value::Native(_, name), _) => {
+                return self.not_modelled(format!("the properties of `{name}`"));
+            }
             (_, Value::String(_) | Value::Number(_)) => match self.realm.prototype_of(value) {
                 Some(prototype) => prototype,
                 None => return self.not_modelled("a position among the user's groups"),
@@ -368,8 +385,7 @@ impl Machine<'_> {
                 self.heap[object].is_unordered |= first.is_some_and(is_partial);
             }
             (Class::Regex(_), _) if key.name() == "lastIndex" => {}
-            (Class::Array | Class::Function(..), _)
-                if !["length", "name", "prototype"].contains(&key.name()) => {}
+            (Class::Array | Class::Function(..), _) if !OF_FUNCTIONS.contains(&key.name()) => {}
             _ => return drop(self.not_modelled(format!("writing `{key}` of this object"))),
         }
         self.heap.write(object, key, self.path, values);

@@ -238,6 +238,9 @@ struct ReachWalk<'m, 'a> {
     open: Vec<ObjectId>,
     tokens: Vec<Token>,
     meets_state: bool,
+    /// Whether it has met an object of which the heap does not hold all: an error's message, or the
+    /// order of some keys.
+    meets_incomplete_object: bool,
     uses: Uses,
     assigned: Vec<Property>,
     changed: Vec<ObjectId>,
@@ -274,6 +277,7 @@ impl ReachWalk<'_, '_> {
     fn object(&mut self, id: ObjectId) {
         let object = &self.machine.heap[id];
         self.meets_state |= object.is_stale;
+        self.meets_incomplete_object |= object.is_unordered || matches!(object.class, Class::Error);
         let class = match &object.class {
             Class::Function(function, scope) => self.function(function, *scope),
             Class::Regex(regex) => {
@@ -344,6 +348,7 @@ impl Machine<'_> {
             open: Vec::new(),
             tokens: Vec::new(),
             meets_state: false,
+            meets_incomplete_object: false,
             uses: Uses::default(),
             assigned: Vec::new(),
             changed: Vec::new(),
@@ -362,9 +367,15 @@ impl Machine<'_> {
         let Uses {
             changed, aliased, ..
         } = &walk.uses;
+        // Only the whole text of the files stands for line numbers, and for how objects were made.
+        let reads_lines = ["lineNumber", "stack"]
+            .iter()
+            .any(|it| walk.uses.texts.contains(*it));
+        let text =
+            (reads_lines || walk.meets_incomplete_object).then(|| self.hand_written_digest());
         let polkit = (self.authority.version().release, self.has_spidermonkey());
         Reach {
-            identity: Term::of((&walk.tokens, polkit)),
+            identity: Term::of((&walk.tokens, polkit, text)),
             is_unbounded: walk.uses.is_unbounded || !changed.is_disjoint(aliased),
             assigned: walk.assigned,
             changed: walk.changed,

@@ -1,4 +1,7 @@
-//! JavaScript's regular expressions in the syntax of the regex crate.
+//! JavaScript's regular expressions in the syntax of the regex crate, as Duktape matches them.
+//!
+//! Only the syntax that `translate` lists is decided. A test generates such expressions and holds
+//! them to Duktape.
 
 use std::cell::OnceCell;
 use std::fmt::{self, Write};
@@ -8,9 +11,20 @@ use std::ops::Range;
 use std::str::Chars;
 
 use regex_automata::nfa::thompson::pikevm::PikeVM;
+use regex_syntax::ast::{self, Ast, RepetitionKind, RepetitionRange};
 use regex_syntax::hir::{ClassUnicode, ClassUnicodeRange};
 
 use crate::analysis::sets::{SPACES, is_plain_text};
+
+/// Nested calls that Duktape's matcher is taken to allow; it throws at 10,000.
+const DEEPEST_MATCH: usize = 9000;
+
+/// A group that may be repeated more often than this counts as repeated without bound, since the
+/// ways to match it can multiply with each round until Duktape throws.
+const MOST_ROUNDS: u32 = 8;
+
+/// The largest count in `{n,m}`. Duktape refuses to copy a group more often.
+const MOST_COPIES: u32 = 1000;
 
 #[derive(Debug)]
 pub struct Regex {
@@ -18,6 +32,10 @@ pub struct Regex {
     flags: String,
     /// `None` for one with a look-ahead, a back-reference or the flag `m`, or that is not valid.
     pub translated: Option<String>,
+    /// Of `translated`.
+    tree: Option<Ast>,
+    /// Whether it may have `\D`, `\S` or `\W` in brackets, where Duktape ends them at U+FFFF.
+    pub misses_high_characters: bool,
     matcher: OnceCell<Option<PikeVM>>,
 }
 
@@ -41,13 +59,26 @@ impl Regex {
         let is_known = ["", "g", "i", "gi", "ig"].contains(&flags) && is_plain_text(source);
         let translated = is_known
             .then(|| translate(source, flags.contains('i')))
-            .flatten();
+            .flatten()
+            .filter(|it| regex_syntax::parse(it).is_ok());
+        let tree = (translated.as_ref()).and_then(|it| ast::parse::Parser::new().parse(it).ok());
+        let tree = tree.filter(|it| Effort::of(it, 0).is_some());
+        let has_negated_class = ["\\D", "\\S", "\\W"].iter().any(|it| source.contains(it));
         Self {
             source: source.to_owned(),
             flags: flags.to_owned(),
-            translated: translated.filter(|it| regex_syntax::parse(it).is_ok()),
+            misses_high_characters: has_negated_class && source.contains('['),
+            translated: translated.filter(|_| tree.is_some()),
+            tree,
             matcher: OnceCell::new(),
         }
+    }
+
+    /// Whether Duktape's matcher stays within its limit on recursion for every text of at most
+    /// `length` characters.
+    pub fn is_safe_up_to(&self, length: usize) -> bool {
+        let effort = self.tree.as_ref().and_then(|it| Effort::of(it, length));
+        effort.is_some_and(|it| it.depth < DEEPEST_MATCH)
     }
 
     /// Its source, if that is a name without any special character or flag.
@@ -79,13 +110,78 @@ impl Regex {
         let found: Vec<Captures> = found
             .take(if self.is_global() { usize::MAX } else { 1 })
             .collect();
-        let can_be_empty = || {
-            regex_syntax::parse(translated).is_ok_and(|it| it.properties().minimum_len() == Some(0))
-        };
+        let can_be_empty = Effort::of(self.tree.as_ref()?, 0)?.can_be_empty;
         let repeats_a_group = [")*", ")+", "){"].iter().any(|it| translated.contains(it));
         let is_doubtful =
-            !found.is_empty() && (repeats_a_group || self.is_global() && can_be_empty());
+            !found.is_empty() && (repeats_a_group || self.is_global() && can_be_empty);
         (!is_doubtful).then_some(found)
+    }
+}
+
+/// What a part of an expression takes of Duktape's matcher, which calls itself at each alternative,
+/// at each end of a capture, and for each round of a repetition of anything but a fixed sequence.
+#[derive(Clone, Copy)]
+struct Effort {
+    /// A bound on the nested calls.
+    depth: usize,
+    can_be_empty: bool,
+}
+
+impl Effort {
+    /// For a text of at most `length` characters. `None` if Duktape may refuse the expression.
+    fn of(part: &Ast, length: usize) -> Option<Self> {
+        let all = |parts: &[Ast]| -> Option<Vec<Self>> {
+            parts.iter().map(|it| Self::of(it, length)).collect()
+        };
+        let (depth, can_be_empty) = match part {
+            Ast::Empty(_) | Ast::Assertion(_) => (0, true),
+            Ast::Group(group) => {
+                let inner = Self::of(&group.ast, length)?;
+                let calls = if group.is_capturing() { 2 } else { 0 };
+                (inner.depth.saturating_add(calls), inner.can_be_empty)
+            }
+            Ast::Concat(concat) => all(&concat.asts)?.iter().fold((0, true), |sum, it| {
+                (it.depth.saturating_add(sum.0), sum.1 && it.can_be_empty)
+            }),
+            Ast::Alternation(alternation) => {
+                let options = all(&alternation.asts)?;
+                let deepest = options.iter().map(|it| it.depth).max()?;
+                let can_be_empty = options.iter().any(|it| it.can_be_empty);
+                (deepest.saturating_add(options.len()), can_be_empty)
+            }
+            Ast::Repetition(repetition) => {
+                let (least, most) = match repetition.op.kind {
+                    RepetitionKind::ZeroOrOne => (0, Some(1)),
+                    RepetitionKind::ZeroOrMore => (0, None),
+                    RepetitionKind::OneOrMore => (1, None),
+                    RepetitionKind::Range(RepetitionRange::Exactly(n)) => (n, Some(n)),
+                    RepetitionKind::Range(RepetitionRange::AtLeast(n)) => (n, None),
+                    RepetitionKind::Range(RepetitionRange::Bounded(n, m)) => (n, Some(m)),
+                };
+                (most.unwrap_or(least) <= MOST_COPIES).then_some(())?;
+                let body = Self::of(&repetition.ast, length)?;
+                // Duktape does not end a repetition whose round matched nothing.
+                let fitting = if body.can_be_empty {
+                    usize::MAX
+                } else {
+                    length.saturating_add(1)
+                };
+                let most = most.filter(|&it| it <= MOST_ROUNDS);
+                let rounds = most.map_or(fitting, |most| fitting.min(most as usize));
+                let depth = match body.depth {
+                    0 => 1,
+                    depth => rounds
+                        .saturating_mul(depth.saturating_add(2))
+                        .saturating_add(1),
+                };
+                (depth, least == 0 || body.can_be_empty)
+            }
+            _ => (0, false),
+        };
+        Some(Self {
+            depth,
+            can_be_empty,
+        })
     }
 }
 
@@ -217,7 +313,13 @@ fn escape(chars: &mut Peekable<Chars>) -> Option<ClassItem> {
 /// The members of a class, up to its closing bracket.
 fn bracket(chars: &mut Peekable<Chars>) -> Option<ClassUnicode> {
     let item = |chars: &mut Peekable<Chars>| match chars.next()? {
-        '\\' => escape(chars),
+        // Duktape's tables for `\D`, `\S` and `\W`, which it uses only here, end at U+FFFF.
+        '\\' => escape(chars).map(|mut item| {
+            if let ClassItem::Many(members) = &mut item {
+                members.intersect(&class(&[('\0', '\u{ffff}')]));
+            }
+            item
+        }),
         c => Some(ClassItem::One(c)),
     };
     let mut members = ClassUnicode::empty();

@@ -49,6 +49,7 @@ pub struct RunReport {
     pub cases: Vec<Case>,
     pub abandoned: Vec<(Set, Undetermined)>,
     pub observed: Vec<Observed>,
+    pub paths: Vec<Set>,
     /// The variables and properties that it changed and that outlive the check.
     pub changed: Vec<Property>,
     /// The requests for which it changed any of them.
@@ -56,6 +57,23 @@ pub struct RunReport {
     pub has_tampered: bool,
     pub has_unknowns: bool,
     pub has_asked_local: bool,
+}
+
+impl RunReport {
+    /// That of a rule which is not run for the requests of `set`.
+    pub fn abandoned(set: Set, reason: Undetermined) -> Self {
+        Self {
+            cases: Vec::new(),
+            abandoned: vec![(set, reason)],
+            observed: Vec::new(),
+            paths: Vec::new(),
+            changed: Vec::new(),
+            changing: Set::NONE,
+            has_tampered: false,
+            has_unknowns: false,
+            has_asked_local: false,
+        }
+    }
 }
 
 /// Every reply that a rule may give to the requests of `set`, each for some value of `term`.
@@ -145,6 +163,7 @@ impl Machine<'_> {
             cases,
             abandoned: run.abandoned,
             observed: run.observed,
+            paths: run.paths,
             changed: journal
                 .iter()
                 .flat_map(|journal| journal.changed().cloned())

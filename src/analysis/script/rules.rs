@@ -3,13 +3,14 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::builtins::Realm;
 use super::heap::Heap;
 use super::host_files::HostFiles;
 use super::machine::{AddedRule, Frame, Machine, Observed, Run};
 use super::parse::parse;
+use super::prediction::{RuleModel, mispredicted};
 use super::reach::Reach;
 use super::reply::{Case, Reply, RunReport, any_reply};
 use super::syntax::SourceLine;
@@ -24,6 +25,9 @@ use crate::limits;
 /// Times that a rule may reach a bound before it is no longer run for single actions.
 const MOST_BOUNDS: usize = 3;
 
+/// Runs of one rule for single actions that are checked against Duktape, if their cases differ.
+const MOST_CHECKED_RUNS: usize = 32;
+
 pub struct Rule {
     /// Where it was added.
     pub location: Option<Location>,
@@ -37,6 +41,11 @@ pub struct Rule {
     changing: Set,
     reach: OnceCell<Reach>,
     bounds_reached: Cell<usize>,
+    /// The requests that get to each point of its code, with the action's id as an input.
+    paths: Vec<Set>,
+    /// Digests of the cases for single actions that have been checked against Duktape.
+    checked: RefCell<FxHashSet<Term>>,
+    is_mispredicted: Cell<bool>,
 }
 
 /// The rule at a position, and one of its cases; or `None` for requests that need the action's id.
@@ -51,6 +60,8 @@ struct List {
     by_id: FxHashMap<Rc<str>, Vec<(usize, Set)>>,
     /// The items that have requests for actions which they do not name.
     general: Vec<(usize, Set)>,
+    /// Whether each rule is known to have the same position in Duktape.
+    is_aligned: bool,
 }
 
 pub struct InterpretedRules<'a> {
@@ -124,9 +135,13 @@ impl<'a> InterpretedRules<'a> {
                 changing: Set::NONE,
                 reach: OnceCell::new(),
                 bounds_reached: Cell::new(0),
+                paths: Vec::new(),
+                checked: RefCell::default(),
+                is_mispredicted: Cell::new(false),
             };
             List {
                 rules: added.into_iter().enumerate().map(rule).collect(),
+                is_aligned: is_certain && agrees,
                 ..List::default()
             }
         };
@@ -148,6 +163,11 @@ impl<'a> InterpretedRules<'a> {
             state_writers: OnceCell::new(),
         };
         rules.run_all();
+        if rules.find_mispredicted() {
+            rules.run_all();
+        }
+        rules.results.index(space);
+        rules.administrators.index(space);
         rules
     }
 
@@ -202,11 +222,7 @@ impl<'a> InterpretedRules<'a> {
                     .rev()
                     .filter(|(_, it)| !it.function.is_empty())
                 {
-                    let run = Run {
-                        steps_left: rule.steps,
-                        ..Run::default()
-                    };
-                    let mut report = machine.ask(*chain, &rule.function, rule.set, run);
+                    let mut report = rule.ask(machine, *chain, Run::default());
                     let (is_news, tampers) = note_changes(machine, rule, &report);
                     has_changed |= is_news;
                     if tampers && self.tampering.is_none() {
@@ -220,6 +236,7 @@ impl<'a> InterpretedRules<'a> {
                         });
                     }
                     rule.observed = std::mem::take(&mut report.observed);
+                    rule.paths = std::mem::take(&mut report.paths);
                     *self.has_asked_local.get_mut() |= report.has_asked_local;
                     list.items.extend(
                         items(machine.space, report).map(|(set, case)| (position, set, case)),
@@ -227,9 +244,44 @@ impl<'a> InterpretedRules<'a> {
                 }
             }
         }
-        for (_, list) in lists {
-            list.index(machine.space);
+    }
+
+    /// Whether the rules of `chain` can be run one by one in Duktape, to check their replies.
+    fn can_check(&self, chain: Chain) -> bool {
+        self.tampering.is_none() && self.list(chain).is_aligned
+    }
+
+    /// Checks the runs for all actions against Duktape. Tells whether any rule failed that.
+    fn find_mispredicted(&self) -> bool {
+        let Machine {
+            space, authority, ..
+        } = *self.machine.borrow();
+        let actions = Vec::from_iter(authority.actions().iter().map(|it| it.id.as_str()));
+        let mut has_found = false;
+        for chain in [Chain::Results, Chain::Administrators] {
+            let list = self.list(chain);
+            let rules = list.rules.iter().enumerate();
+            let mut models = Vec::from_iter(rules.map(|(position, rule)| RuleModel {
+                position,
+                replies: Vec::new(),
+                paths: &rule.paths,
+            }));
+            for (position, set, case) in &list.items {
+                if let Some(model) = models.get_mut(*position) {
+                    model
+                        .replies
+                        .push((*set, case.as_ref().map(|it| &it.reply)));
+                }
+            }
+            let models = models.iter().filter(|_| self.can_check(chain));
+            let predictions = Vec::from_iter(models.flat_map(|it| it.predictions(space, &actions)));
+            let positions = mispredicted(authority, chain, &predictions);
+            for rule in positions.into_iter().filter_map(|it| list.rules.get(it)) {
+                rule.is_mispredicted.set(true);
+                has_found = true;
+            }
         }
+        has_found
     }
 
     /// For each rule that does more than decline on `action`, its position and its cases, in order.
@@ -321,28 +373,25 @@ impl<'a> InterpretedRules<'a> {
     fn run_for(&self, chain: Chain, (position, rule): (usize, &Rule), action: &str) -> Vec<Case> {
         let identity = self.identity(chain, (position, rule));
         let mut machine = self.machine.borrow_mut();
-        let (mut cases, mut abandoned) = (
-            Vec::new(),
-            vec![(
-                rule.set,
-                Undetermined {
-                    location: rule.location.clone(),
-                    cause: Cause::Bound,
-                },
-            )],
-        );
-        if rule.bounds_reached.get() < MOST_BOUNDS {
-            let run = Run {
-                action: Some(action.into()),
-                identity: identity.into(),
-                steps_left: rule.steps,
-                ..Run::default()
-            };
-            let report = machine.ask(chain, &rule.function, rule.set, run);
-            self.has_asked_local
-                .set(self.has_asked_local() || report.has_asked_local);
-            (cases, abandoned) = (report.cases, report.abandoned);
+        let run = || Run {
+            action: Some(action.into()),
+            identity: identity.into(),
+            ..Run::default()
+        };
+        let mut report = rule.ask(&mut machine, chain, run());
+        if self.can_check(chain) && rule.contradicts(&machine, (chain, position), action, &report) {
+            rule.is_mispredicted.set(true);
+            report = rule.ask(&mut machine, chain, run());
         }
+        self.has_asked_local
+            .set(self.has_asked_local() || report.has_asked_local);
+        let RunReport {
+            mut cases,
+            abandoned,
+            ..
+        } = report;
+        // The fault may be in how the code was read, so only the same text is the same rule.
+        let text = (rule.is_mispredicted.get()).then(|| machine.hand_written_digest());
         let is_bound = abandoned
             .iter()
             .any(|(_, reason)| reason.cause == Cause::Bound);
@@ -354,7 +403,7 @@ impl<'a> InterpretedRules<'a> {
                 machine.space,
                 chain,
                 set,
-                Term::of((identity, files, action, number)),
+                Term::of((identity, text, files, action, number)),
                 reason,
             ));
         }
@@ -363,6 +412,45 @@ impl<'a> InterpretedRules<'a> {
 }
 
 impl Rule {
+    fn ask(&self, machine: &mut Machine, chain: Chain, run: Run) -> RunReport {
+        let cause = match self.is_mispredicted.get() {
+            true => Cause::Mispredicted,
+            false if self.bounds_reached.get() >= MOST_BOUNDS => Cause::Bound,
+            false => {
+                let run = Run {
+                    steps_left: self.steps,
+                    ..run
+                };
+                return machine.ask(chain, &self.function, self.set, run);
+            }
+        };
+        let location = self.location.clone();
+        RunReport::abandoned(self.set, Undetermined { location, cause })
+    }
+
+    /// Whether Duktape replies otherwise than `report` says for `action`.
+    fn contradicts(
+        &self,
+        machine: &Machine,
+        (chain, position): (Chain, usize),
+        action: &str,
+        report: &RunReport,
+    ) -> bool {
+        let known = report.cases.iter().map(|it| (it.set, Some(&it.reply)));
+        let replies = Vec::from_iter(known.chain(report.abandoned.iter().map(|it| (it.0, None))));
+        let mut checked = self.checked.borrow_mut();
+        if checked.len() >= MOST_CHECKED_RUNS || !checked.insert(Term::of(&replies)) {
+            return false;
+        }
+        let model = RuleModel {
+            position,
+            replies,
+            paths: &report.paths,
+        };
+        let predictions = model.predictions(machine.space, &[action]);
+        !mispredicted(machine.authority, chain, &predictions).is_empty()
+    }
+
     /// What it can get at, once all rules have run and it is settled what they change.
     fn reach(&self, machine: &Machine) -> &Reach {
         self.reach.get_or_init(|| machine.reach(&self.roots()))
@@ -460,15 +548,15 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
         varying: machine.run.varying,
         ..Run::default()
     };
-    machine.run_file(&file);
+    let throws = machine.run_file(&file);
     let overflow = machine
         .has_overflowed()
         .then(|| machine.undetermined(Cause::Bound));
-    overflow.or(machine
-        .run
-        .abandoned
-        .first()
-        .map(|(_, reason)| reason.clone()))
+    let abandoned = machine.run.abandoned.first().map(|(_, it)| it.clone());
+    // With SpiderMonkey, the faults that Duktape met are not all listed.
+    let is_mispredicted = !machine.has_spidermonkey() && throws == Set::from(fault.is_none());
+    let mispredicted = || trouble(script.location.at(1), Cause::Mispredicted);
+    (overflow.or(abandoned)).or_else(|| mispredicted().filter(|_| is_mispredicted))
 }
 
 /// Makes unknown what `rule` changes, or may change where the interpreter gave up. Tells whether

@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::builtins;
 use super::heap::Class;
 use super::machine::Observation;
 use super::machine::{Departure, Frame, Jump, Machine};
@@ -17,8 +18,9 @@ const DEEPEST_CALL: usize = 200;
 const MOST_OPEN_ROUNDS: usize = 12;
 
 impl Machine<'_> {
-    /// Runs a file as eval code, which is how polkitd does. An exception ends it.
-    pub fn run_file(&mut self, file: &Function) {
+    /// Runs a file as eval code, which is how polkitd does. Returns the requests for which an
+    /// exception ends it: all or none, unless that depends on something unknown.
+    pub fn run_file(&mut self, file: &Function) -> Set {
         let global = self.realm.global;
         self.frame = Frame {
             // Strict eval code keeps its variables to itself.
@@ -33,7 +35,7 @@ impl Machine<'_> {
         };
         self.hoist(file);
         self.block(&file.body);
-        self.exits.clear();
+        self.space.any(self.exits.drain(..).map(|exit| exit.set))
     }
 
     fn hoist(&mut self, function: &Function) {
@@ -60,6 +62,10 @@ impl Machine<'_> {
                 );
             }
             return;
+        }
+        // Duktape takes a name that the global object inherits as declared already.
+        if builtins::member("Object.prototype", name).is_some() {
+            return drop(self.not_modelled(format!("a global variable named `{name}`")));
         }
         let present = self.own_property(scope, &key);
         self.cases(&present, |this, present| {
@@ -108,6 +114,11 @@ impl Machine<'_> {
         if function.uses_arguments {
             let list = self.new_list(Class::Plain, arguments.to_vec());
             (self.heap[list].is_frozen, self.heap[list].is_unordered) = (true, true);
+            for name in ["callee", "caller"] {
+                let cause = Cause::NotModelled(format!("`arguments.{name}`"));
+                let unusable = Value::Unusable(Rc::new(cause)).into();
+                self.heap.write(list, name.into(), Set::ALL, unusable);
+            }
             self.declare(scope, &"arguments".into(), Some(Value::Object(list).into()));
         }
         for (index, name) in function.parameters.iter().enumerate() {
@@ -231,8 +242,12 @@ impl Machine<'_> {
 
     /// Leaves every request that ends the loop among the exits, as if by `break`.
     fn repeat(&mut self, repeated: &Loop) {
-        if let Some((index, groups)) = self.as_loop_over_groups(repeated) {
-            return self.loop_over_groups(index, groups, &repeated.labels, &repeated.body);
+        if let Some(([index, bound], groups)) = self.as_loop_over_groups(repeated) {
+            return self.loop_over_groups(index, groups, &mut |this| {
+                // Reading the bound in the round shows it if the body changes it.
+                this.evaluate(bound);
+                this.round(&repeated.labels, &repeated.body);
+            });
         }
         let (mut open_rounds, mut tests) = (0, repeated.tests_first);
         while self.spend(1) {
@@ -263,8 +278,11 @@ impl Machine<'_> {
         self.path = staying;
     }
 
-    /// The index and the groups, if the loop is `for (i = 0; i < subject.groups.length; i++)`.
-    fn as_loop_over_groups<'l>(&mut self, repeated: &'l Loop) -> Option<(&'l Expression, Set)> {
+    /// The index, the bound and the groups, if the loop is `for (i = 0; i < subject.groups.length; i++)`.
+    fn as_loop_over_groups<'l>(
+        &mut self,
+        repeated: &'l Loop,
+    ) -> Option<(&'l [Expression; 2], Set)> {
         let (
             ExpressionKind::Binary(BinaryOperator::LessThan, operands),
             ExpressionKind::Update { by: 1, target, .. },
@@ -283,7 +301,7 @@ impl Machine<'_> {
             ([(_, start)], [(_, Value::Count(count))]) if start.as_index() == Some(0) => {
                 match count.quantity {
                     Quantity::Groups(groups) if count.offset == 0 && !count.is_negated => {
-                        Some((index, groups))
+                        Some((operands, groups))
                     }
                     _ => None,
                 }
@@ -296,13 +314,12 @@ impl Machine<'_> {
         &mut self,
         index: &Expression,
         groups: Set,
-        labels: &[Name],
-        body: &[Statement],
+        round: &mut dyn FnMut(&mut Self),
     ) {
         self.for_each_group(groups, &mut |this| {
             let position = Values::from(Value::GroupIndex(groups));
             this.assign(index, position.clone());
-            this.round(labels, body);
+            round(this);
             if this.evaluate(index) != position {
                 this.not_modelled("a loop over the user's groups that changes its index");
             }
@@ -320,7 +337,7 @@ impl Machine<'_> {
     ) -> Values {
         match *object {
             Value::Groups(groups) if self.heap[self.realm.array_prototype].keys.is_empty() => {
-                self.loop_over_groups(target, groups, labels, body);
+                self.loop_over_groups(target, groups, &mut |this| this.round(labels, body));
             }
             Value::Undefined | Value::Null => {}
             Value::Object(object) => {
@@ -344,9 +361,9 @@ impl Machine<'_> {
     }
 
     fn switch(&mut self, value: &Expression, cases: &[(Option<Expression>, Vec<Statement>)]) {
-        let (space, value) = (self.space, self.evaluate(value));
+        let (space, values) = (self.space, self.evaluate(value));
         let entering = |(test, _): &(Option<Expression>, _)| {
-            let operands = [value.clone(), self.evaluate(test.as_ref()?)];
+            let operands = [values.clone(), self.evaluate_after([value], test.as_ref()?)];
             let equal = self.operate(BinaryOperator::StrictEquality, &operands);
             let (equal, path) = (self.truth(&equal), self.path);
             self.path = space.minus(path, equal);

@@ -12,6 +12,10 @@ use crate::analysis::sets::{Cause, Containment, Input, Set, Term, Text, TextStep
 /// The longest end of a string that `text.length - n` is followed for.
 const LONGEST_TAIL: i64 = 64;
 
+/// Characters up to which a regular expression that repeats a group without bound is decided. Each
+/// one multiplies the states of the string's automaton.
+const LONGEST_REPEATED: usize = 64;
+
 /// A place in a string: so many characters from its start, or from its end.
 #[derive(Clone, Copy)]
 enum StringPosition {
@@ -25,6 +29,9 @@ impl Machine<'_> {
         let first = arguments.first().unwrap_or(&Value::Undefined);
         let rest = arguments.get(1..).unwrap_or_default();
         self.spend(this.as_str().map_or(0, |text| text.len() / 256));
+        if let ("split" | "replace", Some((_, regex))) = (name, self.as_regex(first)) {
+            self.exhaust_matcher(&regex, this);
+        }
         match name {
             "toString" | "valueOf" => this.clone().into(),
             "concat" => arguments.iter().fold(this.clone().into(), |joined, part| {
@@ -267,6 +274,32 @@ impl Machine<'_> {
         }
     }
 
+    /// Takes the requests off the path for which Duktape's matcher may reach its limit on recursion
+    /// with `regex` and the string `this`, which throws. Whether it does is not known.
+    fn exhaust_matcher(&mut self, regex: &Regex, this: &Value) {
+        let is_safe = match this {
+            _ if regex.is_safe_up_to(usize::MAX) => return,
+            Value::Text(text) if regex.is_safe_up_to(LONGEST_REPEATED) => {
+                self.is_below(&Quantity::Length(text.clone()), LONGEST_REPEATED as i64 + 1)
+            }
+            _ => this.as_str().map(|it| regex.is_safe_up_to(it.len()).into()),
+        };
+        self.branch(is_safe.unwrap_or(Set::NONE), |it, is_safe| {
+            if is_safe {
+                return Values::new();
+            }
+            let what = match regex.translated {
+                Some(_) => format!("when {regex} repeats a group too often for Duktape"),
+                None => format!("the regular expression {regex}"),
+            };
+            let throws = it.unknown_test(&what, &[this], "throws");
+            it.branch(throws, |it, throws| match throws {
+                true => it.throw_error(),
+                false => Values::new(),
+            })
+        });
+    }
+
     /// The requests for which `regex` finds a match in the string `this`, or at its start.
     fn matches(&mut self, regex: &Regex, this: &Value, at_start: bool) -> Set {
         if let (Value::Text(text), Some(word), false) = (this, regex.as_word(), at_start)
@@ -274,7 +307,8 @@ impl Machine<'_> {
         {
             return contains;
         }
-        let source = regex.translated.as_ref().map(|it| {
+        let is_portable = !(regex.misses_high_characters && self.has_spidermonkey());
+        let source = regex.translated.as_ref().filter(|_| is_portable).map(|it| {
             if at_start {
                 format!("^(?:{it})")
             } else {
@@ -319,6 +353,7 @@ impl Machine<'_> {
         {
             return self.abandon(Cause::State);
         }
+        self.exhaust_matcher(&regex, this);
         let matches = self.matches(&regex, this, false);
         self.branch(matches, |it, matches| {
             if matches && regex.is_global() {
@@ -380,6 +415,7 @@ impl Machine<'_> {
         let Some((object, regex)) = self.as_regex(value) else {
             return Values::new();
         };
+        self.exhaust_matcher(&regex, this);
         let matches = self.matches(&regex, this, false);
         if name == "match" && regex.is_global() {
             self.put(object, "lastIndex".into(), Value::index(0).into());

@@ -28,6 +28,8 @@ impl Hash for SourceLine {
 pub struct Function {
     /// The name by which a function expression can call itself.
     pub own_name: Option<Name>,
+    /// Its `name` property, which is part of its identity.
+    pub name: Option<Name>,
     pub parameters: Vec<Name>,
     /// Declared with `var` or `const`, which Duktape treats alike.
     pub variables: Vec<Name>,
@@ -135,6 +137,17 @@ impl Expression {
         match &self.kind {
             ExpressionKind::Name(name) => Some(name),
             _ => None,
+        }
+    }
+
+    /// The variable that holds its value, if there is one.
+    pub fn resulting_variable(&self) -> Option<&Name> {
+        match &self.kind {
+            ExpressionKind::Sequence(parts) => parts.last()?.resulting_variable(),
+            ExpressionKind::Suspect(_, inner) => inner.resulting_variable(),
+            ExpressionKind::Assign(_, pair) => pair.first()?.as_name(),
+            ExpressionKind::Update { target, .. } => target.as_name(),
+            _ => self.as_name(),
         }
     }
 

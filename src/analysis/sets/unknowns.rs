@@ -5,14 +5,15 @@ use std::hash::Hash;
 use rustc_hash::FxHashMap;
 
 use super::nodes::{Node, recurse};
-use super::{Diagram, Input, Set, Space, Term};
+use super::{Cause, Diagram, Input, Set, Space, Term};
 
 impl Space {
-    /// `diagram` with a new unknown value in place of each that `may_differ`.
+    /// `diagram` with a new unknown value in place of each unknown value, and of each
+    /// comparison of two inputs, that `may_differ`.
     pub fn with_new_unknowns<T>(
         &self,
         diagram: &Diagram<T>,
-        may_differ: &dyn Fn(Term) -> bool,
+        may_differ: &dyn Fn(&Input) -> bool,
     ) -> Diagram<T> {
         Diagram {
             root: self
@@ -32,7 +33,7 @@ impl Space {
     fn renew(
         &self,
         node: Node,
-        may_differ: &dyn Fn(Term) -> bool,
+        may_differ: &dyn Fn(&Input) -> bool,
         known: &mut FxHashMap<Node, Set>,
     ) -> Set {
         let Some(branch) = self.nodes.borrow().branch(node) else {
@@ -48,8 +49,16 @@ impl Space {
             (nodes.input(atom).clone(), nodes.test_of(atom).clone())
         };
         let input = match input {
-            Input::Unknown(term) if may_differ(term) => {
+            Input::Unknown(term) if may_differ(&input) => {
                 Input::Unknown(self.other_unknown(term, "for another account"))
+            }
+            Input::Relation(_) if may_differ(&input) => {
+                let (term, what) = (
+                    Term::of(&input),
+                    "a comparison with the name of a user whose uid changes",
+                );
+                self.explain(term, Cause::NotModelled(what.to_owned()).into());
+                Input::Unknown(term)
             }
             input => input,
         };

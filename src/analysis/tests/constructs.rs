@@ -3,7 +3,8 @@
 use super::dice::Dice;
 use super::{agree, host, requests, rules_file};
 use crate::analysis::diff::{Comparison, Diff};
-use crate::analysis::{Analysis, Cause, Space};
+use crate::analysis::{Analysis, Cause, Request, Space};
+use crate::model::Session;
 
 fn rule(body: &str) -> String {
     format!(
@@ -49,7 +50,7 @@ fn usual_constructs_are_decided() {
         rule("return 'yes';") + "missing(); " + &rule("return 'no';"),
         "polkit.addRule('yes');".to_owned(),
     ] {
-        assert_eq!(agree(&host(127, &[rules_file("10", &file)]), &requests, &file), 0, "{file}");
+        assert_eq!(agree(&host(127, &[rules_file("10", &file)]), &requests, &file), [], "{file}");
     }
 }
 
@@ -193,6 +194,72 @@ fn a_change_behind_a_hard_part_is_never_taken_for_none() {
         (granting("subject.groups[0] == 'ops'"), "[0]", "[1]"),
         (granting("subject.pid == 0"), "0", "77"),
         (granting("unit == 'a'"), "'a'", "'😀'"),
+        (granting("/^web[\\s\\S]*$/.test(unit)"), "[\\s\\S]*$", ""),
+        (
+            granting("/^([a-z]*-?)*$/.test(unit)"),
+            "([a-z]*-?)*",
+            "[a-z-]*",
+        ),
+        (granting("arguments.callee.name + '' && X"), "X", "0"),
+        (granting("Error.prototype.name && X"), "X", "0"),
+        (granting("unit == (unit = 'a')"), "(unit = 'a')", "'a'"),
+        (
+            rule("var i = 0; return ['yes', 'no'][i + i++];"),
+            "i + i++",
+            "0",
+        ),
+        (
+            rule("var i = 0, l = []; l[i] = ++i; return l[0] && 'yes';"),
+            "++i",
+            "1",
+        ),
+        (granting("subject.seat"), "seat", "local"),
+        (
+            granting("subject.session"),
+            "session",
+            "local || subject.active",
+        ),
+        (
+            "var E = new Error('a');".to_owned() + &granting("E.message == 'a'"),
+            "'a'",
+            "'b'",
+        ),
+        (
+            "var S = JSON.stringify('a');".to_owned() + &granting("S[1] == 'a'"),
+            "'a'",
+            "'b'",
+        ),
+        (
+            "var M = JSON.parse('{\"a\":1,\"b\":1}');".to_owned()
+                + &granting("Object.keys(M)[0] == 'a'"),
+            "\"a\":1,\"b\":1",
+            "\"b\":1,\"a\":1",
+        ),
+        (
+            "var f = one; function one() {}".to_owned() + &granting("f.name == 'one'"),
+            "one; function one",
+            "two; function two",
+        ),
+        (
+            granting("new Error().lineNumber == 1"),
+            "polkit",
+            "\npolkit",
+        ),
+        (
+            "var d = new Date(0);".to_owned()
+                + &rule("if (subject.groups[0]) X;")
+                + &granting("d.getTime()"),
+            "X",
+            "d.setTime(5)",
+        ),
+        (
+            rule(
+                "var n = subject.groups.length; for (var i = 0; i < n; i++) { if (subject.groups[i] == 'ops') return 'yes'; X }",
+            ),
+            "X",
+            "n = 0;",
+        ),
+        (rule("return 'no';"), "'no'", "true"),
     ] {
         let diff = diff(&file, &file.replacen(before, after, 1));
         assert!(
@@ -200,6 +267,63 @@ fn a_change_behind_a_hard_part_is_never_taken_for_none() {
             "{file} with {after}"
         );
     }
+}
+
+#[test]
+fn rules_with_state_are_the_same_only_in_the_same_order_and_behind_the_same_rules() {
+    let (set, clear) = (
+        rule("flag = subject.isInGroup('ops');"),
+        rule("flag = false;"),
+    );
+    let (read, refuse) = (
+        granting("flag"),
+        rule("if (action.id == 'org.example.units-all' && !subject.local) return 'no';"),
+    );
+    for [before, after] in [
+        [&[&set, &read][..], &[&read, &set]],
+        [&[&set, &clear, &read], &[&clear, &set, &read]],
+        [&[&read, &set], &[&read, &set, &set]],
+        [&[&read, &set], &[&read, &refuse, &set]],
+    ] {
+        let file = |rules: &[&String]| {
+            rules
+                .iter()
+                .fold("var flag;".to_owned(), |all, it| all + it)
+        };
+        let diff = diff(&file(before), &file(after));
+        let mut causes = diff.undetermined.iter().map(|it| &it.reason.cause);
+        assert!(causes.any(|it| *it == Cause::State), "{}", file(after));
+    }
+}
+
+#[test]
+fn a_rule_that_duktape_runs_otherwise_than_predicted_is_undetermined() {
+    // The interpreter tells built-in functions apart by name, and these are one function.
+    let same = "Date.prototype.toGMTString === Date.prototype.toUTCString";
+    // The second is decided only once the action's id is given.
+    for test in [
+        "unit == 'a'",
+        "action.id.replace('org.', '') == 'other.mount'",
+    ] {
+        let diff = diff("", &format!("\n{}", granting(&format!("{test} && {same}"))));
+        let open = diff
+            .undetermined
+            .iter()
+            .find(|it| it.action == "org.other.mount");
+        let reason = &open.unwrap().reason;
+        assert_eq!(reason.cause, Cause::Mispredicted);
+        assert_eq!(reason.location.as_ref().unwrap().line, Some(2));
+    }
+}
+
+#[test]
+fn imply_is_undetermined_where_polkitd_aborts_first() {
+    let file = rule("if (action.id == 'org.example.units') return true; return 'yes';");
+    let (authority, space) = (host(127, &[rules_file("10", &file)]), Space::default());
+    let action = authority.action("org.example.units").unwrap();
+    let results = Analysis::new(&space, &authority, None).results(action);
+    let reason = space.value_at(&results, &Request::new(Session::Remote));
+    assert_eq!(reason.unwrap_err().cause, Cause::Aborts);
 }
 
 #[test]

@@ -28,7 +28,9 @@ const TESTS: &[&str] = &[
     "subject.active",
     "subject.active {eq} true",
     "subject.seat {eq} 'seat0'",
+    "subject.seat",
     "subject.session",
+    "/^c/.test(subject.session)",
     "subject.uid {order} 1000",
     "subject.system_unit {eq} '{unit}'",
     "subject.no_new_privileges",
@@ -41,7 +43,6 @@ const TESTS: &[&str] = &[
     "action.lookup('unit') {eq} 'app-' + subject.user + '.service'",
     "String(action.lookup('unit')).indexOf(subject.user + '-') {eq} 0",
     "action.lookup('verb') {eq} '{verb}'",
-    "action.lookup('verb') == 1",
     "'start stop'.indexOf(action.lookup('verb')) {found}",
     "typeof action.lookup('unit') {eq} 'string'",
     "{string}",
@@ -81,14 +82,25 @@ const HARD_TESTS: &[&str] = &[
     "subject.groups.length > 2",
     "subject.groups.join(',').indexOf('ops,dev') >= 0",
     "subject.isInGroup({string})",
+    "subject.isInGroup('team-' + String(unit).charAt(0))",
+    "subject.groups.map(function (g) { return g.toLowerCase(); }).indexOf('{group}') >= 0",
+    "subject.isInNetGroup(String(unit).slice(0, 3))",
+    "unit == (unit = '{unit}')",
+    "arguments.callee.length == 2",
+    "/^([a-z]*-?)*\\.service$/.test({string})",
     "{string} < 'b'",
+    "action.lookup('verb') == 1",
+    "(subject.user = '{user}') && subject.local",
+    "new Date().getFullYear() > 2000",
+];
+
+/// Tests that read or change something which is kept between checks.
+const STATEFUL_TESTS: &[&str] = &[
     "++calls % 2",
     "(last = subject.user) == '{user}'",
     "last == '{user}'",
-    "(subject.user = '{user}') && subject.local",
     "(ALLOWED[subject.user] = true) && subject.local",
     "GLOBAL.test({string})",
-    "new Date().getFullYear() > 2000",
 ];
 
 const STRINGS: &[&str] = &[
@@ -124,7 +136,7 @@ const STATEMENTS: &[&str] = &[
     "if ({test}) { {statement} } else { {statement} }",
     "switch ({string}) { case '{unit}': case '{verb}': {answer} case '{user}': seen = true; default: {statement} break; case '{part}': count++; }",
     "for (var i = 0, all = ['{group}', '{group}']; i < all.length; i++) { if (!subject.isInGroup(all[i])) continue; count += 2; if ({test}) break; }",
-    "for (var n = 0; n < subject.groups.length; n++) { var g = subject.groups[n]; if (g == '{group}') {answer} if (g.indexOf('team') == 0) seen = true; }",
+    "for (var n = 0; n < subject.groups.length; n++) { var g = subject.groups[n]; if (g == '{group}') {round} if (g.indexOf('team') == 0) seen = true; }",
     "for (var k in subject.groups) if (subject.groups[k] === '{group}') { seen = true; break; }",
     "for (var owner in OWNERS) if (subject.user == owner && {test}) {answer}",
     "outer: do { ['{unit}', '{unit}'].forEach(function (u) { if (u === unit) count++; }); while ({test}) { break outer; } seen = !seen; } while (false);",
@@ -173,8 +185,12 @@ const PKLA_RULE: &str = "polkit.addRule(function (action, subject) {
 
 pub struct Writer<'d> {
     pub dice: &'d mut Dice,
-    /// Whether to use [`HARD_TESTS`].
+    /// Whether to write code that the analysis does not decide.
     pub is_hard: bool,
+    /// Whether it has written one of [`STATEFUL_TESTS`].
+    pub has_state: bool,
+    /// The depth at which choices start; a greater one gives shorter rules.
+    pub depth: usize,
     pub answers: &'static [&'static str],
 }
 
@@ -199,12 +215,19 @@ impl Writer<'_> {
             "test" if !is_plain && self.dice.one_in(2) => {
                 &["({test} && {test})", "({test} || {test})", "!({test})"]
             }
-            "test" if self.is_hard && self.dice.one_in(6) => HARD_TESTS,
+            "test" if self.is_hard && self.dice.one_in(8) => HARD_TESTS,
+            "test" if self.is_hard && self.dice.one_in(20) => {
+                self.has_state = true;
+                STATEFUL_TESTS
+            }
             "test" => TESTS,
             "string" if is_plain => &STRINGS[..10],
             "string" => STRINGS,
             "statement" if is_plain => &STATEMENTS[..1],
             "statement" => STATEMENTS,
+            // A test in a round can make the answer depend on the order of the groups.
+            "round" if self.is_hard => &["{answer}"],
+            "round" => &["return polkit.Result.YES;", "return null;"],
             "answer" if is_plain => &self.answers[..3],
             "answer" => self.answers,
             "action" => &ACTIONS,
@@ -224,6 +247,7 @@ impl Writer<'_> {
                 "/[^a-z.]$/",
                 "/\\s/",
                 "/^$/",
+                "/^[\\s\\S]{3}[\\W_]/",
             ],
             "eq" => &["==", "===", "!=", "!=="],
             "found" => &[">= 0", "!= -1", "> -1", "< 0", "=== -1"],
@@ -263,7 +287,7 @@ impl Writer<'_> {
 
     fn several(&mut self, most: usize, template: &str) -> String {
         (0..self.dice.roll(1..=most))
-            .map(|_| self.expand(template, 0))
+            .map(|_| self.expand(template, self.depth))
             .collect()
     }
 

@@ -1,5 +1,6 @@
 //! The analysis against the evaluator, which runs the same files in Duktape.
 
+mod built_ins;
 mod constructs;
 #[path = "../../../tests/support/dice.rs"]
 mod dice;
@@ -7,12 +8,13 @@ mod engine;
 mod grammar;
 mod large;
 mod random;
+mod regex;
 mod summary;
 
 use std::collections::BTreeSet;
 
 use super::administrators::{Administrator, canonical};
-use super::{Analysis, Request, Space};
+use super::{Analysis, Cause, Input, Request, Space, Undetermined};
 use crate::authority::actions::Action;
 use crate::authority::version::Version;
 use crate::authority::{Authority, Decision, Depth, Options};
@@ -70,19 +72,31 @@ fn decide(analysis: &Analysis, action: &Action, requests: &[Request]) -> Vec<Dec
         .unwrap()
 }
 
+/// Whether `input` is not independent of the others, so that an example may be impossible.
+fn may_be_impossible(input: &Input) -> bool {
+    matches!(input, Input::Relation(_) | Input::Precedes(_))
+}
+
 /// Checks that the evaluator gives each of `requests`, and each example of the analysis, a decision
-/// that the analysis allows for. Returns how many of `requests` it left undetermined.
+/// that the analysis allows for. Returns the reason for each decision that it left undetermined.
 #[track_caller]
-fn agree(authority: &Authority, requests: &[Request], context: &str) -> usize {
+fn agree(authority: &Authority, requests: &[Request], context: &str) -> Vec<Undetermined> {
     let space = Space::default();
     let analysis = Analysis::new(&space, authority, None);
-    let mut undetermined = 0;
+    let mut undetermined = Vec::new();
     for action in authority.actions().iter() {
         let results = analysis.results(action);
         let named = analysis.administrators(&action.id);
         let both = space.zip(&analysis.decisions(action), &named, |outcome, named| {
             (outcome.clone(), named.clone())
         });
+        let inputs = space.inputs_of(&both);
+        for input in &inputs {
+            if let Input::Unknown(term) = *input {
+                let reason = space.reason(term);
+                assert_ne!(reason.cause, Cause::Mispredicted, "{reason}\n{context}");
+            }
+        }
         let examples = space.examples(&both).unwrap_or_default().into_iter();
         let (claimed, examples): (Vec<_>, Vec<_>) =
             examples.filter(|(_, it)| it.depends_on.is_none()).unzip();
@@ -91,11 +105,7 @@ fn agree(authority: &Authority, requests: &[Request], context: &str) -> usize {
             .zip(&examples)
             .zip(decide(&analysis, action, &examples))
         {
-            // These inputs are not independent of the others, so an example may be impossible.
-            let is_related = space
-                .inputs_of(&both)
-                .iter()
-                .any(|it| matches!(it, super::Input::Relation(_) | super::Input::Precedes(_)));
+            let is_related = inputs.iter().any(may_be_impossible);
             let confirmed = decision
                 .result()
                 .is_none_or(|result| result == outcome.result);
@@ -113,7 +123,7 @@ fn agree(authority: &Authority, requests: &[Request], context: &str) -> usize {
         });
         for (request, decision) in requests.iter().zip(decide(&analysis, action, requests)) {
             let failure = || format!("{request:?} on {} gets {decision:?}\n{context}", action.id);
-            undetermined += usize::from(space.value_at(&results, request).is_err());
+            undetermined.extend(space.value_at(&results, request).err());
             for (result, set) in possible
                 .iter()
                 .filter(|(it, _)| decision.result() == Some(*it))
@@ -199,6 +209,8 @@ fn requests(dice: &mut dice::Dice, count: usize) -> Vec<Request> {
             .netgroups
             .extend(dice.one_in(2).then(|| "lab".to_owned()));
         request.seat = dice.one_in(3).then(|| "seat1".to_owned());
+        request.has_session = dice.one_in(2).then(|| dice.one_in(2));
+        request.session_id = dice.one_in(3).then(|| "c2".to_owned());
         request.system_unit = dice.one_in(2).then(|| string(dice, &UNITS));
         request.no_new_privileges = dice.one_in(2);
         for (key, usual) in [("unit", &UNITS[..]), ("verb", &VERBS)] {

@@ -217,8 +217,9 @@ impl Interpreter<'_> {
         js.push_number(query.subject as u32);
         js.push_boolean(chain == Chain::Administrators);
         js.push_number(query.from as u32);
+        js.push_boolean(query.is_single);
         let text = || display_text(js.to_bytes(-1));
-        let reply = match (js.pcall(4), js.get_type(-1), chain) {
+        let reply = match (js.pcall(5), js.get_type(-1), chain) {
             (Err(_), ..) => Reply::Failed(Failure::Threw(text())),
             (_, Type::Null, _) => Reply::Nothing,
             (_, Type::String, Chain::Administrators) => Reply::Identities(c_string(js, -1)),

@@ -346,7 +346,7 @@ impl<'a> Questions<'a> {
             batch.queries.push(Query {
                 action: batch.actions.len() - 1,
                 subject,
-                from: query.from,
+                ..*query
             });
         }
         Ok(batch)

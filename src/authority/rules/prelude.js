@@ -14,6 +14,7 @@
     var STOP = {};
     var tracing = false;
     var firstRule = 0;
+    var asksOneRule = false;
     /** @type {string[]} */
     var actions = [];
     /** @type {SubjectData[]} */
@@ -134,6 +135,7 @@
             cursor[0] = n + 1;
             var answer = isWatched && isWatched[n] ? watch(rule, action, subject) : rule(action, subject);
             if (answer) return answer;
+            if (asksOneRule) break;
         }
         return null;
     }
@@ -270,8 +272,8 @@
 
         // As in polkitd's push_action_and_details and push_subject, rules get new objects for every
         // question, so that their changes do not reach the next.
-        /** @param {number} actionIndex @param {number} subjectIndex @param {boolean} admin @param {number} from */
-        ask: function (actionIndex, subjectIndex, admin, from) {
+        /** @param {number} actionIndex @param {number} subjectIndex @param {boolean} admin @param {number} from @param {boolean} single */
+        ask: function (actionIndex, subjectIndex, admin, from, single) {
             var data = subjects[subjectIndex];
             var action = new global.Action();
             action.id = actions[actionIndex];
@@ -280,6 +282,7 @@
             }
             var subject = newSubject(data);
             firstRule = from;
+            asksOneRule = single;
             return admin ? global.polkit._runAdminRules(action, subject) : global.polkit._runRules(action, subject);
         }
     };

@@ -37,6 +37,8 @@ pub struct Query {
     pub subject: usize,
     /// The position of the first rule to ask.
     pub from: usize,
+    /// Whether to ask no rule after that one.
+    pub is_single: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
