@@ -353,6 +353,10 @@ impl Machine<'_> {
                     .map(|it| self.compare_numbers(it, left, right));
                 self.space.and(at_most, at_least)
             }
+            (Value::GroupIndex(_), _) | (_, Value::GroupIndex(_)) => {
+                self.position_of_group();
+                Set::NONE
+            }
             (Value::Groups(_), Value::Groups(_)) => {
                 self.not_modelled("the identity of a list of groups");
                 Set::NONE

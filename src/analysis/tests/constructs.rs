@@ -213,6 +213,13 @@ fn a_change_behind_a_hard_part_is_never_taken_for_none() {
             "++i",
             "1",
         ),
+        (
+            granting(
+                "subject.groups.some(function (g, i) { return g == 'a' && [1].indexOf(i) == 0; })",
+            ),
+            "[1]",
+            "[2]",
+        ),
         (granting("subject.seat"), "seat", "local"),
         (
             granting("subject.session"),
