@@ -13,6 +13,9 @@ pub struct Args {
     /// Judge these .local, .rules, .pkla or .policy files, or those in a directory, as if installed, and not the host
     #[arg(value_name = "FILE")]
     files: Vec<PathBuf>,
+    /// Judge a project's polkit files and their templates without any host [default: those below .]
+    #[arg(long)]
+    standalone: bool,
     /// Leave out the findings with this code. Repeatable
     #[arg(long, value_name = "CODE", value_delimiter = ',')]
     allow: Vec<Code>,
@@ -36,8 +39,19 @@ enum Format {
 }
 
 pub fn run(context: &Context, args: &Args) -> Result<Exit> {
-    let files = lint::expand_directories(&context.root, &args.files)?;
-    let mut findings = lint::tree(&context.root, context.options, &files)?;
+    let (files, mut findings) = if args.standalone {
+        let here = Vec::from_iter(args.files.is_empty().then(|| PathBuf::from(".")));
+        let findings = lint::project(&[&args.files[..], &here].concat(), context.options)?;
+        let places = findings.iter().flat_map(|it| &it.diagnostic.location);
+        (
+            places.map(|it| PathBuf::from(&*it.file)).collect(),
+            findings,
+        )
+    } else {
+        let files = lint::expand_directories(&context.root, &args.files)?;
+        let findings = lint::tree(&context.root, context.options, &files)?;
+        (files, findings)
+    };
     findings.retain(|finding| {
         let is_hushed = args.quiet && finding.diagnostic.severity == Severity::Note;
         !is_hushed && !args.allow.contains(&finding.code)

@@ -38,16 +38,12 @@ pub fn expand_directories(root: &Root, paths: &[PathBuf]) -> Result<Vec<PathBuf>
                 continue;
             }
         };
-        let as_named = |it: PathBuf| path.join(it.strip_prefix(&top).unwrap_or(&it));
         let earlier = files.len();
-        for found in tree.files_below(&top) {
-            let found = found.map(as_named).map_err(|closed| {
-                Diagnostic::error("this directory cannot be read")
-                    .at(Location::file(as_named(closed)))
-                    .help("run as a user who may read it, or name the files")
-            })?;
-            files.extend(is_for_lint(&found).then_some(found));
-        }
+        files.extend(
+            files_below(&tree, &top, path)?
+                .into_iter()
+                .filter(|it| is_for_lint(it)),
+        );
         if files.len() == earlier {
             return Err(Diagnostic::error(
                 "this directory holds no .local, .rules, .pkla or .policy file",
@@ -58,6 +54,21 @@ pub fn expand_directories(root: &Root, paths: &[PathBuf]) -> Result<Vec<PathBuf>
         }
     }
     Ok(files)
+}
+
+/// The files below the directory `top` of `tree`, which the command line calls `name`.
+pub fn files_below(tree: &Root, top: &Path, name: &Path) -> Result<Vec<PathBuf>> {
+    let as_named = |it: PathBuf| name.join(it.strip_prefix(top).unwrap_or(&it));
+    let unreadable = |closed| {
+        Diagnostic::error("this directory cannot be read")
+            .at(Location::file(as_named(closed)))
+            .help("run as a user who may read it, or name the files")
+            .into()
+    };
+    let found = tree.files_below(top).into_iter();
+    found
+        .map(|it| it.map(as_named).map_err(unreadable))
+        .collect()
 }
 
 /// Whether a file that is found in a directory is a candidate.
@@ -114,7 +125,7 @@ fn is_in_place(path: &Path, policy: &Policy) -> bool {
     }
 }
 
-fn destination(root: &Root, path: &Path) -> Result<PathBuf> {
+pub fn destination(root: &Root, path: &Path) -> Result<PathBuf> {
     let name = path.file_name().unwrap_or_default();
     let refuse = |message: &str, help: &str| {
         Err(Diagnostic::error(message)

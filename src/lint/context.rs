@@ -427,9 +427,11 @@ impl<'a> LintContext<'a> {
         });
         let granted = self.granted(action);
         let own = space.zip(&placed, &granted.into(), |placed, &is_granted: &bool| {
-            placed
-                .clone()
-                .filter(|(it, place)| is_granted || is_answer(it) && self.is_own(place))
+            placed.clone().filter(|(it, place)| {
+                is_granted
+                    || is_answer(it) && self.is_own(place)
+                    || it.source == Source::Default && self.is_candidate(place)
+            })
         });
         self.part(&own, self.touched(action))
     }

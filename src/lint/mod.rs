@@ -13,6 +13,7 @@ mod context;
 mod examples;
 mod finding;
 mod profiles;
+mod project;
 pub mod remedy;
 
 use std::path::PathBuf;
@@ -29,6 +30,7 @@ pub use code::Code;
 use context::LintContext;
 pub use finding::{ConfirmedWitness, Finding};
 pub use profiles::HostProfiles;
+pub use project::project;
 
 /// The findings for the host of `authority`, the gravest first.
 pub fn host(authority: &Authority) -> Result<Vec<Finding>> {

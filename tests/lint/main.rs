@@ -14,6 +14,7 @@ mod formats;
 mod names;
 mod newer;
 mod places;
+mod project;
 mod report;
 mod rules;
 mod witnesses;

@@ -1,11 +1,11 @@
-//! `cargo install`, from the packaged crate and from a git URL.
+//! `cargo install`, from the packaged crate, from a git URL, and by pre-commit.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use crate::CHECKOUT;
-use crate::support::{Action, LOCAL, Run, Tree};
+use crate::support::{Action, LOCAL, Run, Tree, built};
 
 /// Kept between runs, and shared, so that the dependencies are built once.
 fn workshop() -> PathBuf {
@@ -88,11 +88,8 @@ fn the_packaged_crate_installs_programs_that_work() {
     assert_does_the_main_job(&prefix);
 }
 
-#[test]
-#[ignore = "needs git and the crate registry, and builds everything again"]
-fn a_git_url_installs_programs_that_work() {
-    let _lock = enter_workshop();
-    // A repository of what is checked out, as cargo cannot fetch from a shallow clone.
+/// A repository of what is checked out, as cargo cannot fetch from a shallow clone.
+fn repository() -> PathBuf {
     let repository = workshop().join("repository");
     let _ = fs::remove_dir_all(&repository);
     Run::of(
@@ -114,9 +111,62 @@ fn a_git_url_installs_programs_that_work() {
     };
     git(&["add", "--all"]);
     git(&["commit", "--message", "Everything"]);
+    repository
+}
 
+#[test]
+#[ignore = "needs git and the crate registry, and builds everything again"]
+fn a_git_url_installs_programs_that_work() {
+    let _lock = enter_workshop();
+    let repository = repository();
     let (prefix, url) = (Tree::empty(), format!("file://{}", repository.display()));
     Run::of(install(&prefix).args(["--git", &url])).succeeds();
     fs::remove_dir_all(repository).unwrap();
     assert_does_the_main_job(&prefix);
+}
+
+#[test]
+#[ignore = "needs pre-commit and the crates' sources, and builds everything again"]
+fn pre_commit_builds_the_hook_and_runs_it_on_polkit_s_files_alone() {
+    let _lock = enter_workshop();
+    let (repository, project, cache) = (repository(), Tree::empty(), Tree::empty());
+    let run = |program: &Path, args: &[&str]| {
+        let mut command = Command::new(program);
+        command.args(args).current_dir(project.root());
+        command
+            .env("PRE_COMMIT_HOME", cache.root())
+            .env("GIT_CONFIG_GLOBAL", "/dev/null");
+        // pre-commit builds for release, which takes minutes longer and shows nothing more.
+        command.env("CARGO_TARGET_DIR", workshop());
+        for (key, value) in [("OPT_LEVEL", "0"), ("LTO", "off"), ("CODEGEN_UNITS", "16")] {
+            command.env(format!("CARGO_PROFILE_RELEASE_{key}"), value);
+        }
+        Run::of(&mut command)
+    };
+    let (git, pre_commit) = (Path::new("git"), built("python").join("bin/pre-commit"));
+    let url = repository.to_str().unwrap();
+    let revision = run(git, &["-C", url, "rev-parse", "HEAD"])
+        .succeeds()
+        .stdout;
+    let page = fs::read_to_string(Path::new(CHECKOUT).join("docs/guide/projects.md")).unwrap();
+    let shown = page.split("```").nth(1).unwrap().trim_start_matches("yaml");
+    let configuration = shown
+        .replace("URL", url)
+        .replace("REVISION", revision.trim());
+    run(git, &["init", "--quiet"]).succeeds();
+    project
+        .write("/.pre-commit-config.yaml", configuration)
+        .write("/99-usb.rules", "SUBSYSTEM==\"usb\", MODE=\"0660\"\n");
+    let check = |rule: &str| {
+        project.write("/data/shop.rules.in", format!("polkit.addRule({rule});\n"));
+        run(git, &["add", "--all"]).succeeds();
+        run(&pre_commit, &["run", "--all-files"])
+    };
+    let sound = "function (action) { if (action.id == '@ID@.run') return 'yes'; }";
+    check(sound).succeeds().stdout_has("Passed");
+    (check("action => 'yes'").exits(1))
+        .stdout_has("rules-syntax")
+        .stdout_has("data/shop.rules.in:1")
+        .stdout_lacks("99-usb");
+    fs::remove_dir_all(repository).unwrap();
 }
