@@ -134,27 +134,21 @@ impl LintContext<'_> {
             action,
             ref request,
         } = example;
-        let ask = |request: &Request| -> Result<Option<(Decision, bool)>> {
-            let decision = self
-                .analysis
-                .evaluate(&[(action, request)], Depth::Result)?
-                .pop();
-            let confirm = |it: Decision| shows(&request.subject(), &it).map(|shown| (it, shown));
-            decision.flatten().map(confirm).transpose()
+        let ask = |request: &Request| {
+            let shows = |decision: &Decision| shows(&request.subject(), decision);
+            (self.analysis).confirm((action, request), Depth::Result, shows)
         };
-        let answer = ask(request)?;
-        let Some((decision, true)) = answer else {
-            let unknown = answer.and_then(|(decision, _)| decision.missing);
-            let mut doubt = unknown.map_or_else(|| request.doubt(), |it| (*it).into());
-            doubt.location.get_or_insert_with(|| place.clone());
-            self.undetermined.borrow_mut().insert(doubt);
-            return Ok(None);
+        let decision = match ask(request)? {
+            Ok(decision) => decision,
+            Err(mut doubt) => {
+                doubt.location.get_or_insert_with(|| place.clone());
+                self.undetermined.borrow_mut().insert(doubt);
+                return Ok(None);
+            }
         };
+        let said = |it: &Decision| (it.result(), it.basis.location().cloned());
         let is_alike = |other: &Request| -> Result<bool> {
-            Ok(ask(other)?.is_some_and(|(theirs, shown)| {
-                let said = |it: &Decision| (it.result(), it.basis.location().cloned());
-                shown && said(&theirs) == said(&decision)
-            }))
+            Ok(ask(other)?.is_ok_and(|theirs| said(&theirs) == said(&decision)))
         };
         let mut request = request.clone();
         if !request.groups.is_sorted() {

@@ -5,12 +5,10 @@ use std::rc::Rc;
 
 use crate::analysis::administrators::{Administrator, canonical};
 use crate::analysis::root_grants::RootFinder;
-use crate::analysis::{
-    Account, Analysis, Cause, Diagram, Nomination, Set, Undetermined, Verdict, Witness,
-};
-use crate::authority::Decision;
+use crate::analysis::{Account, Analysis, Cause, Diagram, Nomination, Set, Undetermined, Witness};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
+use crate::authority::{Decision, Depth};
 use crate::error::{Location, Result};
 use crate::model::{IdentityKind, Session, Subject};
 
@@ -108,10 +106,19 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
                             })
                     })
             };
-            match (analysis.find(action, taking, shows)?, self.in_words(set)) {
-                (Verdict::Holds, _) => {}
-                (Verdict::Undetermined(reason), _) | (_, Err(reason)) => undetermined.push(reason),
-                (Verdict::Counterexample(found), Ok(conditions)) => {
+            let request = match analysis.space.example(taking) {
+                Ok(Some(request)) => request,
+                Ok(None) => continue,
+                Err(reason) => {
+                    undetermined.push(analysis.locate(&action.id, reason));
+                    continue;
+                }
+            };
+            let confirmed =
+                analysis.confirm((action, &request), Depth::Trace, |it| Ok(shows(it)))?;
+            match confirmed.and_then(|_| self.in_words(set)) {
+                Err(reason) => undetermined.push(analysis.locate(&action.id, reason)),
+                Ok(conditions) => {
                     let identities = canonical(named, analysis.authority.accounts());
                     let group = AdministratorGroup {
                         identities: identities.iter().map(ToString::to_string).collect(),
@@ -119,7 +126,10 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
                         conditions,
                         accounts: Vec::new(),
                         actions: vec![action],
-                        witness: found.0,
+                        witness: Witness {
+                            action: action.id.clone(),
+                            request,
+                        },
                     };
                     self.found.push((nomination.clone(), set, group));
                 }

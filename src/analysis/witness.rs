@@ -1,25 +1,15 @@
-//! The three answers, and having the evaluator confirm a counterexample.
+//! Having the evaluator confirm an example that the analysis has found.
 
 use std::fmt;
 
 use serde::Serialize;
 
 use super::Analysis;
-use super::sets::{Cause, Request, Set, Undetermined};
+use super::sets::{Cause, Request, Undetermined};
 use crate::authority::actions::Action;
 use crate::authority::{Decision, Depth};
 use crate::error::Result;
 use crate::model::Authorization;
-
-/// The answer to "is there a request that...?".
-#[derive(Debug)]
-pub enum Verdict {
-    /// There is none.
-    Holds,
-    /// There is this one, and the evaluator gave it this decision.
-    Counterexample(Box<(Witness, Decision)>),
-    Undetermined(Undetermined),
-}
 
 /// A question that anybody can put to polkitd.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize)]
@@ -54,32 +44,37 @@ impl Request {
 }
 
 impl Analysis<'_> {
-    /// Looks for a request in `set`, which should be those whose decision on `action` `shows`
-    /// something. The evaluator has the last word on that.
-    pub fn find(
+    /// For each of `questions`, the evaluator's decision if that `shows` what is claimed of the
+    /// question with that index. Otherwise the claim is undetermined, and this says why.
+    pub fn confirm_all(
         &self,
-        action: &Action,
-        set: Set,
-        shows: impl Fn(&Decision) -> bool,
-    ) -> Result<Verdict> {
-        let request = match self.space.example(set) {
-            Ok(Some(request)) => request,
-            Ok(None) => return Ok(Verdict::Holds),
-            Err(reason) => return Ok(Verdict::Undetermined(self.locate(&action.id, reason))),
+        questions: &[(&Action, &Request)],
+        depth: Depth,
+        shows: impl Fn(usize, &Decision) -> Result<bool>,
+    ) -> Result<Vec<Result<Decision, Undetermined>>> {
+        let decisions = self.evaluate(questions, depth)?.into_iter().zip(questions);
+        let judge = |(index, (decision, (_, request))): (_, (Option<Decision>, &(_, &Request)))| {
+            Ok(match decision {
+                Some(decision) if shows(index, &decision)? => Ok(decision),
+                Some(Decision {
+                    missing: Some(unknown),
+                    ..
+                }) => Err((*unknown).into()),
+                _ => Err(request.doubt()),
+            })
         };
-        let decision = self
-            .evaluate(&[(action, &request)], Depth::Trace)?
-            .pop()
-            .flatten();
-        Ok(
-            match decision.filter(|it| it.result().is_some() && shows(it)) {
-                Some(decision) => {
-                    let action = action.id.clone();
-                    Verdict::Counterexample(Box::new((Witness { action, request }, decision)))
-                }
-                None => Verdict::Undetermined(self.locate(&action.id, request.doubt())),
-            },
-        )
+        decisions.enumerate().map(judge).collect()
+    }
+
+    /// As [`Analysis::confirm_all`], for one question.
+    pub fn confirm(
+        &self,
+        (action, request): (&Action, &Request),
+        depth: Depth,
+        shows: impl Fn(&Decision) -> Result<bool>,
+    ) -> Result<Result<Decision, Undetermined>> {
+        let mut found = self.confirm_all(&[(action, request)], depth, |_, it| shows(it))?;
+        Ok(found.pop().unwrap_or_else(|| Err(request.doubt())))
     }
 
     /// The evaluator's result for `witness`; `None` if it gives none.
