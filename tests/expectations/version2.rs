@@ -47,6 +47,7 @@ fn what_version_1_leaves_out_fails_in_version_2_and_is_a_warning_in_version_1() 
             "(system_unit=a.service)",
         ),
         ("subject.session == 'c7'", "", "(session=c7)"),
+        ("!subject.session", "", "(no session id)"),
         ("subject.uid === 5000", "", "with uid 5000"),
         ("/^lab[0-9]+$/.test(subject.user)", "", "a user named lab"),
         (
