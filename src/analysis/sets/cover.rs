@@ -31,6 +31,9 @@ pub(super) struct Piece {
     pub example: Request,
 }
 
+/// A piece without its example, for the inputs after the first.
+type Tail = (Option<Cube>, Set);
+
 type Covers = FxHashMap<Set, Rc<[Piece]>>;
 
 impl Space {
@@ -54,9 +57,78 @@ impl Space {
     /// The first input of `set`, if the set is large and that is not about the user's groups.
     fn input_to_split(&self, set: Set) -> Option<Input> {
         let nodes = self.nodes.borrow();
-        nodes.reachable(set.0).nth(MOST_WIDENED_NODES)?;
         let input = nodes.input(nodes.branch(set.0)?.atom);
-        (input.rank() < Input::Groups.rank()).then(|| input.clone())
+        (input.rank() < Input::Groups.rank() && self.is_large(set)).then(|| input.clone())
+    }
+
+    /// Splits `set` on its first input: each set of its values, with what is left for them.
+    fn cases(&self, set: Set) -> Result<Vec<(Set, Set)>, Undetermined> {
+        let (root, rests) = self.nodes.borrow_mut().cut(set.0);
+        let values = rests.into();
+        let top = Diagram { root, values };
+        if top.is_too_large() {
+            return Err(Cause::Bound.into());
+        }
+        let cases = self.partition(&top).into_iter();
+        let mut cases = Vec::from_iter(cases.map(|(&rest, values)| (values, Set(rest))));
+        // The first case is that of the values which no test singles out. Most others only add to it.
+        if let Some(((usual_values, usual), others)) = cases.split_first_mut()
+            && self.is_large(*usual)
+        {
+            let mut including = vec![*usual_values];
+            for (values, rest) in others {
+                if self.minus(*usual, *rest) == Set::NONE {
+                    including.push(*values);
+                    *rest = self.minus(*rest, *usual);
+                }
+            }
+            *usual_values = self.any(including);
+        }
+        Ok(cases)
+    }
+
+    /// The pieces of what is left in each of `cases`, each with all the values that lead to it. Those
+    /// for any of several groups are taken apart, and joined again where their values are the same.
+    fn tails(
+        &self,
+        cases: &[(Set, Set)],
+        known: &mut Covers,
+    ) -> Result<Vec<(Tail, Set)>, Undetermined> {
+        let (mut places, mut apart) = (FxHashMap::default(), Vec::<(Tail, Vec<Set>)>::new());
+        for &(values, rest) in cases {
+            for Piece { cube, set, .. } in self.cover_with(rest, known)?.iter() {
+                let factors = cube.as_ref().map(|it| &it.factors);
+                let set = factors.map_or(*set, |all| self.all(all.iter().map(|it| it.1)));
+                let any_of = cube.as_ref().map_or(&[][..], |it| &it.any_of);
+                for member in any_of
+                    .iter()
+                    .map(Some)
+                    .chain(any_of.is_empty().then_some(None))
+                {
+                    let place = *places.entry((set, member.cloned())).or_insert(apart.len());
+                    if let Some((_, known)) = apart.get_mut(place) {
+                        known.push(values);
+                        continue;
+                    }
+                    let any_of = Vec::from_iter(member.cloned());
+                    let cube = factors.cloned().map(|factors| Cube { factors, any_of });
+                    apart.push(((cube, set), vec![values]));
+                }
+            }
+        }
+        let (mut places, mut tails) = (FxHashMap::default(), Vec::<(Tail, Set)>::new());
+        for ((cube, set), values) in apart {
+            let (values, members) = (self.any(values), cube.as_ref().map(|it| it.any_of.len()));
+            let place = *places.entry((set, values, members)).or_insert(tails.len());
+            match (tails.get_mut(place), cube) {
+                (Some(((Some(known), _), _)), Some(cube)) => known.any_of.extend(cube.any_of),
+                (_, cube) => tails.push(((cube, set), values)),
+            }
+        }
+        for ((cube, set), _) in &mut tails {
+            *set = cube.as_ref().map_or(*set, |it| self.set_of(it));
+        }
+        Ok(tails)
     }
 
     /// Covers what is left of `set` for each value of `input`, and joins the values that lead to the
@@ -67,36 +139,19 @@ impl Space {
         input: &Input,
         known: &mut Covers,
     ) -> Result<Vec<Piece>, Undetermined> {
-        let (root, rests) = self.nodes.borrow_mut().cut(set.0);
-        let values = rests.into();
-        let top = Diagram { root, values };
-        if top.is_too_large() {
-            return Err(Cause::Bound.into());
-        }
-        let (mut places, mut tails) = (FxHashMap::default(), Vec::<(Piece, Vec<Set>)>::new());
-        for (&rest, values) in self.partition(&top) {
-            for tail in self.cover_with(Set(rest), known)?.iter() {
-                let place = *places.entry(tail.set).or_insert(tails.len());
-                match tails.get_mut(place) {
-                    Some((_, known)) => known.push(values),
-                    None => tails.push((tail.clone(), vec![values])),
-                }
-            }
-        }
-        let mut tails =
-            Vec::from_iter(tails.into_iter().map(|(tail, sets)| (tail, self.any(sets))));
+        let mut tails = self.tails(&self.cases(set)?, known)?;
         // Widening helps those most whose values take the most words.
         let mut longest = Vec::from_iter(&mut tails);
         longest.sort_by_cached_key(|(_, values)| Reverse(self.size(*values)));
-        for (tail, values) in longest.into_iter().take(MOST_WIDENED_CUBES) {
-            let barred = self.project(self.minus(tail.set, set), |it| it == input);
+        for ((_, tail), values) in longest.into_iter().take(MOST_WIDENED_CUBES) {
+            let barred = self.project(self.minus(*tail, set), |it| it == input);
             let wider = self.or(*values, self.not(barred));
             if wider != Set::TOO_LARGE && self.size(wider) < self.size(*values) {
                 *values = wider;
             }
         }
         let mut pieces = Vec::new();
-        for (Piece { mut cube, set, .. }, values) in tails {
+        for ((mut cube, set), values) in tails {
             if let Some(cube) = &mut cube {
                 cube.factors.push((input.clone(), values));
             }
@@ -106,6 +161,11 @@ impl Space {
         }
         pieces.sort_by_cached_key(|piece| piece.example.complexity());
         Ok(pieces)
+    }
+
+    fn is_large(&self, set: Set) -> bool {
+        let nodes = self.nodes.borrow();
+        nodes.reachable(set.0).nth(MOST_WIDENED_NODES).is_some()
     }
 
     fn size(&self, set: Set) -> usize {

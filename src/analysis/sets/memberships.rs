@@ -3,19 +3,20 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cube::identity;
-use super::nodes::{Node, recurse};
+use super::nodes::{Branch, Node, recurse};
 use super::{Input, Set, Space};
 
 impl Space {
     /// The groups and netgroups that may take a request out of `set` if its user joins them.
     pub fn excluding_memberships(&self, set: Set) -> FxHashSet<Input> {
-        let mut branches = Vec::from_iter(self.nodes.borrow().reachable(set.0));
-        branches.retain(|it| self.minus(Set(it.no), Set(it.yes)) != Set::NONE);
         let nodes = self.nodes.borrow();
-        let inputs = branches.iter().map(|it| nodes.input(it.atom));
-        inputs
-            .filter(|it| identity(it).is_some())
-            .cloned()
+        let branches = nodes.reachable(set.0).map(|it| (nodes.input(it.atom), it));
+        let memberships = branches.filter(|(input, _)| identity(input).is_some());
+        let memberships = Vec::from_iter(memberships.map(|(input, it)| (input.clone(), it)));
+        drop(nodes);
+        let excludes = |(_, it): &(_, Branch)| self.minus(Set(it.no), Set(it.yes)) != Set::NONE;
+        (memberships.into_iter().filter(excludes))
+            .map(|it| it.0)
             .collect()
     }
 

@@ -53,11 +53,9 @@ struct Inner {
 
 /// The fewest steps that an operation is ever allowed.
 const FEWEST_STEPS: usize = 5000;
-/// Results of [`Nodes::choose`] that are remembered.
+/// Results of operations that are remembered.
 const MOST_CACHED: usize = 200_000;
-/// How many tests that it leaves open [`Nodes::assume`] looks past, for tests that it settles.
-const LOOK_AHEAD: usize = 3;
-/// With no more patterns than this on one input, looking ahead is not worth its cost.
+/// With no more patterns than this on one input, [`Nodes::assume`] stops at the first open test.
 const FEW_PATTERNS: usize = 16;
 
 #[derive(Default)]
@@ -66,6 +64,8 @@ pub(crate) struct Nodes {
     unique: FxHashMap<Branch, Node>,
     pub(super) atoms: Atoms,
     chosen: FxHashMap<[Node; 3], Node>,
+    /// What is left of a node where a test is true.
+    assumed: FxHashMap<(Node, Atom), Node>,
     steps_left: usize,
     /// How many operations have reached a bound.
     pub overflows: usize,
@@ -148,7 +148,7 @@ impl Nodes {
     }
 
     /// `node` for the requests that answer `atom` with `answer`. It tests nothing before `atom`.
-    fn assume(&mut self, mut node: Node, atom: Atom, answer: bool, look_ahead: usize) -> Node {
+    fn assume(&mut self, mut node: Node, atom: Atom, answer: bool) -> Node {
         loop {
             if answer {
                 node = self.past_excluded(node, atom);
@@ -162,19 +162,31 @@ impl Nodes {
             };
             match implied {
                 Some(implied) => node = if implied { branch.yes } else { branch.no },
-                // One broad pattern in a long list of narrow ones must not hide the rest of the
-                // list, or each narrow one would get its own copy of it.
-                None if answer && look_ahead > 0 && self.is_narrow(atom) => {
-                    let [yes, no] = [branch.yes, branch.no]
-                        .map(|next| self.assume(next, atom, true, look_ahead - 1));
-                    return match (yes, no) == (branch.yes, branch.no) {
-                        true => node,
-                        false => self.reduce(branch.atom, yes, no, look_ahead - 1),
-                    };
+                None if answer && self.is_narrow(atom) => {
+                    return self.assume_below(node, branch, atom);
                 }
                 None => return node,
             }
         }
+    }
+
+    /// Assumes `atom` below `branch`, the test of `node`, which it leaves open. Otherwise a broad
+    /// pattern in a long list of narrow ones would give each its own copy of the rest of the list.
+    fn assume_below(&mut self, node: Node, branch: Branch, atom: Atom) -> Node {
+        if let Some(&known) = self.assumed.get(&(node, atom)) {
+            return known;
+        }
+        if !self.take_step() {
+            return node;
+        }
+        let [yes, no] =
+            [branch.yes, branch.no].map(|next| recurse(|| self.assume(next, atom, true)));
+        let left = match (yes, no) == (branch.yes, branch.no) {
+            true => node,
+            false => self.make(branch.atom, yes, no),
+        };
+        self.assumed.insert((node, atom), left);
+        left
     }
 
     /// Whether `atom` excludes most of many patterns.
@@ -186,17 +198,13 @@ impl Nodes {
 
     /// The node that tests `atom`, which comes before every test in `yes` and `no`.
     fn make(&mut self, atom: Atom, yes: Node, no: Node) -> Node {
-        self.reduce(atom, yes, no, LOOK_AHEAD)
-    }
-
-    fn reduce(&mut self, atom: Atom, yes: Node, no: Node, look_ahead: usize) -> Node {
         if yes == Node::OVERFLOW || no == Node::OVERFLOW {
             return Node::OVERFLOW;
         }
-        if yes == no || self.assume(no, atom, true, look_ahead) == yes {
+        if yes == no || self.assume(no, atom, true) == yes {
             return no;
         }
-        if self.assume(yes, atom, false, look_ahead) == no {
+        if self.assume(yes, atom, false) == no {
             return yes;
         }
         let (branch, new) = (Branch { atom, yes, no }, Node(self.branches.len() as u32));
@@ -223,8 +231,9 @@ impl Nodes {
         let room = limits::ANALYSIS_NODES.saturating_sub(mark);
         let allowance = (room / 8) >> (self.overflows / 2).min(20);
         self.steps_left = allowance.max(FEWEST_STEPS).min(room);
-        if self.chosen.len() > MOST_CACHED {
+        if self.chosen.len() + self.assumed.len() > MOST_CACHED {
             self.chosen.clear();
+            self.assumed.clear();
         }
         let result = operation(self);
         if result == Node::OVERFLOW {
@@ -232,7 +241,7 @@ impl Nodes {
             for inner in self.branches.drain(mark..) {
                 self.unique.remove(&inner.branch);
             }
-            self.chosen = FxHashMap::default();
+            (self.chosen, self.assumed) = Default::default();
         }
         result
     }
@@ -259,7 +268,7 @@ impl Nodes {
             return Node::OVERFLOW;
         };
         let [yes, no] = [true, false].map(|answer| {
-            let half = nodes.map(|node| self.assume(node, atom, answer, LOOK_AHEAD));
+            let half = nodes.map(|node| self.assume(node, atom, answer));
             recurse(|| below(self, half))
         });
         self.make(atom, yes, no)
