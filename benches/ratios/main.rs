@@ -6,6 +6,7 @@ mod support;
 
 mod hosts;
 mod in_polkitd;
+mod large_sites;
 mod main_job;
 mod questions;
 mod scaling;
@@ -16,11 +17,12 @@ mod watch;
 fn main() {
     support::polkitd::isolated(|| {
         let only = std::env::var("BENCH_ONLY").unwrap_or_default();
-        let parts: [(&str, fn()); 6] = [
+        let parts: [(&str, fn()); 7] = [
             ("main-job", main_job::run),
             ("rule", in_polkitd::run),
             ("questions", questions::run),
             ("scaling", scaling::run),
+            ("large-sites", large_sites::run),
             ("service", service::run),
             ("watch", watch::run),
         ];
