@@ -175,6 +175,16 @@ impl Diagnostic {
 
     /// Lays the diagnostic out, and wraps it to `width` if one is given.
     pub fn render(&self, renderer: &Renderer, width: Option<usize>) -> String {
+        self.render_under(None, renderer, width)
+    }
+
+    /// The same with a short first line and a note in place of the message, if `parts` has them.
+    pub fn render_under(
+        &self,
+        parts: Option<(&str, &str)>,
+        renderer: &Renderer,
+        width: Option<usize>,
+    ) -> String {
         let code = self.code.as_deref();
         let room = |margin: usize| width.map(|width| width.saturating_sub(margin));
         let level = match self.severity {
@@ -183,7 +193,11 @@ impl Diagnostic {
             Severity::Note => Level::NOTE,
         };
         let label = "warning: ".len() + code.map_or(0, |code| code.len() + "[]".len());
-        let message = wrap::lines(&printable(&self.message), room(label)).join("\n");
+        let message = wrap::lines(
+            &printable(parts.map_or(&self.message, |it| it.0)),
+            room(label),
+        )
+        .join("\n");
         // Only a secondary title may hold line breaks; it is not made bold.
         let mut title = match message.contains('\n') {
             true => level.secondary_title(message),
@@ -204,9 +218,13 @@ impl Diagnostic {
                 (None, _) => group.element(Origin::path(path)),
             };
         }
+        let line = self.location.as_ref().and_then(|location| location.line);
+        let margin = line.unwrap_or(0).to_string().len() + " = help: ".len();
+        if let Some((_, note)) = parts {
+            let note = wrap::lines(&printable(note), room(margin));
+            group = group.element(Level::NOTE.message(note.join("\n")));
+        }
         if let Some(help) = &self.help {
-            let line = self.location.as_ref().and_then(|location| location.line);
-            let margin = line.unwrap_or(0).to_string().len() + " = help: ".len();
             group = group.element(Level::HELP.message(wrap::help(help, room(margin)).join("\n")));
         }
         renderer

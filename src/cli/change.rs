@@ -21,6 +21,8 @@ pub struct Reporting<'a> {
     /// As in [`ReviewScope`].
     pub named: &'a dyn Fn(&Policy) -> Vec<Location>,
     pub diff: DiffForm,
+    /// Whether the text of the diff lists every action.
+    pub is_verbose: bool,
     /// False where a preview has shown the warnings.
     pub warns: bool,
 }
@@ -52,6 +54,7 @@ impl Reporting<'_> {
     pub const WARNINGS: Self = Self {
         named: &|_| Vec::new(),
         diff: DiffForm::None,
+        is_verbose: false,
         warns: true,
     };
 
@@ -63,7 +66,7 @@ impl Reporting<'_> {
             diff: (self.diff != DiffForm::None).then_some(&locale),
         };
         Review::start(plan, scope, |diff: &Diff| ShownDiff {
-            text: view::diff::text(diff),
+            text: view::diff::text(diff, self.is_verbose),
             json: (self.diff == DiffForm::TextAndJson).then(|| view::diff::json(diff).to_string()),
         })
     }
@@ -90,6 +93,9 @@ pub struct ChangeArgs {
     /// Print only warnings and errors
     #[arg(long, short)]
     pub quiet: bool,
+    /// List every action whose decisions change
+    #[arg(long, short, conflicts_with = "quiet")]
+    pub verbose: bool,
     /// Go ahead even if the host's expectations fail; this is logged
     #[arg(long)]
     pub force: bool,
@@ -134,14 +140,17 @@ impl ChangeArgs {
                 true => DiffForm::None,
                 false => DiffForm::Text,
             },
+            is_verbose: self.verbose,
             ..Reporting::WARNINGS
         }
     }
 
     /// Previews the plan that `make` returns with its diff, or carries it out and prints one line.
+    /// With `--verbose`, the diff follows that.
     pub fn install(&self, context: &Context, make: impl Fn() -> Result<Plan>) -> Result<Changed> {
         match self.dry_run {
             true => self.preview(context, make()?, self.with_diff()),
+            false if self.verbose => self.commit(context, make, self.with_diff()),
             false => self.commit(context, make, Reporting::WARNINGS),
         }
     }

@@ -68,6 +68,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let change = ChangeArgs {
         dry_run: !args.set,
         quiet: false,
+        verbose: false,
         force: args.force,
     };
     Ok(change.install(context, make)?.exit)

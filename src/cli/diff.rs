@@ -58,8 +58,7 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (diff, warnings) =
         review::between_trees([&context.root, &after], context.options, &locale())?;
     match args.format {
-        Format::Text if args.verbose => output::print(&(sides + &view::diff::verbose_text(&diff))),
-        Format::Text => output::print(&(sides + &view::diff::text(&diff))),
+        Format::Text => output::print(&(sides + &view::diff::text(&diff, args.verbose))),
         Format::Json => output::print_json(&view::diff::json(&diff)),
     }?;
     output::report(&warnings);

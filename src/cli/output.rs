@@ -27,7 +27,7 @@ pub const RED: Style = AnsiColor::Red.on_default();
 pub const YELLOW: Style = AnsiColor::Yellow.on_default();
 
 /// How many diagnostics are listed below one that they are like.
-const MOST_ALIKE: usize = 8;
+pub const MOST_ALIKE: usize = 8;
 
 /// The colour of a result's word.
 pub fn style_of(word: &str) -> Style {
@@ -154,7 +154,7 @@ pub fn report<'a>(diagnostics: impl IntoIterator<Item = &'a Diagnostic>) {
 }
 
 /// The short form of the diagnostics that are like `first`. Help is left out where it is the same.
-fn list_alike(first: &Diagnostic, alike: &[&Diagnostic], width: usize) -> String {
+pub fn list_alike(first: &Diagnostic, alike: &[&Diagnostic], width: usize) -> String {
     if alike.is_empty() {
         return String::new();
     }

@@ -113,6 +113,7 @@ fn run_for_json(
     };
     let reporting = Reporting {
         diff: DiffForm::TextAndJson,
+        is_verbose: change.verbose,
         ..Reporting::WARNINGS
     };
     let Changed { plan, diff, exit } = silent.run(context, make, reporting)?;

@@ -18,6 +18,9 @@ pub struct Args {
     /// Name every account that meets a condition, however many there are
     #[arg(long)]
     all_accounts: bool,
+    /// List every action by itself
+    #[arg(long, short)]
+    verbose: bool,
     /// How to print the grants
     #[arg(long, value_enum, default_value_t)]
     format: Format,
@@ -28,15 +31,16 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         let (actions, explainer) = (select(authority, &args.actions)?, Explainer::new(authority));
         let note = |caveat: &String| Diagnostic::new(Severity::Note, caveat);
         output::report(&Vec::from_iter(explainer.caveats.iter().map(note)));
-        let scope = if args.become_root {
-            Scope::Root
-        } else {
-            Scope::All
+        let scope = match (args.become_root, args.format) {
+            (true, _) => Scope::Root,
+            (false, Format::Text) => Scope::AllWithRoot,
+            (false, Format::Json) => Scope::All,
         };
         let view = view::who_can::WhoCanView {
             answer: &WhoCan::new(authority, explainer.installed(), &actions, scope)?,
             scope,
             names_all_accounts: args.all_accounts,
+            is_verbose: args.verbose,
             locale: &locale(),
         };
         match args.format {

@@ -1,18 +1,20 @@
 //! The section "Who can become root".
 
 use std::collections::BTreeMap;
+use std::fmt::Display;
 
-use super::html::{Escaped, each};
-use super::tables::badge;
+use super::html::{Escaped, Prose, badge, each};
 use crate::analysis::Undetermined;
 use crate::analysis::who_can::{
-    AdministratorGroup, Grant, Listed, MOST_NAMED, NotAssessed, WhoCan,
+    AdministratorGroup, Block, MOST_NAMED, NotAssessed, SharedGrant, WhoCan,
 };
-use crate::error::Location;
 use crate::text::listing;
 
+/// A cell with more actions than this is folded.
+const MOST_UNFOLDED: usize = 3;
+
 pub fn markup(answer: &WhoCan) -> String {
-    let listed = answer.listed();
+    let listed = answer.blocks(false);
     let grants = match listed.is_empty() {
         true => format!("<p>{}</p>\n", answer.without_grants_of_root()),
         false => table(
@@ -24,9 +26,7 @@ pub fn markup(answer: &WhoCan) -> String {
                 "Accounts today",
                 "Decided by",
             ],
-            each(&listed, |(action, parts)| {
-                each(parts, |part| rows(answer, &action.id, part))
-            }),
+            each(&listed, |block| rows(answer, block)),
         ),
     };
     let administrators = match answer.administrators.is_empty() {
@@ -56,21 +56,18 @@ fn undetermined(reasons: &BTreeMap<&Undetermined, Vec<&str>>) -> String {
         format!(
             "<p>{} There may be more: {}. <span class=\"faint\">{}</span></p>\n",
             badge("undetermined"),
-            Escaped(reason),
+            Prose(&reason.to_string()),
             Escaped(listing(ids, "and", MOST_NAMED))
         )
     })
 }
 
 fn not_assessed(answer: &WhoCan, found: &NotAssessed) -> String {
-    let own = each(&found.own, |own| {
-        let actions = listing(&own.actions, "and", MOST_NAMED);
-        row(answer, &actions, own.grant, own.why.clone())
-    });
+    let own = each(&found.own, |block| rows(answer, block));
     let of_packages = each(&found.of_packages, |(file, ids)| {
         format!(
-            "<tr><th scope=\"row\">as a package or profile has it</th><td colspan=\"3\"><code>{}</code></td><td><code>{}</code></td></tr>\n",
-            Escaped(listing(ids, "and", MOST_NAMED)),
+            "<tr><th scope=\"row\">as a package or profile has it</th><td colspan=\"3\">{}</td><td><code>{}</code></td></tr>\n",
+            actions(ids),
             Escaped(file)
         )
     });
@@ -91,35 +88,45 @@ fn table<const N: usize>(id: &str, titles: [&str; N], rows: String) -> String {
     )
 }
 
-fn row(answer: &WhoCan, actions: &str, grant: &Grant, why: Option<String>) -> String {
-    format!(
-        "<tr><th scope=\"row\">{}{}</th><td><code>{}</code>{}</td><td>{}</td><td>{}</td><td>{}{}</td></tr>\n",
-        Escaped(&grant.condition),
-        remarks([grant.condition.logins()]),
-        Escaped(actions),
-        remarks(why),
-        badge(grant.result.as_str()),
-        Escaped(answer.accounts_in_words(&grant.accounts)),
-        place(&grant.source),
-        remarks(grant.remarks())
-    )
-}
-
-fn rows(answer: &WhoCan, action: &str, part: &Listed) -> String {
-    match part {
-        Listed::Grants(grants) => each(*grants, |it| row(answer, action, it, it.why())),
-        Listed::AsBefore(words) => format!(
-            "<tr><th scope=\"row\">{}</th><td colspan=\"4\"><code>{}</code></td></tr>\n",
-            Escaped(words),
-            Escaped(action)
+/// The ids, folded away if they are many.
+fn actions(ids: &[&str]) -> String {
+    let all = Vec::from_iter(ids.iter().map(|id| format!("<code>{}</code>", Escaped(id))));
+    match ids.len() {
+        ..=MOST_UNFOLDED => all.join("<br>"),
+        many => format!(
+            "<details><summary>{many} actions</summary>{}</details>",
+            all.join("<br>")
         ),
     }
 }
 
+/// A row for each grant. Only the first names more than a few actions.
+fn rows(answer: &WhoCan, block: &Block) -> String {
+    let ids = block.ids();
+    let row = |(number, shared): (usize, &SharedGrant)| {
+        let grant = shared.gravest.1;
+        format!(
+            "<tr><th scope=\"row\">{}{}</th><td>{}{}</td><td>{}</td><td>{}</td><td>{}{}</td></tr>\n",
+            Escaped(grant.condition.brief()),
+            remarks([grant.condition.logins()]),
+            match number == 0 || ids.len() <= MOST_UNFOLDED {
+                true => actions(&ids),
+                false => format!("the same {} actions", ids.len()),
+            },
+            remarks(shared.why()),
+            badge(grant.result.as_str()),
+            Escaped(answer.accounts_in_words(&grant.accounts)),
+            place(&shared.source()),
+            remarks(shared.remarks())
+        )
+    };
+    each(block.grants.iter().enumerate(), row)
+}
+
 fn administrator_row(answer: &WhoCan, group: &AdministratorGroup) -> String {
-    let ids = Vec::from_iter(group.actions.iter().map(|it| &it.id));
+    let ids = Vec::from_iter(group.actions.iter().map(|it| &*it.id));
     format!(
-        "<tr><th scope=\"row\">{}{}</th><td><code>{}</code></td><td>{}</td><td>{}</td></tr>\n",
+        "<tr><th scope=\"row\">{}{}</th><td>{}</td><td>{}</td><td>{}</td></tr>\n",
         Escaped(group.identities.join(", ")),
         remarks(
             group
@@ -127,16 +134,16 @@ fn administrator_row(answer: &WhoCan, group: &AdministratorGroup) -> String {
                 .iter()
                 .map(|it| format!("on requests of {it}"))
         ),
-        Escaped(listing(&ids, "and", 2)),
+        actions(&ids),
         Escaped(answer.accounts_in_words(&group.accounts)),
         place(&group.source)
     )
 }
 
 fn remarks(texts: impl IntoIterator<Item = String>) -> String {
-    each(texts, |text| format!(" <small>{}</small>", Escaped(text)))
+    each(texts, |text| format!(" <small>{}</small>", Prose(&text)))
 }
 
-fn place(location: &Option<Location>) -> String {
+fn place(location: &Option<impl Display>) -> String {
     each(location, |it| format!("<code>{}</code>", Escaped(it)))
 }

@@ -7,7 +7,6 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-pub use super::html::badge;
 use super::html::{Escaped, each};
 use super::kinds;
 use super::matrix::Matrix;

@@ -229,9 +229,29 @@ fn many_group_lines_each_keep_a_short_condition_and_are_listed_once() {
         found,
         Vec::from_iter((0..40).map(|it| format!("yes members of g{it}: ")))
     );
-    who_can(&tree, &[]).succeeds().stdout_has(&format!(
-        "the same 40 conditions from {LOCAL} as for {EXEC}"
+    let [merged, each] =
+        [&[][..], &["--verbose"]].map(|args| who_can(&tree, args).succeeds().stdout);
+    let times = |text: &str| text.matches("for members of g17 ").count();
+    assert_eq!([times(&merged), times(&each)], [1, 2]);
+    assert!(merged.contains(EXEC) && merged.contains(UNITS), "{merged}");
+}
+
+#[test]
+fn the_grants_of_many_actions_are_merged_and_root_comes_first() {
+    let tree = host(&format!(
+        "org.example.many.* yes\nunix-user:www {EXEC} yes\n"
     ));
+    let ids = Vec::from_iter((0..30).map(|n| format!("org.example.many.act{n}")));
+    tree.declare(&Vec::from_iter(ids.iter().map(|id| Action::new(id, "no"))));
+    let run = who_can(&tree, &[]).succeeds().stdout_has(&format!(
+        "30 of org.example.many.*\n  yes  for everyone (any login)\n    {LOCAL}:1; today: all 6 accounts\n"
+    ));
+    let lines = Vec::from_iter(run.stdout.lines());
+    assert!(
+        lines[0].starts_with(EXEC) && lines[3].starts_with("    root: it "),
+        "{lines:#?}"
+    );
+    assert!(lines.len() < 20, "{lines:#?}");
 }
 
 #[test]

@@ -40,9 +40,9 @@ fn a_change_of_every_action_is_said_once() {
     tree.write(LOCAL, "unix-group:staff * yes\n");
     tree.privs(&["diff"]).exits(3).stdout_has(
         "Looser: 27 actions\n\n  \
-         org.example.disks.* (2)               org.example.part0.* (7)\n  \
-         org.example.part1.* (8)               org.example.part2.* (8)\n  \
-         org.example.power.* (2)\n    \
+         2 of org.example.disks.*              7 of org.example.part0.*\n  \
+         8 of org.example.part1.*              8 of org.example.part2.*\n  \
+         2 of org.example.power.*\n    \
          no, auth_admin or auth_admin_keep  ->  yes  for members of staff (any login)\n\n",
     );
     let verbose = tree.privs(&["diff", "--verbose"]).exits(3);
@@ -51,11 +51,27 @@ fn a_change_of_every_action_is_said_once() {
 }
 
 #[test]
+fn a_change_lists_every_action_if_asked_to() {
+    let tree = host();
+    let listed = |args: &[&str]| {
+        tree.privs(args)
+            .succeeds()
+            .stdout
+            .matches("  Do org.example.")
+            .count()
+    };
+    let set = ["set", "-n", "unix-group:staff", "*", "yes", "--verbose"];
+    assert_eq!([listed(&set[..5]), listed(&set)], [0, 27]);
+    tree.write(LOCAL, "unix-group:staff * yes\n");
+    assert_eq!(listed(&["apply", "--verbose"]), 27);
+}
+
+#[test]
 fn new_administrators_are_named_once_with_those_who_stop() {
     let tree = host();
     tree.write(LOCAL, "administrators unix-group:staff\n");
     let run = tree.privs(&["diff"]).exits(3).stdout_has(
-        "Looser: who is an administrator\n\n  \
+        "Looser: the administrators, who can become root with their own password\n\n  \
          become one:      unix-group:staff (today guest and plain)\n  \
          stop being one:  unix-group:wheel (today admin and backup-admin)\n",
     );
@@ -79,6 +95,23 @@ fn every_one_of_many_grants_is_named_and_an_odd_one_comes_first() {
         assert!(shown.contains("auditd.service and verb is stop") && !shown.contains("further"));
     }
     assert!(text.find("auditd") < text.find("team0"), "{text}");
+}
+
+#[test]
+fn a_shell_among_many_commands_is_the_first_thing_said() {
+    const EXEC: &str = "org.freedesktop.policykit.exec";
+    let tree = Tree::applied("");
+    tree.declare(&[Action::new(EXEC, "auth_admin")]);
+    let line = |n| match n {
+        150 => format!("unix-user:u{n} {EXEC} command_line=/bin/bash yes\n"),
+        _ => format!("unix-user:u{n} {EXEC} command_line=\"/usr/local/bin/backup job{n}\" yes\n"),
+    };
+    tree.write(LOCAL, (0..300).map(line).collect::<String>());
+    let run = tree.privs(&["diff"]).exits(3).stdout_lacks("Undetermined");
+    let start =
+        "Gives root\n\n  for user u150, when command_line is /bin/bash (any login)\n    through ";
+    assert!(run.stdout.starts_with(start), "{}", run.stdout);
+    assert_eq!(run.stdout.matches("job").count(), 299);
 }
 
 #[test]
@@ -106,6 +139,17 @@ fn against_says_which_tree_is_the_old_one() {
 fn sweeping_changes_of_a_real_host_fit_one_screen() {
     let tree = Tree::debian();
     tree.privs(&["apply"]).succeeds();
+    let open = Tree::debian();
+    open.privs(&["apply"]).succeeds();
+    let rule = "polkit.addRule(function (a, s) { if (s.isInGroup('netdev')) return 'yes'; });";
+    let against = open.rules("10-all.rules", rule).root().to_str().unwrap();
+    let run = tree.privs(&["diff", "--against", against]).exits(3);
+    let start = Vec::from_iter(run.stdout.lines().skip(2).take(3));
+    assert_eq!(
+        start,
+        ["Gives root", "", "  for members of netdev (any login)"]
+    );
+    assert!(lines(&run) <= 40, "{}{}", run.stdout, run.stderr);
     let run = tree
         .privs(&["set", "-n", "unix-user:guest", "*", "no"])
         .succeeds();

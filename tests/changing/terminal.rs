@@ -132,6 +132,23 @@ fn like_warnings_are_grouped_on_a_terminal_and_whole_in_a_pipe() {
 }
 
 #[test]
+fn lint_has_short_first_lines_and_groups_many_like_findings_on_a_terminal() {
+    let tree = Tree::applied(&format!("{REBOOT} no\n"));
+    let line = |n| format!("unix-group:absent{n} {MOUNT} yes\n");
+    tree.append(LOCAL, (0..30).map(line).collect::<String>());
+    let piped = tree.privs(&["lint"]).stdout;
+    let first_lines = Vec::from_iter(piped.lines().filter(|it| it.starts_with("warning[")));
+    assert!(
+        first_lines.len() > 30 && widest(&first_lines.join("\n")) <= 100,
+        "{piped}"
+    );
+    assert!(piped.contains("= note: this says `no` on"), "{piped}");
+    let shown = on_terminal(&tree, 80, &["lint"]);
+    assert_eq!(shown.matches("[unknown-identity]").count(), 1, "{shown}");
+    assert!(shown.contains("29 more like this"), "{shown}");
+}
+
+#[test]
 fn errors_are_never_grouped() {
     let tree = Tree::example();
     tree.write(LOCAL, "a.b maybe\n".repeat(12));

@@ -6,6 +6,7 @@ mod changes;
 mod comparison;
 mod counts;
 mod dormant;
+mod root;
 mod summary;
 
 use std::collections::BTreeSet;
@@ -14,6 +15,7 @@ use changes::Collector;
 pub use comparison::{Comparison, Direction, Roster, Standing, Transition};
 pub use counts::Counts;
 pub use dormant::Dormant;
+pub use root::{RootGrant, RootGrants};
 pub use summary::{Effect, Fact, Section, Summary};
 
 use super::sets::{Condition, Undetermined};
@@ -54,6 +56,7 @@ pub struct Diff {
     pub actions: Vec<ChangedAction>,
     /// The same changes, merged.
     pub summary: Summary,
+    pub root: RootGrants,
     pub undetermined: Vec<OpenQuestion>,
     pub dormant: Vec<Dormant>,
     /// The login accounts that are left out of each [`Change::accounts`], for being too many.
@@ -74,7 +77,12 @@ impl Diff {
     ) -> Result<Self> {
         let diff = Self::without_summary(comparison, ids, locale)?;
         let summary = Summary::of(comparison, &diff.actions);
-        Ok(Self { summary, ..diff })
+        let root = RootGrants::of(comparison, &diff.actions, &summary.sections);
+        Ok(Self {
+            summary,
+            root,
+            ..diff
+        })
     }
 
     fn without_summary<'a>(
@@ -127,6 +135,7 @@ impl Diff {
         Ok(Self {
             actions,
             summary: Summary::default(),
+            root: RootGrants::default(),
             undetermined,
             dormant: dormant::between(comparison),
             accounts_left_out,

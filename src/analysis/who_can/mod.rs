@@ -1,6 +1,7 @@
 //! Who needs no administrator for an action, and who can become root.
 
 mod administrators;
+mod blocks;
 mod not_assessed;
 mod regions;
 mod search;
@@ -18,19 +19,23 @@ use crate::model::Authorization;
 use crate::profile::Overrides;
 use crate::text::listing;
 pub use administrators::AdministratorGroup;
-pub use not_assessed::{NotAssessed, OwnGrant};
+pub use blocks::{Block, SharedGrant};
+pub use not_assessed::NotAssessed;
 use search::GrantSearch;
 
 /// Names that a line of text or a cell lists before it counts the rest.
 pub const MOST_NAMED: usize = 8;
 
-/// A list of grants from one file that is longer than this is shown for one action only.
-const MOST_REPEATED: usize = 10;
+/// Up to so many actions and grants are listed action by action.
+const FEW_ACTIONS: usize = 4;
+const FEW_GRANTS: usize = 10;
 
 /// Which grants are wanted.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
     All,
+    /// The same, where those that amount to root have their verdict.
+    AllWithRoot,
     /// Those that amount to root, and apart from them those that are not assessed.
     Root,
 }
@@ -75,13 +80,6 @@ pub struct Grant {
     pub verdict: Option<Rc<RootVerdict>>,
 }
 
-/// Grants of one action that come from one file.
-pub enum Listed<'a> {
-    Grants(&'a [Grant]),
-    /// Many, which were listed for an earlier action; in words.
-    AsBefore(String),
-}
-
 impl<'a> WhoCan<'a> {
     /// Lines of the profiles are named if the installed rules were made from `overrides`.
     pub fn new(
@@ -93,8 +91,8 @@ impl<'a> WhoCan<'a> {
         let space = Space::default();
         let analysis = Analysis::new(&space, authority, overrides);
         let host = HostFacts::new(authority.root(), authority.version());
-        let finder = (scope == Scope::Root).then(|| RootFinder::new(&space, &host));
-        GrantSearch::new(&analysis, finder).run(actions)
+        let finder = (scope != Scope::All).then(|| RootFinder::new(&space, &host));
+        GrantSearch::new(&analysis, finder, scope).run(actions)
     }
 
     /// Each reason why something is undetermined, with the ids of its actions.
@@ -115,36 +113,18 @@ impl<'a> WhoCan<'a> {
         reasons
     }
 
-    /// The actions that have grants. A glob with hundreds of lines would repeat them for each action,
-    /// so a long list is given once.
-    pub fn listed(&self) -> Vec<(&'a Action, Vec<Listed<'_>>)> {
-        let mut long_lists: Vec<(&str, &[Grant])> = Vec::new();
-        let mut listed = Vec::new();
-        for ActionGrants { action, found, .. } in &self.actions {
-            let (grants, mut parts) = (&found.grants, Vec::new());
-            for part in
-                grants.chunk_by(|a, b| a.file() == b.file() && a.is_general() == b.is_general())
-            {
-                let is_same = |(_, earlier): &&(_, &[Grant])| {
-                    earlier.len() == part.len()
-                        && earlier.iter().zip(part).all(|(a, b)| a.reads_like(b))
-                };
-                parts.push(match long_lists.iter().find(is_same) {
-                    Some((id, _)) => Listed::AsBefore(format!(
-                        "the same {} conditions from {} as for {id}",
-                        part.len(),
-                        part.first().map(Grant::file).unwrap_or_default()
-                    )),
-                    None => {
-                        long_lists
-                            .extend((part.len() > MOST_REPEATED).then_some((&*action.id, part)));
-                        Listed::Grants(part)
-                    }
-                });
-            }
-            listed.extend((!parts.is_empty()).then_some((*action, parts)));
+    /// The grants in the form to read: action by action if they are few or `lists_each`, else merged.
+    pub fn blocks(&self, lists_each: bool) -> Vec<Block<'_>> {
+        let grants = (self.actions.iter())
+            .flat_map(|it| it.found.grants.iter().map(|grant| (it.action, grant)));
+        let grants = Vec::from_iter(grants);
+        let each = Block::by_action(&grants);
+        let are_few = each.len() <= FEW_ACTIONS && grants.len() <= FEW_GRANTS;
+        if lists_each || are_few {
+            each
+        } else {
+            Block::merged(&grants)
         }
-        listed
     }
 
     /// What can be said if there is no grant that amounts to root.
@@ -190,14 +170,6 @@ impl Grant {
         &self.condition.example
     }
 
-    /// What else there is to say of how it is decided.
-    pub fn remarks(&self) -> Vec<String> {
-        let implied = (self.implied_by.iter()).map(|id| format!("implied by {id}"));
-        let own_password = (self.admin_rule.iter())
-            .map(|rule| format!("their own password will do: {rule} names the user who asks"));
-        implied.chain(own_password).collect()
-    }
-
     /// What the witness does, as in "starts a shell as root", or why it is not assessed.
     pub fn why(&self) -> Option<String> {
         Some(match &**self.verdict.as_ref()? {
@@ -216,12 +188,5 @@ impl Grant {
     /// Whether it is for users whom nothing singles out.
     fn is_general(&self) -> bool {
         self.condition.user.is_none() && self.condition.member_of.is_none()
-    }
-
-    fn reads_like(&self, other: &Self) -> bool {
-        (self.result, self.condition.set, &self.condition.sessions)
-            == (other.result, other.condition.set, &other.condition.sessions)
-            && (&self.source, self.remarks(), self.why())
-                == (&other.source, other.remarks(), other.why())
     }
 }

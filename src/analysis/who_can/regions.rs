@@ -65,14 +65,16 @@ impl<'a> Regions<'a> {
     /// 400 group lines would otherwise be for "members of g1 who are not in g2, g3, ...".
     fn of_shape(&mut self, shape: &Shape) -> Vec<(usize, Rc<Region>)> {
         let (space, mut by_result, mut regions) = (self.space, FxHashMap::default(), Vec::new());
-        for &(number, (result, offered)) in shape.values().iter().flatten() {
+        for (value, possible) in space.partition(shape) {
+            let Some((number, (result, offered))) = *value else {
+                continue;
+            };
             let (alike, excluded) = by_result.entry(result).or_insert_with(|| {
                 let has_result =
                     |it: &Option<(_, Offer)>| it.is_some_and(|(_, (own, _))| own == result);
                 let alike = space.certain(space.filter(shape, has_result));
                 (alike, space.excluding_memberships(alike))
             });
-            let possible = space.filter(shape, |it| it.is_some_and(|(own, _)| own == number));
             let decided = space.certain(possible);
             let described = (offered.filter(|&it| space.minus(it, *alike) == Set::NONE))
                 .unwrap_or_else(|| space.with_further_memberships(decided, excluded));
@@ -97,8 +99,7 @@ impl<'a> Regions<'a> {
         let conditions = known.or_insert_with(|| space.conditions(set).map(Rc::from));
         let mut described = Vec::new();
         for condition in conditions.clone()?.iter() {
-            let logins = space.any(condition.sessions.iter().map(|&it| space.session(it)));
-            let own = space.and(decided, space.and(condition.set, logins));
+            let own = space.and(decided, condition.requests(space));
             let example = space.example(own)?;
             described.extend(example.map(|example| {
                 let condition = condition.clone();

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::administrators::{AdministratorSearch, naming_the_asker};
 use super::regions::Regions;
-use super::{ActionGrants, Grant, Grants, WhoCan};
+use super::{ActionGrants, Grant, Grants, Scope, WhoCan};
 use crate::analysis::root_grants::RootFinder;
 use crate::analysis::sets::AccountIndex;
 use crate::analysis::{Analysis, Cause, Condition, Outcome, Request, Set, Undetermined, lines};
@@ -18,18 +18,25 @@ use crate::model::{Authorization, Identity};
 
 pub struct GrantSearch<'s, 'h> {
     analysis: &'s Analysis<'h>,
-    /// Set if the question is who can become root.
+    /// Set if the grants get a verdict on root.
     finder: Option<RootFinder<'s>>,
+    scope: Scope,
     regions: Regions<'h>,
 }
 
 impl<'s, 'h> GrantSearch<'s, 'h> {
-    pub fn new(analysis: &'s Analysis<'h>, finder: Option<RootFinder<'s>>) -> Self {
+    pub fn new(analysis: &'s Analysis<'h>, finder: Option<RootFinder<'s>>, scope: Scope) -> Self {
         Self {
             analysis,
             finder,
+            scope,
             regions: Regions::new(analysis.space),
         }
+    }
+
+    /// The finder, if the question is who can become root.
+    fn only_root(&self) -> Option<&RootFinder<'s>> {
+        self.finder.as_ref().filter(|_| self.scope == Scope::Root)
     }
 
     pub fn run<'a>(mut self, actions: &[&'a Action]) -> Result<WhoCan<'a>> {
@@ -37,11 +44,11 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
         let mut administrators = AdministratorSearch::new(analysis);
         for &action in actions {
             let is_harmless = || ActionVerdict::of(action).kind == VerdictKind::NoKnownWay;
-            if self.finder.is_some() && is_harmless() {
+            if self.only_root().is_some() && is_harmless() {
                 continue;
             }
             let mut of_action = self.grants(action)?;
-            if let Some(finder) = &self.finder {
+            if let Some(finder) = self.only_root() {
                 let undetermined = administrators.add(finder, action)?;
                 of_action.found.undetermined.extend(undetermined);
             }
@@ -57,7 +64,7 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             actions: found,
             administrators: administrators.finish(accounts.all())?,
             account_count: accounts.all().len(),
-            second_roots: match self.finder {
+            second_roots: match self.only_root() {
                 Some(_) => analysis.authority.accounts().second_roots(),
                 None => Vec::new(),
             },
@@ -139,7 +146,7 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
 
     /// Records that it is not known whether the requests of `set` are granted, if any is asked about.
     fn doubt(&self, all: &mut ActionGrants, set: Set, reasons: impl FnOnce() -> Vec<Undetermined>) {
-        let list = match &self.finder {
+        let list = match self.only_root() {
             _ if self.analysis.space.is_empty(set) => return,
             Some(finder) if finder.taking_a_way(all.action, set).is_none() => {
                 if let Ok(None) = finder.assess_set(all.action, set, false) {
@@ -164,13 +171,17 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
         let (analysis, space, mut verdict) = (self.analysis, self.analysis.space, None);
         if let Some(finder) = &self.finder {
             let is_kept = result == Authorization::AuthSelfKeep;
-            let found = match finder.assess_set(action, decided, is_kept) {
-                Ok(Some(found)) => found,
-                Ok(None) => return Ok(Ok(None)),
-                Err(reason) => return Ok(Err(reason)),
-            };
-            (verdict, decided, condition.example) =
-                (Some(found.verdict), found.requests, found.example);
+            match (finder.assess_set(action, decided, is_kept), self.scope) {
+                (Ok(Some(found)), scope)
+                    if scope == Scope::Root || found.verdict.way().is_some() =>
+                {
+                    (verdict, decided, condition.example) =
+                        (Some(found.verdict), found.requests, found.example);
+                }
+                (Ok(None), Scope::Root) => return Ok(Ok(None)),
+                (Err(reason), Scope::Root) => return Ok(Err(reason)),
+                _ => {}
+            }
         }
         // polkitd sees the groups that a named user really has.
         if let Some(name) = &condition.example.user
@@ -192,20 +203,22 @@ impl<'s, 'h> GrantSearch<'s, 'h> {
             true => Depth::Authenticators,
             false => Depth::Result,
         };
-        let mut decisions = self.analysis.evaluate(&questions, depth)?.into_iter();
-        found.grants.retain(|grant| {
-            let is_confirmed = decisions.next().flatten().is_some_and(|decision| {
+        let shows = |index, decision: &Decision| {
+            Ok(found.grants.get(index).is_some_and(|grant: &Grant| {
                 decision.result() == Some(grant.result)
-                    && (grant.admin_rule.is_none() || names_asker(&decision, grant.witness()))
-            });
-            found
-                .undetermined
-                .extend((!is_confirmed).then(|| Undetermined {
-                    location: grant.source.clone(),
-                    ..grant.witness().doubt()
-                }));
-            is_confirmed
-        });
+                    && (grant.admin_rule.is_none() || names_asker(decision, grant.witness()))
+            }))
+        };
+        let verdicts = self.analysis.confirm_all(&questions, depth, shows)?;
+        for (grant, verdict) in std::mem::take(&mut found.grants).into_iter().zip(verdicts) {
+            match verdict {
+                Ok(_) => found.grants.push(grant),
+                Err(reason) => found.undetermined.push(Undetermined {
+                    location: reason.location.or(grant.source),
+                    ..reason
+                }),
+            }
+        }
         Ok(())
     }
 }

@@ -12,7 +12,7 @@ use crate::text::on_one_line;
 pub const MOST_DESCRIBED: usize = 4;
 
 /// The prefixes that are named before shorter ones stand for the rest.
-const MOST_PREFIXES: usize = 14;
+const MOST_PREFIXES: usize = 10;
 
 /// The width of a column of names. Two fit a terminal of 80.
 const COLUMN: usize = 38;
@@ -31,7 +31,7 @@ pub fn heading(indent: usize, actions: &[(&str, &str)]) -> String {
     actions.iter().map(line).collect()
 }
 
-/// Lines in which each of `ids` is named, or is counted under a prefix: "org.example.* (11)".
+/// Lines in which each of `ids` is named, or is counted under a prefix: "11 of org.example.*".
 pub fn by_prefix(indent: usize, style: Style, ids: &[&str]) -> String {
     let (names, mut text) = (names(ids), String::new());
     let mut names = names.iter().peekable();
@@ -65,7 +65,7 @@ fn names(ids: &[&str]) -> Vec<String> {
         let more = if names.is_empty() { "" } else { " more" };
         names.extend(groups.into_iter().map(|(prefix, ids)| match ids[..] {
             [id] => id.to_owned(),
-            _ => format!("{prefix}* ({}{more})", ids.len()),
+            _ => format!("{}{more} of {prefix}*", ids.len()),
         }));
     }
     names

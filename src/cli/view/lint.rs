@@ -8,11 +8,53 @@ use crate::error::{Location, Severity};
 use crate::lint::{Code, ConfirmedWitness, Finding};
 use crate::text::count;
 
+/// A longer message goes below the finding's place.
+const LONGEST_HEADLINE: usize = 72;
+
+/// The first line of a finding with a long message, and the rest. That line is the clause before a
+/// colon, or else tells the kind of finding.
+fn split(finding: &Finding) -> Option<(String, &str)> {
+    let message = Some(&finding.diagnostic.message).filter(|it| it.len() > LONGEST_HEADLINE)?;
+    let is_headline = |clause: &str| {
+        let is_whole = ['`', '"']
+            .iter()
+            .all(|&it| clause.matches(it).count() % 2 == 0);
+        is_whole && clause.contains(' ') && clause.len() <= LONGEST_HEADLINE
+    };
+    if let Some((clause, rest)) = message.split_once(": ").filter(|it| is_headline(it.0)) {
+        return Some((clause.to_owned(), rest));
+    }
+    let mut summary = finding.code.summary();
+    summary.get_mut(..1)?.make_ascii_lowercase();
+    (summary.len() < message.len()).then_some((summary, message))
+}
+
+/// On a terminal, a long run of like findings is listed in short under the first of them.
 pub fn text(findings: &[Finding]) -> String {
-    let mut text = String::new();
-    for finding in findings {
-        text += &(finding.clone().into_diagnostic()).render(&Renderer::styled(), output::width());
-        text += "\n\n";
+    let (mut text, width) = (String::new(), output::width());
+    let mut pending = Vec::from_iter(findings.iter().rev());
+    while let Some(first) = pending.pop() {
+        let diagnostic = first.clone().into_diagnostic();
+        let parts = split(first);
+        let parts = parts.as_ref().map(|(headline, rest)| (&**headline, *rest));
+        text += &diagnostic.render_under(parts, &Renderer::styled(), width);
+        text += "\n";
+        let is_alike =
+            |other: &&Finding| other.code == first.code && diagnostic.is_like(&other.diagnostic);
+        if let Some(width) = width
+            && pending
+                .iter()
+                .copied()
+                .filter(is_alike)
+                .nth(output::MOST_ALIKE)
+                .is_some()
+        {
+            let alike = pending.extract_if(.., |other| is_alike(other));
+            let mut alike = Vec::from_iter(alike.map(|it| &it.diagnostic));
+            alike.reverse();
+            text += &output::list_alike(&diagnostic, &alike, width);
+        }
+        text += "\n";
     }
     let tally = |(severity, one, many)| {
         let found = findings

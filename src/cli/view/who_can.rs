@@ -5,12 +5,12 @@ use std::rc::Rc;
 use serde::Serialize;
 use serde_json::{Map, Value, json};
 
+use super::action_names::{MOST_DESCRIBED, by_prefix, heading};
 use crate::analysis::Witness;
 use crate::analysis::who_can::{
-    AdministratorGroup, Grant, Listed, MOST_NAMED, NotAssessed, OwnGrant, Scope, WhoCan,
+    AdministratorGroup, Block, Grant, NotAssessed, Scope, SharedGrant, WhoCan,
 };
-use crate::authority::actions::Action;
-use crate::cli::output::{BOLD, FAINT, PLAIN, RED, Table, YELLOW, paint, paragraph, style_of};
+use crate::cli::output::{BOLD, FAINT, PLAIN, RED, Table, YELLOW, paragraph, style_of};
 use crate::error::Location;
 use crate::model::{Authorization, Session};
 use crate::text::{count, listing};
@@ -22,6 +22,7 @@ pub struct WhoCanView<'a> {
     pub answer: &'a WhoCan<'a>,
     pub scope: Scope,
     pub names_all_accounts: bool,
+    pub is_verbose: bool,
     pub locale: &'a str,
 }
 
@@ -61,18 +62,14 @@ struct GrantJson<'a> {
 
 impl<'a> WhoCanView<'a> {
     pub fn text(&self) -> String {
-        let listed = self.answer.listed();
-        let mut blocks = Vec::from_iter(
-            listed
-                .iter()
-                .map(|(action, parts)| self.action(action, parts)),
-        );
+        let listed = self.answer.blocks(self.is_verbose);
+        let mut blocks = Vec::from_iter(listed.iter().map(|it| self.block(0, it)));
         match self.scope {
             Scope::Root if blocks.is_empty() => {
                 blocks.push(paragraph(0, PLAIN, self.answer.without_grants_of_root()));
             }
             Scope::Root => {}
-            Scope::All => blocks.extend(self.without_grants()),
+            Scope::All | Scope::AllWithRoot => blocks.extend(self.without_grants()),
         }
         blocks.extend(
             self.answer
@@ -82,65 +79,71 @@ impl<'a> WhoCanView<'a> {
         blocks.extend(self.administrators());
         blocks.extend(self.undetermined());
         blocks.extend(self.not_assessed());
+        let is_counted = listed.iter().any(|it| it.actions.len() > MOST_DESCRIBED);
+        blocks.extend(is_counted.then(|| paragraph(0, FAINT, "--verbose lists each action.")));
         blocks.join("\n")
     }
 
-    fn action(&self, action: &Action, parts: &[Listed]) -> String {
-        let description = action.description(self.locale).split_whitespace();
-        let description = Vec::from_iter(description).join(" ");
-        let mut text = format!(
-            "{}  {}\n",
-            paint(BOLD, &action.id),
-            paint(FAINT, description)
-        );
-        for part in parts {
-            match part {
-                Listed::Grants(grants) => text.extend(grants.iter().map(|it| self.grant(it))),
-                Listed::AsBefore(words) => text += &paragraph(2, PLAIN, words),
-            }
-        }
-        text
-    }
-
-    fn who_and_where(&self, grant: &Grant) -> String {
-        let (word, mut head) = (grant.result.as_str(), Table::default());
-        let who = format!("for {} ({})", grant.condition, grant.condition.logins());
-        head.row([(style_of(word), word), (PLAIN, &who)]);
-        let how = grant
-            .source
+    fn block(&self, indent: usize, Block { actions, grants }: &Block) -> String {
+        let actions = actions
             .iter()
-            .map(ToString::to_string)
-            .chain(grant.remarks());
-        let how = Vec::from_iter(how.chain([format!("today: {}", self.accounts(&grant.accounts))]));
-        head.render(2) + &paragraph(4, FAINT, &how.join("; "))
+            .map(|it| (&*it.id, it.description(self.locale)));
+        let grants = grants.iter().map(|it| self.grant(indent + 2, it));
+        heading(indent, &Vec::from_iter(actions)) + &String::from_iter(grants)
     }
 
-    fn grant(&self, grant: &Grant) -> String {
-        let mut text = self.who_and_where(grant);
-        if let Some(why) = grant.why() {
-            text += &paragraph(4, RED, &format!("root: it {why}"));
-            if !grant.witness().details.is_empty() {
-                text += &paragraph(4, FAINT, &format!("for example: {}", grant.witness()));
-            }
+    fn grant(&self, indent: usize, shared: &SharedGrant) -> String {
+        let (grant @ Grant { condition, .. }, mut head) = (shared.gravest.1, Table::default());
+        let (word, is_root) = (grant.result.as_str(), grant.rank().is_some());
+        let words = if self.is_verbose {
+            condition.to_string()
+        } else {
+            condition.brief()
+        };
+        let who = format!("for {words} ({})", condition.logins());
+        head.row([
+            (if is_root { RED } else { style_of(word) }, word),
+            (PLAIN, &who),
+        ]);
+        let today = format!("today: {}", self.accounts(&grant.accounts));
+        let how = Vec::from_iter(
+            shared
+                .source()
+                .into_iter()
+                .chain(shared.remarks())
+                .chain([today]),
+        );
+        let remark = |style, text: &str| paragraph(indent + 2, style, text);
+        let mut text = head.render(indent) + &remark(FAINT, &how.join("; "));
+        text.extend(shared.why().map(|why| match is_root {
+            true => remark(RED, &format!("root: {why}")),
+            false => remark(FAINT, &why),
+        }));
+        if is_root && self.scope == Scope::Root && !grant.witness().details.is_empty() {
+            text += &remark(FAINT, &format!("for example: {}", grant.witness()));
         }
         text
+    }
+
+    /// Lines with `ids`, of which many are counted by their prefixes.
+    fn ids(&self, indent: usize, ids: &[&str]) -> String {
+        match self.is_verbose {
+            true => ids.iter().map(|id| paragraph(indent, FAINT, id)).collect(),
+            false => by_prefix(indent, FAINT, ids),
+        }
     }
 
     fn not_assessed(&self) -> Option<String> {
         let found = NotAssessed::of(self.answer)?;
         let mut text = paragraph(0, YELLOW.bold(), NotAssessed::TITLE);
-        for own @ OwnGrant { grant, actions, .. } in &found.own {
-            text += &self.who_and_where(grant);
-            text += &paragraph(4, PLAIN, &listing(actions, "and", 3));
-            text.extend(own.why.iter().map(|why| paragraph(4, FAINT, why)));
-        }
+        text.extend(found.own.iter().map(|it| self.block(2, it)));
         for (file, ids) in &found.of_packages {
             text += &paragraph(2, PLAIN, file);
-            text += &paragraph(4, FAINT, &listing(ids, "and", 3));
+            text += &self.ids(4, ids);
         }
         for (reason, ids) in &found.undetermined {
             text += &paragraph(2, PLAIN, &format!("there may be more: {reason}"));
-            text += &paragraph(4, FAINT, &listing(ids, "and", 3));
+            text += &self.ids(4, ids);
         }
         Some(text)
     }
@@ -168,7 +171,7 @@ impl<'a> WhoCanView<'a> {
             "Nobody without an administrator: {}",
             count(ids.len(), "action", "actions")
         );
-        Some(paragraph(0, BOLD, &title) + &paragraph(2, PLAIN, &listing(&ids, "and", MOST_NAMED)))
+        Some(paragraph(0, BOLD, &title) + &self.ids(2, &ids))
     }
 
     fn administrators(&self) -> Option<String> {
@@ -197,7 +200,7 @@ impl<'a> WhoCanView<'a> {
         let mut text = paragraph(0, YELLOW.bold(), "Undetermined: there may be more grants");
         for (reason, ids) in reasons {
             text += &paragraph(2, PLAIN, &reason.to_string());
-            text += &paragraph(4, FAINT, &listing(&ids, "and", MOST_NAMED));
+            text += &self.ids(4, &ids);
         }
         Some(text)
     }

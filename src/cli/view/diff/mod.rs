@@ -4,7 +4,7 @@ mod json;
 mod text;
 
 pub use json::json;
-pub use text::{text, verbose_text};
+pub use text::text;
 
 use crate::analysis::Condition;
 use crate::model::Session;

@@ -6,10 +6,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use rustc_hash::FxHashMap;
 
 use super::sessions;
-use crate::analysis::diff::{Diff, Direction, Effect, Fact, Roster, Section, Standing};
+use crate::analysis::diff::{
+    Diff, Direction, Effect, Fact, RootGrant, RootGrants, Roster, Section, Standing,
+};
 use crate::analysis::{Cause, Condition, Set};
 use crate::cli::output::{
-    FAINT, GREEN, PLAIN, RED, Table, YELLOW, hanging, paint, paragraph, style_of,
+    BOLD, FAINT, GREEN, PLAIN, RED, Table, YELLOW, hanging, paint, paragraph, style_of,
 };
 use crate::cli::view::action_names::{MOST_DESCRIBED, by_prefix, heading};
 use crate::model::{Authorization, Session};
@@ -18,25 +20,16 @@ use crate::text::{count, listing};
 /// Entries for actions that are not installed which the short text lists.
 const MOST_DORMANT: usize = 20;
 
+/// The conditions that the short text repeats for one way to root. All follow among the looser changes.
+const MOST_WITH_ROOT: usize = 8;
+
 /// Users that the short text names among those who stop being administrators.
 const MOST_USERS: usize = 8;
 
-/// The short text. It merges and counts, but leaves out no change.
-pub fn text(diff: &Diff) -> String {
-    let text = Text {
-        diff,
-        is_verbose: false,
-    };
-    text.whole()
-}
-
-/// Every action by itself, with exactly the requests that change.
-pub fn verbose_text(diff: &Diff) -> String {
-    let text = Text {
-        diff,
-        is_verbose: true,
-    };
-    text.whole()
+/// The short text merges and counts, but leaves out no change. The verbose one has every action by
+/// itself, with exactly the requests that change.
+pub fn text(diff: &Diff, is_verbose: bool) -> String {
+    Text { diff, is_verbose }.whole()
 }
 
 struct Text<'a> {
@@ -52,7 +45,8 @@ impl Text<'_> {
             summary,
             ..
         } = self.diff;
-        let mut text = self.administrators(Direction::Looser)
+        let mut text = self.root()
+            + &self.administrators(Direction::Looser)
             + &self.changes(Direction::Looser)
             + &self.undetermined()
             + &self.administrators(Direction::Stricter)
@@ -95,6 +89,58 @@ impl Text<'_> {
         actions.map(|it| (&*it.id, &*it.description)).collect()
     }
 
+    fn root(&self) -> String {
+        let RootGrants {
+            found,
+            undetermined,
+        } = &self.diff.root;
+        let mut text = String::new();
+        for alike in found.chunk_by(|a, b| {
+            (a.way.0.rank, &a.way.1, a.actions) == (b.way.0.rank, &b.way.1, b.actions)
+        }) {
+            let most = self.most(MOST_WITH_ROOT);
+            for RootGrant { condition, .. } in alike.iter().take(most) {
+                text += &hanging(
+                    2,
+                    6,
+                    BOLD,
+                    &format!("{} ({})", self.whom(condition), logins(condition)),
+                );
+            }
+            if let Some(rest) = alike.len().checked_sub(most).filter(|&it| it > 0) {
+                text += &paragraph(2, BOLD, &format!("and for {rest} more of those below"));
+            }
+            if let Some(RootGrant {
+                way: (way, id),
+                actions,
+                ..
+            }) = alike.first()
+            {
+                text += &paragraph(4, PLAIN, &format!("through {id}: {}", way.reason()));
+                let others = count(actions - 1, "more action", "more actions");
+                text.extend(
+                    (*actions > 1).then(|| paragraph(4, PLAIN, &format!("and through {others}"))),
+                );
+            }
+        }
+        for (id, reason) in undetermined {
+            text += &paragraph(
+                2,
+                YELLOW,
+                &format!("perhaps through {id}: {}", reason.cause),
+            );
+        }
+        let title = if found.is_empty() {
+            "May give root"
+        } else {
+            "Gives root"
+        };
+        match text.is_empty() {
+            true => text,
+            false => format!("{}\n\n{text}\n", paint(RED.bold(), title)),
+        }
+    }
+
     fn administrators(&self, direction: Direction) -> String {
         let mut text = String::new();
         let sections = Vec::from_iter(self.sections(direction));
@@ -105,11 +151,9 @@ impl Text<'_> {
                 continue;
             };
             let (style, title) = mark(direction);
-            text += &paragraph(
-                0,
-                style.bold(),
-                &format!("{title}: who is an administrator"),
-            );
+            let title =
+                format!("{title}: the administrators, who can become root with their own password");
+            text += &paragraph(0, style.bold(), &title);
             text += "\n";
             let mut table = Table::default();
             for (label, names) in [
