@@ -6,18 +6,20 @@
 use std::sync::LazyLock;
 
 use crate::authority::actions::Actions;
+use crate::authority::rules::Script;
 use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::authority::version::Version;
-use crate::error::{Diagnostic, Result};
-use crate::expectations::{self, Suite};
+use crate::error::{Diagnostic, Location, Result};
+use crate::expectations::Suite;
 use crate::generate::verify::Verification;
 use crate::generate::{read_back, render};
 use crate::import::import;
+use crate::limits;
 use crate::model::Field;
 use crate::profile::edit::LocalFile;
 use crate::profile::layers::LOCAL;
 use crate::profile::sysconfig::{self, Sysconfig};
-use crate::profile::{Policy, resolve, syntax};
+use crate::profile::{Policy, opensuse, resolve, syntax};
 use crate::system::accounts::Accounts;
 use crate::text::is_unprintable;
 use crate::{Authority, Root};
@@ -66,6 +68,11 @@ pub fn profile(data: &[u8]) {
             syntax::parse_line(&line).unwrap().unwrap().statement,
             entry.statement
         );
+        if let Some(other) = opensuse::harmless_spelling(&line) {
+            let read = syntax::parse_line(&other).map(|it| it.unwrap().statement);
+            assert!(other.len() > limits::LINE_LENGTH || read.unwrap() == entry.statement);
+            assert_eq!(opensuse::harmless_spelling(&other), None);
+        }
     }
 }
 
@@ -75,12 +82,10 @@ pub fn generated(data: &[u8]) {
     let Some(Policy { overrides, .. }) = as_local_file(data) else {
         return;
     };
-    let text = render(&overrides).unwrap().text;
-    Verification::start(&text, &overrides)
-        .unwrap()
-        .finish()
-        .unwrap();
-    let read = read_back(text.as_bytes()).unwrap();
+    let rules = render(&overrides, None).unwrap();
+    (Verification::of_lines(&rules, &overrides).unwrap().finish()).unwrap();
+    let text = rules.as_one_script(&rules.text);
+    let read = read_back(&Script::new(Location::file(""), rules.text.into())).unwrap();
     let entries = || overrides.entries().iter().take(12);
     let ids: Vec<_> = entries()
         .flat_map(|entry| {
@@ -91,12 +96,17 @@ pub fn generated(data: &[u8]) {
     let (mut probes, mut wanted) = (Vec::new(), Vec::new());
     for (identity, details) in entries().map(|it| (it.identity.as_ref(), it.example_details())) {
         let result = |id, field| {
-            let last = overrides.entries().iter().rfind(|entry| {
-                entry.action.matches(id)
-                    && entry.has_say(field)
-                    && entry.admits(&details)
-                    && (entry.identity.is_none() || entry.identity.as_ref() == identity)
-            });
+            let last = |is_mandatory| {
+                overrides.entries().iter().rfind(|entry| {
+                    entry.is_mandatory == is_mandatory
+                        && entry.action.matches(id)
+                        && entry.has_say(field)
+                        && entry.admits(&details)
+                        && (entry.identity.is_none() || entry.identity.as_ref() == identity)
+                })
+            };
+            let answering = last(true).filter(|it| it.values.get(field).result().is_some());
+            let last = answering.or_else(|| last(false));
             let read = read.winner(id, field, &details, |it| Some(it) == identity);
             let [last, read] = [last, read].map(|entry| entry?.values.get(field).result());
             assert_eq!(last, read);

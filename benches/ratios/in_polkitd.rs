@@ -3,7 +3,7 @@
 use crate::hosts::{self, STANDARD};
 use crate::main_job::peers_rules;
 use crate::support::polkitd::{Daemon, Session};
-use crate::support::{Action, GENERATED, LOCAL, Tree};
+use crate::support::{Action, GENERATED, LOCAL, MANDATORY_RULE, Tree};
 use crate::timing::{median, seconds};
 
 /// The median time of a check that asks for no password.
@@ -44,6 +44,16 @@ pub fn run() {
         let label = format!("our rule, with {lines} conditional lines for {which} action");
         files.push((label, tree.read(GENERATED)));
     }
+    let line = |n| format!("mandatory unix-user:user{n} * no\nmandatory org.example.a{n}.* no\n");
+    tree.write(LOCAL, (0..10).map(line).collect::<String>());
+    tree.privs(&["apply"]).succeeds();
+    // polkitd runs the two files as it runs this one.
+    let both = tree.read(MANDATORY_RULE) + &tree.read(GENERATED);
+    files.push((
+        "our rules, with 20 mandatory lines for others".to_owned(),
+        both,
+    ));
+    tree.remove(MANDATORY_RULE);
     files.extend(peers_rules().map(|rules| ("the peer's rule".to_owned(), rules)));
 
     let polkitd = Daemon::polkitd(&tree);

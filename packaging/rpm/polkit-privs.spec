@@ -8,6 +8,10 @@
 %global project polkit-default-privs
 %global hooks %{_prefix}/lib/%{project}
 %global units %{_prefix}/lib/systemd/system
+# polkit's own files, and the profiles from which openSUSE's package generates rules.
+%global watched /etc/polkit-1/ /usr/share/polkit-1/ /usr/local/share/polkit-1/ /var/lib/polkit-1/ /usr/etc/%{project}/ /etc/%{project}.
+# rpm 4.18 heeds only the first path of a trigger on removal, so each path has its own.
+%global after_removal [ ! -x %{_bindir}/polkit-privs ] || %{_bindir}/polkit-privs hook report-if-changed || true
 
 Name:           polkit-privs
 Version:        0
@@ -64,10 +68,7 @@ make
 %install
 make -s install %{?binaries:BINARIES=%{binaries}} DESTDIR=%{buildroot} PREFIX=%{_prefix}
 strip %{buildroot}%{_bindir}/* %{buildroot}%{_prefix}/sbin/* %{buildroot}%{hooks}/*
-install -m 755 -t %{buildroot}%{hooks} packaging/rpm/keep-profiles packaging/rpm/reapply
-install -m 644 -t %{buildroot}%{units} packaging/rpm/polkit-privs-reapply.*
-mkdir -p %{buildroot}%{units}/paths.target.wants
-ln -s ../polkit-privs-reapply.path %{buildroot}%{units}/paths.target.wants/
+install -m 755 -t %{buildroot}%{hooks} packaging/rpm/keep-profiles
 # openSUSE's package has a page of the other name.
 cp %{buildroot}%{_mandir}/man5/%{project}.5 %{buildroot}%{_mandir}/man5/%{name}.5
 gzip -9n %{buildroot}%{_mandir}/man?/*
@@ -77,25 +78,31 @@ mkdir -p %{buildroot}/usr/etc/%{project}/profiles
 %check
 %{buildroot}%{_bindir}/polkit-privs --root "$(mktemp -d -p .)" apply
 
-%pre -p <lua>
--- rpm also runs a file trigger when its own package arrives, and that must change no policy.
-if tonumber(arg[2]) == 1 then
-    posix.setenv("POLKIT_PRIVS_FIRST_INSTALLATION", "1")
-end
-
 %post -f packaging/hooks/after-install
-
-%posttrans
-if [ -d /run/systemd/system ]; then
-    systemctl daemon-reload && systemctl start polkit-privs-reapply.path || true
-fi
 
 %preun -f packaging/hooks/before-removal
 
-%filetriggerin -P 1000 -- /usr/etc/%{project} /etc/%{project}. %{_datadir}/polkit-1/actions
-# Packages with these files run openSUSE's script. The low priority puts this after their scripts.
+%transfiletriggerin -- %{watched}
 while read -r _; do :; done
-[ -n "${POLKIT_PRIVS_FIRST_INSTALLATION-}" ] || %{hooks}/reapply || true
+%{_bindir}/polkit-privs hook report || true
+
+%transfiletriggerpostun -- /etc/polkit-1/
+%{after_removal}
+
+%transfiletriggerpostun -- /usr/share/polkit-1/
+%{after_removal}
+
+%transfiletriggerpostun -- /usr/local/share/polkit-1/
+%{after_removal}
+
+%transfiletriggerpostun -- /var/lib/polkit-1/
+%{after_removal}
+
+%triggerprein -- %{project}
+# Their package runs its script as it arrives. rpm also gets here before our own files arrive.
+if %{_bindir}/polkit-privs hook --help >/dev/null 2>&1; then
+    %{_bindir}/polkit-privs hook before-opensuse || true
+fi
 
 %triggerun -- %{project}
 [ "$2" != 0 ] || %{hooks}/keep-profiles save
@@ -137,8 +144,6 @@ posix.unsetenv("DPKG_ROOT")
 %{_bindir}/polkit-privs
 %{hooks}
 %{units}/polkit*
-%dir %{units}/paths.target.wants
-%{units}/paths.target.wants/*
 %{_prefix}/lib/systemd/system-preset/*
 %{_datadir}/%{project}
 %{_datadir}/bash-completion/completions/polkit-privs

@@ -27,7 +27,7 @@ pub fn one_of(space: &Space, key: &str, alternatives: &[Alternative]) -> Set {
         space.regex(
             &regex,
             ["matches", "does not match"],
-            &listing(&names, "or", MOST_SEPARATE_GLOBS),
+            &listing(&names, "or", usize::MAX),
         )
     });
     match joint.flatten() {
@@ -89,18 +89,18 @@ pub fn winners(
     action: &str,
 ) -> Diagram<Option<(usize, Value)>> {
     let mut builder = Builder::new(space);
-    let mut whole = builder.value(None);
-    let mut ordinary = whole;
-    for (index, entry) in overrides.matching(action) {
-        for (set, value) in values(space, entry) {
-            whole = match value {
-                Value::Upstream if entry.is_mandatory => builder.choose(set, ordinary, whole),
-                _ => builder.put(set, Some((index, value)), whole),
-            };
+    let (matching, mut whole) = (overrides.matching(action), builder.value(None));
+    for lines in matching.chunk_by(|a, b| a.1.is_mandatory == b.1.is_mandatory) {
+        let mut layers = Vec::new();
+        for &(index, entry) in lines {
+            for (set, value) in values(space, entry) {
+                layers.push(match value {
+                    Value::Upstream if entry.is_mandatory => (set, whole),
+                    _ => (set, builder.value(Some((index, value)))),
+                });
+            }
         }
-        if !entry.is_mandatory {
-            ordinary = whole;
-        }
+        whole = builder.overlay(&layers, whole);
     }
     builder.finish(whole)
 }

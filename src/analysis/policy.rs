@@ -13,7 +13,7 @@ use crate::authority::Authority;
 use crate::authority::actions::Action;
 use crate::authority::rules::{Chain, UnportableFile};
 use crate::error::{Location, Result};
-use crate::generate::{Rules, generated_script, is_generated, read_back, render};
+use crate::generate::{InForce, RULES_PATH, is_generated};
 use crate::model::{Authorization, Field, Session, Subject};
 use crate::profile::{Entry, Overrides};
 use crate::system::accounts::User;
@@ -71,17 +71,13 @@ pub struct Nomination {
 /// Identities of administrators, and the uid of who asks.
 type RosterKey = (Vec<String>, Option<u32>);
 
-enum Profile<'a> {
-    Given(&'a Overrides),
-    ReadBack(Overrides),
-}
-
 /// The policy of one [`Authority`] as a function of the request.
 pub struct Analysis<'a> {
     pub space: &'a Space,
     pub authority: &'a Authority,
     rules: InterpretedRules<'a>,
-    profile: Option<Profile<'a>>,
+    /// What our own files do, if they are untouched.
+    pub generated: Option<InForce<'a>>,
     own: RefCell<FxHashMap<String, Diagram<Outcome>>>,
     /// Kept because a directory may be slow to list a group.
     administrator_names: RefCell<FxHashMap<RosterKey, Vec<String>>>,
@@ -99,30 +95,12 @@ impl<'a> Analysis<'a> {
         authority: &'a Authority,
         overrides: Option<&'a Overrides>,
     ) -> Self {
-        let rules = generated_script(authority).and_then(|_| render(overrides?).ok());
-        Self::with_rendered(space, authority, overrides.zip(rules.as_ref()))
-    }
-
-    /// The same for a caller that has the rules which the overrides give.
-    pub fn with_rendered(
-        space: &'a Space,
-        authority: &'a Authority,
-        rendered: Option<(&'a Overrides, &Rules)>,
-    ) -> Self {
-        let generated = generated_script(authority);
-        let profile = generated.and_then(|(_, script)| {
-            let given = rendered.filter(|(_, rules)| rules.text.as_bytes() == script.source);
-            (given.map(|(overrides, _)| Profile::Given(overrides)))
-                .or_else(|| read_back(&script.source).map(Profile::ReadBack))
-        });
-        let left_out = generated
-            .filter(|_| profile.is_some())
-            .map(|(index, _)| index);
+        let generated = InForce::of(authority, overrides);
         Self {
             space,
             authority,
-            rules: InterpretedRules::load(space, authority, left_out),
-            profile,
+            rules: InterpretedRules::load(space, authority, generated.as_ref()),
+            generated,
             own: RefCell::default(),
             administrator_names: RefCell::default(),
             digest: OnceCell::new(),
@@ -132,10 +110,12 @@ impl<'a> Analysis<'a> {
 
     /// The profile lines that are in force, if the generated file is ours and untouched.
     pub fn overrides(&self) -> Option<&Overrides> {
-        match self.profile.as_ref()? {
-            Profile::Given(overrides) => Some(overrides),
-            Profile::ReadBack(overrides) => Some(overrides),
-        }
+        self.generated.as_ref().map(InForce::overrides)
+    }
+
+    /// As [`InForce::stated`].
+    pub fn stated_lines(&self) -> Option<&Overrides> {
+        self.generated.as_ref().map(InForce::stated)
     }
 
     pub fn entry(&self, source: &Source) -> Option<&Entry> {
@@ -145,16 +125,25 @@ impl<'a> Analysis<'a> {
         }
     }
 
-    /// The position of the rule that holds [`Analysis::overrides`].
-    pub fn generated_position(&self) -> Option<usize> {
-        self.rules.generated
+    /// The positions of the rules that hold [`Analysis::overrides`]: that of the mandatory lines if
+    /// there is one, and then that of the others.
+    pub fn generated_positions(&self) -> &[usize] {
+        &self.rules.generated
+    }
+
+    /// The position of the rule that asks `line`.
+    fn position_of(&self, line: &Entry) -> Option<usize> {
+        match line.is_mandatory {
+            true => self.rules.generated.first().copied(),
+            false => self.rules.generated.last().copied(),
+        }
     }
 
     /// The position of the rule behind `source`.
     pub fn position(&self, source: &Source) -> Option<usize> {
         match *source {
             Source::Default => None,
-            Source::Entry(_) => self.rules.generated,
+            Source::Entry(_) => self.position_of(self.entry(source)?),
             Source::Rule { position, .. }
             | Source::Failure { position, .. }
             | Source::Unknown { position, .. } => Some(position),
@@ -413,8 +402,10 @@ impl<'a> Analysis<'a> {
         let mut layers = Vec::new();
         let overrides = self
             .overrides()
-            .filter(|_| Some(position) == self.rules.generated);
-        for (index, entry) in overrides.into_iter().flat_map(|it| it.matching(action)) {
+            .filter(|_| self.rules.generated.contains(&position));
+        let mut matching = overrides.map_or_else(Vec::new, |it| it.matching(action));
+        matching.retain(|(_, line)| self.position_of(line) == Some(position));
+        for (index, entry) in matching {
             for (set, value) in lines::values(self.space, entry) {
                 let decided = |result| builder.value(outcome(result, Source::Entry(index)));
                 layers.extend(
@@ -449,10 +440,27 @@ impl<'a> Analysis<'a> {
         whole
     }
 
+    /// Takes from openSUSE's rule the requests for which a retained line says `upstream`.
+    fn pass_by_opensuses_rule(&self, chain: Chain, action: &str, rules: &mut [(usize, Vec<Case>)]) {
+        let upstream = self.generated.as_ref().and_then(|it| it.upstream.as_ref());
+        let Some(upstream) = upstream.filter(|_| chain == Chain::Results) else {
+            return;
+        };
+        let winners = lines::winners(self.space, upstream, action);
+        let passing =
+            (self.space).filter(&winners, |it| it.is_some_and(|it| it.1.result().is_some()));
+        for (position, cases) in rules {
+            if (self.rule_location(chain, *position)).is_some_and(|it| &*it.file == RULES_PATH) {
+                (cases.iter_mut()).for_each(|case| case.set = self.space.minus(case.set, passing));
+            }
+        }
+    }
+
     /// The rules that may answer on `action`, with their cases, the generated one included.
     fn chain(&self, chain: Chain, action: &str) -> Vec<(usize, Vec<Case>)> {
         let mut rules = self.rules.cases(chain, action);
-        if let Some(generated) = self.rules.generated.filter(|_| chain == Chain::Results) {
+        self.pass_by_opensuses_rule(chain, action, &mut rules);
+        for &generated in (self.rules.generated.iter()).filter(|_| chain == Chain::Results) {
             rules.insert(
                 rules.partition_point(|&(at, _)| at < generated),
                 (generated, Vec::new()),

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::history::{self, ChangeRecord};
 use super::{FileChange, Plan};
 use crate::error::{Diagnostic, Error, Result, Severity};
-use crate::generate::installed::{Author, GeneratedFile, Installed};
+use crate::generate::installed::{Author, GeneratedFile, author_of};
 use crate::generate::verify::Verification;
 use crate::generate::{RULES_DIRECTORY, RULES_PATH};
 use crate::limits;
@@ -186,9 +186,11 @@ impl FileStep {
         path: impl Into<PathBuf>,
         [previous, content]: [Option<&[u8]>; 2],
         ownership: Ownership,
+        earlier_steps: &[Self],
     ) -> Result<Self, FileError> {
         let path = path.into();
-        let staged = content.map(|content| Staged::new(root, &path, content, ownership));
+        let earlier = earlier_steps.iter().filter(|it| it.path == path).count();
+        let staged = content.map(|content| Staged::after(earlier, root, &path, content, ownership));
         Ok(Self {
             staged: staged.transpose()?,
             previous: previous.map(<[u8]>::to_vec),
@@ -213,11 +215,10 @@ impl FileStep {
 fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<FileStep>, Vec<Diagnostic>)> {
     let mut steps = Vec::new();
     let mut add = |path: &Path, contents: [Option<&[u8]>; 2], ownership| {
-        FileStep::new(root, path, contents, ownership).map(|step| steps.push(step))
+        FileStep::new(root, path, contents, ownership, &steps).map(|step| steps.push(step))
     };
-    let generated = || plan.differing_files().filter(|_| plan.changes_rules());
     let mut notices = Vec::new();
-    for file in generated() {
+    for file in plan.differing_files().filter(|_| plan.changes_rules()) {
         if let Some((path, notice)) = backup(root, file)? {
             if !root.exists(&path)? {
                 add(&path, [None, file.content()], Ownership::Generated)?;
@@ -249,12 +250,9 @@ fn stage_all(root: &Root, plan: &Plan) -> Result<(Vec<FileStep>, Vec<Diagnostic>
             Ownership::Private,
         )?;
     }
-    for file in generated() {
-        add(
-            file.path.as_ref(),
-            [file.content(), file.wanted],
-            Ownership::Generated,
-        )?;
+    for step in plan.steps() {
+        let contents = [step.previous.as_deref(), step.content.as_deref()];
+        add(step.path.as_ref(), contents, Ownership::Generated)?;
     }
     Ok((steps, notices))
 }
@@ -278,7 +276,7 @@ fn finish_all(root: &Root, mut steps: Vec<FileStep>) -> Result<()> {
         if path == Path::new(journal::PATH) && diagnostics.len() > 1 {
             continue;
         }
-        let undo = FileStep::new(root, path, [None, previous.as_deref()], ownership);
+        let undo = FileStep::new(root, path, [None, previous.as_deref()], ownership, &[]);
         diagnostics.extend(
             undo.and_then(|mut undo| undo.finish(root))
                 .err()
@@ -339,14 +337,7 @@ fn backup(root: &Root, file: GeneratedFile) -> Result<Option<(PathBuf, Diagnosti
     };
     let is_from_opensuse = |path: &Path| {
         let file = root.read(path, limits::RULES_SIZE).ok().flatten();
-        file.is_some_and(|file| {
-            Installed {
-                content: file.bytes,
-                is_proper: true,
-            }
-            .author()
-                == Author::OpenSuse
-        })
+        file.is_some_and(|file| author_of(&file.bytes) == Author::OpenSuse)
     };
     for number in 1.. {
         if !root.exists(&path)? || is_same(&path) {

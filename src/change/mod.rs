@@ -2,9 +2,10 @@
 
 mod commit;
 pub(crate) mod history;
+mod opensuse;
 mod plan;
 pub(crate) mod push;
 pub(crate) mod undo;
 
-pub(crate) use commit::{Approval, commit, require_write_access};
+pub(crate) use commit::{Approval, Done, commit, require_write_access};
 pub(crate) use plan::{FileChange, Plan};

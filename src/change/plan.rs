@@ -4,9 +4,10 @@ use std::fmt::Write;
 use std::path::PathBuf;
 
 use crate::error::{Diagnostic, Error, Location, Result, Severity};
-use crate::generate::installed::{Author, GeneratedFile, Installed};
+use crate::generate::installed::{Author, GeneratedFile, InstalledFiles};
+use crate::generate::steps::{self, Step};
 use crate::generate::verify::Verification;
-use crate::generate::{RULES_PATH, Rules, render_policy};
+use crate::generate::{PATHS, RULES_PATH, Rules, render_policy};
 use crate::limits;
 use crate::profile::edit::LocalFile;
 use crate::profile::layers::EXPECTATIONS_DIRECTORY;
@@ -64,10 +65,9 @@ pub struct Plan {
     pub edits: Vec<(FileChange, Option<Vec<u8>>)>,
     /// What is to be in force; `None` for upstream's defaults.
     pub wanted: Option<(Policy, Rules)>,
-    /// `None` if there is no file.
-    pub installed: Option<Installed>,
-    /// The same for the file with the admin rule.
-    pub installed_administrators: Option<Installed>,
+    pub installed: InstalledFiles,
+    /// Whether the installed files do what the wanted ones would.
+    is_current: bool,
     /// Whether the expectations that the edits change or remove no longer bind the new rules.
     pub retires_expectations: bool,
     /// The number of the change that the edits take back, and its record marked as undone.
@@ -129,13 +129,13 @@ impl Plan {
         diagnostics.dedup();
         Error::check(diagnostics)?;
         let rules = render_policy(&policy)?;
-        let installed = Installed::read(root)?;
+        let installed = InstalledFiles::read(root)?;
         Ok(Self {
             root: root.clone(),
             edits: Vec::new(),
+            is_current: installed.are_current(&policy, &rules),
             wanted: Some((policy, rules)),
             installed,
-            installed_administrators: Installed::read_administrators(root)?,
             retires_expectations: false,
             undoes: None,
         })
@@ -147,8 +147,8 @@ impl Plan {
             root: root.clone(),
             edits: Vec::new(),
             wanted: None,
-            installed: Installed::read(root)?,
-            installed_administrators: Installed::read_administrators(root)?,
+            installed: InstalledFiles::read(root)?,
+            is_current: false,
             retires_expectations: false,
             undoes: None,
         };
@@ -180,19 +180,26 @@ impl Plan {
         self.policy().map_or(Mode::Set, |policy| policy.mode)
     }
 
-    fn generated_files(&self) -> [GeneratedFile<'_>; 2] {
-        GeneratedFile::both(
-            self.wanted.as_ref().map(|(_, rules)| rules),
-            self.installed_administrators.as_ref(),
-            self.installed.as_ref(),
-        )
+    fn rules(&self) -> Option<&Rules> {
+        self.wanted.as_ref().map(|(_, rules)| rules)
     }
 
-    /// The generated files that are not as they are wanted.
+    fn generated_files(&self) -> [GeneratedFile<'_>; PATHS.len()] {
+        self.installed.beside(self.rules())
+    }
+
+    /// The generated files that have to be written or removed.
     pub fn differing_files(&self) -> impl Iterator<Item = GeneratedFile<'_>> {
-        self.generated_files()
-            .into_iter()
-            .filter(GeneratedFile::differs)
+        let files = self.generated_files().into_iter();
+        files.filter(|file| !self.is_current && file.differs())
+    }
+
+    /// What carrying the plan out does to the generated files, in order.
+    pub(super) fn steps(&self) -> Vec<Step> {
+        match self.changes_rules() {
+            true => steps::between(&self.installed, self.rules()),
+            false => Vec::new(),
+        }
     }
 
     /// Whether the installed files are not those that are wanted.
@@ -209,7 +216,7 @@ impl Plan {
     pub fn start_verifying(&self) -> Result<Option<Verification<'_>>> {
         let wanted = self.wanted.as_ref().filter(|_| self.rules_differ());
         wanted
-            .map(|(policy, rules)| Verification::start(&rules.text, &policy.overrides))
+            .map(|(policy, rules)| Verification::of_policy(rules, policy))
             .transpose()
     }
 

@@ -11,7 +11,7 @@ use crate::authority::actions::Actions;
 use crate::authority::version::Version;
 use crate::error::Result;
 use crate::mechanism::{Detail, HostFacts, Mechanism, Units};
-use crate::profile::{Administrators, layers};
+use crate::profile::{Administrators, Statement, layers};
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -180,7 +180,10 @@ impl Names {
             }
             (Self::Actions, _) => ids.collect(),
             (Self::Words, _) if action.is_none() => {
-                ids.chain([Administrators::KEYWORD.to_owned()]).collect()
+                let keywords = [Administrators::KEYWORD, Statement::MANDATORY];
+                let is_first = !finished.iter().any(|word| word == Statement::MANDATORY);
+                let keywords = keywords.into_iter().filter(|_| is_first);
+                ids.chain(keywords.map(str::to_owned)).collect()
             }
             _ => (details.iter())
                 .flat_map(|detail| {

@@ -12,6 +12,7 @@ mod diff;
 mod edit;
 mod explain;
 mod history;
+mod hook;
 mod implying;
 mod import_pkla;
 mod lint;
@@ -116,6 +117,9 @@ enum Command {
     Push(push::Args),
     /// Print a shell's completions
     Completions(completions::Args),
+    /// For the scripts of our packages
+    #[command(hide = true)]
+    Hook(hook::Args),
 }
 
 /// Install the polkit rules that the profiles in /etc/sysconfig/security and the local file give
@@ -163,6 +167,7 @@ pub fn polkit_privs() -> ExitCode {
         Command::ImportPkla(args) => import_pkla::run(context, &args),
         Command::Push(args) => push::run(context, &args),
         Command::Completions(args) => completions::run(context, &args),
+        Command::Hook(args) => hook::run(context, &args),
     })
 }
 

@@ -17,11 +17,13 @@ const MOST_LISTED: usize = 10;
 
 #[derive(clap::Args)]
 #[command(
-    override_usage = "polkit-privs set [OPTIONS] [IDENTITY] <ACTION> [KEY=VALUE]... <RESULT>
+    override_usage = "polkit-privs set [OPTIONS] [mandatory] [IDENTITY] <ACTION>
+                        [KEY=VALUE]... <RESULT>
        polkit-privs set [OPTIONS] administrators <IDENTITY>..."
 )]
 pub struct Args {
     /// The words of a profile line:
+    ///   mandatory  ask the line before the rules of packages and of the site
     ///   IDENTITY   unix-user:NAME, unix-group:NAME or unix-netgroup:NAME
     ///   ACTION     an action id, in which * stands for any text
     ///   KEY=VALUE  a condition on a detail, such as unit=nginx.service

@@ -12,11 +12,12 @@ use super::output::{self, BOLD, FAINT, GREEN, PLAIN, RED, Table};
 use crate::authority::Authority;
 use crate::error::{Diagnostic, Result};
 use crate::generate::status::{State, Status};
-use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH};
+use crate::generate::{ADMINISTRATORS_PATH, MANDATORY_PATH, RULES_PATH};
 use crate::lint::{self, Finding};
 use crate::model::Identity;
 use crate::profile::sysconfig::Mode;
 use crate::profile::{Policy, resolve};
+use crate::review::packages::{ExpectationCounts, check_expectations};
 use crate::system::daemon;
 use crate::text::{count, printable};
 
@@ -40,8 +41,11 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
     let (version, _) = context.options.resolve_version(&context.root);
     let found = resolve(&context.root)
         .and_then(|policy| Ok((Status::of(&context.root, &policy)?.under(version), policy)));
+    let expectations = check_expectations(&context.root, context.options)
+        .map_err(|error| report_as_warnings("cannot check the expectations", error.diagnostics));
+    let expectations = expectations.as_ref().ok().map(|(counts, _)| counts);
     if args.format == Format::Prometheus {
-        output::print(&metrics(found.as_ref().ok()))?;
+        output::print(&metrics(found.as_ref().ok(), expectations))?;
     }
     let (status, policy) = found?;
     output::report(policy.warnings.iter().chain(&version.note_if_unknown()));
@@ -55,8 +59,8 @@ pub fn run(context: &Context, args: &Args) -> Result<Exit> {
         warn_of_administrators(context, &policy);
     }
     match args.format {
-        Format::Text => output::print(&text(&status, &policy))?,
-        Format::Json => output::print_json(&to_json(&status, &policy))?,
+        Format::Text => output::print(&text(&status, &policy, expectations))?,
+        Format::Json => output::print_json(&to_json(&status, &policy, expectations))?,
         Format::Prometheus => {}
     }
     Ok(Exit::answer(status.state == State::Current))
@@ -78,7 +82,11 @@ fn warn_of_administrators(context: &Context, policy: &Policy) {
     }
 }
 
-pub fn to_json(status: &Status, policy: &Policy) -> serde_json::Value {
+fn to_json(
+    status: &Status,
+    policy: &Policy,
+    expectations: Option<&ExpectationCounts>,
+) -> serde_json::Value {
     json!({
         "state": status.state,
         "reason": status.reason,
@@ -92,10 +100,12 @@ pub fn to_json(status: &Status, policy: &Policy) -> serde_json::Value {
         "mode": policy.mode,
         "digest": status.digest,
         "installed_digest": status.installed_digest,
+        "expectations": expectations.map(|it| it.total),
+        "expectations_failed": expectations.map(|it| it.failed),
     })
 }
 
-fn text(status: &Status, policy: &Policy) -> String {
+fn text(status: &Status, policy: &Policy, expectations: Option<&ExpectationCounts>) -> String {
     let mut table = Table::default();
     let mut row =
         |label: &str, style, text: String| table.row([(BOLD, label.to_owned()), (style, text)]);
@@ -110,6 +120,26 @@ fn text(status: &Status, policy: &Policy) -> String {
     );
     row("Rules", PLAIN, format!("{RULES_PATH}: {}", status.reason));
     row("Profiles", PLAIN, policy.profiles.join(" "));
+    let (style, tally) = match expectations {
+        None => (RED, "could not be checked".to_owned()),
+        Some(ExpectationCounts { total, failed: 0 }) => (GREEN, format!("0 of {total} fail")),
+        Some(ExpectationCounts { total, failed }) => (
+            RED,
+            format!("{failed} of {total} fail; `polkit-privs test` shows why"),
+        ),
+    };
+    if expectations.is_none_or(|it| it.total > 0) {
+        row("Expectations", style, tally);
+    }
+    let mandatory = policy
+        .overrides
+        .entries()
+        .iter()
+        .filter(|it| it.is_mandatory);
+    if let lines @ 1.. = mandatory.count() {
+        let lines = count(lines, "line", "lines");
+        row("Mandatory", PLAIN, format!("{MANDATORY_PATH}: {lines}"));
+    }
     if let Some(line) = &policy.administrators {
         row(
             "Admin rule",
@@ -141,6 +171,9 @@ fn text(status: &Status, policy: &Policy) -> String {
             "CHECK_POLKIT_PRIVS is \"warn\", so set_polkit_default_privs only reports.\n"
         }
         (State::Current, Mode::Set) => "",
+        (_, Mode::Set) if policy.opensuse.is_some() => {
+            "`polkit-privs diff` shows what would change; `polkit-privs apply` installs it.\n"
+        }
         (_, Mode::Set) => {
             "`polkit-privs diff` shows what would change; set_polkit_default_privs installs it.\n"
         }
@@ -149,7 +182,7 @@ fn text(status: &Status, policy: &Policy) -> String {
 }
 
 /// A host whose files cannot be read still reports, since silence would hide the fault.
-fn metrics(found: Option<&(Status, Policy)>) -> String {
+fn metrics(found: Option<&(Status, Policy)>, expectations: Option<&ExpectationCounts>) -> String {
     let mut text = String::new();
     let mut gauge = |name: &str, help: &str, samples: Vec<(String, usize)>| {
         let _ = writeln!(
@@ -193,6 +226,23 @@ fn metrics(found: Option<&(Status, Policy)>) -> String {
             "entries",
             "The number of entries in all profile files.",
             vec![(String::new(), policy.overrides.entries().len())],
+        );
+    }
+    gauge(
+        "expectations_valid",
+        "Whether the expectations could be read and checked.",
+        vec![(String::new(), expectations.is_some().into())],
+    );
+    if let Some(&ExpectationCounts { total, failed }) = expectations {
+        gauge(
+            "expectations",
+            "The number of expectations.",
+            vec![(String::new(), total)],
+        );
+        gauge(
+            "expectations_failed",
+            "The number of expectations that fail under the installed rules.",
+            vec![(String::new(), failed)],
         );
     }
     text

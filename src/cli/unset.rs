@@ -12,7 +12,8 @@ use crate::profile::{Administrators, Entry, Policy, Statement, syntax};
 
 #[derive(clap::Args)]
 #[command(
-    override_usage = "polkit-privs unset [OPTIONS] [IDENTITY] <ACTION> [KEY=VALUE]...
+    override_usage = "polkit-privs unset [OPTIONS] [mandatory] [IDENTITY] <ACTION>
+                          [KEY=VALUE]...
        polkit-privs unset [OPTIONS] administrators"
 )]
 pub struct Args {

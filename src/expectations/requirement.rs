@@ -4,14 +4,14 @@ use std::collections::BTreeSet;
 
 use super::{Expectation, Version};
 use crate::analysis::administrators::{Administrator, canonical};
-use crate::analysis::{Analysis, Input, Outcome, Set, Source, lines};
+use crate::analysis::{Analysis, Diagram, Input, Outcome, Set, Source, lines};
 use crate::authority::Decision;
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result};
 use crate::explain::explanation::Explainer;
-use crate::generate::RULES_PATH;
+use crate::generate::{InForce, RULES_PATH, is_generated};
 use crate::model::{Identity, IdentityKind, Subject, glob};
 use crate::profile::Entry;
 use crate::profile::layers::BUILT_IN_DIRECTORY;
@@ -83,11 +83,13 @@ impl Requirement<'_, '_> {
         };
         let decisions = analysis.decisions(action);
         let elsewhere = space.filter(&decisions, |outcome| {
-            let generated = matches!(outcome.source, Source::Entry(_))
-                .then(|| analysis.rule_location(Chain::Results, analysis.generated_position()?));
+            let generated = matches!(outcome.source, Source::Entry(_)).then(|| {
+                analysis.rule_location(Chain::Results, analysis.position(&outcome.source)?)
+            });
             let line = analysis.location(action, outcome);
             !(line.iter().chain(generated.flatten())).any(|it| is_named(it, file))
         });
+        let elsewhere = space.minus(elsewhere, self.decided_beside_opensuse(action, file));
         let Some(overrides) = analysis.overrides() else {
             return elsewhere;
         };
@@ -97,6 +99,30 @@ impl Requirement<'_, '_> {
         });
         let by_default = space.filter(&decisions, |it| it.source == Source::Default);
         space.minus(elsewhere, space.and(standing_in, by_default))
+    }
+
+    /// The requests that `file` decides, if openSUSE's script has written the rules file and that is
+    /// current. The analysis then knows no profile lines, but only the generated files.
+    fn decided_beside_opensuse(&self, action: &Action, file: &str) -> Set {
+        let (analysis, space) = (self.analysis, self.analysis.space);
+        let is_retained = (analysis.generated.as_ref()).is_some_and(InForce::is_retained);
+        let Some(overrides) = self.explainer.installed().filter(|_| is_retained) else {
+            return Set::NONE;
+        };
+        let by_line = |action: &Action, implied_by: Option<&str>, decisions: &Diagram<Outcome>| {
+            let winners = lines::winners(space, overrides, &action.id);
+            let is_by_file = space.zip(decisions, &winners, |outcome, winner| {
+                let line = winner.and_then(|(index, _)| overrides.entries().get(index));
+                outcome.implied_by.as_deref() == implied_by
+                    && (analysis.location(action, outcome)).is_some_and(|it| is_generated(&it))
+                    && line.is_some_and(|it| is_named(&it.location, file))
+            });
+            space.filter(&is_by_file, |&it| it)
+        };
+        let decisions = analysis.decisions(action);
+        let impliers = analysis.authority.actions().impliers(&action.id);
+        let implied = impliers.map(|it| by_line(it, Some(&it.id), &decisions));
+        space.any(implied.chain([by_line(action, None, &decisions)]))
     }
 
     /// Whether `file` counts as deciding where `entry` wins and leaves the result to the default.

@@ -36,7 +36,7 @@ pub fn declined(
     let account = Account::new(subject, accounts, &space.netgroups());
     for (position, answers) in answers {
         let was_asked = decision.basis.position().is_none_or(|it| position < it);
-        if !was_asked || Some(position) == analysis.generated_position() {
+        if !was_asked || analysis.generated_positions().contains(&position) {
             continue;
         }
         let answers = space.map(&answers, |outcome: &Option<Outcome>| {

@@ -212,18 +212,26 @@ impl<'a> Explainer<'a> {
             let holds = |identity: &Identity| self.authority.accounts().holds(subject, identity);
             let matching = policy.overrides.matching(&action.id);
             let applies = |line: &Statement| line.applies(&subject.details, holds);
-            let winner =
-                Overrides::last_say(&matching, field, applies).map(|(position, _)| position);
+            let winner = Overrides::last_say(&matching, field, applies);
+            let is_won_by_mandatory = winner.is_some_and(|(_, line)| line.is_mandatory);
+            let winner = winner.map(|(position, _)| position);
             let preempted = beyond_reach(self.authority, decision).is_some();
             for (position, entry) in matching.iter().filter(|(_, entry)| applies(entry)) {
                 let wins = winner == Some(*position);
                 let fate = match () {
                     () if !entry.has_say(field) => "no say in this field",
+                    () if !wins && entry.is_mandatory && !is_won_by_mandatory => {
+                        "the mandatory lines leave this to the usual order"
+                    }
+                    () if !entry.is_mandatory && is_won_by_mandatory => {
+                        "a mandatory line overrides it"
+                    }
                     () if !wins => "a later line overrides it",
                     () if !is_installed => {
                         "the last match, but the installed rules are not from these files"
                     }
                     () if preempted => "the last match, but an earlier rule answers first",
+                    () if entry.is_mandatory => "wins as the last mandatory match",
                     () => "wins as the last match",
                 };
                 let decides =
@@ -369,7 +377,8 @@ fn why_administrators(who: &Authenticators) -> String {
     }
 }
 
-/// Where `decision` was made, if that is somewhere that comes before any profile line.
+/// Where `decision` was made, if that is another's rule that comes before the lines that are
+/// not mandatory.
 pub(super) fn beyond_reach<'a>(
     authority: &Authority,
     decision: &'a Decision,

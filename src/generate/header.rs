@@ -40,12 +40,9 @@ pub fn intact_digest(content: &[u8]) -> Option<String> {
     (stated.strip_prefix(DIGEST.as_bytes())? == actual.as_bytes()).then_some(actual)
 }
 
-/// The digest of a policy, given those of its rules file and of its admin rule's file.
-pub fn policy_digest(rules: String, administrators: Option<&str>) -> String {
-    match administrators {
-        Some(second) => digest(&[rules.as_bytes(), second.as_bytes()]),
-        None => rules,
-    }
+/// The digest of a policy that has one more `part` than that with the digest `rest`.
+pub fn joint_digest(rest: &str, part: &str) -> String {
+    digest(&[rest.as_bytes(), part.as_bytes()])
 }
 
 pub fn digest(parts: &[&[u8]]) -> String {

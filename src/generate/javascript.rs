@@ -6,12 +6,8 @@
 
 use std::fmt::Write;
 
-use super::{ADMINISTRATORS_PATH, RULES_PATH, header};
-use crate::error::{Diagnostic, Result};
-use crate::limits;
-use crate::model::{Field, Triple};
+use crate::model::{Field, Identity, Triple};
 use crate::profile::{Condition, Entry, Overrides, Statement, Value};
-use crate::system::root::Root;
 
 const TEMPLATE: &str = include_str!("rule.js");
 const PLACEHOLDER: &str = "TABLE, LINES";
@@ -31,28 +27,40 @@ pub(super) const ADVICE: &str = "\
 /// function, so small functions compile fastest.
 const PART_SIZE: usize = 48;
 
-/// The content of the generated files.
-#[derive(Debug)]
-pub struct Rules {
+/// JavaScript that adds one rule, which decides as some lines do.
+pub(super) struct Code {
     pub text: String,
-    /// The file with the admin rule, if there is to be one.
-    pub administrators: Option<String>,
-    /// Of both files.
-    pub digest: String,
+    /// Of a file that holds nothing else.
+    pub format: u8,
 }
 
-impl Rules {
-    /// `root` as it would be with these files installed.
-    pub fn installed_in(&self, root: Root) -> Root {
-        root.with_file(RULES_PATH, Some(self.text.as_bytes()))
-            .with_file(
-                ADMINISTRATORS_PATH,
-                self.administrators.as_deref().map(str::as_bytes),
-            )
+impl Code {
+    /// None of the lines may be marked as mandatory.
+    pub fn of(overrides: &Overrides) -> Self {
+        let with_conditions = (overrides.entries().iter()).any(|it| !it.conditions.is_empty());
+        let (mut text, end) = frame(with_conditions);
+        text.reserve(128 * overrides.entries().len() + 1024);
+        push_data(&mut text, overrides);
+        text.push_str(end);
+        Self {
+            text,
+            format: if with_conditions { 2 } else { 1 },
+        }
     }
 }
 
-/// What stands between the header and the data, and what follows the data.
+/// The array that an admin rule returns.
+pub(super) fn administrators_array(identities: &[Identity]) -> String {
+    let mut text = String::new();
+    push_list(&mut text, identities, |text, identity| {
+        text.extend(["'", identity.kind.prefix()]);
+        push_escaped(text, &identity.name);
+        text.push('\'');
+    });
+    text
+}
+
+/// What stands before the data, and what follows the data.
 pub(super) fn frame(with_conditions: bool) -> (String, &'static str) {
     let (template, end) = TEMPLATE.split_once(PLACEHOLDER).unwrap_or_default();
     let code: String = (template.split(CONDITIONS_END))
@@ -64,11 +72,10 @@ pub(super) fn frame(with_conditions: bool) -> (String, &'static str) {
     // The types are for the checker, each on a line of its own.
     let lines = code.split_inclusive('\n');
     let lines = lines.filter(|line| !line.trim_start().starts_with("/**"));
-    (std::iter::once(ADVICE).chain(lines).collect(), end)
+    (lines.collect(), end)
 }
 
-/// The rules file alone, as for a policy with no `administrators` line.
-pub fn render(overrides: &Overrides) -> Result<Rules> {
+fn push_data(text: &mut String, overrides: &Overrides) {
     let is_listed = |entry: &Entry| !entry.is_unconditional() || entry.action.is_glob();
     let listed: Vec<_> = overrides
         .entries()
@@ -76,10 +83,6 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         .enumerate()
         .filter(|(_, entry)| is_listed(entry))
         .collect();
-    let with_conditions = listed.iter().any(|(_, entry)| !entry.conditions.is_empty());
-    let (mut text, end) = frame(with_conditions);
-    text.reserve(128 * overrides.entries().len() + 1024);
-
     let rows = overrides.named().filter_map(|(action, matching)| {
         // Most actions have one line, which is for everyone and gives three results.
         if let [(_, entry)] = matching[..]
@@ -118,7 +121,7 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         ))
     });
     push_parts(
-        &mut text,
+        text,
         ["{", "}"],
         rows,
         |text, (action, values, first_lines)| {
@@ -135,7 +138,7 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
         },
     );
     text.push_str(", ");
-    push_parts(&mut text, ["[", "]"], listed.iter(), |text, (_, entry)| {
+    push_parts(text, ["[", "]"], listed.iter(), |text, (_, entry)| {
         text.push_str("['");
         if let Some(identity) = &entry.identity {
             text.push_str(identity.kind.prefix());
@@ -148,24 +151,6 @@ pub fn render(overrides: &Overrides) -> Result<Rules> {
             push_list(text, &entry.conditions, push_condition);
         }
     });
-    text.push_str(end);
-
-    let (header, digest) = header::for_body(if with_conditions { 2 } else { 1 }, &text);
-    text.insert_str(0, &header);
-    if text.len() > limits::RULES_SIZE {
-        let message = format!(
-            "the rules file would be larger than the limit of {} MiB",
-            limits::RULES_SIZE >> 20
-        );
-        return Err(Diagnostic::error(message)
-            .help("cover whole subsystems with one line each, such as `org.example.* no`")
-            .into());
-    }
-    Ok(Rules {
-        text,
-        administrators: None,
-        digest,
-    })
 }
 
 /// Writes an array of at least one function, each of which returns some of `items` in `brackets`.
@@ -235,7 +220,7 @@ fn push_values(
 }
 
 /// Writes `name` for a single-quoted literal, in ASCII that cannot end a string, line or comment.
-pub(super) fn push_escaped(text: &mut String, name: &str) {
+fn push_escaped(text: &mut String, name: &str) {
     for unit in name.encode_utf16() {
         match u8::try_from(unit) {
             Ok(byte) if byte.is_ascii_alphanumeric() || b" ._-@$+".contains(&byte) => {

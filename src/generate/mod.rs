@@ -1,19 +1,23 @@
 //! From overrides to the rules file: writing it, proving it, and recognising it again.
 
-mod administrators;
+mod callers;
 pub(crate) mod header;
+mod in_force;
 pub(crate) mod installed;
 mod javascript;
 mod read;
+mod retained;
+mod rules;
+mod sections;
 pub(crate) mod status;
+pub(crate) mod steps;
 pub(crate) mod verify;
 
-use crate::authority::Authority;
-use crate::authority::rules::Script;
-use crate::error::{Location, Result};
-use crate::profile::Policy;
-pub(crate) use javascript::{Rules, render};
+use crate::error::Location;
+pub(crate) use in_force::{InForce, StandIn};
+#[cfg(any(test, fuzzing))]
 pub(crate) use read::read_back;
+pub(crate) use rules::{Rules, render, render_policy};
 
 /// Where the rules are installed.
 pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
@@ -21,37 +25,34 @@ pub(crate) const RULES_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rule
 /// that answers wins, and those of the distributions are numbered from 40.
 pub(crate) const ADMINISTRATORS_PATH: &str =
     "/etc/polkit-1/rules.d/39-default-privs-administrators.rules";
+/// Where the mandatory lines are asked, while there are any.
+pub(crate) const MANDATORY_PATH: &str = "/etc/polkit-1/rules.d/00-00-default-privs-mandatory.rules";
+/// Beside openSUSE's package, these two sort directly before and after the rules file.
+pub(crate) const RETAINED_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.retained.rules";
+const END_PATH: &str = "/etc/polkit-1/rules.d/90-default-privs.rules-end.rules";
+/// All generated files, in the order in which polkitd loads them.
+pub(crate) const PATHS: [&str; 5] = [
+    MANDATORY_PATH,
+    ADMINISTRATORS_PATH,
+    RETAINED_PATH,
+    RULES_PATH,
+    END_PATH,
+];
 pub(crate) const RULES_DIRECTORY: &str = "/etc/polkit-1/rules.d";
 
-/// Both files of `policy`.
-pub(crate) fn render_policy(policy: &Policy) -> Result<Rules> {
-    let Rules { text, digest, .. } = render(&policy.overrides)?;
-    let (administrators, second) = policy
-        .administrators
-        .as_ref()
-        .map(administrators::render)
-        .unzip();
-    Ok(Rules {
-        text,
-        administrators,
-        digest: header::policy_digest(digest, second.as_deref()),
-    })
-}
-
-/// Whether `place` is in our rules file.
+/// Whether `place` is in one of the files that answer for the profile lines.
 pub(crate) fn is_generated(place: &Location) -> bool {
-    &*place.file == RULES_PATH
+    &*place.file != ADMINISTRATORS_PATH && PATHS.contains(&&*place.file)
 }
 
-/// Our rules file among those that `authority` has loaded, with its index.
-pub(crate) fn generated_script(authority: &Authority) -> Option<(usize, &Script)> {
-    let mut scripts = authority.engine().scripts().iter().enumerate();
-    scripts.find(|(_, script)| is_generated(&script.location))
-}
-
-/// Whether the rules file `file` runs before ours, so that no profile line can overrule it.
+/// Whether `file` is another's rules file that only a mandatory line may be able to overrule.
 pub(crate) fn runs_earlier(file: &str) -> bool {
-    sorts_before(file, RULES_PATH)
+    !PATHS.contains(&file) && sorts_before(file, RULES_PATH)
+}
+
+/// Whether the rules file `file` runs before the mandatory lines, so that no line can overrule it.
+pub(crate) fn runs_before_mandatory(file: &str) -> bool {
+    sorts_before(file, MANDATORY_PATH)
 }
 
 /// Whether polkitd loads the rules file `file` before `other`.

@@ -1,7 +1,9 @@
 //! Reading a generated file back into overrides, without running it.
 
-use super::{RULES_PATH, header, javascript};
-use crate::error::Location;
+use super::header;
+use super::javascript::{self, ADVICE};
+use super::sections::Sections;
+use crate::authority::rules::Script;
 use crate::model::{Authorization, Identity, Triple};
 use crate::profile::{ActionPattern, Alternative, Condition, Entry, Overrides, Statement, Value};
 
@@ -18,30 +20,27 @@ const FIRST_LINES: &str = "}; }], [function () { return [\n";
 const NEXT_LINES: &str = "]; }, function () { return [";
 const DATA_END: &str = "]; }]);\n";
 
-/// An untouched file whose code is one that we have written.
-struct Sections<'a> {
-    /// All before the data.
-    head: &'a str,
+/// The data of JavaScript whose code is one that we have written.
+struct Data<'a> {
     takes_conditions: bool,
     /// Each line of these two ends in a line feed.
     rows: &'a str,
     lines: &'a str,
 }
 
-impl<'a> Sections<'a> {
-    fn of(content: &'a [u8]) -> Option<Self> {
-        header::intact_digest(content)?;
-        let text = str::from_utf8(content).ok()?;
-        let (head, data) = text.split_once(DATA_START)?;
-        let code = header::body(head)?;
-        let takes_conditions = code == javascript::frame(true).0;
+impl<'a> Data<'a> {
+    fn of(section: &'a str) -> Option<Self> {
+        let (code, data) = section.split_once(DATA_START)?;
+        let is_todays = |with_conditions| {
+            code.strip_prefix(ADVICE).unwrap_or(code) == javascript::frame(with_conditions).0
+        };
         let is_released = || RELEASED_CODE.contains(&header::digest(&[code.as_bytes()]).as_str());
+        let takes_conditions = is_todays(true);
         let (rows, lines) = data.strip_suffix(DATA_END)?.rsplit_once(FIRST_LINES)?;
         let are_whole = [rows, lines]
             .iter()
             .all(|it| it.is_empty() || it.ends_with('\n'));
-        (are_whole && (takes_conditions || is_released())).then_some(Self {
-            head,
+        (are_whole && (takes_conditions || is_todays(false) || is_released())).then_some(Self {
             takes_conditions,
             rows,
             lines,
@@ -49,21 +48,44 @@ impl<'a> Sections<'a> {
     }
 }
 
-/// Overrides that decide every request as the generated file `content` does, located at its lines.
+/// Overrides that decide every request as the generated file `script` does, located at its lines.
 /// `None` unless the file is untouched and its code is one that we have written.
-pub fn read_back(content: &[u8]) -> Option<Overrides> {
-    let Sections {
-        head,
+pub fn read_back(script: &Script) -> Option<Overrides> {
+    lines_of(script, &Sections::of_intact(&script.source)?)
+}
+
+/// The same for some `sections` of it.
+pub(super) fn lines_of(script: &Script, sections: &Sections) -> Option<Overrides> {
+    let mut entries = read_lines(script, sections.retained.unwrap_or(sections.rule))?;
+    if let Some(section) = sections.mandatory {
+        for mut entry in read_lines(script, section)? {
+            entry.statement.is_mandatory = true;
+            entries.push(entry);
+        }
+    }
+    Some(Overrides::new(entries))
+}
+
+/// The identities in `array`.
+pub(super) fn read_administrators(array: &str) -> Option<Vec<Identity>> {
+    let mut scanner = DataScanner(array);
+    let identities = scanner.list(|it| Identity::from_polkit(&unescaped(it.literal()?)?));
+    identities.filter(|_| scanner.0.is_empty())
+}
+
+/// The lines of `section`, which is a slice of the source of `script`.
+pub(super) fn read_lines(script: &Script, section: &str) -> Option<Vec<Entry>> {
+    let Data {
         takes_conditions,
         rows,
         lines,
-    } = Sections::of(content)?;
-    let file = Location::file(RULES_PATH);
+    } = Data::of(section)?;
     let located = |statement, number| Entry {
         statement,
-        location: file.at(number),
+        location: script.location.at(number),
     };
-    let mut numbers = crate::text::line_at(content, head.len()) + 1..;
+    let offset = (rows.as_ptr().addr()).checked_sub(script.source.as_ptr().addr())?;
+    let mut numbers = crate::text::line_at(&script.source, offset)..;
 
     // Each entry goes with its place: the position of the line that it precedes or is.
     let (mut entries, mut previous) = (Vec::new(), None);
@@ -88,8 +110,7 @@ pub fn read_back(content: &[u8]) -> Option<Overrides> {
     }
     // The sort is stable, so a row stays before the first line that may change it.
     entries.sort_by_key(|&(place, _)| place);
-    let entries = entries.into_iter().map(|(_, entry)| entry);
-    Some(Overrides::new(entries.collect()))
+    Some(entries.into_iter().map(|(_, entry)| entry).collect())
 }
 
 /// One statement for each distinct position among `first_lines`, for the fields that have it.
@@ -244,6 +265,7 @@ mod tests {
     use proptest::test_runner::RngSeed;
 
     use super::*;
+    use crate::error::Location;
     use crate::generate::verify::Verification;
     use crate::generate::{overrides, render};
     use crate::model::Field;
@@ -255,17 +277,30 @@ mod tests {
         "unix-group:g",
         "unix-netgroup:\"n '\u{1f600}\"",
     ];
+    fn read_text(text: &str) -> Option<Overrides> {
+        read_back(&Script::new(Location::file("test"), text.into()))
+    }
+
     const VALUES: [&str; 5] = ["no", "yes", "auth_self", "inherit", "upstream"];
 
     fn line() -> impl Strategy<Value = String> {
         let actions = select(&["a.a", "a.b", "b.a", "a.*", "*.a", "*"][..]);
         let conditions = select(&["", "", "", "k=x", "k=x*,\"'\u{1f600}\"", "k=* l=\"\""][..]);
         let values = proptest::array::uniform3(select(&VALUES[..]));
-        (select(&IDENTITIES[..]), actions, conditions, values).prop_map(
-            |(who, action, conditions, values)| {
-                format!("{who} {action} {conditions} {}\n", values.join(":"))
-            },
+        let keyword = select(&["", "", "mandatory"][..]);
+        (
+            keyword,
+            select(&IDENTITIES[..]),
+            actions,
+            conditions,
+            values,
         )
+            .prop_map(|(keyword, who, action, conditions, values)| {
+                format!(
+                    "{keyword} {who} {action} {conditions} {}\n",
+                    values.join(":")
+                )
+            })
     }
 
     /// The results for each of some actions, details, sets of identities and fields.
@@ -328,17 +363,17 @@ mod tests {
         ) {
             let padding: String = (0..padding).map(|n| format!("x.{n} no\nx.{n}.* no\n")).collect();
             let written = overrides(&(padding + &lines.concat()));
-            let text = render(&written).unwrap().text;
-            let read = read_back(text.as_bytes()).unwrap();
+            let rules = render(&written, None).unwrap();
+            let read = read_text(&rules.text).unwrap();
             assert_decide_alike(&written, &read, &["a.a", "a.b", "a.c", "b.a", "c", "x.49"]);
-            Verification::start(&text, &read).unwrap().finish().unwrap();
+            Verification::of_lines(&rules, &read).unwrap().finish().unwrap();
         }
     }
 
     #[test]
     fn a_released_file_is_read_and_its_entries_are_located_in_it() {
         let text = include_str!("../../tests/released/format-1.rules");
-        let read = read_back(text.as_bytes()).unwrap();
+        let read = read_text(text).unwrap();
         let written = overrides(include_str!("../../tests/released/format-1.local"));
         let actions = [
             "disks.mount",
@@ -357,7 +392,7 @@ mod tests {
 
     #[test]
     fn other_code_or_data_is_not_read_even_if_the_digest_is_right() {
-        let text = render(&overrides("a.a no\na.b no\nunix-user:u a.a yes"))
+        let text = render(&overrides("a.a no\na.b no\nunix-user:u a.a yes"), None)
             .unwrap()
             .text;
         for (from, to) in [
@@ -374,9 +409,9 @@ mod tests {
             assert!(text.contains(from), "{from}");
             let body = header::body(&text).unwrap().replace(from, to);
             let file = header::for_body(1, &body).0 + &body;
-            assert!(read_back(file.as_bytes()).is_none(), "{to}");
+            assert!(read_text(&file).is_none(), "{to}");
         }
         let edited = text.replace("'yes'", "'no'");
-        assert!(read_back(edited.as_bytes()).is_none());
+        assert!(read_text(&edited).is_none());
     }
 }

@@ -2,8 +2,8 @@
 
 use serde::Serialize;
 
-use super::installed::{Author, GeneratedFile, Installed};
-use super::{header, render_policy};
+use super::installed::{Author, GeneratedFile, Installed, InstalledFiles};
+use super::{ADMINISTRATORS_PATH, MANDATORY_PATH, RETAINED_PATH, RULES_PATH, render_policy};
 use crate::authority::version::Version;
 use crate::error::Result;
 use crate::profile::Policy;
@@ -69,65 +69,83 @@ impl Status {
 
     pub fn of(root: &Root, policy: &Policy) -> Result<Self> {
         let rules = render_policy(policy)?;
-        let (installed, administrators) = (
-            Installed::read(root)?,
-            Installed::read_administrators(root)?,
-        );
-        let [second, first] =
-            GeneratedFile::both(Some(&rules), administrators.as_ref(), installed.as_ref());
-        let [author, second_author] =
-            [first, second].map(|file| file.installed.map(Installed::author));
-        let is_second_edited = second
-            .installed
-            .zip(second_author.as_ref())
-            .is_some_and(|(file, author)| !file.is_proper || !matches!(author, Author::Us(_)));
-        let (state, reason) = match first.installed.zip(author.as_ref()) {
-            None => (
+        let installed = InstalledFiles::read(root)?;
+        let is_current = installed.are_current(policy, &rules);
+        let mut others = Vec::from(installed.beside(Some(&rules)));
+        others.retain(|file| file.path != RULES_PATH && file.differs());
+        let is_edited = |file: &&GeneratedFile| {
+            (file.installed)
+                .is_some_and(|it| !it.is_proper || !matches!(it.author(), Author::Us(_)))
+        };
+        let main = installed.get(RULES_PATH);
+        let is_as_wanted = |file: &Installed| file.content == rules.text.as_bytes();
+        let found = main.map(|file| (file, file.author()));
+        let (state, reason) = match (found, others.iter().find(is_edited)) {
+            (None, _) => (
                 State::Missing,
                 "it is not installed, so no profile is in force",
             ),
-            Some((_, Author::Us(_))) if journal::is_present(root) => (
-                State::Stale,
-                "a change is under way or was interrupted; the next apply or push undoes its part",
+            (Some((_, author)), _)
+                if (is_current || matches!(author, Author::Us(_))) && journal::is_present(root) =>
+            {
+                (
+                    State::Stale,
+                    "a change is under way or was interrupted; the next apply or push undoes its part",
+                )
+            }
+            (Some((_, Author::OpenSuse)), _) if is_current => (
+                State::Current,
+                "openSUSE's script generated it, and with the retained lines before it, it is \
+                 what the profiles give",
             ),
-            Some(_) if is_second_edited => (
-                State::Edited,
-                "the file beside it that names the administrators is not as it was generated",
-            ),
-            Some(_) if !first.differs() && second.differs() => (
-                State::Stale,
-                "the administrators that are installed beside it are not those of the profiles",
-            ),
-            Some(_) if !first.differs() => (State::Current, "it is what the profiles give"),
-            Some((installed, Author::Us(_))) if !installed.is_proper => (
+            _ if is_current => (State::Current, "it is what the profiles give"),
+            (_, Some(file)) => (State::Edited, reason_if_edited(file.path)),
+            (Some((file, Author::Us(_))), _) if !file.is_proper => (
                 State::Edited,
                 "it is no longer a plain file of root's with mode 0644",
             ),
-            Some((_, Author::Us(_))) => (
+            (Some((file, _)), _) if is_as_wanted(file) => (
+                State::Stale,
+                "a generated file beside it is missing, out of date or left over",
+            ),
+            (Some((_, Author::Us(_))), _) => (
                 State::Stale,
                 "the inputs have changed since it was generated",
             ),
-            Some((_, Author::OpenSuse)) => (State::Stale, "openSUSE's tool generated it"),
-            Some((_, Author::UsThenEdited)) => (
+            (Some((_, Author::OpenSuse)), _) if installed.get(RETAINED_PATH).is_some() => (
+                State::Stale,
+                "openSUSE's script generated it, and with the retained lines before it, it is \
+                 not what the profiles give",
+            ),
+            (Some((_, Author::OpenSuse)), _) => (State::Stale, "openSUSE's tool generated it"),
+            (Some((_, Author::UsThenEdited)), _) => (
                 State::Edited,
                 "somebody has edited it since it was generated",
             ),
-            Some((_, Author::Unknown)) => {
+            (Some((_, Author::Unknown)), _) => {
                 (State::Edited, "polkit-default-privs did not generate it")
             }
-        };
-        let installed_digest = match (author, second_author) {
-            (Some(Author::Us(digest)), None) => Some(digest),
-            (Some(Author::Us(digest)), Some(Author::Us(second))) => {
-                Some(header::policy_digest(digest, Some(&second)))
-            }
-            _ => None,
         };
         Ok(Self {
             state,
             reason,
+            installed_digest: match is_current {
+                true => Some(rules.digest.clone()),
+                false => installed.digest(),
+            },
             digest: rules.digest,
-            installed_digest,
         })
+    }
+}
+
+fn reason_if_edited(path: &str) -> &'static str {
+    match path {
+        ADMINISTRATORS_PATH => {
+            "the file beside it that names the administrators is not as it was generated"
+        }
+        MANDATORY_PATH => {
+            "the file beside it that asks the mandatory lines is not as it was generated"
+        }
+        _ => "a file beside it that retains our lines is not as it was generated",
     }
 }

@@ -1,12 +1,15 @@
-//! Running a rules file by itself in polkitd's engine, to confirm that it gives the resolved table.
+//! Running the generated files by themselves in polkitd's engine, to confirm that they give the resolved table.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, BTreeSet};
 
+use super::Rules;
+use super::javascript::Code;
+use super::retained::their_lines;
 use crate::authority::rules::bulk::{BulkEvaluation, BulkQuery};
 use crate::error::{Diagnostic, Error, Result};
 use crate::model::{Authorization, Field, Identity};
-use crate::profile::{Condition, Details, Entry, Overrides};
+use crate::profile::{Condition, Details, Entry, Overrides, Policy};
 
 /// How many of the identities with a line for an action are tried on it. Each line is also tried
 /// for its own identity, so this only bounds the work where many globs meet many actions.
@@ -21,28 +24,47 @@ const LINES_WITH_NEAR_MISSES: usize = 16;
 /// How many alternatives of one condition are tried.
 const ALTERNATIVES: usize = 8;
 
-/// A check that a rules file loads cleanly and answers as its overrides do: in every field of every
+/// A check that the files load cleanly and answer as their overrides do: in every field of every
 /// action that is named, of actions that each glob matches, and of one that nothing names; and
 /// with details that meet the conditions of a line, and that nearly do.
 pub struct Verification<'a> {
-    evaluation: BulkEvaluation,
+    evaluations: Vec<BulkEvaluation>,
     queries: Vec<BulkQuery<'a>>,
     expected: Vec<Option<Authorization>>,
 }
 
 impl<'a> Verification<'a> {
-    /// The check goes on in another process.
-    pub fn start(text: &str, overrides: &'a Overrides) -> Result<Self> {
+    /// The check goes on in another process. Beside openSUSE's package it also covers the time
+    /// after their script has run.
+    pub fn of_policy(rules: &Rules, policy: &'a Policy) -> Result<Self> {
+        let theirs = (policy.opensuse.as_ref()).map(|it| Code::of(&their_lines(policy, it)).text);
+        let rules_files = std::iter::once(&rules.text).chain(&theirs);
+        let scripts = Vec::from_iter(rules_files.map(|text| rules.as_one_script(text)));
+        Self::start(&scripts, &policy.overrides)
+    }
+
+    #[cfg(any(test, fuzzing))]
+    pub fn of_lines(rules: &Rules, overrides: &'a Overrides) -> Result<Self> {
+        Self::start(&[rules.as_one_script(&rules.text)], overrides)
+    }
+
+    fn start(scripts: &[String], overrides: &'a Overrides) -> Result<Self> {
         let (queries, expected) = queries(overrides);
+        let start = |script: &String| BulkEvaluation::start(script.as_bytes(), &queries);
         Ok(Self {
-            evaluation: BulkEvaluation::start(text.as_bytes(), &queries)?,
+            evaluations: scripts.iter().map(start).collect::<Result<_>>()?,
             queries,
             expected,
         })
     }
 
-    pub fn finish(self) -> Result<()> {
-        let given = self.evaluation.finish()?.map_err(|fault| refusal(&fault))?;
+    pub fn finish(mut self) -> Result<()> {
+        let mut evaluations = std::mem::take(&mut self.evaluations).into_iter();
+        evaluations.try_for_each(|evaluation| self.compare(evaluation))
+    }
+
+    fn compare(&self, evaluation: BulkEvaluation) -> Result<()> {
+        let given = evaluation.finish()?.map_err(|fault| refusal(&fault))?;
         if given == self.expected {
             return Ok(());
         }
@@ -190,16 +212,18 @@ mod tests {
     use crate::generate::{overrides, render};
 
     fn verify(text: &str, overrides: &Overrides) -> Result<()> {
-        Verification::start(text, overrides)?.finish()
+        Verification::start(&[text.to_owned()], overrides)?.finish()
     }
 
     #[test]
     fn rules_that_differ_from_the_table_in_any_way_are_refused() {
         let table = overrides(
             "org.a no:no:auth_admin\norg.b.* auth_self\nunix-group:wheel org.a inherit:inherit:yes\n\
-             org.c unit=app-*.service verb=stop,reload yes",
+             org.c unit=app-*.service verb=stop,reload yes\n\
+             mandatory unix-user:bob org.* no",
         );
-        let text = render(&table).unwrap().text;
+        let rules = render(&table, None).unwrap();
+        let text = rules.as_one_script(&rules.text);
         verify(&text, &table).unwrap();
         for (sound, broken) in [
             ("'auth_admin'", "'yes'"),
@@ -214,6 +238,8 @@ mod tests {
             ("'app-'", "''"),
             ("!== \"string\") return false", "!== \"string\") continue"),
             ("admits(line.conditions, action)", "true"),
+            ("unix-user:bob", "unix-user:rob"),
+            ("mandatory = rule", "other = rule"),
             ("polkit.addRule", "polkit.addAdminRule"),
         ] {
             assert!(text.contains(sound), "{sound}");

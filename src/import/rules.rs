@@ -88,7 +88,7 @@ pub fn check(verifier: &Verifier, lines: &Overrides, findings: &mut Findings) ->
 fn with_lines(host: &Authority, lines: &Overrides) -> Result<Authority> {
     let version = Some(host.version()).filter(|version| version.has_rules());
     let version = version.unwrap_or(Version::NEWEST);
-    let generated = generate::render(lines)?.text;
+    let generated = generate::render(lines, None)?.text;
     let mut root = (host.root().clone()).with_file(RULES_PATH, Some(generated.as_bytes()));
     for path in rules::files::paths(&root, version)? {
         if path.ends_with(COMPATIBILITY_RULE) {

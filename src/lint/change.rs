@@ -93,7 +93,7 @@ impl ChangedRequests {
         let granted = true_for(space.zip(&results, &new.results(action), |before, after| {
             after > before && *after >= Authorization::AuthSelf
         }));
-        let restated = old.overrides().map_or(Set::ALL, |installed| {
+        let restated = old.stated_lines().map_or(Set::ALL, |installed| {
             let [before, after] =
                 [installed, overrides].map(|it| lines::winners(space, it, &action.id));
             let value = |winner: &Option<(usize, Value)>| winner.map_or(Value::Upstream, |it| it.1);

@@ -70,6 +70,8 @@ pub enum Code {
     PklaOrder,
     /// pkexec runs a program as root with arguments of the user's choice
     FreeArguments,
+    /// openSUSE's script writes a wrong or a broken file from a line
+    OpensuseMisread,
 }
 
 impl Code {

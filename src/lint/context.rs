@@ -54,7 +54,7 @@ pub struct LintContext<'a> {
     pub local: LocalAuthority,
     /// Whether the host has actions of its own. A machine that only runs CI has none.
     pub has_polkit: bool,
-    /// The position of the rule that the profiles give, if they are in use.
+    /// The position of the rule for the lines that are not mandatory, if they are in use.
     pub generated: Option<usize>,
     /// The first accounts from `UID_MIN` up, those in few groups first.
     pub login_accounts: Vec<Account>,
@@ -87,7 +87,11 @@ impl<'a> LintContext<'a> {
             host: HostFacts::new(authority.root(), authority.version()),
             local: LocalAuthority::load_as(authority.root(), authority.version(), Rights::Root)?,
             has_polkit: false,
-            generated: analysis.generated_position().filter(|_| profiles.in_use),
+            generated: analysis
+                .generated_positions()
+                .last()
+                .copied()
+                .filter(|_| profiles.in_use),
             analysis,
             change,
             winners: RefCell::default(),
@@ -118,7 +122,8 @@ impl<'a> LintContext<'a> {
 
     fn rules_on(&self, action: &Action) -> ActionRules {
         let mut answers = self.analysis.answers(&action.id);
-        answers.retain(|&(position, _)| Some(position) != self.generated);
+        let ours = self.analysis.generated_positions();
+        answers.retain(|(position, _)| self.generated.is_none() || !ours.contains(position));
         ActionRules {
             answers,
             nominations: self.analysis.nominations(&action.id),
@@ -333,10 +338,11 @@ impl<'a> LintContext<'a> {
         self.generated.and(self.analysis.entry(&outcome.source))
     }
 
-    /// Whether a rule that runs before the profiles gives `outcome`.
+    /// Whether another's rule gives `outcome`, and runs before the lines that are not mandatory.
     pub fn is_before_profiles(&self, outcome: &Outcome) -> bool {
         let positions = self.analysis.position(&outcome.source).zip(self.generated);
-        positions.is_some_and(|(position, generated)| position < generated)
+        !matches!(outcome.source, Source::Entry(_))
+            && positions.is_some_and(|(position, generated)| position < generated)
     }
 
     pub fn script(&self, place: &Location) -> Option<&'a Script> {

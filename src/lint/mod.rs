@@ -18,9 +18,11 @@ pub mod remedy;
 
 use std::path::PathBuf;
 
+use crate::analysis::diff::Comparison;
 use crate::analysis::{Analysis, Space};
 use crate::authority::{Authority, Options};
 use crate::error::Result;
+use crate::profile::Overrides;
 use crate::system::root::Root;
 use candidates::Candidate;
 pub use candidates::expand_directories;
@@ -65,6 +67,22 @@ pub fn added<'a>(
     change: Change,
 ) -> Result<Vec<Finding>> {
     checks::run(&LintContext::new(analysis, profiles, &[], Some(change))?).map(in_order)
+}
+
+/// The grants of root that the new side of `comparison` adds, in whichever file, and what could not
+/// be settled of that.
+pub fn new_grants_of_root<'a>(
+    comparison: Comparison<'a>,
+    profiles: &'a HostProfiles<'a>,
+) -> Result<Vec<Finding>> {
+    let change = Change::new(
+        &comparison,
+        &Overrides::new(Vec::new()),
+        &comparison.ids(),
+        [],
+    );
+    let context = LintContext::new(comparison.new, profiles, &[], Some(change))?;
+    checks::grants_of_root(&context).map(in_order)
 }
 
 /// `loaded` is the authority of `root`, if the caller has it.

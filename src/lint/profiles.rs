@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use crate::error::{Location, Result};
-use crate::generate::installed::{GeneratedFile, Installed};
+use crate::generate::installed::{GeneratedFile, InstalledFiles};
 use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH, is_generated, render_policy};
 use crate::profile::layers::{BUILT_IN, LayerKind};
 use crate::profile::sysconfig::{Mode, Sysconfig};
@@ -17,7 +17,7 @@ pub struct HostProfiles<'a> {
     pub policy: &'a Policy,
     /// False on a host that has never used profiles, or has switched them off.
     pub in_use: bool,
-    /// The tree with the profiles applied, if they are in use and not applied yet.
+    /// The tree with the profiles applied, if they are in use and its files are not the installed ones.
     pub pending: Option<Root>,
 }
 
@@ -31,7 +31,7 @@ impl<'a> HostProfiles<'a> {
 
     /// Takes what [`HostProfiles::policy_in`] gives for `root`.
     pub fn of(root: &Root, policy: &'a Policy, is_chosen: bool) -> Result<Self> {
-        let installed = Installed::read(root)?;
+        let installed = InstalledFiles::read(root)?;
         let mut sources = policy.sources.iter();
         let is_written = sources.any(|it| it.kind != LayerKind::BuiltIn && !it.entries.is_empty());
         let mut paths = policy
@@ -39,17 +39,19 @@ impl<'a> HostProfiles<'a> {
             .iter()
             .filter_map(|source| source.path.as_ref());
         let has_candidate = paths.any(|path| root.is_overlaid(path));
-        let in_use =
-            (is_chosen || is_written || policy.administrators.is_some() || installed.is_some())
-                && (policy.mode != Mode::No || has_candidate)
-                && !root.is_overlaid(Path::new(RULES_PATH));
+        let in_use = (is_chosen
+            || is_written
+            || policy.administrators.is_some()
+            || installed.get(RULES_PATH).is_some())
+            && (policy.mode != Mode::No || has_candidate)
+            && !root.is_overlaid(Path::new(RULES_PATH));
         let rules = in_use.then(|| render_policy(policy)).transpose()?;
-        let administrators = Installed::read_administrators(root)?;
         let pending = rules
             .filter(|rules| {
-                let files =
-                    GeneratedFile::both(Some(rules), administrators.as_ref(), installed.as_ref());
-                files.iter().any(GeneratedFile::differs)
+                installed
+                    .beside(Some(rules))
+                    .iter()
+                    .any(GeneratedFile::differs)
             })
             .map(|rules| rules.installed_in(root.clone()));
         Ok(Self {

@@ -5,11 +5,11 @@ use std::rc::Rc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::analysis::{Analysis, Diagram, Outcome, Set, Source, Undetermined, lines};
+use crate::analysis::{Analysis, Diagram, Outcome, Set, Undetermined, lines};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::Location;
-use crate::generate::runs_earlier;
+use crate::generate::{runs_before_mandatory, runs_earlier};
 use crate::model::{Authorization, Field, Identity, Triple};
 use crate::profile::{ActionPattern, Condition, Entry, Overrides, Statement, Value};
 
@@ -17,18 +17,27 @@ use crate::profile::{ActionPattern, Condition, Entry, Overrides, Statement, Valu
 /// takes a pass over the policy for each. Further ones get the value that is safe for everyone.
 const MOST_EXACT_LINES: usize = 24;
 
+/// Whether a line is mandatory, and what it is for.
+type LineHead = (bool, Option<Identity>, ActionPattern, Vec<Condition>);
+
 /// Lines to add at the end of the local file, merged by identity, action and conditions.
 #[derive(Clone, Debug, Default)]
 pub struct Remedy {
-    lines: BTreeMap<(Option<Identity>, ActionPattern, Vec<Condition>), Triple<Value>>,
-    /// Rules that run before ours and grant an implying action, which no line can stop.
-    obstacles: Vec<Location>,
+    lines: BTreeMap<LineHead, Triple<Value>>,
+    /// What grants an implying action before those lines are asked, each with whether a mandatory
+    /// line would be asked earlier still.
+    obstacles: Vec<(Location, bool)>,
 }
 
 impl Remedy {
     /// Adds `line`. Where an earlier one is about the same, the stricter value counts.
     fn add(&mut self, line: Statement) {
-        let key = (line.identity, line.action, line.conditions);
+        let key = (
+            line.is_mandatory,
+            line.identity,
+            line.action,
+            line.conditions,
+        );
         let values = self.lines.entry(key).or_insert(line.values);
         *values = Triple::from_fn(|field| {
             let results = [*values, line.values].map(|it| it.get(field).result());
@@ -45,25 +54,29 @@ impl Remedy {
                  --with-implying`:{lines}"
             )
         });
-        let obstacles = self.obstacles.iter().map(|rule| {
-            format!(
-                "change {rule}, which grants an implying action before any profile line is asked"
-            )
+        let obstacles = self.obstacles.iter().map(|(place, yields)| match yields {
+            true => format!(
+                "{place} grants an implying action first: change it, or make this line \
+                 mandatory and use `polkit-privs set --with-implying`"
+            ),
+            false => format!(
+                "change {place}, which grants an implying action before any profile line is asked"
+            ),
         });
         Some(Vec::from_iter(obstacles.chain(advice)).join("\n")).filter(|it| !it.is_empty())
     }
 
     /// Those for everyone first.
     pub fn statements(&self) -> impl Iterator<Item = Statement> {
-        self.lines
-            .iter()
-            .map(|((identity, action, conditions), &values)| Statement {
-                is_mandatory: false,
+        self.lines.iter().map(
+            |((is_mandatory, identity, action, conditions), &values)| Statement {
+                is_mandatory: *is_mandatory,
                 identity: identity.clone(),
                 action: action.clone(),
                 conditions: conditions.clone(),
                 values,
-            })
+            },
+        )
     }
 }
 
@@ -110,13 +123,19 @@ pub fn remedies<'a>(
     found.into_values().collect()
 }
 
-/// Where `outcome` is given, if that comes before any profile line. It does not use the space.
-fn earlier_rule(analysis: &Analysis, action: &Action, outcome: &Outcome) -> Option<Location> {
-    if let Source::Entry(_) = outcome.source {
-        return None;
+/// Where `outcome` is given, if that comes before the lines that are not mandatory; and whether a
+/// mandatory line can overrule it. It does not use the space.
+fn earlier_rule(
+    analysis: &Analysis,
+    action: &Action,
+    outcome: &Outcome,
+) -> Option<(Location, bool)> {
+    if let Some(line) = analysis.entry(&outcome.source) {
+        return line.is_mandatory.then(|| (line.location.clone(), true));
     }
     let rule = analysis.rule_location(Chain::Results, analysis.position(&outcome.source)?)?;
-    runs_earlier(&rule.file).then(|| analysis.location(action, outcome))?
+    let place = runs_earlier(&rule.file).then(|| analysis.location(action, outcome))??;
+    Some((place, !runs_before_mandatory(&rule.file)))
 }
 
 /// The entry that wins for a request, by its index, and the result that it states.
@@ -128,10 +147,11 @@ struct Claim {
 
 /// What allows an implying action.
 #[derive(Clone, PartialEq, Eq, Hash)]
-enum ImplyingGrant {
-    EarlierRule(Location),
-    /// Something that a line can overrule: one for this identity, if it is a line that has one.
-    Other(Option<Identity>),
+struct ImplyingGrant {
+    /// As [`earlier_rule`] gives it.
+    earlier: Option<(Location, bool)>,
+    /// If it is a line that has an identity.
+    grantee: Option<Identity>,
 }
 
 /// For an entry and a field, the result that it states and each grant that meets it.
@@ -144,10 +164,10 @@ struct RemedyFinder<'f, 'a> {
     claims: &'f Diagram<Option<Claim>>,
     /// By the id of the implying action.
     grants: FxHashMap<&'a str, Rc<Grants>>,
-    /// By the id of the implying action: for each result but `yes`, the requests that get it.
-    restrictions: FxHashMap<&'a str, Vec<(Authorization, Set)>>,
+    /// By the id of the implying action and whether the line is mandatory: for each result but `yes`, the requests that get it.
+    restrictions: FxHashMap<(&'a str, bool), Vec<(Authorization, Set)>>,
     exact_lines_left: usize,
-    strictest_for_everyone: FxHashMap<(&'a str, Field), Authorization>,
+    strictest_for_everyone: FxHashMap<(&'a str, bool, Field), Authorization>,
     done: FxHashSet<usize>,
 }
 
@@ -191,13 +211,15 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
                 for implying in actions.impliers(implied).filter(|it| seen.insert(&it.id)) {
                     let grants = self.grants_of(implying)?;
                     for (stated, grant) in grants.get(&(number, field)).into_iter().flatten() {
-                        match grant {
-                            ImplyingGrant::EarlierRule(rule) if remedy.obstacles.contains(rule) => {
+                        match &grant.earlier {
+                            Some(obstacle) if !(entry.is_mandatory && obstacle.1) => {
+                                if !remedy.obstacles.contains(obstacle) {
+                                    remedy.obstacles.push(obstacle.clone());
+                                }
                             }
-                            ImplyingGrant::EarlierRule(rule) => remedy.obstacles.push(rule.clone()),
                             // A grant that only one identity has is taken from that identity alone.
-                            ImplyingGrant::Other(grantee) => {
-                                let identity = entry.identity.as_ref().or(grantee.as_ref());
+                            _ => {
+                                let identity = entry.identity.as_ref().or(grant.grantee.as_ref());
                                 let line = self.line(implying, identity, entry, (field, *stated));
                                 line.into_iter().for_each(|line| remedy.add(line));
                             }
@@ -221,12 +243,9 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
         }
         let (analysis, space) = (self.analysis, self.analysis.space);
         let granted = space.map(&analysis.own(implying), |outcome| {
-            (outcome.result == Authorization::Yes).then(|| {
-                let grantee = || analysis.entry(&outcome.source)?.identity.clone();
-                earlier_rule(analysis, implying, outcome).map_or_else(
-                    || ImplyingGrant::Other(grantee()),
-                    ImplyingGrant::EarlierRule,
-                )
+            (outcome.result == Authorization::Yes).then(|| ImplyingGrant {
+                earlier: earlier_rule(analysis, implying, outcome),
+                grantee: (analysis.entry(&outcome.source)).and_then(|it| it.identity.clone()),
             })
         });
         let met = space.zip(self.claims, &granted, |claim, grant| {
@@ -260,7 +279,7 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
         (field, stated): (Field, Authorization),
     ) -> Option<Statement> {
         let line = Statement {
-            is_mandatory: false,
+            is_mandatory: entry.is_mandatory,
             identity: identity.cloned(),
             action: ActionPattern::new(&implying.id).ok()?,
             conditions: entry.conditions.clone(),
@@ -292,20 +311,25 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
     /// The strictest own result of `implying` that `line` would replace in `field`.
     fn strictest(&mut self, implying: &'a Action, line: &Statement, field: Field) -> Authorization {
         let (analysis, space) = (self.analysis, self.analysis.space);
-        let restrictions = self.restrictions.entry(&implying.id).or_insert_with(|| {
-            let own = analysis.own(implying);
-            let getting = |result| {
-                let is_replaced = |it: &Outcome| {
-                    it.result == result && earlier_rule(analysis, implying, it).is_none()
+        let restrictions = self
+            .restrictions
+            .entry((&implying.id, line.is_mandatory))
+            .or_insert_with(|| {
+                let own = analysis.own(implying);
+                let getting = |result| {
+                    let is_replaced = |it: &Outcome| {
+                        it.result == result
+                            && earlier_rule(analysis, implying, it)
+                                .is_none_or(|(_, yields)| yields && line.is_mandatory)
+                    };
+                    (result, space.filter(&own, is_replaced))
                 };
-                (result, space.filter(&own, is_replaced))
-            };
-            (Authorization::ALL
-                .into_iter()
-                .filter(|&it| it != Authorization::Yes))
-            .map(getting)
-            .collect()
-        });
+                (Authorization::ALL
+                    .into_iter()
+                    .filter(|&it| it != Authorization::Yes))
+                .map(getting)
+                .collect()
+            });
         let within = |set: Set| {
             let is_met = |(_, getting): &&(_, Set)| !space.is_empty(space.and(*getting, set));
             (restrictions
@@ -319,8 +343,10 @@ impl<'f, 'a> RemedyFinder<'f, 'a> {
                 self.exact_lines_left = left;
                 within(space.and(space.field(field), lines::admitted(space, line)))
             }
-            None => *(self.strictest_for_everyone.entry((&implying.id, field)))
-                .or_insert_with(|| within(space.field(field))),
+            None => *(self
+                .strictest_for_everyone
+                .entry((&implying.id, line.is_mandatory, field)))
+            .or_insert_with(|| within(space.field(field))),
         }
     }
 }

@@ -193,8 +193,12 @@ impl Statement {
 
     /// Whether, identities and conditions aside, the order of the two can matter.
     pub fn competes_with(&self, other: &Self) -> bool {
-        self.is_mandatory == other.is_mandatory
-            && self.action.overlaps(&other.action)
+        self.is_mandatory == other.is_mandatory && self.shares_a_field_with(other)
+    }
+
+    /// Whether both have a say in some field of some action.
+    pub fn shares_a_field_with(&self, other: &Self) -> bool {
+        self.action.overlaps(&other.action)
             && Field::ALL
                 .into_iter()
                 .any(|field| self.has_say(field) && other.has_say(field))

@@ -7,6 +7,7 @@ mod entry;
 pub(crate) mod layers;
 mod layout;
 mod mark;
+pub(crate) mod opensuse;
 mod overrides;
 pub(crate) mod syntax;
 pub(crate) mod sysconfig;
@@ -22,6 +23,7 @@ use crate::system::root::Root;
 pub(crate) use condition::{Alternative, Condition, Details};
 pub(crate) use entry::{ActionPattern, Administrators, Entry, Statement, Value};
 use layers::{Layer, LayerKind};
+use opensuse::{ScriptReading, SharedLines};
 pub(crate) use overrides::Overrides;
 use sysconfig::{Mode, Sysconfig};
 
@@ -38,6 +40,8 @@ pub struct Policy {
     /// The last such line.
     pub(crate) administrators: Option<Administrators>,
     pub(crate) warnings: Vec<Diagnostic>,
+    /// What openSUSE's script makes of the same files, if the host has it.
+    pub(crate) opensuse: Option<ScriptReading>,
     /// The inputs that others than root can write.
     pub(crate) insecure_paths: Vec<InsecurePath>,
 }
@@ -84,7 +88,9 @@ impl Policy {
         } = sysconfig;
         let layers = layers::find(root, &profiles, &mut diagnostics);
         let copies = warnings::copies(&layers);
+        let shared = opensuse::has_script(root).then(|| SharedLines::of(root, &layers));
         let mut policy = Self::parse(layers, diagnostics);
+        policy.opensuse = shared.map(|lines| lines.read(root, &policy));
         policy.insecure_paths.extend(insecure_path);
         policy.profiles = profiles.names;
         let warnings = warnings::about(root, &policy, &copies);
@@ -141,6 +147,7 @@ impl Policy {
             overrides: Overrides::new(entries),
             administrators,
             warnings: diagnostics,
+            opensuse: None,
             insecure_paths,
         }
     }

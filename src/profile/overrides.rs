@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::{Details, Entry, Statement, Value};
+use super::{ActionPattern, Details, Entry, Statement, Value};
 use crate::model::{Field, Identity, Subject};
 use crate::system::accounts::Accounts;
 
@@ -66,6 +66,18 @@ impl Overrides {
         self.has_mandatory
     }
 
+    pub fn without_mandatory(&self) -> Self {
+        let others = self.entries.iter().filter(|it| !it.is_mandatory);
+        Self::new(others.cloned().collect())
+    }
+
+    /// The mandatory lines, as if they were the only lines and so needed no mark.
+    pub fn mandatory_alone(&self) -> Self {
+        let mut lines = Vec::from_iter(self.entries.iter().filter(|it| it.is_mandatory).cloned());
+        (lines.iter_mut()).for_each(|line| line.statement.is_mandatory = false);
+        Self::new(lines)
+    }
+
     /// Each action that an exact entry names, in sorted order, with its [`Overrides::matching`].
     pub fn named(&self) -> impl Iterator<Item = (&str, Vec<(usize, &Entry)>)> {
         let groups = self
@@ -86,6 +98,14 @@ impl Overrides {
         let rest = self.exact.get(start..).unwrap_or_default();
         let same = rest.iter().take_while(|&&it| self.action_at(it) == action);
         self.with_globs(action, rest.get(..same.count()).unwrap_or_default())
+    }
+
+    /// As [`Overrides::matching`], for any of the actions that `pattern` matches.
+    pub fn overlapping(&self, pattern: &ActionPattern) -> Vec<(usize, &Entry)> {
+        let entries = self.entries.iter().enumerate();
+        let mut found = Vec::from_iter(entries.filter(|(_, it)| it.action.overlaps(pattern)));
+        found.sort_by_key(|(_, entry)| entry.is_mandatory);
+        found
     }
 
     /// The entry that decides `field` of `action` with `details`, for somebody who `is` certain

@@ -3,19 +3,23 @@
 use super::html::{Escaped, each};
 use super::matrix::Matrix;
 use crate::authority::Authority;
-use crate::generate::{generated_script, read_back};
+use crate::generate::InForce;
 use crate::profile::{Entry, Overrides};
 
 /// A table of the installed lines with conditions for the actions of `matrix`, if there are any.
 /// `profiles` are the overrides of the profile files, if they are what is installed.
 pub fn markup(authority: &Authority, profiles: Option<&Overrides>, matrix: &Matrix) -> String {
-    let generated = generated_script(authority).filter(|_| profiles.is_none());
-    let read = generated.and_then(|(_, script)| read_back(&script.source));
+    let read = profiles
+        .is_none()
+        .then(|| InForce::of(authority, None))
+        .flatten();
     let is_shown = |entry: &&Entry| {
         !entry.conditions.is_empty()
             && (matrix.actions.iter()).any(|action| entry.action.matches(&action.id))
     };
-    let entries = profiles.or(read.as_ref()).map(Overrides::entries);
+    let entries = profiles
+        .or(read.as_ref().map(InForce::overrides))
+        .map(Overrides::entries);
     let rows = each(
         entries.unwrap_or_default().iter().filter(is_shown),
         |entry| {

@@ -10,6 +10,7 @@ mod library;
 mod missing_units;
 mod new_lines;
 mod opensuse;
+pub(crate) mod packages;
 
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};

@@ -5,10 +5,10 @@
 
 use std::collections::HashSet;
 
+use crate::analysis::Analysis;
 use crate::analysis::diff::Comparison;
-use crate::authority::Authority;
 use crate::error::Location;
-use crate::generate::{ADMINISTRATORS_PATH, generated_script, render};
+use crate::generate::status::{State, Status};
 use crate::model::Field;
 use crate::profile::sysconfig::Sysconfig;
 use crate::profile::{Entry, Overrides, Policy, Statement, Value};
@@ -20,8 +20,7 @@ pub fn find(comparison: &Comparison, policy: &Policy, before: Option<&Root>) -> 
     let Comparison { old, new, .. } = comparison;
     let earlier = before.map(|root| Policy::despite_errors(root, Sysconfig::load(root)));
     let is_installed = |earlier: &Policy| {
-        let both = generated_script(old.authority).zip(render(&earlier.overrides).ok());
-        both.is_some_and(|((_, script), rules)| script.source == rules.text.as_bytes())
+        Status::of(old.authority.root(), earlier).is_ok_and(|it| it.state == State::Current)
     };
     let (entries, mut lines) = (policy.overrides.entries().iter(), Vec::new());
     if let Some(earlier) = &earlier {
@@ -29,26 +28,21 @@ pub fn find(comparison: &Comparison, policy: &Policy, before: Option<&Root>) -> 
         let known = HashSet::<_>::from_iter(earlier.overrides.entries().iter().map(key));
         lines.extend(entries.clone().filter(|it| !known.contains(&key(it))));
     }
-    match old.overrides() {
+    match old.stated_lines() {
         _ if earlier.as_ref().is_some_and(is_installed) => {}
         Some(installed) => lines.extend(not_in_rules(policy, installed)),
         None => lines.extend(entries),
     }
     let administrators = (policy.administrators.as_ref())
-        .filter(|_| admin_rule(old.authority) != admin_rule(new.authority));
+        .filter(|_| administrators_in(old) != administrators_in(new));
     let places = lines.into_iter().map(|entry| &entry.location);
     (places.chain(administrators.map(|line| &line.location)))
         .cloned()
         .collect()
 }
 
-fn admin_rule(authority: &Authority) -> Option<&[u8]> {
-    let mut scripts = authority.engine().scripts().iter();
-    Some(
-        &scripts
-            .find(|it| &*it.location.file == ADMINISTRATORS_PATH)?
-            .source,
-    )
+fn administrators_in<'a>(analysis: &'a Analysis) -> Option<&'a str> {
+    analysis.generated.as_ref()?.administrators.as_deref()
 }
 
 /// The lines of `policy` that the `installed` rules do not hold. Where a row differs, these are the
@@ -63,9 +57,10 @@ fn not_in_rules<'a>(policy: &'a Policy, installed: &Overrides) -> Vec<&'a Entry>
         }
         let sides = [installed, &policy.overrides].map(|it| it.matching(entry.action.as_str()));
         Field::ALL.into_iter().any(|field| {
-            let [before, after] = sides
-                .each_ref()
-                .map(|lines| Overrides::last_say(lines, field, Statement::is_unconditional));
+            let is_rival =
+                |it: &Statement| it.is_unconditional() && it.is_mandatory == entry.is_mandatory;
+            let [before, after] =
+                (sides.each_ref()).map(|lines| Overrides::last_say(lines, field, is_rival));
             let value = |winner: Option<(usize, &Entry)>| {
                 winner.map_or(Value::Upstream, |(_, it)| it.values.get(field))
             };

@@ -6,8 +6,9 @@ use crate::authority::detect::is_distribution;
 use crate::change::Plan;
 use crate::error::Diagnostic;
 use crate::generate::installed::Author;
-use crate::profile::Source;
-use crate::profile::layers::{CONFIGURATION, DROP_IN_DIRECTORY, LayerKind, PROFILES_DIRECTORY};
+use crate::generate::{RETAINED_PATH, RULES_PATH};
+use crate::profile::layers::{CONFIGURATION, LayerKind, PROFILES_DIRECTORY};
+use crate::profile::{Source, opensuse};
 use crate::text::count;
 
 pub fn warnings(plan: &Plan) -> Vec<Diagnostic> {
@@ -26,7 +27,9 @@ pub fn warnings(plan: &Plan) -> Vec<Diagnostic> {
 
     // After our first run on a host, these files and lines are in force already.
     let is_directory_layout = || root.exists(PROFILES_DIRECTORY).unwrap_or(false);
-    let follows_their_tool = match plan.installed.as_ref().map(|it| it.author()) {
+    let installed = plan.installed.get(RULES_PATH);
+    let follows_their_tool = match installed.map(|it| it.author()) {
+        _ if plan.installed.get(RETAINED_PATH).is_some() => false,
         Some(Author::Us(_) | Author::UsThenEdited) => false,
         Some(Author::OpenSuse) => true,
         Some(Author::Unknown) | None => is_suse || is_directory_layout(),
@@ -39,7 +42,7 @@ pub fn warnings(plan: &Plan) -> Vec<Diagnostic> {
             continue;
         };
         let entries = policy.entries_of(source);
-        if is_ignored(path, is_directory_layout()) && !entries.is_empty() {
+        if !opensuse::reads(root, path) && !entries.is_empty() {
             let message = format!(
                 "openSUSE's tool ignored this file, and it now takes effect, with {}",
                 count(entries.len(), "entry", "entries")
@@ -52,7 +55,7 @@ pub fn warnings(plan: &Plan) -> Vec<Diagnostic> {
             );
         } else if let Some(glob) = entries
             .iter()
-            .find(|it| plan.installed.is_some() && it.action.is_glob())
+            .find(|it| installed.is_some() && it.action.is_glob())
         {
             let message =
                 "a line with `*` had no effect with openSUSE's tool, and now takes effect";
@@ -76,15 +79,4 @@ fn fallback(source: &Source) -> Diagnostic {
     .help(format!(
         "restore {PROFILES_DIRECTORY}/{name} or {CONFIGURATION}.{name} from SUSE's polkit-default-privs package"
     ))
-}
-
-/// Their tool reads no drop-ins, and only the files of its own layout.
-fn is_ignored(path: &Path, is_directory_layout: bool) -> bool {
-    match is_directory_layout {
-        true => {
-            path.starts_with(DROP_IN_DIRECTORY)
-                || path.parent() == Path::new(CONFIGURATION).parent()
-        }
-        false => path.starts_with(CONFIGURATION),
-    }
 }

@@ -38,11 +38,23 @@ pub struct Staged {
     path: PathBuf,
     directory: fs::File,
     name: OsString,
+    temporary: OsString,
 }
 
 impl Staged {
     /// Writes `content` beside `path`, creating directories as needed.
     pub fn new(
+        root: &Root,
+        path: &Path,
+        content: &[u8],
+        ownership: Ownership,
+    ) -> Result<Self, FileError> {
+        Self::after(0, root, path, content, ownership)
+    }
+
+    /// The same while `earlier` other contents are staged for `path`.
+    pub fn after(
+        earlier: usize,
         root: &Root,
         path: &Path,
         content: &[u8],
@@ -58,18 +70,20 @@ impl Staged {
             }
             _ => None,
         };
+        let mut distinct = walk.name.clone();
+        distinct.push("+".repeat(earlier));
         let staged = Self {
+            temporary: unfinished(&distinct),
             path: path.to_owned(),
             directory: open_directory(&walk).map_err(failed)?,
             name: walk.name.clone(),
         };
         let write = || {
-            let temporary = unfinished(&staged.name);
-            discard(&staged.directory, &temporary);
+            discard(&staged.directory, &staged.temporary);
             let flags = OFlag::O_WRONLY | OFlag::O_CREAT | OFlag::O_EXCL | OFlag::O_CLOEXEC;
             let mut file = fs::File::from(openat(
                 &staged.directory,
-                temporary.as_os_str(),
+                staged.temporary.as_os_str(),
                 flags,
                 Mode::S_IRUSR | Mode::S_IWUSR,
             )?);
@@ -93,7 +107,7 @@ impl Staged {
         let directory = &self.directory;
         renameat(
             directory,
-            unfinished(&self.name).as_os_str(),
+            self.temporary.as_os_str(),
             directory,
             self.name.as_os_str(),
         )
@@ -105,7 +119,7 @@ impl Staged {
 
 impl Drop for Staged {
     fn drop(&mut self) {
-        discard(&self.directory, &unfinished(&self.name));
+        discard(&self.directory, &self.temporary);
     }
 }
 
@@ -125,6 +139,17 @@ pub fn remove(root: &Root, path: &Path) -> Result<(), FileError> {
         Ok(())
     };
     remove().map_err(|error| FileFault::Write(error).at(path))
+}
+
+/// Removes a directory if it is there and holds nothing.
+pub fn remove_empty_directory(root: &Root, path: &Path) {
+    if let Some(walk) = root.walk(path, false).ok().filter(|walk| walk.complete) {
+        let _ = unlinkat(
+            walk.directory(),
+            walk.name.as_os_str(),
+            UnlinkatFlags::RemoveDir,
+        );
+    }
 }
 
 /// Removes what a killed run left unfinished in `directory`.

@@ -79,10 +79,14 @@ fn the_implying_action_is_named() {
 }
 
 #[test]
-fn where_no_line_can_help_it_names_the_rule_to_change() {
+fn where_an_earlier_rule_answers_it_names_the_rule_to_change() {
     let tree = Tree::applied("");
     tree.rules("10-early.rules", rule("return polkit.Result.NO;"));
     explain(&tree, FORMAT, &[]).stdout_has("change /etc/polkit-1/rules.d/10-early.rules:2");
+    tree.rules("00-0.rules", rule("return polkit.Result.NO;"));
+    explain(&tree, FORMAT, &[])
+        .stdout_has("change /etc/polkit-1/rules.d/00-0.rules:2")
+        .stdout_lacks("mandatory");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::writers::{UNDO_LAST, WRITERS, Writer};
 const CALLS: &str = "openat,write,fchmod,fchown,fsync,flock,mkdirat,?renameat,renameat2,unlinkat";
 
 /// Runs `writer` under strace, and returns the trace too.
-fn traced(writer: &Writer, tree: &Tree, flags: &[&str]) -> (Run, String) {
+pub fn traced(writer: &Writer, tree: &Tree, flags: &[&str]) -> (Run, String) {
     let (inner, scratch) = (writer.command(tree), Tree::empty());
     let mut command = Command::new("strace");
     command.args(["-y", "-e", &format!("trace={CALLS}"), "-o"]);
@@ -24,7 +24,7 @@ fn traced(writer: &Writer, tree: &Tree, flags: &[&str]) -> (Run, String) {
 }
 
 /// Each call that changes something in the tree, as its name and how many of that name it is.
-fn steps(trace: &str, tree: &Tree) -> Vec<(String, usize)> {
+pub fn steps(trace: &str, tree: &Tree) -> Vec<(String, usize)> {
     let mut counts = HashMap::new();
     let step = |line: &str| {
         let (name, arguments) = line.split_once('(')?;

@@ -7,6 +7,7 @@ mod concurrency;
 mod disk;
 mod injected;
 mod limits;
+mod one_step;
 mod output;
 mod paths;
 mod writers;

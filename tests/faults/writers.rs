@@ -13,7 +13,7 @@ pub struct Writer {
     pub host: fn() -> Tree,
 }
 
-const fn privs(arguments: &'static [&'static str], host: fn() -> Tree) -> Writer {
+pub const fn privs(arguments: &'static [&'static str], host: fn() -> Tree) -> Writer {
     Writer {
         program: "polkit-privs",
         arguments,

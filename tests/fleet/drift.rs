@@ -57,6 +57,45 @@ fn a_current_host_lists_its_profiles_files_and_digest() {
 }
 
 #[test]
+fn failing_expectations_are_counted_and_change_neither_state_nor_exit_code() {
+    let (tree, file) = (
+        Tree::applied(LINES),
+        "/etc/polkit-default-privs/tests.d/a.toml",
+    );
+    let assert_counts = |counts: Value| {
+        assert_state(&tree, "current");
+        let status = status(&tree);
+        assert_eq!(
+            json!([status["expectations"], status["expectations_failed"]]),
+            counts
+        );
+    };
+    assert_counts(json!([0, 0]));
+    tree.privs(&["status"]).stdout_lacks("Expectations");
+
+    let expect =
+        |user| format!("[[expect]]\naction = \"*.format\"\nuser = \"{user}\"\nresult = \"no\"\n");
+    tree.write(
+        file,
+        format!("version = 2\n{}{}", expect("guest"), expect("plain")),
+    );
+    assert_counts(json!([2, 0]));
+    let grant =
+        "polkit.addRule(function (a, subject) { if (subject.user == 'guest') return 'yes'; });";
+    tree.rules("10-vendor.rules", grant);
+    assert_counts(json!([2, 1]));
+    tree.privs(&["status"]).stdout_has("1 of 2 fail");
+    metrics(&tree).stdout_has("_expectations_failed 1\n");
+
+    tree.write(file, "version =");
+    assert_counts(json!([null, null]));
+    metrics(&tree)
+        .stdout_has("_expectations_valid 0\n")
+        .stdout_lacks("_expectations_failed")
+        .stderr_has("a.toml");
+}
+
+#[test]
 fn on_polkit_0_105_no_profile_is_effective_and_a_push_fails() {
     let tree = Tree::applied(LINES);
     tree.privs(&["status", "--polkit-version=0.105"]).exits(3);

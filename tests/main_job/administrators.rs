@@ -35,7 +35,7 @@ fn the_file_exists_only_while_there_is_a_line_and_counts_in_state_and_digest() {
     applied.stderr_has("amounts to root for unix-group:netdev and netop");
     assert_eq!([offered(&tree), tree.state()], ["netop,root", "current"]);
     let [wanted, installed] = digests(&tree);
-    assert!(wanted == installed && wanted != digest && tree.read(GENERATED) == rules);
+    assert!(wanted == installed && wanted != digest);
 
     assert_eq!(tree.write(LOCAL, plain).state(), "stale");
     tree.privs(&["apply"])
@@ -44,12 +44,13 @@ fn the_file_exists_only_while_there_is_a_line_and_counts_in_state_and_digest() {
         (offered(&tree), digests(&tree)),
         (before, [digest.clone(), digest])
     );
+    assert_eq!(tree.read(GENERATED), rules);
 }
 
 #[test]
 fn an_edited_file_is_reported_and_kept_and_reset_removes_both_files() {
     let tree = Tree::applied(LINES);
-    let edited = tree.read(ADMIN_RULE).replace("netdev", "staff");
+    let edited = tree.read(ADMIN_RULE).replace("null", "[]");
     assert_eq!(tree.write(ADMIN_RULE, &edited).state(), "edited");
     assert!(digests(&tree)[1].is_null());
     tree.privs(&["apply"])

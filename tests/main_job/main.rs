@@ -9,6 +9,8 @@ mod chkstat;
 mod error_kinds;
 mod install;
 mod layering;
+mod mandatory;
+mod opensuse;
 mod permissions;
 mod polkitd;
 mod released;

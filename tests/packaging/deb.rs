@@ -9,11 +9,11 @@ use crate::package;
 use crate::support::polkitd::isolated;
 use crate::support::{GENERATED, LOCAL, Run, Tree};
 
-const NAME: &str = "polkit-default-privs";
-static FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| package("deb", 1));
+pub const NAME: &str = "polkit-default-privs";
+pub static FIRST: LazyLock<Vec<u8>> = LazyLock::new(|| package("deb", 1));
 
 /// A machine whose dpkg knows of the C libraries, and that has chosen `restrictive`.
-fn debian() -> Machine {
+pub fn debian() -> Machine {
     let machine = Machine::new(Sbin::Merged);
     let installed = |name| {
         format!(
@@ -34,7 +34,7 @@ fn debian() -> Machine {
     machine
 }
 
-fn dpkg(machine: &Machine) -> Command {
+pub fn dpkg(machine: &Machine) -> Command {
     let mut command = Command::new("dpkg");
     command
         .arg("--root")
@@ -46,7 +46,7 @@ fn dpkg(machine: &Machine) -> Command {
 }
 
 #[track_caller]
-fn install(machine: &Machine, package: &[u8], options: &[&str]) -> Run {
+pub fn install(machine: &Machine, package: &[u8], options: &[&str]) -> Run {
     machine.write("/tmp/package.deb", package);
     let file = machine.path("/tmp/package.deb");
     Run::of(dpkg(machine).args(options).arg("--install").arg(file)).succeeds()
@@ -148,14 +148,14 @@ fn removal_keeps_a_copy_of_an_edited_file_even_when_the_profiles_are_broken() {
 
 #[test]
 #[ignore = "needs root and dpkg-dev"]
-fn removal_takes_the_admin_rule_away_even_if_it_is_the_only_file_left() {
-    use crate::support::ADMIN_RULE;
+fn removal_takes_the_early_files_away_even_if_they_are_the_only_ones_left() {
+    use crate::support::{ADMIN_RULE, MANDATORY_RULE};
     let machine = applied();
-    machine.append(LOCAL, "administrators unix-user:root\n");
+    machine.append(LOCAL, "administrators unix-user:root\nmandatory a.b no\n");
     machine.shell("set_polkit_default_privs").succeeds();
     assert!(machine.remove(GENERATED).exists(ADMIN_RULE));
-    remove(&machine);
-    assert!(!machine.exists(ADMIN_RULE));
+    remove(&machine).stdout_has(ADMIN_RULE);
+    assert!(!machine.exists(ADMIN_RULE) && !machine.exists(MANDATORY_RULE));
 }
 
 #[test]

@@ -6,6 +6,7 @@ mod support;
 mod cargo_install;
 mod completions;
 mod deb;
+mod later;
 mod machine;
 mod make;
 mod rpm;

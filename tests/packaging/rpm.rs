@@ -5,13 +5,11 @@ use std::process::Command;
 
 use crate::machine::{MOUNT, Machine, Sbin};
 use crate::make::{DATA, FILLUP, PAGES, PROGRAMS};
-use crate::support::systemd::wait_until;
-use crate::support::{GENERATED, Run, SYSCONFIG, Tree};
+use crate::support::{ADMIN_RULE, GENERATED, PEOPLE, Run, SYSCONFIG, Table, Tree};
 use crate::suse::{
     COMPAT, DROP_IN, MAIN, MERGED_SLE, OURS, PRINT, RUN, SLE, THEIRS, TUMBLEWEED, apply_a_drop_in,
-    assert_decides_as_the_distribution, ours, rpm, upgrade,
+    assert_decides_as_the_distribution, ours, rpm, stand_in, upgrade,
 };
-use crate::systemd::boot;
 use crate::{CHECKOUT, make};
 
 const PROFILES: &str = "/usr/etc/polkit-default-privs/profiles";
@@ -82,7 +80,9 @@ fn beside_opensuses_package_installing_changes_nothing_and_its_updates_are_appli
 
         apply_a_drop_in(&machine);
         for (release, result) in [(2, "auth_admin"), (3, "auth_self"), (4, "no")] {
-            upgrade(&machine, &[&distribution.package(release, result)], &[]);
+            upgrade(&machine, &[&distribution.package(release, result)], &[])
+                .prints("")
+                .stderr_is_empty();
             let results = [MOUNT, RUN, PRINT].map(|action| machine.result(action));
             assert_eq!(results, [result, "auth_self", "no"]);
             machine.shell("polkit-privs status").succeeds();
@@ -95,75 +95,60 @@ fn beside_opensuses_package_installing_changes_nothing_and_its_updates_are_appli
 
 #[test]
 #[ignore = "needs root and rpm"]
-fn an_update_of_theirs_that_cannot_be_applied_as_it_is_says_so() {
+fn an_update_of_theirs_counts_whatever_our_files_hold_and_is_reported_if_it_breaks_an_expectation()
+{
     let machine = TUMBLEWEED.host_with_both();
     let expectation = format!(
         "version = 1\n[[expect]]\naction = \"{MOUNT}\"\nuser = \"plain\"\nresult = \"no\"\n"
     );
     machine.write("/etc/polkit-default-privs/tests.d/site.toml", expectation);
-    upgrade(&machine, &[&TUMBLEWEED.package(2, "yes")], &[])
-        .stderr_has("applied although an expectation fails");
-    assert_eq!(machine.result(PRINT), "no");
+    upgrade(&machine, &[&TUMBLEWEED.package(2, "yes")], &[]).stderr_has("site.toml");
+    assert_eq!([MOUNT, PRINT].map(|it| machine.result(it)), ["yes", "no"]);
 
     machine.append(DROP_IN, "a.b maybe\n");
-    upgrade(&machine, &[&TUMBLEWEED.package(3, "no")], &[])
-        .stderr_has("site.local:2")
-        .stderr_has("IN FORCE");
-}
-
-#[test]
-#[ignore = "needs root, rpm, systemd and a writable cgroup2"]
-fn a_run_of_their_script_is_followed_by_ours_with_no_unit_enabled() {
-    let machine = TUMBLEWEED.host_with_both();
-    let systemd = boot(&machine);
-    let is = |unit, state: &str| {
-        let show = ["systemctl", "show", "--value", "--property=SubState", unit];
-        systemd.run(&show).stdout.trim() == state
-    };
-    let is_watching = || is("polkit-privs-reapply.path", "waiting");
-    let run_theirs = || systemd.run(&["set_polkit_default_privs"]).succeeds();
-    for _ in 0..2 {
-        wait_until("systemd watches", is_watching);
-        run_theirs();
-        wait_until("our rules are back", || {
-            machine.privs(&["status"]).code == Some(0)
-        });
-        assert_eq!(machine.result(PRINT), "no");
-    }
-
-    wait_until("systemd watches", is_watching);
-    machine.append(DROP_IN, "a.b maybe\n");
-    run_theirs();
-    wait_until("the unit has failed", || {
-        is("polkit-privs-reapply.service", "failed")
-    });
+    upgrade(&machine, &[&TUMBLEWEED.package(3, "no")], &[]).stderr_is_empty();
+    assert_eq!([MOUNT, PRINT].map(|it| machine.result(it)), ["no", "no"]);
 }
 
 #[test]
 #[ignore = "needs root and rpm"]
-fn only_a_file_from_their_script_is_generated_again() {
-    let machine = TUMBLEWEED.host_with_both();
-    let reapply = || machine.shell("/usr/lib/polkit-default-privs/reapply");
-    machine.append(GENERATED, "// mine\n");
-    let before = machine.configuration();
-    reapply().succeeds();
-    assert_eq!(machine.configuration(), before);
-    machine.remove(GENERATED);
-    reapply().succeeds();
-    assert!(!machine.exists(GENERATED));
-}
-
-#[test]
-#[ignore = "needs root and rpm"]
-fn erasing_ours_from_beside_theirs_leaves_the_rules_in_force() {
+fn erasing_ours_from_beside_theirs_leaves_what_their_script_reads_and_names_the_rest() {
     for distribution in [TUMBLEWEED, SLE] {
         let machine = distribution.host_with_both();
-        let before = machine.configuration();
+        machine.append(
+            DROP_IN,
+            "administrators unix-group:staff\nmandatory * yes\n",
+        );
+        machine.shell("polkit-privs apply").succeeds();
         rpm(&machine, &["--erase", MAIN])
             .succeeds()
+            .stdout_has(&format!("removed {ADMIN_RULE}"))
             .stdout_has("stays in force");
-        assert_eq!(machine.configuration(), before);
+        let files = machine.configuration();
+        let rules = Vec::from_iter(files.keys().filter(|path| path.ends_with(".rules")));
+        assert_eq!(rules, [GENERATED]);
+        assert_decides_as_the_distribution(&machine);
+        assert_eq!(machine.result(PRINT), "yes");
     }
+}
+
+#[test]
+#[ignore = "needs root and rpm"]
+fn beside_theirs_release_0_2_0_upgrades_with_no_change_of_decision() {
+    let machine = SLE.host();
+    upgrade(&machine, &[&stand_in("released-0.2.0.spec", &[])], &[]);
+    let released = Tree::of_release("0.2.0");
+    machine
+        .copy_in(&released.path("/etc"), "/etc")
+        .copy_in(&released.path("/usr/share"), "/usr/share");
+    let decisions = || Table::of_matrix(&machine, &PEOPLE, &[]).unwrap();
+    let before = decisions();
+    upgrade(&machine, &[&OURS[0]], &[]).prints("");
+    assert!(!machine.exists("/usr/lib/polkit-default-privs/reapply"));
+    assert_eq!(decisions(), before);
+    machine.shell("/sbin/set_polkit_default_privs").succeeds();
+    assert_eq!(decisions(), before);
+    machine.shell("polkit-privs status").succeeds();
 }
 
 #[test]

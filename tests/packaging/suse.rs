@@ -146,7 +146,7 @@ pub fn package_manager(name: &str, machine: &Machine) -> Command {
 
 #[track_caller]
 pub fn rpm(machine: &Machine, args: &[&str]) -> Run {
-    Run::of(package_manager("rpm", machine).args(args))
+    without_debians_notice(Run::of(package_manager("rpm", machine).args(args)))
 }
 
 /// Installs or upgrades `packages` in one transaction.
@@ -157,7 +157,16 @@ pub fn upgrade(machine: &Machine, packages: &[&Vec<u8>], options: &[&str]) -> Ru
         let path = format!("/tmp/{number}.rpm");
         command.arg(machine.write(&path, package).path(&path));
     }
-    Run::of(command.args(["--upgrade", "--nodeps"]).args(options))
-        .succeeds()
-        .stderr_lacks("scriptlet failed")
+    without_debians_notice(Run::of(
+        command.args(["--upgrade", "--nodeps"]).args(options),
+    ))
+    .succeeds()
+    .stderr_lacks("scriptlet failed")
+}
+
+/// Debian's rpm advises against itself whenever it installs.
+fn without_debians_notice(mut run: Run) -> Run {
+    let lines = run.stderr.split_inclusive('\n');
+    run.stderr = lines.filter(|line| !line.starts_with("rpm: ")).collect();
+    run
 }

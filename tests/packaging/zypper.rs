@@ -5,8 +5,8 @@ use std::process::Command;
 use crate::machine::{MOUNT, Machine};
 use crate::support::{Run, Tree};
 use crate::suse::{
-    COMPAT, Distribution, MAIN, OURS, PRINT, RUN, SLE, THEIRS, TUMBLEWEED, apply_a_drop_in,
-    assert_decides_as_the_distribution, package_manager, rpm, stand_in, upgrade,
+    COMPAT, DROP_IN, Distribution, MAIN, OURS, PRINT, RUN, SLE, THEIRS, TUMBLEWEED,
+    apply_a_drop_in, assert_decides_as_the_distribution, package_manager, rpm, stand_in, upgrade,
 };
 
 const PATCH: &str = r#"<updates><update from="test" status="stable" type="security" version="1">
@@ -71,12 +71,20 @@ fn assert_takes_their_patch(machine: &Machine) {
 
 #[test]
 #[ignore = "needs root, rpm, zypper and createrepo-c"]
-fn beside_their_package_its_security_patches_arrive_and_are_applied() {
+fn beside_their_package_its_security_patches_are_applied_and_a_refused_drop_in_is_not() {
     let machine = SLE.host();
     let _repository = subscribe(&machine, SLE);
     zypper(&machine, &["install", MAIN]).succeeds();
     apply_a_drop_in(&machine);
+    let expectation = format!(
+        "version = 2\n[[expect]]\naction = \"{PRINT}\"\nuser = \"plain\"\nresult = \"no\"\n"
+    );
+    machine
+        .write("/etc/polkit-default-privs/tests.d/site.toml", expectation)
+        .append(DROP_IN, format!("unix-user:plain {PRINT} yes\n"));
+    machine.shell("polkit-privs apply").exits(1);
     assert_takes_their_patch(&machine);
+    machine.shell("polkit-privs status").stdout_has("stale");
     // Nothing brings the subpackage in unasked.
     zypper(&machine, &["dist-upgrade"]).succeeds();
     rpm(&machine, &["--query", THEIRS, MAIN]).succeeds();

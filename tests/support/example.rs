@@ -42,6 +42,17 @@ impl Tree {
         tree
     }
 
+    /// [`Tree::example`] with the files that a release left in it.
+    pub fn of_release(version: &str) -> Self {
+        let files = format!(
+            "{}/tests/released/{version}/etc",
+            env!("CARGO_MANIFEST_DIR")
+        );
+        let tree = Self::example();
+        tree.copy_in(files.as_ref(), "/etc");
+        tree
+    }
+
     /// What the installed files give `user`, as [`Table::triple`] words it.
     #[track_caller]
     pub fn triple(&self, action: &str, user: &str) -> String {

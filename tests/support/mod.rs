@@ -14,6 +14,7 @@
 mod action;
 mod dice;
 pub mod example;
+pub mod opensuse;
 pub mod package;
 pub mod pkla;
 pub mod polkitd;
@@ -41,6 +42,8 @@ pub const LOCAL: &str = "/etc/polkit-default-privs.local";
 pub const GENERATED: &str = "/etc/polkit-1/rules.d/90-default-privs.rules";
 /// The file that `apply` installs for an `administrators` line.
 pub const ADMIN_RULE: &str = "/etc/polkit-1/rules.d/39-default-privs-administrators.rules";
+/// The file that asks the mandatory lines.
+pub const MANDATORY_RULE: &str = "/etc/polkit-1/rules.d/00-00-default-privs-mandatory.rules";
 /// The people who have an account in [`Tree::new`] and [`Tree::debian`].
 pub const PEOPLE: [&str; 5] = ["plain", "admin", "netop", "guest", "backup-admin"];
 /// The six results that polkit knows, strictest first.

@@ -52,17 +52,23 @@ impl<'a> Comparison<'a> {
                 )
             })
         };
-        let both = self.old.overrides().zip(self.new.overrides());
+        let both = self.old.generated.as_ref().zip(self.new.generated.as_ref());
+        let both = both.filter(|(old, new)| old.differs_only_in_lines_from(new));
         let Some((old, new)) = both.filter(|_| others(&self.old).eq(others(&self.new))) else {
             return self.ids();
         };
         let actions = self.new.authority.actions();
         let ids = || actions.iter().map(|action| action.id.as_str());
         let differs = |id: &&str| {
-            let (old, new) = (old.matching(id), new.matching(id));
-            Field::ALL
+            let sides = [old, new].map(|side| side.overrides().matching(id));
+            let [old, new] = (sides.each_ref())
+                .map(|lines| lines.split_at(lines.partition_point(|(_, it)| !it.is_mandatory)));
+            [(old.0, new.0), (old.1, new.1)]
                 .into_iter()
-                .any(|field| !lines_in_force(&old, field).eq(lines_in_force(&new, field)))
+                .any(|(old, new)| {
+                    (Field::ALL.into_iter())
+                        .any(|field| !lines_in_force(old, field).eq(lines_in_force(new, field)))
+                })
         };
         let changed: BTreeSet<_> = ids().filter(differs).collect();
         let is_affected = |id: &&str| {

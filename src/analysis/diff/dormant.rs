@@ -9,7 +9,7 @@ use crate::analysis::{Analysis, Request};
 use crate::authority::rules::Chain;
 use crate::generate::is_generated;
 use crate::model::{Field, Session, Triple};
-use crate::profile::{ActionPattern, Value};
+use crate::profile::{ActionPattern, Overrides, Statement, Value};
 
 /// A change in what a user whom no line names would get, once the action is installed.
 #[derive(Debug, Serialize)]
@@ -55,7 +55,10 @@ fn is_in_generated_file(analysis: &Analysis, position: usize) -> bool {
 
 /// The ids and globs in the file, whether we wrote it or another tool did.
 fn listed<'a>(analysis: &'a Analysis) -> impl Iterator<Item = &'a str> {
-    let ours = analysis.overrides().into_iter().flat_map(|it| it.entries());
+    let ours = analysis
+        .stated_lines()
+        .into_iter()
+        .flat_map(|it| it.entries());
     let named = analysis.named_actions(Chain::Results);
     let theirs = named
         .filter(|&(id, position)| id.contains('.') && is_in_generated_file(analysis, position));
@@ -64,15 +67,10 @@ fn listed<'a>(analysis: &'a Analysis) -> impl Iterator<Item = &'a str> {
 }
 
 fn row(analysis: &Analysis, id: &str) -> Triple<Value> {
-    if let Some(overrides) = analysis.overrides() {
+    if let Some(overrides) = analysis.stated_lines() {
         let matching = overrides.matching(id);
         return Triple::from_fn(|field| {
-            let mut lines = matching
-                .iter()
-                .rev()
-                .filter(|(_, it)| it.is_unconditional() && it.has_say(field));
-            lines
-                .next()
+            Overrides::last_say(&matching, field, Statement::is_unconditional)
                 .map_or(Value::Upstream, |(_, it)| it.values.get(field))
         });
     }

@@ -20,6 +20,7 @@ use crate::authority::Authority;
 use crate::authority::rules::{Chain, LoadFaultKind};
 use crate::error::Location;
 use crate::generate::is_generated;
+use crate::generate::{InForce, StandIn};
 use crate::limits;
 
 /// Times that a rule may reach a bound before it is no longer run for single actions.
@@ -68,8 +69,8 @@ pub struct InterpretedRules<'a> {
     machine: RefCell<Machine<'a>>,
     results: List,
     administrators: List,
-    /// The position of the generated rule, if it was left out.
-    pub generated: Option<usize>,
+    /// The positions of the rules that stand for profile lines, and are not interpreted.
+    pub generated: Vec<usize>,
     /// Why nothing is certain about any rule, if that is so.
     pub tampering: Option<Undetermined>,
     has_asked_local: Cell<bool>,
@@ -78,9 +79,8 @@ pub struct InterpretedRules<'a> {
 }
 
 impl<'a> InterpretedRules<'a> {
-    /// Loads the files of `authority`. That with the index `generated` is taken to add one rule and
-    /// do nothing else.
-    pub fn load(space: &'a Space, authority: &'a Authority, generated: Option<usize>) -> Self {
+    /// Loads the files of `authority`, with the stand-ins for those that are `generated`.
+    pub fn load(space: &'a Space, authority: &'a Authority, generated: Option<&InForce>) -> Self {
         let mut heap = Heap::default();
         let realm = Realm::new(&mut heap);
         let host_files = Rc::new(HostFiles::new(authority.root()));
@@ -106,7 +106,11 @@ impl<'a> InterpretedRules<'a> {
         };
         let mut tampering = None;
         for index in 0..authority.engine().scripts().len() {
-            let trouble = load_file(&mut machine, index, generated == Some(index));
+            let trouble = load_file(
+                &mut machine,
+                index,
+                generated.and_then(|it| it.stand_in(index)),
+            );
             tampering = tampering.or(trouble);
         }
         let added = machine.added.take().unwrap_or_default();
@@ -150,10 +154,9 @@ impl<'a> InterpretedRules<'a> {
             list(Chain::Administrators, administrators),
         );
         let mut rules = Self {
-            generated: results
-                .rules
-                .iter()
-                .position(|rule| rule.function.is_empty()),
+            generated: (results.rules.iter().enumerate())
+                .filter_map(|(position, rule)| rule.function.is_empty().then_some(position))
+                .collect(),
             machine: RefCell::new(machine),
             results,
             administrators,
@@ -488,7 +491,11 @@ fn steps_for(authority: &Authority, file: usize) -> usize {
 }
 
 /// Runs one file. Returns the reason if what it does is not known.
-fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<Undetermined> {
+fn load_file(
+    machine: &mut Machine,
+    index: usize,
+    stand_in: Option<&StandIn>,
+) -> Option<Undetermined> {
     let engine = machine.authority.engine();
     let script = engine.scripts().get(index)?;
     let mut faults = engine.loading().faults.iter();
@@ -519,7 +526,7 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
             return None;
         }
     }
-    if is_generated {
+    if let Some(StandIn::Lines) = stand_in {
         machine.added.as_mut()?.push(AddedRule {
             is_admin_rule: false,
             function: Values::new(),
@@ -531,7 +538,11 @@ fn load_file(machine: &mut Machine, index: usize, is_generated: bool) -> Option<
         });
         return None;
     }
-    let file = match parse(index, &script.source) {
+    let source = match stand_in {
+        Some(StandIn::Source(source)) => source.as_bytes(),
+        _ => &script.source,
+    };
+    let file = match parse(index, source) {
         Ok(file) => file,
         Err(line) => {
             return trouble(

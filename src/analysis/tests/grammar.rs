@@ -328,7 +328,7 @@ impl Writer<'_> {
                 );
                 (
                     RULES_PATH.to_owned(),
-                    render(&overrides(&lines)).unwrap().text,
+                    render(&overrides(&lines), None).unwrap().text,
                 )
             }
             4 => self.pkla("10-vendor.d"),

@@ -1,10 +1,11 @@
-// The part of polkit(8) that a generated rules file uses, and the loop of bulk.rs.
+// The part of polkit(8) that the generated rules files use, and the loop of bulk.rs.
 /** @type {(global: any) => Function} */
 (function (global) {
     /** @type {Function[]} */
     var rules = [];
     global.polkit = {
         addRule: rules.push.bind(rules),
+        addAdminRule: function () {},
         log: function () {}
     };
 
@@ -25,8 +26,17 @@
                 isInNetGroup: function (/** @type {string} */ name) { return name === netgroup; }
             };
         }
-        if (rules.length !== 1) throw new Error("the file adds " + rules.length + " rules");
-        var rule = rules[0], action = { id: "", lookup: lookup }, answers = [], count = 0;
+        /** @param {{id: string, _defaultPrivsId?: string}} action @param {object} subject */
+        function firstAnswer(action, subject) {
+            var id = action.id, answer = null;
+            for (var at = 0; !answer && at < rules.length; at++) answer = rules[at](action, subject);
+            if (!answer && action.id !== id) throw new Error("the rules leave " + id + " changed");
+            // polkitd has a new object for each check.
+            action.id = id;
+            action._defaultPrivsId = undefined;
+            return answer;
+        }
+        var rule = rules.length === 1 ? rules[0] : firstAnswer, action = { id: "", lookup: lookup }, answers = [], count = 0;
         var remote = subject(false, true), inactive = subject(true, false), active = subject(true, true);
         for (var n = 0, end = ids.length; n < end; n++) {
             action.id = ids[n];

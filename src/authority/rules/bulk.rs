@@ -1,4 +1,4 @@
-//! Running one generated rules file, with no other beside it, on very many actions.
+//! Running the generated rules, with no others beside them, on very many actions.
 //!
 //! It runs in Duktape in a worker, as the engine does, but tells nothing of how a result came about
 //! and hands the rule the same objects again and again. That makes it several times as fast.

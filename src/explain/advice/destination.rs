@@ -13,7 +13,7 @@ use crate::lint::{self, Change, Finding, HostProfiles};
 use crate::model::{Subject, Triple};
 use crate::profile::layers::LayerKind;
 use crate::profile::sysconfig::Mode;
-use crate::profile::{Entry, Overrides, Policy, Source, Statement, layers, resolve};
+use crate::profile::{Entry, Overrides, Policy, Source, Statement, layers, opensuse, resolve};
 use crate::system::root::Root;
 
 /// Where a host with polkit 0.105 takes the entries; its directory is read last.
@@ -61,19 +61,22 @@ impl Destination {
                     Mode::Set => "",
                     _ => ", set CHECK_POLKIT_PRIVS to \"set\"",
                 };
-                format!(
-                    "add to {}{switch} and run set_polkit_default_privs",
-                    path.display()
-                )
+                let command = match policy.opensuse {
+                    Some(_) => "polkit-privs apply",
+                    None => "set_polkit_default_privs",
+                };
+                format!("add to {}{switch} and run {command}", path.display())
             }
         }
     }
 
     /// `line` as this file takes it.
     pub fn text(&self, line: &Statement, subject: &Subject) -> Vec<String> {
-        let Self::Pkla(_) = self else {
-            return vec![line.to_string()];
-        };
+        if let Self::Profile { policy, .. } = self {
+            let text = line.to_string();
+            let other = (policy.opensuse.as_ref()).and_then(|_| opensuse::harmless_spelling(&text));
+            return vec![other.unwrap_or(text)];
+        }
         let (user, field) = (&subject.user, subject.field());
         let key = Triple {
             any: "Any",

@@ -14,7 +14,8 @@ use crate::analysis::{Space, lines};
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
 use crate::authority::{Authority, Decision, Depth};
-use crate::error::{Result, Severity};
+use crate::error::{Location, Result, Severity};
+use crate::generate::{MANDATORY_PATH, is_generated};
 use crate::lint::{Code, Finding};
 use crate::mechanism::{HostFacts, Mechanism, RootVerdict};
 use crate::model::{Authorization, Identity, IdentityKind, Subject, Triple};
@@ -147,6 +148,13 @@ impl Risk {
     }
 }
 
+/// Why some lines do not give the wanted result.
+struct Obstacle {
+    text: String,
+    /// What is known to answer before them, if a mandatory line may be asked earlier still.
+    earlier: Option<Location>,
+}
+
 /// The result that one request should get.
 struct Goal<'a> {
     authority: &'a Authority,
@@ -271,9 +279,14 @@ impl Goal<'_> {
                     .to_owned(),
             ));
         };
-        let lines = match self.lines_that_work(&destination)? {
+        let mut attempt = self.lines_that_work(&destination, false)?;
+        let earlier = attempt.as_ref().err().and_then(|it| it.earlier.clone());
+        if earlier.is_some() {
+            attempt = self.lines_that_work(&destination, true)?;
+        }
+        let lines = match attempt {
             Ok(lines) => lines,
-            Err(text) => return Ok(Advice::without_lines(text)),
+            Err(obstacle) => return Ok(Advice::without_lines(obstacle.text)),
         };
         let mut faults = destination.findings(self.authority, &lines)?;
         faults.retain(|it| self.is_reason_to_withhold(it));
@@ -298,8 +311,13 @@ impl Goal<'_> {
             (true, false) => ", whatever the details",
             (false, _) => " and with these details",
         };
+        let why_mandatory = match earlier {
+            Some(place) if is_generated(&place) => "A mandatory line decides this. ".to_owned(),
+            Some(place) => format!("Either change {place}, or overrule it with a mandatory line. "),
+            None => String::new(),
+        };
         let text = format!(
-            "{}To {} this for {} in such a login{scope}, {}:",
+            "{}{why_mandatory}To {} this for {} in such a login{scope}, {}:",
             risk.warning(self.missing_details()),
             self.verb(),
             self.subject.user,
@@ -324,17 +342,28 @@ impl Goal<'_> {
 
     /// Adds a line for each action that `imply` brings in, until the evaluator gives every line
     /// its stated result. Otherwise says what is in the way.
-    fn lines_that_work(&self, destination: &Destination) -> Result<Result<Vec<Statement>, String>> {
+    fn lines_that_work(
+        &self,
+        destination: &Destination,
+        is_mandatory: bool,
+    ) -> Result<Result<Vec<Statement>, Obstacle>> {
         let verb = self.verb();
         let (mut lines, mut needed) = (Vec::<Statement>::new(), vec![self.action.id.clone()]);
         while !needed.is_empty() {
             for id in std::mem::take(&mut needed) {
                 let Some(line) = self.line(&id) else {
-                    return Ok(Err(format!(
+                    let text = format!(
                         "No line can {verb} this: a name or a detail has a character that a line cannot hold."
-                    )));
+                    );
+                    return Ok(Err(Obstacle {
+                        text,
+                        earlier: None,
+                    }));
                 };
-                lines.push(line);
+                lines.push(Statement {
+                    is_mandatory,
+                    ..line
+                });
             }
             let root = destination.with_lines(self.authority, self.subject, &lines)?;
             let changed = (self.authority).with_new_rules(&root, self.authority.options())?;
@@ -360,9 +389,11 @@ impl Goal<'_> {
     }
 
     /// Why `decision` is not the wanted one, although its action has a line.
-    fn obstacle(&self, changed: &Authority, decision: &Decision) -> String {
+    fn obstacle(&self, changed: &Authority, decision: &Decision) -> Obstacle {
         let verb = self.verb();
-        match (
+        let of_mandatory = (decision.basis.location()).filter(|it| &*it.file == MANDATORY_PATH);
+        let earlier = beyond_reach(changed, decision).or(of_mandatory);
+        let text = match (
             &decision.missing,
             beyond_reach(changed, decision),
             decision.basis.location(),
@@ -382,6 +413,8 @@ impl Goal<'_> {
                 )
             }
             _ => format!("No line can {verb} this."),
-        }
+        };
+        let earlier = earlier.filter(|_| decision.missing.is_none()).cloned();
+        Obstacle { text, earlier }
     }
 }

@@ -5,11 +5,13 @@ use std::collections::{HashMap, HashSet};
 use super::Best;
 use crate::analysis::{Diagram, Outcome, Source};
 use crate::authority::actions::Action;
-use crate::error::{Result, Severity};
+use crate::authority::rules::Chain;
+use crate::error::{Location, Result, Severity};
+use crate::generate::{MANDATORY_PATH, runs_before_mandatory};
 use crate::lint::context::is_answer;
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::Authorization;
-use crate::profile::Entry;
+use crate::profile::{Entry, Statement};
 
 /// The line of the administrator's that wins for a request.
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -115,11 +117,9 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             "this line {start}: it says `{stated}` on {witness}, but {by} answers first and gives \
              `{actual}`"
         );
-        let diagnostic = context.about(place, message).help(match own.source {
-            Source::Local { .. } => "polkit asks every .pkla file before the profiles, whatever its name: change or remove that entry",
-            _ => "no profile line can overrule that file; change it, or answer first in a \
-             rules file whose name sorts before it",
-        });
+        let diagnostic = context
+            .about(place, message)
+            .help(help(context, entry, &own));
         // A rule that is stricter, or looks at further details, may make an exception on purpose.
         let is_tested = |key: &String| entry.conditions.iter().any(|it| it.key == *key);
         let is_leak = actual > stated && example.request.details.keys().all(is_tested);
@@ -132,5 +132,61 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             .unless_intended(code == Code::BypassedEntry && !is_leak);
         findings.push(finding.shown_by(witness).involving([&by]));
     }
+    findings.extend(files_before_mandatory_lines(context, &findings));
     Ok(findings)
+}
+
+/// What to do about the earlier rule that gives `outcome` in place of `line`.
+fn help(context: &LintContext, line: &Entry, outcome: &Outcome) -> String {
+    let position = context.analysis.position(&outcome.source);
+    let rule = position.and_then(|it| context.analysis.rule_location(Chain::Results, it));
+    if rule.is_some_and(|rule| runs_before_mandatory(&rule.file)) {
+        return renaming_help();
+    }
+    let mandatory = Statement {
+        is_mandatory: true,
+        ..line.statement.clone()
+    };
+    let start = match outcome.source {
+        Source::Local { .. } => {
+            "polkit asks every .pkla file before such a line. Change that entry"
+        }
+        _ => "change that file",
+    };
+    format!("{start}, or make the line mandatory, so that it is asked first:\n{mandatory}")
+}
+
+fn renaming_help() -> String {
+    let name = MANDATORY_PATH.rsplit('/').next().unwrap_or_default();
+    format!("no line can overrule that file; change it, or give it a name that sorts after {name}")
+}
+
+/// A warning for each file that is asked before the mandatory lines, unless one of the `findings`
+/// already shows what it does to them.
+fn files_before_mandatory_lines(context: &LintContext, findings: &[Finding]) -> Vec<Finding> {
+    let mut lines = context.own_entries().filter(|_| context.profiles.in_use);
+    let Some(line) = lines.find(|it| it.is_mandatory && context.is_judged(&it.location)) else {
+        return Vec::new();
+    };
+    let is_shown = |file: &Location| {
+        let warnings = findings
+            .iter()
+            .filter(|it| it.diagnostic.severity != Severity::Note);
+        warnings
+            .flat_map(Finding::places)
+            .any(|it| it.file == file.file)
+    };
+    let files = context
+        .authority
+        .engine()
+        .scripts()
+        .iter()
+        .map(|it| &it.location);
+    let files = files.filter(|it| runs_before_mandatory(&it.file) && !is_shown(it));
+    let finding = |file: &Location| {
+        let message = format!("{file} is asked before the mandatory lines, and can overrule them");
+        let diagnostic = context.about(&line.location, message).help(renaming_help());
+        Finding::new(Code::BypassedEntry, Severity::Warning, diagnostic).involving([file])
+    };
+    files.map(finding).collect()
 }

@@ -10,6 +10,7 @@ mod implied;
 mod impossible;
 mod kept;
 mod misplaced;
+mod opensuse;
 mod overridden;
 mod pkla_order;
 mod risky;
@@ -24,8 +25,8 @@ mod wide;
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{Finding, LintContext};
-use crate::error::Result;
+use super::{Code, Finding, LintContext};
+use crate::error::{Diagnostic, Result, Severity};
 
 type LintCheck = fn(&LintContext) -> Result<Vec<Finding>>;
 
@@ -46,8 +47,12 @@ const OF_PROFILES: &[LintCheck] = &[
     wide::in_lines,
 ];
 
-/// The same for the `administrators` line, which counts even on a host with no actions yet.
-const OF_ADMINISTRATORS: &[LintCheck] = &[administrators::check, shadowed::admin_rules];
+/// Those of them that count even on a host with no actions yet.
+const WITHOUT_ACTIONS: &[LintCheck] = &[
+    administrators::check,
+    opensuse::check,
+    shadowed::admin_rules,
+];
 
 /// The checks of other files, whose findings are the same whatever the profiles say.
 const OF_OTHER_FILES: &[LintCheck] = &[
@@ -67,9 +72,9 @@ const OF_OTHER_FILES: &[LintCheck] = &[
 
 pub fn run(context: &LintContext) -> Result<Vec<Finding>> {
     let lists: &[_] = match context.change {
-        None => &[OF_ADMINISTRATORS, OF_PROFILES, OF_OTHER_FILES],
-        Some(_) if context.has_polkit => &[OF_ADMINISTRATORS, OF_PROFILES],
-        Some(_) => &[OF_ADMINISTRATORS],
+        None => &[WITHOUT_ACTIONS, OF_PROFILES, OF_OTHER_FILES],
+        Some(_) if context.has_polkit => &[WITHOUT_ACTIONS, OF_PROFILES],
+        Some(_) => &[WITHOUT_ACTIONS],
     };
     let mut findings = Vec::new();
     for check in lists.concat() {
@@ -77,6 +82,21 @@ pub fn run(context: &LintContext) -> Result<Vec<Finding>> {
     }
     findings.extend(state::undetermined(context));
     Ok(findings)
+}
+
+/// The grants that amount to root today, and a warning for whatever may hide one.
+pub fn grants_of_root(context: &LintContext) -> Result<Vec<Finding>> {
+    let mut findings = risky::check(context)?;
+    findings.retain(|it| it.code == Code::RiskyGrant && it.diagnostic.severity != Severity::Note);
+    let unsettled = context.undetermined.take().into_iter().map(|reason| {
+        let message = format!("cannot tell whether this grants root: {}", reason.cause);
+        let diagnostic = match &reason.location {
+            Some(place) => context.about(place, message),
+            None => Diagnostic::warning(message),
+        };
+        Finding::new(Code::NotChecked, Severity::Warning, diagnostic)
+    });
+    Ok(findings.into_iter().chain(unsettled).collect())
 }
 
 /// The end of a message about the action `told`, for the other `actions` that it is true of.

@@ -13,7 +13,9 @@ use crate::lint::{Code, ConfirmedWitness, Finding, LintContext};
 use crate::mechanism::Mechanism;
 use crate::model::{Authorization, Field, Identity, IdentityKind};
 use crate::profile::layers::LayerKind;
-use crate::profile::{Entry, Statement};
+use crate::profile::{Entry, Statement, Value};
+
+const MAKE_MANDATORY: &str = "a mandatory line wins wherever it stands: make this one mandatory and put it later, or remove it";
 
 /// A line of the administrator's, among the lines after it.
 struct Line<'a, 'h> {
@@ -51,11 +53,14 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
                 .entry(&entry.action)
                 .or_insert_with(|| match entry.action.is_glob() {
                     false => overrides.matching(entry.action.as_str()),
-                    true => (overrides.entries().iter().enumerate())
-                        .filter(|(_, it)| it.action.overlaps(&entry.action))
-                        .collect(),
+                    true => overrides.overlapping(&entry.action),
                 });
-        let later = rivals.iter().rev().copied();
+        // Past a mandatory `upstream`, the mandatory lines may leave a request to this one.
+        let mut is_exempt = false;
+        let later = rivals.iter().rev().copied().filter(|(_, it)| {
+            is_exempt |= it.is_mandatory && it.values.values().contains(&Value::Upstream);
+            entry.is_mandatory || !it.is_mandatory || !is_exempt
+        });
         let mut line = Line {
             context,
             entry,
@@ -201,6 +206,15 @@ impl<'a> Line<'a, '_> {
         Some(example)
     }
 
+    /// Why `other` wins over this line.
+    fn loses_to(&self, other: &Entry) -> String {
+        let when = match other.is_mandatory == self.entry.is_mandatory {
+            true => "comes later",
+            false => "is asked first",
+        };
+        format!("{} {when} and says `{}`", other.location, other.statement)
+    }
+
     /// What this line states for `example`.
     fn stated(&self, example: &Example) -> Option<Authorization> {
         self.entry
@@ -238,12 +252,10 @@ impl<'a> Line<'a, '_> {
         if !context.is_judged(place) && !actions.iter().any(is_newly_lost) {
             return Ok(None);
         }
-        let message = format!(
-            "this line never decides: {} comes later and says `{}`",
-            winner.location, winner.statement
-        );
+        let message = format!("this line never decides: {}", self.loses_to(winner));
         let help = match is_repeated {
             true => "remove one of the two",
+            false if winner.is_mandatory && !self.entry.is_mandatory => MAKE_MANDATORY,
             false => "the last matching line wins: move this one after that one, or remove it",
         };
         let severity = match is_repeated || self.is_layered(winner) {
@@ -284,7 +296,7 @@ impl<'a> Line<'a, '_> {
             let [own, others] = [entry, other].map(|it| lines::conditions(space, it));
             space.is_empty(space.minus(own, others))
         };
-        if self.is_layered(other) || !entry.competes_with(other) {
+        if self.is_layered(other) || !entry.shares_a_field_with(other) {
             None
         } else if is_wider
             && has_its_users
@@ -330,14 +342,12 @@ impl<'a> Line<'a, '_> {
         let Some(witness) = self.confirm(&example)? else {
             return Ok(None);
         };
-        let message = format!(
-            "this line does not always decide: {} comes later and says `{}`",
-            other.location, other.statement
-        );
+        let message = format!("this line does not always decide: {}", self.loses_to(other));
         let help = match breadth {
             Breadth::ForOneIdentity => {
                 let is_narrower = entry.action.covers(&other.action);
                 let kept = Statement {
+                    is_mandatory: other.is_mandatory,
                     identity: other.identity.clone(),
                     action: if is_narrower { other } else { entry }.action.clone(),
                     ..entry.statement.clone()
@@ -348,6 +358,7 @@ impl<'a> Line<'a, '_> {
                     kept.values
                 )
             }
+            _ if other.is_mandatory && !entry.is_mandatory => MAKE_MANDATORY.to_owned(),
             _ => "the last matching line wins: move this one after that one".to_owned(),
         };
         let diagnostic = context.about(&entry.location, message).help(help);

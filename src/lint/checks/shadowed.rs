@@ -81,7 +81,8 @@ pub fn by_lines(context: &LintContext) -> Result<Vec<Finding>> {
     let mut losses = BTreeMap::<_, Vec<Loss>>::new();
     for (action, rules) in context.actions_with_rules() {
         let last = rules.answers.last().map(|&(position, _)| position);
-        if let Some(generated) = context.generated.filter(|&it| Some(it) < last) {
+        let ours = context.analysis.generated_positions().iter().copied();
+        for generated in ours.filter(|&it| context.generated.is_some() && Some(it) < last) {
             for loss in losses_to_profiles(context, action, generated) {
                 if let Some(rule) = author(context, &loss.forestalled) {
                     losses.entry(rule).or_default().push(loss);
@@ -116,8 +117,13 @@ fn losses_to_profiles<'a>(
     let (space, analysis) = (context.space, &context.analysis);
     let later = analysis.own_with(action, |position| position > generated);
     let lost = space.zip(&analysis.own(action), &later, |own, later| {
-        let is_of_rule = is_answer(later) || matches!(later.source, Source::Unknown { .. });
-        let is_lost = matches!(own.source, Source::Entry(_)) && is_of_rule;
+        let is_of_rule = matches!(
+            later.source,
+            Source::Rule { .. } | Source::Local { .. } | Source::Unknown { .. }
+        );
+        let is_lost = analysis.position(&own.source) == Some(generated)
+            && matches!(own.source, Source::Entry(_))
+            && is_of_rule;
         (is_lost && own.result != later.result).then(|| (own.clone(), later.clone()))
     });
     let lost = space.zip(&lost, &analysis.results(action), |lost, &result| {
@@ -235,7 +241,11 @@ fn overruled_by_profiles(
         "this rule{line} would give `{}` on {witness}, but {} gives `{}` first{others}",
         loss.forestalled.result, entry.location, loss.own.result
     );
-    let lines = handing_back(judged.iter().map(|(_, it, _)| &it.example));
+    let lines = handing_back(
+        judged
+            .iter()
+            .map(|(_, it, line)| (&it.example, line.is_mandatory)),
+    );
     let shown: String = lines
         .iter()
         .take(MOST_LINES)
@@ -248,7 +258,7 @@ fn overruled_by_profiles(
     };
     let start = match severity {
         Severity::Note => "this looks intended; if it is not, add",
-        _ if context.is_own(rule) => {
+        _ if context.is_own(rule) && !entry.is_mandatory => {
             "give the file a name that sorts before 90-default-privs.rules, or add"
         }
         _ => "to let the rule decide, add",
@@ -283,7 +293,8 @@ fn severity(context: &LintContext, rule: &Location, loss: &Loss, entry: &Entry) 
         && !context.is_service(&loss.example.request);
     let is_blanket =
         !context.is_own(&entry.location) && context.is_from_blanket_grant(&loss.forestalled);
-    if singles_out || restricts_people || is_blanket {
+    let withdraws = entry.is_mandatory && loss.forestalled.result > loss.own.result;
+    if singles_out || restricts_people || is_blanket || withdraws {
         Severity::Note
     } else {
         Severity::Warning
@@ -300,17 +311,17 @@ fn identity_of(request: &Request) -> Option<Identity> {
     kinds.find_map(|(kind, name)| Some(Identity::new(kind, name?)))
 }
 
-/// The `upstream` lines for `examples`.
-fn handing_back<'a>(examples: impl Iterator<Item = &'a Example<'a>>) -> Vec<Statement> {
+/// The `upstream` lines for `examples`, each of which comes with whether its line is mandatory.
+fn handing_back<'a>(examples: impl Iterator<Item = (&'a Example<'a>, bool)>) -> Vec<Statement> {
     let mut fields = BTreeMap::<_, BTreeSet<_>>::new();
-    for Example { action, request } in examples {
-        let key = (identity_of(request), &action.id);
+    for (Example { action, request }, is_mandatory) in examples {
+        let key = (is_mandatory, identity_of(request), &action.id);
         fields
             .entry(key)
             .or_default()
             .insert(request.subject().field());
     }
-    let line = |((identity, action), fields): ((_, &String), BTreeSet<_>)| {
+    let line = |((is_mandatory, identity, action), fields): ((_, _, &String), BTreeSet<_>)| {
         let value = |field| {
             if fields.contains(&field) {
                 Value::Upstream
@@ -319,7 +330,7 @@ fn handing_back<'a>(examples: impl Iterator<Item = &'a Example<'a>>) -> Vec<Stat
             }
         };
         Some(Statement {
-            is_mandatory: false,
+            is_mandatory,
             identity,
             action: ActionPattern::new(action).ok()?,
             conditions: Vec::new(),

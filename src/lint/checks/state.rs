@@ -27,7 +27,7 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let not_checked = |note| Finding::new(Code::NotChecked, Severity::Note, note);
     let mut findings: Vec<_> = notes.into_iter().map(not_checked).collect();
     if context.profiles.pending.is_some() {
-        findings.push(not_applied(context)?);
+        findings.extend(not_applied(context)?);
     }
     Ok(findings)
 }
@@ -174,12 +174,12 @@ fn help(context: &LintContext, cause: &Cause) -> &'static str {
     }
 }
 
-fn not_applied(context: &LintContext) -> Result<Finding> {
+fn not_applied(context: &LintContext) -> Result<Option<Finding>> {
     let Status { state, reason, .. } = Status::of(&context.profiles.root, context.policy())?;
-    let severity = if state == State::Edited {
-        Severity::Warning
-    } else {
-        Severity::Note
+    let severity = match state {
+        State::Current => return Ok(None),
+        State::Edited => Severity::Warning,
+        _ => Severity::Note,
     };
     let message = format!(
         "this file is {}: {reason}; the other findings take the profiles as applied",
@@ -188,5 +188,5 @@ fn not_applied(context: &LintContext) -> Result<Finding> {
     let diagnostic = Diagnostic::warning(message)
         .at(Location::file(RULES_PATH))
         .help("`polkit-privs diff` shows what would change, and `polkit-privs apply` changes it");
-    Ok(Finding::new(Code::NotApplied, severity, diagnostic))
+    Ok(Some(Finding::new(Code::NotApplied, severity, diagnostic)))
 }

@@ -11,7 +11,8 @@ use super::document::Document;
 use super::mark::{self, Mark};
 use super::syntax::{parse_administrators, parse_line};
 use super::{
-    ActionPattern, Administrators, Entry, Policy, Statement, Value, layers, layout, resolve,
+    ActionPattern, Administrators, Entry, Policy, Statement, Value, layers, layout, opensuse,
+    resolve,
 };
 use crate::error::{Diagnostic, Location, Result};
 use crate::limits;
@@ -48,6 +49,8 @@ pub struct LocalFile {
     path: &'static Path,
     document: Document,
     existed: bool,
+    /// Whether openSUSE's script reads the file too.
+    is_shared: bool,
 }
 
 impl LocalFile {
@@ -60,6 +63,7 @@ impl LocalFile {
             path,
             document: Document::new(file.as_ref())?,
             existed: file.is_some(),
+            is_shared: opensuse::has_script(root) && opensuse::reads(root, path),
         })
     }
 
@@ -100,8 +104,7 @@ impl LocalFile {
             });
         }
         let text = self.lay_out(&statement, self.document.len());
-        self.document
-            .push(&format!("{text}  {}", Mark::Implying(owner.head())));
+        self.push(&format!("{text}  {}", Mark::Implying(owner.head())));
         self.require_last_word(&statement, |_| true)
     }
 
@@ -189,11 +192,9 @@ impl LocalFile {
             Some((index, old)) => {
                 let mut text = self.document.line(index).into_owned();
                 text.replace_range(old.span, &names.join(" "));
-                self.document.replace(index, &text);
+                self.replace(index, &text);
             }
-            None => {
-                (self.document).push(&format!("{} {}", Administrators::KEYWORD, names.join(" ")))
-            }
+            None => self.push(&format!("{} {}", Administrators::KEYWORD, names.join(" "))),
         }
         match self.policy()?.administrators {
             Some(last) if Path::new(&*last.location.file) != self.path => {
@@ -269,7 +270,23 @@ impl LocalFile {
         if line.values != statement.values {
             text = layout::with_values(&text, line.span.clone(), statement);
         }
-        self.document.replace(line.index, &text);
+        self.replace(line.index, &text);
+    }
+
+    fn push(&mut self, line: &str) {
+        let line = self.spelling(line);
+        self.document.push(&line);
+    }
+
+    fn replace(&mut self, index: usize, line: &str) {
+        let line = self.spelling(line);
+        self.document.replace(index, &line);
+    }
+
+    /// `line` as it is to stand in this file.
+    fn spelling(&self, line: &str) -> String {
+        let other = self.is_shared.then(|| opensuse::harmless_spelling(line));
+        other.flatten().unwrap_or_else(|| line.to_owned())
     }
 
     /// `statement` in the columns of the entry nearest to `index`.

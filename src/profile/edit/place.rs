@@ -163,7 +163,7 @@ impl LocalFile {
             .map(|(copy, mark)| format!("{}  {mark}", self.lay_out(copy, place.index)));
         for text in new.into_iter().chain(copies).collect::<Vec<_>>() {
             inserted.push(self.document.len());
-            self.document.push(&text);
+            self.push(&text);
         }
         inserted.extend(moved);
         for old in lines.iter().filter(|line| line.is_about(statement)) {

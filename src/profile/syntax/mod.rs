@@ -15,13 +15,16 @@ use crate::error::Diagnostic;
 use crate::limits;
 use crate::model::{Identity, Triple};
 use crate::system::root::File;
-use crate::text::{closing_quotes, is_blank};
+use crate::text::{closing_quotes, is_blank, nearest};
 pub use administrators::{parse_administrator_arguments, parse_administrators};
 use identity::{checked, identity_help, identity_kind};
 use values::{misplaced_columns, values_from};
 
 const FORM: &str = "a line is `[IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`, or has one \
      value for all three";
+
+/// In place of an identity it changes nothing for us, and makes openSUSE's script pass the line by.
+pub const EVERYONE: &str = "everyone";
 
 /// What is wrong with a line, and in which bytes of it.
 #[derive(Debug)]
@@ -138,19 +141,49 @@ pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
     if !cursor.has_word() {
         return Ok(None);
     }
-    let mut statement = Statement {
-        is_mandatory: false,
-        identity: cursor.identity()?,
-        action: cursor.action()?,
-        conditions: cursor.conditions()?,
-        values: Triple::all(Value::Inherit),
+    // A line that reads without the keywords, such as `mandatory no`, is for an action of that name.
+    let without_keywords = cursor.clone().entry();
+    let is_mandatory = without_keywords.is_err() && cursor.keyword(Statement::MANDATORY);
+    let is_for_everyone = without_keywords.is_err() && cursor.keyword(EVERYONE);
+    if !is_mandatory && !is_for_everyone {
+        return without_keywords
+            .map(Some)
+            .map_err(|it| misspelt_keyword(line).unwrap_or(it));
+    }
+    let start = cursor.at;
+    let rest = cursor.rest().split(is_blank).next().unwrap_or_default();
+    if rest.eq_ignore_ascii_case(Administrators::KEYWORD) && cursor.clone().entry().is_err() {
+        let message = "an `administrators` line takes no word before it";
+        return Err(Fault::new(0..start, message, "remove the word"));
+    }
+    let mut parsed = cursor.entry()?;
+    if is_for_everyone && parsed.statement.identity.is_some() {
+        let message = format!("a line is for `{EVERYONE}` or for one identity");
+        return Err(Fault::new(0..start, message, "remove one of the two"));
+    }
+    parsed.statement.is_mandatory = is_mandatory;
+    Ok(Some(parsed))
+}
+
+/// The fault of a line that would be sound if it started with `mandatory`.
+fn misspelt_keyword(line: &str) -> Option<Fault> {
+    let words = || line.split(is_blank).filter(|word| !word.is_empty());
+    let is_meant =
+        |word: &&str| !nearest(word.trim_end_matches(':'), [Statement::MANDATORY]).is_empty();
+    let word = words().find(is_meant)?;
+    let start = line.find(word)?;
+    let others = [line.get(..start)?, line.get(start + word.len()..)?].concat();
+    let mut cursor = LineCursor {
+        line: &others,
+        at: 0,
     };
-    let (values, span) = cursor.values(&statement)?;
-    statement.values = values;
-    Ok(Some(Parsed {
-        statement,
-        values: span,
-    }))
+    (cursor.has_word() && !line.get(..start)?.contains('#')).then_some(())?;
+    let statement = cursor.entry().ok()?.statement;
+    Some(Fault::new(
+        start..start + word.len(),
+        format!("`{word}` cannot stand here"),
+        format!("did you mean `{} {statement}`?", Statement::MANDATORY),
+    ))
 }
 
 /// Refuses what no kind of line may be.
@@ -208,12 +241,12 @@ pub fn parse_action(text: &str) -> Result<ActionPattern, Diagnostic> {
     action_from(text, 0).map_err(|fault| fault.in_line(text))
 }
 
-/// Reads `[IDENTITY] ACTION [KEY=VALUE]... VALUE` given as separate arguments.
+/// Reads `[mandatory] [IDENTITY] ACTION [KEY=VALUE]... VALUE` given as separate arguments.
 pub fn parse_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
     let is_value =
         |word: &str| identity_kind(word).is_none() && conditions::leading_key(word).is_none();
-    let Some((values, head)) =
-        (words.split_last()).filter(|(last, head)| is_value(last) && is_head(head))
+    let Some((values, head)) = (words.split_last())
+        .filter(|(last, head)| is_value(last) && is_head(split_keywords(head).1))
     else {
         return Err(misplaced_argument(words));
     };
@@ -226,14 +259,15 @@ pub fn parse_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
     Ok(statement)
 }
 
-/// Reads `[IDENTITY] ACTION [KEY=VALUE]...` given as separate arguments. All its values are
-/// `inherit`.
+/// Reads `[mandatory] [IDENTITY] ACTION [KEY=VALUE]...` given as separate arguments. All its values
+/// are `inherit`.
 pub fn parse_head_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
+    let (is_mandatory, words) = split_keywords(words);
     let (identity, action, tests) = match split_head(words) {
         ([action], tests) => (None, action, tests),
         ([identity, action], tests) => (Some(parse_identity(identity)?), action, tests),
         _ => {
-            let form = "give `[IDENTITY] ACTION [KEY=VALUE]...`";
+            let form = "give `[mandatory] [IDENTITY] ACTION [KEY=VALUE]...`";
             return Err(Fault::new(0..0, "wrong number of words", form).in_line(&words.join(" ")));
         }
     };
@@ -244,12 +278,24 @@ pub fn parse_head_arguments(words: &[String]) -> Result<Statement, Diagnostic> {
             .map_err(|fault| fault.in_line(word))?;
     }
     Ok(Statement {
-        is_mandatory: false,
+        is_mandatory,
         identity,
         action,
         conditions,
         values: Triple::all(Value::Inherit),
     })
+}
+
+/// Whether the `words` of a head start with `mandatory`, and those after it and after `everyone`.
+fn split_keywords(words: &[String]) -> (bool, &[String]) {
+    fn after<'a>(keyword: &str, words: &'a [String]) -> Option<&'a [String]> {
+        let (first, rest) = words.split_first()?;
+        (first.eq_ignore_ascii_case(keyword) && !split_head(rest).0.is_empty()).then_some(rest)
+    }
+    let rest = after(Statement::MANDATORY, words);
+    let (is_mandatory, words) = (rest.is_some(), rest.unwrap_or(words));
+    let rest = after(EVERYONE, words).filter(|rest| split_head(rest).0.len() == 1);
+    (is_mandatory, rest.unwrap_or(words))
 }
 
 /// The words before the first condition, and the others.
@@ -277,6 +323,7 @@ fn misplaced_argument(words: &[String]) -> Diagnostic {
         .in_line(&line)
 }
 
+#[derive(Clone)]
 struct LineCursor<'a> {
     line: &'a str,
     at: usize,
@@ -293,14 +340,50 @@ impl<'a> LineCursor<'a> {
         !self.rest().is_empty() && !self.rest().starts_with('#')
     }
 
-    /// Takes a word, or text in quotes, and tells whether it was quoted.
+    /// Takes `keyword` if that is the next word and more follow, and moves to the one after it.
+    fn keyword(&mut self, keyword: &str) -> bool {
+        let word = self.rest().split(is_blank).next().unwrap_or_default();
+        let mut after = Self {
+            line: self.line,
+            at: self.at + word.len(),
+        };
+        let is_there = word.eq_ignore_ascii_case(keyword) && after.has_word();
+        if is_there {
+            *self = after;
+        }
+        is_there
+    }
+
+    /// Takes `[IDENTITY] ACTION [KEY=VALUE]... VALUES`.
+    fn entry(&mut self) -> Result<Parsed, Fault> {
+        let mut statement = Statement {
+            is_mandatory: false,
+            identity: self.identity()?,
+            action: self.action()?,
+            conditions: self.conditions()?,
+            values: Triple::all(Value::Inherit),
+        };
+        let (values, span) = self.values(&statement)?;
+        statement.values = values;
+        Ok(Parsed {
+            statement,
+            values: span,
+        })
+    }
+
+    /// Takes a word, or text in quotes, and tells whether it was quoted. As in a shell, `\'` between
+    /// two quoted parts is an apostrophe.
     fn word(&mut self) -> Result<(Cow<'a, str>, bool), Fault> {
         let (start, rest) = (self.at, self.rest());
-        let Some(word) = self.quoted()? else {
+        let Some(mut word) = self.quoted()? else {
             let length = rest.find(is_blank).unwrap_or(rest.len());
             self.at += length;
             return Ok((Cow::Borrowed(rest.get(..length).unwrap_or_default()), false));
         };
+        while self.rest().starts_with("\\'\"") {
+            self.at += 2;
+            word = format!("{word}'{}", self.quoted()?.unwrap_or_default());
+        }
         if self.rest().starts_with(|c| !is_blank(c)) {
             return Err(Fault::new(
                 start..self.at,

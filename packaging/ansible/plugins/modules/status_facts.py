@@ -24,6 +24,10 @@ EXAMPLES = r"""
   ansible.builtin.assert:
     that: ansible_facts.polkit_default_privs.state == 'current'
     fail_msg: "{{ ansible_facts.polkit_default_privs.reason }}"
+
+- name: Fail if a package has broken an expectation
+  ansible.builtin.assert:
+    that: ansible_facts.polkit_default_privs.expectations_failed == 0
 """
 
 RETURN = r"""
@@ -58,6 +62,12 @@ ansible_facts:
         installed_digest:
           description: Of the installed rules; null if they are missing, edited or another tool's.
           type: str
+        expectations:
+          description: The number of the host's expectations; null if they could not be checked.
+          type: int
+        expectations_failed:
+          description: How many of them fail under the installed rules; null if they could not be checked.
+          type: int
 """
 
 from ansible.module_utils.basic import AnsibleModule
@@ -71,7 +81,8 @@ def main() -> None:
         status = run(module, ["status"])
     except RefusedError as error:
         module.warn(str(error))
-        status = {"state": "error", "reason": str(error), "digest": None, "installed_digest": None}
+        unknown = dict.fromkeys(["digest", "installed_digest", "expectations", "expectations_failed"])
+        status = {"state": "error", "reason": str(error), **unknown}
     module.exit_json(changed=False, ansible_facts={"polkit_default_privs": status})
 
 
