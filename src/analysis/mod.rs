@@ -20,8 +20,8 @@ mod tests;
 pub mod who_can;
 mod witness;
 
-pub use policy::{Analysis, Nomination, Outcome, Source};
-pub use script::{Fault, Observation, Observed, Slip};
+pub use policy::{AdminAnswer, Analysis, Outcome, Source};
+pub use script::{Fault, Mistake, Observation, Observed};
 pub(crate) use sets::{
     Account, Cause, Condition, Diagram, Input, Request, Set, Space, Undetermined,
 };

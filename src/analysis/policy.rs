@@ -59,7 +59,7 @@ pub enum Source {
 
 /// Whom the admin rules, or `AdminIdentities`, name for a request.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Nomination {
+pub struct AdminAnswer {
     /// `None` if no admin rule answers.
     pub position: Option<usize>,
     pub line: Option<Location>,
@@ -69,7 +69,7 @@ pub struct Nomination {
 }
 
 /// Identities of administrators, and the uid of who asks.
-type RosterKey = (Vec<String>, Option<u32>);
+type AdministratorsKey = (Vec<String>, Option<u32>);
 
 /// The policy of one [`Authority`] as a function of the request.
 pub struct Analysis<'a> {
@@ -80,7 +80,7 @@ pub struct Analysis<'a> {
     pub generated: Option<InForce<'a>>,
     own: RefCell<FxHashMap<String, Diagram<Outcome>>>,
     /// Kept because a directory may be slow to list a group.
-    administrator_names: RefCell<FxHashMap<RosterKey, Vec<String>>>,
+    administrator_names: RefCell<FxHashMap<AdministratorsKey, Vec<String>>>,
     /// Of all rules files.
     digest: OnceCell<Term>,
     /// Of the files that any rule may read.
@@ -577,7 +577,7 @@ impl<'a> Analysis<'a> {
     }
 
     /// Who may authenticate where an administrator is needed.
-    pub fn administrators(&self, action: &str) -> Diagram<Nomination> {
+    pub fn administrators(&self, action: &str) -> Diagram<AdminAnswer> {
         if !self.authority.version().has_rules() {
             let configured = self
                 .authority
@@ -589,27 +589,27 @@ impl<'a> Analysis<'a> {
                 .into_iter()
                 .flatten()
                 .map(|it| Administrator::Named(it.as_str().into()));
-            return Diagram::constant(Nomination {
+            return Diagram::constant(AdminAnswer {
                 line: line.cloned(),
                 administrators: named.collect(),
-                ..Nomination::default()
+                ..AdminAnswer::default()
             });
         }
-        self.nominate(self.chain(Chain::Administrators, action))
+        self.first_admin_answer(self.chain(Chain::Administrators, action))
     }
 
     /// Each admin rule that may answer on `action`, with its position and what it would say by itself.
-    pub fn nominations(&self, action: &str) -> Vec<(usize, Diagram<Nomination>)> {
-        let alone = |rule: (usize, _)| (rule.0, self.nominate(vec![rule]));
+    pub fn admin_answers(&self, action: &str) -> Vec<(usize, Diagram<AdminAnswer>)> {
+        let alone = |rule: (usize, _)| (rule.0, self.first_admin_answer(vec![rule]));
         self.chain(Chain::Administrators, action)
             .into_iter()
             .map(alone)
             .collect()
     }
 
-    fn nominate(&self, rules: Vec<(usize, Vec<Case>)>) -> Diagram<Nomination> {
+    fn first_admin_answer(&self, rules: Vec<(usize, Vec<Case>)>) -> Diagram<AdminAnswer> {
         let mut builder = Builder::new(self.space);
-        let mut whole = builder.value(Nomination::default());
+        let mut whole = builder.value(AdminAnswer::default());
         for (position, cases) in rules.into_iter().rev() {
             for Case { set, reply, line } in cases {
                 let (administrators, fault) = match reply {
@@ -619,7 +619,7 @@ impl<'a> Analysis<'a> {
                 };
                 whole = builder.put(
                     set,
-                    Nomination {
+                    AdminAnswer {
                         position: Some(position),
                         line,
                         administrators,

@@ -51,10 +51,10 @@ impl Requirement<'_, '_> {
         let Some(allowed) = self.allowed_administrators()? else {
             return Ok(wrong);
         };
-        let nominations = analysis.administrators(&action.id);
+        let admin_answers = analysis.administrators(&action.id);
         let mut unwanted = Vec::new();
-        for nomination in nominations.values() {
-            let named = self.canonical(nomination.administrators.iter())?;
+        for admin_answer in admin_answers.values() {
+            let named = self.canonical(admin_answer.administrators.iter())?;
             for extra in named.difference(&allowed) {
                 let requests = match extra {
                     Administrator::Named(_) => Set::ALL,
@@ -66,11 +66,13 @@ impl Requirement<'_, '_> {
                         space.not(space.equals(Input::Unknown(*term), "unix-user:root"))
                     }
                 };
-                unwanted
-                    .push(space.and(requests, space.filter(&nominations, |it| it == nomination)));
+                unwanted.push(space.and(
+                    requests,
+                    space.filter(&admin_answers, |it| it == admin_answer),
+                ));
             }
         }
-        unwanted.extend(nominations.is_too_large().then_some(Set::TOO_LARGE));
+        unwanted.extend(admin_answers.is_too_large().then_some(Set::TOO_LARGE));
         let challenged = space.filter(&decisions, |it| it.result.needs_administrator());
         Ok(space.or(wrong, space.and(challenged, space.any(unwanted))))
     }

@@ -8,7 +8,7 @@ use super::change::{Change, ChangedRequests};
 use super::conditions::ConditionChecker;
 use super::profiles::{HostProfiles, well_known_ids};
 use crate::analysis::{
-    Account, Analysis, Diagram, Input, Nomination, Observation, Observed, Outcome, Set, Source,
+    Account, AdminAnswer, Analysis, Diagram, Input, Observation, Observed, Outcome, Set, Source,
     Space, Undetermined, lines,
 };
 use crate::authority::Authority;
@@ -38,7 +38,7 @@ pub type Winners = Diagram<Option<(usize, Value)>>;
 pub struct ActionRules {
     /// By position, without the rule that the profiles give.
     pub answers: Vec<(usize, Answers)>,
-    pub nominations: Vec<(usize, Diagram<Nomination>)>,
+    pub admin_answers: Vec<(usize, Diagram<AdminAnswer>)>,
 }
 
 pub struct LintContext<'a> {
@@ -126,7 +126,7 @@ impl<'a> LintContext<'a> {
         answers.retain(|(position, _)| self.generated.is_none() || !ours.contains(position));
         ActionRules {
             answers,
-            nominations: self.analysis.nominations(&action.id),
+            admin_answers: self.analysis.admin_answers(&action.id),
         }
     }
 

@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::comparison::Standing;
+use super::comparison::SideDecision;
 use super::{Change, Comparison, Direction, OpenQuestion, Transition};
 use crate::analysis::administrators::Administrator;
 use crate::analysis::sets::{Account, Cause, Condition, Diagram, Request, Set, Undetermined};
@@ -241,7 +241,7 @@ impl<'c, 'a> Collector<'c, 'a> {
             .iter()
             .flat_map(|claim| claim.condition.sessions.iter().map(move |&it| (claim, it)))
             .collect();
-        let [before, after] = [false, true].map(|is_new| self.standings(&asked, is_new));
+        let [before, after] = [false, true].map(|is_new| self.side_decisions(&asked, is_new));
         let mut found = before?
             .into_iter()
             .zip(after?)
@@ -291,11 +291,11 @@ impl<'c, 'a> Collector<'c, 'a> {
     }
 
     /// What one side's evaluator gives each of `asked`; `None` where that is undetermined.
-    fn standings(
+    fn side_decisions(
         &self,
         asked: &[(&UnconfirmedChange, Session)],
         is_new: bool,
-    ) -> Result<Vec<Option<Standing>>> {
+    ) -> Result<Vec<Option<SideDecision>>> {
         let side = if is_new {
             &self.comparison.new
         } else {
@@ -318,29 +318,30 @@ impl<'c, 'a> Collector<'c, 'a> {
             .flatten()
             .map(|(action, request)| (*action, request))
             .collect();
-        let needs_rosters = |(claim, _): &(&UnconfirmedChange, _)| {
+        let needs_administrators = |(claim, _): &(&UnconfirmedChange, _)| {
             claim
                 .transition
                 .as_ref()
                 .is_none_or(|it| it.before.administrators.is_some())
         };
-        let depth = if asked.iter().any(needs_rosters) {
+        let depth = if asked.iter().any(needs_administrators) {
             Depth::Authenticators
         } else {
             Depth::Result
         };
         let mut decisions = side.evaluate(&installed, depth)?.into_iter();
-        let standing = |(question, (claim, _)): (&Option<_>, &(&UnconfirmedChange, Session))| {
-            let mut decision = match question {
-                Some(_) => decisions.next()??,
-                None => return Standing::of(side, None),
+        let side_decision =
+            |(question, (claim, _)): (&Option<_>, &(&UnconfirmedChange, Session))| {
+                let mut decision = match question {
+                    Some(_) => decisions.next()??,
+                    None => return SideDecision::of(side, None),
+                };
+                if !needs_administrators(&(claim, Session::None)) {
+                    decision.authenticators = None;
+                }
+                SideDecision::of(side, Some(&decision))
             };
-            if !needs_rosters(&(claim, Session::None)) {
-                decision.authenticators = None;
-            }
-            Standing::of(side, Some(&decision))
-        };
-        Ok(questions.iter().zip(asked).map(standing).collect())
+        Ok(questions.iter().zip(asked).map(side_decision).collect())
     }
 }
 

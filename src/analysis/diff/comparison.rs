@@ -8,7 +8,7 @@ use serde::Serialize;
 
 use crate::analysis::administrators::{Administrator, canonical};
 use crate::analysis::sets::{Account, Diagram, Input, Set, Space};
-use crate::analysis::{Analysis, Fault, Nomination};
+use crate::analysis::{AdminAnswer, Analysis, Fault};
 use crate::authority::Decision;
 use crate::error::Result;
 use crate::model::{Authorization, Session, Subject};
@@ -22,16 +22,16 @@ pub enum Direction {
 
 /// What a request gets on one side.
 #[derive(Clone, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Standing {
+pub struct SideDecision {
     /// `None` if the action is not installed, which polkitd refuses.
     pub result: Option<Authorization>,
     /// Given only where both sides need an administrator and they differ.
-    pub administrators: Option<Rc<Roster>>,
+    pub administrators: Option<Rc<AdministratorSet>>,
 }
 
 /// The administrators that are named, and the users that this makes today.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct Roster {
+pub struct AdministratorSet {
     pub identities: BTreeSet<Administrator>,
     pub users: Vec<String>,
 }
@@ -39,11 +39,11 @@ pub struct Roster {
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Transition {
     pub direction: Direction,
-    pub before: Standing,
-    pub after: Standing,
+    pub before: SideDecision,
+    pub after: SideDecision,
 }
 
-impl Standing {
+impl SideDecision {
     pub fn word(&self) -> &'static str {
         self.result.map_or("absent", Authorization::as_str)
     }
@@ -56,13 +56,13 @@ impl Standing {
         let result = decision
             .result()
             .filter(|_| decision.uncertainty().is_none())?;
-        let roster = |who: &std::sync::Arc<crate::authority::decision::Authenticators>| {
+        let admin_set = |who: &std::sync::Arc<crate::authority::decision::Authenticators>| {
             let named: Vec<_> = who
                 .identities
                 .iter()
                 .map(|it| Administrator::Named(it.as_str().into()))
                 .collect();
-            Rc::new(Roster {
+            Rc::new(AdministratorSet {
                 identities: canonical(&named, analysis.authority.accounts()),
                 users: decision
                     .authenticators()
@@ -77,12 +77,12 @@ impl Standing {
                 .authenticators
                 .as_ref()
                 .filter(|_| result.needs_administrator())
-                .map(roster),
+                .map(admin_set),
         })
     }
 }
 
-impl Roster {
+impl AdministratorSet {
     pub(super) fn gains_on(&self, before: &Self) -> bool {
         // Root in place of others is stricter, since root can do everything anyway.
         let root = Administrator::root();
@@ -99,19 +99,20 @@ impl Roster {
 
 impl Transition {
     /// `None` if nothing differs.
-    pub(super) fn between(before: &Standing, after: &Standing) -> Option<Self> {
-        let rosters = before
+    pub(super) fn between(before: &SideDecision, after: &SideDecision) -> Option<Self> {
+        let admin_sets = before
             .administrators
             .as_ref()
             .zip(after.administrators.as_ref());
-        let rosters = rosters.filter(|(before, after)| before != after);
+        let admin_sets = admin_sets.filter(|(before, after)| before != after);
         let [old, new] = [before, after].map(|side| side.result.unwrap_or(Authorization::No));
-        let is_looser = new > old || rosters.is_some_and(|(before, after)| after.gains_on(before));
-        let side = |side: &Standing| Standing {
+        let is_looser =
+            new > old || admin_sets.is_some_and(|(before, after)| after.gains_on(before));
+        let side = |side: &SideDecision| SideDecision {
             result: side.result,
-            administrators: rosters.and(side.administrators.clone()),
+            administrators: admin_sets.and(side.administrators.clone()),
         };
-        (old != new || rosters.is_some()).then(|| Self {
+        (old != new || admin_sets.is_some()).then(|| Self {
             direction: if is_looser {
                 Direction::Looser
             } else {
@@ -124,11 +125,11 @@ impl Transition {
 
     /// An administrator that is not known on either side, if there is one.
     pub(super) fn unknown_administrator(&self) -> Option<&Administrator> {
-        let rosters = [&self.after, &self.before]
+        let admin_sets = [&self.after, &self.before]
             .into_iter()
             .flat_map(|side| &side.administrators);
-        rosters
-            .flat_map(|roster| &roster.identities)
+        admin_sets
+            .flat_map(|admin_set| &admin_set.identities)
             .find(|it| it.is_unknown())
     }
 }
@@ -190,8 +191,8 @@ impl<'a> Comparison<'a> {
         }
         let ([old, new], [old_named, new_named]) = (results, &named);
         let [old_account, new_account] = [0, 1].map(|index| accounts.and_then(|it| it.get(index)));
-        let mut before = standings_of(&self.old, old, old_named, old_account)?;
-        let mut after = standings_of(&self.new, new, new_named, new_account)?;
+        let mut before = decisions_of(&self.old, old, old_named, old_account)?;
+        let mut after = decisions_of(&self.new, new, new_named, new_account)?;
         if let Some([old, new]) = accounts {
             (before, after) = (
                 space.for_account(&before, old),
@@ -207,7 +208,7 @@ impl<'a> Comparison<'a> {
             return Ok(transitions);
         }
         // The result is `no` with and without the abort, so nobody is allowed more.
-        let refused = Standing {
+        let refused = SideDecision {
             result: Some(Authorization::No),
             administrators: None,
         };
@@ -231,7 +232,7 @@ impl<'a> Comparison<'a> {
             }
             _ => administrator.clone(),
         };
-        let list = |named: &Nomination| match named.fault {
+        let list = |named: &AdminAnswer| match named.fault {
             Some(Fault::NotAString) => {
                 Rc::from([Administrator::Unknown(side.abort_term(named.line.clone()))])
             }
@@ -272,17 +273,17 @@ impl<'a> Comparison<'a> {
     }
 }
 
-fn standings_of(
+fn decisions_of(
     side: &Analysis,
     results: Option<Diagram<Authorization>>,
     named: &Diagram<Rc<[Administrator]>>,
     account: Option<&Account>,
-) -> Result<Diagram<Standing>> {
+) -> Result<Diagram<SideDecision>> {
     let Some(results) = results else {
-        return Ok(Diagram::constant(Standing::default()));
+        return Ok(Diagram::constant(SideDecision::default()));
     };
     if account.is_some_and(Account::is_second_root) {
-        return Ok(Diagram::constant(Standing {
+        return Ok(Diagram::constant(SideDecision {
             result: Some(Authorization::Yes),
             administrators: None,
         }));
@@ -296,7 +297,7 @@ fn standings_of(
         },
         None => Subject::new(Subject::STAND_IN_USER, Session::None),
     };
-    let mut rosters = FxHashMap::default();
+    let mut admin_sets = FxHashMap::default();
     for list in named
         .values()
         .iter()
@@ -312,13 +313,15 @@ fn standings_of(
             true => Vec::new(),
             false => side.administrator_names(texts, &asker)?,
         };
-        rosters.insert(list, Rc::new(Roster { identities, users }));
+        admin_sets.insert(list, Rc::new(AdministratorSet { identities, users }));
     }
-    Ok(side.space.zip(&results, named, |&result, list| Standing {
-        result: Some(result),
-        administrators: rosters
-            .get(list)
-            .filter(|_| result.needs_administrator())
-            .cloned(),
-    }))
+    Ok(side
+        .space
+        .zip(&results, named, |&result, list| SideDecision {
+            result: Some(result),
+            administrators: admin_sets
+                .get(list)
+                .filter(|_| result.needs_administrator())
+                .cloned(),
+        }))
 }

@@ -12,7 +12,7 @@ mod summary;
 use std::collections::BTreeSet;
 
 use changes::Collector;
-pub use comparison::{Comparison, Direction, Roster, Standing, Transition};
+pub use comparison::{AdministratorSet, Comparison, Direction, SideDecision, Transition};
 pub use counts::Counts;
 pub use dormant::Dormant;
 pub use root::{RootGrant, RootGrants};

@@ -10,7 +10,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 
-use super::{Change, ChangedAction, Comparison, Direction, Roster, Transition};
+use super::{AdministratorSet, Change, ChangedAction, Comparison, Direction, Transition};
 use crate::analysis::Analysis;
 use crate::analysis::sets::{Condition, Input, Set, Space};
 use crate::model::{Authorization, Session};
@@ -27,7 +27,7 @@ const MOST_SHARED: usize = 16;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Effect {
     /// Others may authenticate as administrators: these before, and these after.
-    Administrators(Direction, [Rc<Roster>; 2]),
+    Administrators(Direction, [Rc<AdministratorSet>; 2]),
     /// They get this result, the most permissive first. `None` means that the action is gone.
     Result(Direction, Reverse<Option<Authorization>>),
 }
@@ -65,11 +65,11 @@ impl Effect {
             true => Direction::Looser,
             false => Direction::Stricter,
         };
-        let rosters = before
+        let admin_sets = before
             .administrators
             .clone()
             .zip(after.administrators.clone());
-        let administrators = rosters.map(|(before, after)| {
+        let administrators = admin_sets.map(|(before, after)| {
             Self::Administrators(direction(after.gains_on(&before)), [before, after])
         });
         let result = (old != new || administrators.is_none())

@@ -137,11 +137,11 @@ impl Machine<'_> {
                 let operands = self.operand_pair(whole, operands);
                 self.operate(*operator, &operands)
             }
-            ExpressionKind::Suspect(slip, inner) => {
+            ExpressionKind::Suspect(mistake, inner) => {
                 let values = self.evaluate(inner);
                 let (entry, truth) = (self.path, self.truth(&values));
                 (self.path, self.line) = (self.space.and(entry, truth), whole.line);
-                self.observe(Observation::Slipped(*slip));
+                self.observe(Observation::LikelyMistake(*mistake));
                 self.path = entry;
                 values
             }

@@ -13,7 +13,7 @@ use rustc_hash::FxHashSet;
 use super::builtins::Realm;
 use super::heap::{Class, Heap};
 use super::host_files::HostFiles;
-use super::syntax::{Name, Slip, SourceLine};
+use super::syntax::{Mistake, Name, SourceLine};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::local::LocalAnswer;
 use crate::analysis::sets::{Cause, Containment, Input, Set, Space, Term, Text, Undetermined};
@@ -101,8 +101,8 @@ pub enum Observation {
     ComparedBoolean(Rc<str>),
     /// It tested an input with a regular expression, which matches for the requests of that set.
     Matched(Input, Rc<str>, Set),
-    /// An expression that looks like this slip was true.
-    Slipped(Slip),
+    /// An expression that looks like this mistake was true.
+    LikelyMistake(Mistake),
     /// It named this answer, and did not return it.
     Unreturned(Rc<str>),
 }

@@ -7,8 +7,8 @@ use oxc_ast::ast::{self, Expression as Js, Statement as JsStatement};
 use oxc_parser::{ParseOptions, Parser};
 use oxc_span::{GetSpan, SourceType, Span};
 
+use super::mistakes;
 use super::regex::Regex;
-use super::slips;
 use super::syntax::{Expression, ExpressionKind, Function, Loop, Name, SourceLine, Statement};
 use super::value::Value;
 use crate::analysis::sets::is_plain_text;
@@ -204,7 +204,7 @@ impl TreeBuilder<'_> {
                 Statement::Expression(self.expression(&it.expression))
             }
             JsStatement::IfStatement(it) => Statement::If(
-                slips::in_condition(self.expression(&it.test)),
+                mistakes::in_condition(self.expression(&it.test)),
                 self.block([&it.consequent]),
                 self.block(&it.alternate),
             ),
@@ -316,7 +316,7 @@ impl TreeBuilder<'_> {
             .flatten();
         self.depth -= 1;
         match kind {
-            Some(kind) => slips::in_call(self.at(expression.span(), kind)),
+            Some(kind) => mistakes::in_call(self.at(expression.span(), kind)),
             None => self.unsupported(expression.span(), "this expression"),
         }
     }
@@ -398,7 +398,7 @@ impl TreeBuilder<'_> {
                 let mut operands: Vec<_> =
                     operands.into_iter().map(|it| self.expression(it)).collect();
                 if it.operator == ast::LogicalOperator::Or {
-                    slips::in_alternatives(&mut operands, &is_bare);
+                    mistakes::in_alternatives(&mut operands, &is_bare);
                 }
                 match it.operator {
                     ast::LogicalOperator::And => ExpressionKind::And(operands),
@@ -409,7 +409,7 @@ impl TreeBuilder<'_> {
             Js::ConditionalExpression(it) => {
                 let [test, yes, no] =
                     [&it.test, &it.consequent, &it.alternate].map(|it| self.expression(it));
-                ExpressionKind::Conditional([slips::in_condition(test), yes, no].into())
+                ExpressionKind::Conditional([mistakes::in_condition(test), yes, no].into())
             }
             Js::AssignmentExpression(it) if !it.operator.is_logical() => {
                 let target = self.target(it.left.as_simple_assignment_target()?)?;

@@ -6,7 +6,7 @@ use super::builtins;
 use super::heap::Class;
 use super::machine::Observation;
 use super::machine::{Departure, Frame, Jump, Machine};
-use super::slips;
+use super::mistakes;
 use super::syntax::{BinaryOperator, Expression, ExpressionKind, Function, Loop, Name, Statement};
 use super::value::{ObjectId, Quantity, Value, Values};
 use crate::analysis::sets::{Cause, Set, recurse};
@@ -156,7 +156,7 @@ impl Machine<'_> {
             if let (Statement::Expression(discarded), _)
             | (Statement::Return(_), Some(Statement::Expression(discarded))) =
                 (statement, statements.get(index + 1))
-                && let Some(answer) = slips::as_answer(discarded)
+                && let Some(answer) = mistakes::as_answer(discarded)
             {
                 self.line = discarded.line;
                 self.observe(Observation::Unreturned(answer.into()));

@@ -109,15 +109,15 @@ pub enum ExpressionKind {
         target: Box<Expression>,
     },
     Sequence(Vec<Expression>),
-    /// The inner expression, which looks like that slip.
-    Suspect(Slip, Box<Expression>),
+    /// The inner expression, which looks like that mistake.
+    Suspect(Mistake, Box<Expression>),
     /// What it is in words, and its source.
     Unsupported(&'static str, Name),
 }
 
 /// An expression that is valid, but usually a mistake.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Slip {
+pub enum Mistake {
     /// `unit.indexOf("app-" == 0)`
     ComparisonAsArgument,
     /// `if (unit.indexOf("app-"))`

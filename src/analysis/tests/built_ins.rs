@@ -45,7 +45,7 @@ fn decided(expressions: &[String]) -> usize {
     let file = String::from_iter(expressions.iter().map(rule));
     let (authority, space) = (host(127, &[rules_file("10", &file)]), Space::default());
     assert_eq!(authority.faults().count(), 0, "{file}");
-    let answers = Analysis::new(&space, &authority, None).nominations(ACTIONS[2]);
+    let answers = Analysis::new(&space, &authority, None).admin_answers(ACTIONS[2]);
     // Code that may change anything stands as one more rule, and keeps all from being checked.
     match expressions {
         _ if answers.len() == expressions.len() => {}

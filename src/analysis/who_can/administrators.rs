@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use crate::analysis::administrators::{Administrator, canonical};
 use crate::analysis::root_grants::RootFinder;
-use crate::analysis::{Account, Analysis, Cause, Diagram, Nomination, Set, Undetermined, Witness};
+use crate::analysis::{Account, AdminAnswer, Analysis, Cause, Diagram, Set, Undetermined, Witness};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::authority::{Decision, Depth};
@@ -33,37 +33,37 @@ pub fn naming_the_asker(
     analysis: &Analysis,
     action: &str,
 ) -> Diagram<Option<Result<Location, Undetermined>>> {
-    let (space, nominations) = (analysis.space, analysis.administrators(action));
-    let classify = |nomination: &Nomination| {
-        let named = &nomination.administrators;
+    let (space, admin_answers) = (analysis.space, analysis.administrators(action));
+    let classify = |admin_answer: &AdminAnswer| {
+        let named = &admin_answer.administrators;
         if let Some(&Administrator::Unknown(term)) = named.iter().find(|it| it.is_unknown()) {
             return Some(Err(space.reason(term)));
         }
         let answers_only_the_named = || {
             let identities = named.iter().filter_map(Administrator::identity);
             let own = space.any(identities.map(|it| space.identity(&it)));
-            space.is_empty(space.minus(space.filter(&nominations, |it| it == nomination), own))
+            space.is_empty(space.minus(space.filter(&admin_answers, |it| it == admin_answer), own))
         };
         let names_asker = named.contains(&Administrator::Asker)
-            || nominations.values().len() > 1 && answers_only_the_named();
+            || admin_answers.values().len() > 1 && answers_only_the_named();
         let unplaced = || Cause::NotModelled("an admin rule that has no line".to_owned()).into();
-        names_asker.then(|| source(analysis, nomination).ok_or_else(unplaced))
+        names_asker.then(|| source(analysis, admin_answer).ok_or_else(unplaced))
     };
-    let classified = nominations.values().iter().map(|it| (it, classify(it)));
+    let classified = admin_answers.values().iter().map(|it| (it, classify(it)));
     let classified: rustc_hash::FxHashMap<_, _> = classified.collect();
-    space.map(&nominations, |it| classified.get(it).cloned().flatten())
+    space.map(&admin_answers, |it| classified.get(it).cloned().flatten())
 }
 
-fn source(analysis: &Analysis, nomination: &Nomination) -> Option<Location> {
-    let of_rule = || analysis.rule_location(Chain::Administrators, nomination.position?);
-    nomination.line.as_ref().or_else(of_rule).cloned()
+fn source(analysis: &Analysis, admin_answer: &AdminAnswer) -> Option<Location> {
+    let of_rule = || analysis.rule_location(Chain::Administrators, admin_answer.position?);
+    admin_answer.line.as_ref().or_else(of_rule).cloned()
 }
 
 /// Collects the administrators of the actions that amount to root.
 pub struct AdministratorSearch<'s, 'h, 'a> {
     analysis: &'s Analysis<'h>,
     /// Each with the requests that it is named for.
-    found: Vec<(Nomination, Set, AdministratorGroup<'a>)>,
+    found: Vec<(AdminAnswer, Set, AdministratorGroup<'a>)>,
 }
 
 impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
@@ -78,20 +78,24 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
     pub fn add(&mut self, finder: &RootFinder, action: &'a Action) -> Result<Vec<Undetermined>> {
         let (analysis, space, mut undetermined) = (self.analysis, self.analysis.space, Vec::new());
         let challenged = space.filter(&analysis.results(action), |it| it.needs_administrator());
-        let nominations = analysis.administrators(&action.id);
-        for nomination in nominations.values() {
+        let admin_answers = analysis.administrators(&action.id);
+        for admin_answer in admin_answers.values() {
             // The asker is among the grants, and an unknown list among what they leave undetermined.
             let is_named = |it: &&Administrator| matches!(it, Administrator::Named(_));
-            let named: Vec<_> = nomination.administrators.iter().filter(is_named).collect();
-            if named.is_empty() && !nomination.administrators.is_empty() {
+            let named: Vec<_> = admin_answer
+                .administrators
+                .iter()
+                .filter(is_named)
+                .collect();
+            if named.is_empty() && !admin_answer.administrators.is_empty() {
                 continue;
             }
-            let set = space.filter(&nominations, |it| it == nomination);
+            let set = space.filter(&admin_answers, |it| it == admin_answer);
             let Some(taking) = finder.taking_a_way(action, space.and(set, challenged)) else {
                 continue;
             };
             let mut known = self.found.iter_mut();
-            if let Some((.., group)) = known.find(|it| it.0 == *nomination && it.1 == set) {
+            if let Some((.., group)) = known.find(|it| it.0 == *admin_answer && it.1 == set) {
                 group.actions.push(action);
                 continue;
             }
@@ -122,7 +126,7 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
                     let identities = canonical(named, analysis.authority.accounts());
                     let group = AdministratorGroup {
                         identities: identities.iter().map(ToString::to_string).collect(),
-                        source: source(analysis, nomination),
+                        source: source(analysis, admin_answer),
                         conditions,
                         accounts: Vec::new(),
                         actions: vec![action],
@@ -131,7 +135,7 @@ impl<'s, 'h, 'a> AdministratorSearch<'s, 'h, 'a> {
                             request,
                         },
                     };
-                    self.found.push((nomination.clone(), set, group));
+                    self.found.push((admin_answer.clone(), set, group));
                 }
             }
         }

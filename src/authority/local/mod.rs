@@ -128,7 +128,7 @@ impl LocalAuthority {
 
     fn check_stray(&mut self, path: &Path) {
         let name = name(path).to_ascii_lowercase();
-        let slips: [&[u8]; 6] = [
+        let mistakes: [&[u8]; 6] = [
             b".pkla",
             b".pkla.txt",
             b".plka",
@@ -136,7 +136,7 @@ impl LocalAuthority {
             b".conf",
             b".rules",
         ];
-        if !name.starts_with(b".") && slips.iter().any(|slip| name.ends_with(slip)) {
+        if !name.starts_with(b".") && mistakes.iter().any(|mistake| name.ends_with(mistake)) {
             let warning = Diagnostic::warning("polkit reads only names that end in .pkla here")
                 .help("rename the file, or move it to the directory for its kind");
             self.faults.push(warning.at(Location::file(path)));

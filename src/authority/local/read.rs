@@ -238,7 +238,7 @@ impl<'a> PklaReader<'a> {
         if item == "default" && self.version.has_rules() {
             return Who::Default;
         }
-        if let Some(help) = identity_slip(&item) {
+        if let Some(help) = identity_mistake(&item) {
             self.warn(line, format!("`{item}` matches nobody"), help);
         }
         match item.strip_prefix(IdentityKind::Netgroup.prefix()) {
@@ -294,11 +294,11 @@ impl<'a> PklaReader<'a> {
                     );
                     continue;
                 }
-                let slip = identity_slip(item).filter(|_| !is_numeric(item));
+                let mistake = identity_mistake(item).filter(|_| !is_numeric(item));
                 let glob = item
                     .contains(['*', '?'])
                     .then_some("name each one: globs do not work here");
-                if let Some(help) = slip.or(glob) {
+                if let Some(help) = mistake.or(glob) {
                     self.warn(key.line, format!("`{item}` names no administrator"), help);
                 }
             }
@@ -329,7 +329,7 @@ fn has_comment(item: &str) -> bool {
 }
 
 /// The fix for an item of an identity list that cannot be what was meant.
-fn identity_slip(item: &str) -> Option<&'static str> {
+fn identity_mistake(item: &str) -> Option<&'static str> {
     let fixed = item.split(['*', '?']).next().unwrap_or_default();
     let is_glob = fixed.len() < item.len();
     let identity = Identity::from_polkit(item);

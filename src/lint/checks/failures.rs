@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use super::Best;
 use crate::analysis::details::{with_details, with_usual_details};
-use crate::analysis::{Fault, Input, Nomination, Observation, Outcome, Set, Source, Witness};
+use crate::analysis::{AdminAnswer, Fault, Input, Observation, Outcome, Set, Source, Witness};
 use crate::authority::Depth;
 use crate::authority::actions::Action;
 use crate::authority::decision::Basis;
@@ -141,21 +141,23 @@ fn of_admin_rules(
     rules: &ActionRules,
 ) -> Vec<FailingRequests> {
     let (space, analysis, mut regions) = (context.space, &context.analysis, Vec::new());
-    for (position, nominations) in &rules.nominations {
-        let is_suspect = |it: &&Nomination| {
+    for (position, admin_answers) in &rules.admin_answers {
+        let is_suspect = |it: &&AdminAnswer| {
             it.fault.is_some() || it.administrators.iter().any(|it| it.is_unknown())
         };
-        for nomination in nominations.values().iter().filter(is_suspect) {
-            let set = space.filter(nominations, |it| it == nomination);
+        for admin_answer in admin_answers.values().iter().filter(is_suspect) {
+            let set = space.filter(admin_answers, |it| it == admin_answer);
             let reached = space.and(
-                space.filter(&analysis.administrators(&action.id), |it| it == nomination),
+                space.filter(&analysis.administrators(&action.id), |it| {
+                    it == admin_answer
+                }),
                 space.filter(&analysis.results(action), |it| it.needs_administrator()),
             );
             let site = Site {
                 is_admin_rule: true,
                 position: *position,
-                line: nomination.line.clone(),
-                fault: nomination.fault,
+                line: admin_answer.line.clone(),
+                fault: admin_answer.fault,
             };
             let set = space.and(set, with_usual_details(space, action));
             regions.push(FailingRequests { site, set, reached });

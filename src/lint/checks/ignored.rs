@@ -207,7 +207,7 @@ fn pkla_administrators(context: &LintContext) -> Option<Finding> {
     let mut named = BTreeSet::from(["unix-user:0", "unix-user:root"].map(str::to_owned));
     let mut seen = HashSet::new();
     for (action, rules) in context.actions_with_rules() {
-        if seen.insert(&rules.nominations) {
+        if seen.insert(&rules.admin_answers) {
             let first = context.analysis.administrators(&action.id);
             let first = context
                 .space

@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet, HashSet};
 
 use super::{Best, likewise};
-use crate::analysis::{Nomination, Outcome, Request, Set, Source};
+use crate::analysis::{AdminAnswer, Outcome, Request, Set, Source};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Location, Result, Severity};
@@ -346,16 +346,17 @@ pub fn admin_rules(context: &LintContext) -> Result<Vec<Finding>> {
     if context.change.is_some() && !line.is_some_and(|it| context.is_judged(&it.location)) {
         return Ok(Vec::new());
     }
-    let names = |it: &Nomination| Vec::from_iter(it.administrators.iter().map(ToString::to_string));
+    let names =
+        |it: &AdminAnswer| Vec::from_iter(it.administrators.iter().map(ToString::to_string));
     let (mut deciding, mut forestalled, mut seen) = (HashSet::new(), Best::new(), HashSet::new());
     for (action, rules) in context.actions_with_rules() {
         let needs_none = !action.defaults.active.needs_administrator();
-        if !seen.insert((&rules.nominations, needs_none)) {
+        if !seen.insert((&rules.admin_answers, needs_none)) {
             continue;
         }
         let first = context.analysis.administrators(&action.id);
-        for &(position, ref nominations) in &rules.nominations {
-            let rivals = context.space.zip(&first, nominations, |first, later| {
+        for &(position, ref admin_answers) in &rules.admin_answers {
+            let rivals = context.space.zip(&first, admin_answers, |first, later| {
                 let decides = first.position == Some(position) || first.fault.is_some();
                 let loss = (!decides).then(|| (first.clone(), later.clone()));
                 (!later.administrators.is_empty()).then_some(loss)

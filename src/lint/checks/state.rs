@@ -97,7 +97,7 @@ fn may_grant(entry: &Entry) -> bool {
 /// administrator's and may grant. To name administrators is to grant.
 fn of_rules(context: &LintContext) -> BTreeMap<Undetermined, bool> {
     let (space, mut reasons) = (context.space, BTreeMap::new());
-    let (mut answers, mut nominations) = (HashSet::new(), HashSet::new());
+    let (mut answers, mut admin_answers) = (HashSet::new(), HashSet::new());
     let mut add = |chain, position, inputs: Vec<Input>, is_too_large: bool, may_grant: bool| {
         let rule = context.analysis.rule_location(chain, position);
         let unknown = inputs.into_iter().filter_map(|input| match input {
@@ -126,7 +126,7 @@ fn of_rules(context: &LintContext) -> BTreeMap<Undetermined, bool> {
                 may_grant,
             );
         }
-        for (position, it) in (rules.nominations.iter()).filter(|&it| nominations.insert(it)) {
+        for (position, it) in (rules.admin_answers.iter()).filter(|&it| admin_answers.insert(it)) {
             let mut inputs = space.inputs_of(it);
             for named in it.values().iter().flat_map(|it| it.administrators.iter()) {
                 if let Administrator::Unknown(term) = *named {

@@ -60,14 +60,14 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             false,
         )])
     });
-    let nominated = administrators.iter().map(|(place, names)| {
+    let named = administrators.iter().map(|(place, names)| {
         let identities = names.iter().filter_map(|text| Identity::from_polkit(text));
         identities
             .map(|it| IdentityMention::new(it, place, true))
             .collect()
     });
     let in_files = of_files.then(|| in_rules(context).into_iter().chain(in_pkla(context)));
-    let all = lines.chain(nominated).chain(in_files.into_iter().flatten());
+    let all = lines.chain(named).chain(in_files.into_iter().flatten());
     // For each identity, whether it exists, and its canonical name if that is another.
     let (mut known, mut unknown) = (HashMap::new(), Best::new());
     for alternatives in all {
@@ -135,17 +135,20 @@ fn administrator_lists(context: &LintContext) -> BTreeSet<(Location, Vec<String>
         .map(|(identities, _)| identities);
     let rules = context
         .actions_with_rules()
-        .flat_map(|(_, it)| &it.nominations);
-    for nomination in rules
+        .flat_map(|(_, it)| &it.admin_answers);
+    for admin_answer in rules
         .filter(|&it| seen.insert(it))
         .flat_map(|(_, it)| it.values())
     {
-        let names = nomination.administrators.iter().filter_map(|it| match it {
-            Administrator::Named(text) => Some(text.to_string()),
-            _ => None,
-        });
+        let names = admin_answer
+            .administrators
+            .iter()
+            .filter_map(|it| match it {
+                Administrator::Named(text) => Some(text.to_string()),
+                _ => None,
+            });
         let names: Vec<_> = names.collect();
-        if let Some(place) = &nomination.line {
+        if let Some(place) = &admin_answer.line {
             let is_passed_on = !context.is_own(place) && configured == Some(&names[..]);
             let place = context
                 .local

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use super::Best;
 use crate::analysis::details::as_mechanism_asks;
 use crate::analysis::sets::Containment;
-use crate::analysis::{Diagram, Input, Observation, Observed, Outcome, Set, Slip};
+use crate::analysis::{Diagram, Input, Mistake, Observation, Observed, Outcome, Set};
 use crate::authority::actions::Action;
 use crate::authority::rules::Chain;
 use crate::error::{Result, Severity};
@@ -40,13 +40,13 @@ pub fn in_rules(context: &LintContext) -> Result<Vec<Finding>> {
         }
         let example = |&(action, answers)| unmeant_request(context, observed, action, answers);
         if let Some((result, example)) = answers.iter().find_map(example) {
-            let slip = match observed.observation {
-                Observation::Slipped(slip) => Some(slip),
+            let mistake = match observed.observation {
+                Observation::LikelyMistake(mistake) => Some(mistake),
                 _ => None,
             };
             best.offer(
                 &observed.location,
-                (slip.is_none(), slip),
+                (mistake.is_none(), mistake),
                 (position, words, result, example),
             );
         }
@@ -78,26 +78,26 @@ pub fn in_lines(context: &LintContext) -> Result<Vec<Finding>> {
 
 fn words(observation: &Observation) -> Option<Words> {
     let (fault, help) = match observation {
-        Observation::Slipped(Slip::ComparisonAsArgument) => (
+        Observation::LikelyMistake(Mistake::ComparisonAsArgument) => (
             "this searches for the outcome of a comparison, `true` or `false`",
             "move the closing parenthesis: `text.indexOf(\"part\") == 0`",
         ),
-        Observation::Slipped(Slip::PositionAsCondition) => (
+        Observation::LikelyMistake(Mistake::PositionAsCondition) => (
             "a position counts as true unless it is 0, even the -1 of no match",
             "compare it: `== 0` for a prefix, `>= 0` for a member of a list",
         ),
-        Observation::Slipped(Slip::ConstantAsCondition) => (
+        Observation::LikelyMistake(Mistake::ConstantAsCondition) => (
             "a string by itself is always true",
             "repeat the comparison: `x == \"a\" || x == \"b\"`",
         ),
-        Observation::Slipped(Slip::AssignmentAsCondition) => {
+        Observation::LikelyMistake(Mistake::AssignmentAsCondition) => {
             ("`=` assigns, and is always true here", "compare with `==`")
         }
-        Observation::Slipped(Slip::MethodAsCondition) => (
+        Observation::LikelyMistake(Mistake::MethodAsCondition) => (
             "a method that is not called is always true",
             "call it: `subject.isInGroup(\"NAME\")`",
         ),
-        Observation::Slipped(Slip::AlternativeOutsideAnd) => (
+        Observation::LikelyMistake(Mistake::AlternativeOutsideAnd) => (
             "`&&` binds more tightly than `||`, and its other tests do not apply to this alternative",
             "write `(A || B) && C`; if this is meant, say so with `A || (B && C)`",
         ),
@@ -148,7 +148,7 @@ fn unmeant_request<'a>(
     };
     // A guard may rightly refuse whatever holds some text, or lacks a prefix.
     let only_grants = pattern.is_some()
-        || observed.observation == Observation::Slipped(Slip::PositionAsCondition);
+        || observed.observation == Observation::LikelyMistake(Mistake::PositionAsCondition);
     let least = if only_grants {
         Authorization::AuthSelf
     } else {

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::sessions;
-use crate::analysis::diff::{Change, Diff, Standing};
+use crate::analysis::diff::{Change, Diff, SideDecision};
 use crate::analysis::{Cause, Request, Witness};
 use crate::cli::view::decision;
 
@@ -18,7 +18,7 @@ pub fn json(diff: &Diff) -> Value {
         (change.transition.direction, &action.id, session)
     });
     let changes = changes.into_iter().map(|(action, Change { transition, condition, accounts, .. }, session)| {
-        let users = |side: &Standing| side.administrators.as_ref().map(|it| it.users.clone()).unwrap_or_default();
+        let users = |side: &SideDecision| side.administrators.as_ref().map(|it| it.users.clone()).unwrap_or_default();
         let witness = Witness {
             action: action.id.clone(),
             request: Request { session, ..condition.example.clone() },

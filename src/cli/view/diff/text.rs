@@ -7,7 +7,7 @@ use rustc_hash::FxHashMap;
 
 use super::sessions;
 use crate::analysis::diff::{
-    Diff, Direction, Effect, Fact, RootGrant, RootGrants, Roster, Section, Standing,
+    AdministratorSet, Diff, Direction, Effect, Fact, RootGrant, RootGrants, Section, SideDecision,
 };
 use crate::analysis::{Cause, Condition, Set};
 use crate::cli::output::{
@@ -384,19 +384,19 @@ fn word(result: Option<Authorization>) -> &'static str {
 }
 
 /// The result, with the administrators if they change.
-fn with_administrators(side: &Standing) -> String {
-    let Some(roster) = &side.administrators else {
+fn with_administrators(side: &SideDecision) -> String {
+    let Some(admin_set) = &side.administrators else {
         return side.word().to_owned();
     };
-    let names = Vec::from_iter(roster.identities.iter().map(ToString::to_string));
+    let names = Vec::from_iter(admin_set.identities.iter().map(ToString::to_string));
     format!("{} ({})", side.word(), names.join(", "))
 }
 
-/// The identities and today's users that `roster` has and `other` lacks, with up to `most` names.
-fn only_in(roster: &Roster, other: &Roster, most: usize) -> String {
-    let identities = roster.identities.difference(&other.identities);
+/// The identities and today's users that `admin_set` has and `other` lacks, with up to `most` names.
+fn only_in(admin_set: &AdministratorSet, other: &AdministratorSet, most: usize) -> String {
+    let identities = admin_set.identities.difference(&other.identities);
     let identities = Vec::from_iter(identities.map(ToString::to_string)).join(", ");
-    let users = (roster.users.iter()).filter(|it| other.users.binary_search(it).is_err());
+    let users = (admin_set.users.iter()).filter(|it| other.users.binary_search(it).is_err());
     match (
         identities.is_empty(),
         listing(&Vec::from_iter(users), "and", most),

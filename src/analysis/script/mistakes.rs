@@ -1,9 +1,9 @@
-//! Expressions that are valid, but usually a slip of the hand. The parser marks them, and the
+//! Expressions that are valid, but usually a mistake. The parser marks them, and the
 //! interpreter records the requests for which each is true. Whether that matters is lint's question.
 
 use std::collections::BTreeSet;
 
-use super::syntax::{Expression, ExpressionKind, Slip};
+use super::syntax::{Expression, ExpressionKind, Mistake};
 use super::value::Value;
 use crate::analysis::sets::recurse;
 use crate::model::Authorization;
@@ -12,10 +12,10 @@ use crate::model::Authorization;
 const POSITIONS: [&str; 3] = ["indexOf", "lastIndexOf", "search"];
 const STRING_TESTS: [&str; 5] = ["startsWith", "endsWith", "includes", "match", "test"];
 
-fn mark(expression: &mut Expression, slip: Slip) {
+fn mark(expression: &mut Expression, mistake: Mistake) {
     let kind = std::mem::replace(&mut expression.kind, ExpressionKind::This);
     let line = expression.line;
-    expression.kind = ExpressionKind::Suspect(slip, Expression { line, kind }.into());
+    expression.kind = ExpressionKind::Suspect(mistake, Expression { line, kind }.into());
 }
 
 fn method(expression: &Expression) -> Option<(&str, &[Expression])> {
@@ -38,7 +38,7 @@ pub fn in_call(mut expression: Expression) -> Expression {
         && (POSITIONS.contains(&name) || STRING_TESTS.contains(&name))
         && matches!(first.kind, ExpressionKind::Binary(it, _) if it.is_equality() || it.is_compare())
     {
-        mark(&mut expression, Slip::ComparisonAsArgument);
+        mark(&mut expression, Mistake::ComparisonAsArgument);
     }
     expression
 }
@@ -52,19 +52,19 @@ pub fn in_condition(mut test: Expression) -> Expression {
 fn mark_condition(test: &mut Expression) {
     let is_position = method(test).is_some_and(|(name, _)| POSITIONS.contains(&name));
     let is_method = (test.as_property()).is_some_and(|(_, name)| name.starts_with("isIn"));
-    let slip = match &mut test.kind {
+    let mistake = match &mut test.kind {
         ExpressionKind::And(operands) | ExpressionKind::Or(operands) => {
             return recurse(|| operands.iter_mut().for_each(mark_condition));
         }
-        ExpressionKind::Constant(Value::String(_)) => Slip::ConstantAsCondition,
+        ExpressionKind::Constant(Value::String(_)) => Mistake::ConstantAsCondition,
         ExpressionKind::Assign(None, pair) if pair.last().and_then(as_text).is_some() => {
-            Slip::AssignmentAsCondition
+            Mistake::AssignmentAsCondition
         }
-        _ if is_position => Slip::PositionAsCondition,
-        _ if is_method => Slip::MethodAsCondition,
+        _ if is_position => Mistake::PositionAsCondition,
+        _ if is_method => Mistake::MethodAsCondition,
         _ => return,
     };
-    mark(test, slip);
+    mark(test, mistake);
 }
 
 /// Marks those `operands` of `||` that test only a part of what a neighbouring `&&` does.
@@ -83,7 +83,7 @@ pub fn in_alternatives(operands: &mut [Expression], is_bare: &[bool]) {
     for operand in operands.iter_mut().filter(|it| !is_and(it)) {
         let own = topics(operand);
         if !own.is_empty() && own.is_subset(&all) && own != all {
-            mark(operand, Slip::AlternativeOutsideAnd);
+            mark(operand, Mistake::AlternativeOutsideAnd);
         }
     }
 }
