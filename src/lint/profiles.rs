@@ -5,7 +5,7 @@ use std::path::Path;
 use crate::error::{Location, Result};
 use crate::generate::installed::{GeneratedFile, InstalledFiles};
 use crate::generate::{ADMINISTRATORS_PATH, RULES_PATH, is_generated, render_policy};
-use crate::profile::layers::{BUILT_IN, LayerKind};
+use crate::profile::layers::{BUILT_IN, LayerKind, is_shipped};
 use crate::profile::sysconfig::{Mode, Sysconfig};
 use crate::profile::{Policy, syntax};
 use crate::system::root::Root;
@@ -70,17 +70,7 @@ impl<'a> HostProfiles<'a> {
 
     /// Whether the administrator wrote the file, and not a package, a distribution or we.
     pub fn is_own(&self, place: &Location) -> bool {
-        const OF_PACKAGES: [&str; 2] = ["/usr/share/", "/var/lib/"];
-        // Many guides have administrators write here, and not in the same directories below /etc.
-        const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
-        let is_packaged = || match place.file.strip_prefix("/var/lib/polkit-1/localauthority/") {
-            Some(below) => !OF_SITES.iter().any(|store| below.starts_with(store)),
-            None => OF_PACKAGES.iter().any(|top| place.file.starts_with(top)),
-        };
-        match self.layer(place) {
-            Some(kind) => kind.is_administrators(),
-            None => !is_packaged() && !is_generated(place) && &*place.file != ADMINISTRATORS_PATH,
-        }
+        !is_shipped(&place.file) && !is_generated(place) && &*place.file != ADMINISTRATORS_PATH
     }
 }
 

@@ -56,6 +56,11 @@ pub fn behind_unusual_path(path: &str, host: &HostFacts) -> Option<String> {
     (!is_usual).then(|| real_path(path, host).unwrap_or_else(|| path.to_owned()))
 }
 
+/// Whether `program` is `path` for a command that starts with it. From polkit 127 a link is resolved.
+pub fn is_passed_as_typed(path: &str, host: &HostFacts) -> bool {
+    !host.polkit.passes_real_program_path() || real_path(path, host).is_none_or(|it| it == path)
+}
+
 /// Whether the file at `path` is one of the programs `names`. An interpreter is known by its name in
 /// any directory, as applications bring their own.
 pub fn is_among(path: &str, names: &[String]) -> bool {

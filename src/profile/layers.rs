@@ -53,6 +53,28 @@ impl LayerKind {
     }
 }
 
+/// Whether `file` comes with a package, a distribution or this program, be it a profile or one of
+/// polkit's files.
+pub fn is_shipped(file: &str) -> bool {
+    // Many guides have administrators write here, and not in the same directories below /etc.
+    const OF_SITES: [&str; 4] = ["20-org.d/", "30-site.d/", "50-local.d/", "90-mandatory.d/"];
+    if let Some(below) = file.strip_prefix("/var/lib/polkit-1/localauthority/") {
+        return !OF_SITES.iter().any(|store| below.starts_with(store));
+    }
+    let is_below = |top: &&str| Path::new(file).starts_with(top);
+    let flat_name = file
+        .strip_prefix(CONFIGURATION)
+        .and_then(|it| it.strip_prefix('.'));
+    let directories = [
+        "/usr/share",
+        "/var/lib",
+        PROFILES_DIRECTORY,
+        PACKAGES_DIRECTORY,
+        BUILT_IN_DIRECTORY,
+    ];
+    directories.iter().any(is_below) || BUILT_IN.iter().any(|(name, _)| flat_name == Some(name))
+}
+
 pub struct Layer {
     pub kind: LayerKind,
     pub path: Option<PathBuf>,

@@ -101,6 +101,20 @@ fn free_arguments_fires_for_any_program_that_has_no_known_way() {
 }
 
 #[test]
+fn pkexecs_own_action_grants_nothing_for_a_program_that_has_another() {
+    for condition in [
+        "program=/usr/bin/panel",
+        "command_line=\"/usr/bin/panel \"*",
+    ] {
+        let report = with_lines(&format!("{EXEC} {condition} yes"));
+        report.one("impossible-condition", "warning");
+        report.lacks("free-arguments");
+    }
+    with_lines(&format!("{EXEC} program=/usr/bin/panel,/usr/bin/id yes"))
+        .one("free-arguments", "warning");
+}
+
+#[test]
 fn an_action_that_names_a_program_gets_that_programs_verdict() {
     const BACKLIGHT: &str = "org.gnome.settings-daemon.plugins.power.backlight-helper";
     for (id, path, first_argument, code) in [

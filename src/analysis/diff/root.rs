@@ -52,7 +52,7 @@ impl RootGrants {
             }
         }
         let host = HostFacts::new(authority.root(), authority.version());
-        let finder = RootFinder::new(space, &host);
+        let finder = RootFinder::new(space, &host, authority.actions());
         let (mut all, mut places) = (Self::default(), FxHashMap::default());
         for (changed, facts) in actions.iter().zip(facts).filter(|(_, it)| !it.is_empty()) {
             let Some(action) = authority.actions().get(&changed.id) else {

@@ -22,6 +22,7 @@ const BEYOND_CATALOGUE: RootVerdict = RootVerdict::NotAssessed {
 pub struct RootFinder<'a> {
     space: &'a Space,
     host: &'a HostFacts,
+    actions: &'a Actions,
     sets: ClassSets<'a>,
 }
 
@@ -56,9 +57,15 @@ impl<T> Assessment<T> {
 }
 
 impl<'a> RootFinder<'a> {
-    pub fn new(space: &'a Space, host: &'a HostFacts) -> Self {
-        let sets = ClassSets::new(space, host);
-        Self { space, host, sets }
+    /// `actions` are those that `host` has.
+    pub fn new(space: &'a Space, host: &'a HostFacts, actions: &'a Actions) -> Self {
+        let sets = ClassSets::new(space, host, actions);
+        Self {
+            space,
+            host,
+            actions,
+            sets,
+        }
     }
 
     /// Assesses each value of `grants`, which has one for every request for `action` that needs no
@@ -132,12 +139,12 @@ impl<'a> RootFinder<'a> {
 
     /// The gravest verdict on `yes` for the requests `granted`, on `action` or one that it implies.
     /// The action that has this verdict comes with it.
-    pub fn assess_with_implied<'b>(
+    pub fn assess_with_implied(
         &self,
-        actions: &'b Actions,
-        action: &'b Action,
+        action: &'a Action,
         granted: Set,
-    ) -> Result<Option<(&'b Action, Assessment)>, Undetermined> {
+    ) -> Result<Option<(&'a Action, Assessment)>, Undetermined> {
+        let actions = self.actions;
         let is_implied = |it: &&Action| actions.impliers(&it.id).any(|by| by.id == action.id);
         let mut found = Vec::new();
         for action in std::iter::once(action).chain(actions.iter().filter(is_implied)) {

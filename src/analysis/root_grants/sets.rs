@@ -7,8 +7,9 @@ use rustc_hash::FxHashMap;
 use crate::analysis::details::as_mechanism_asks;
 use crate::analysis::lines::one_of;
 use crate::analysis::sets::{Containment, Input, Set, Space};
-use crate::authority::actions::Action;
+use crate::authority::actions::{Action, Actions};
 use crate::mechanism::{DetailTest, HostFacts, Mechanism, RequestClass, pkexec, programs};
+use crate::profile::Alternative;
 
 /// A path that a grant or an annotation names, and the file that it stands for.
 pub struct NamedProgram {
@@ -19,21 +20,23 @@ pub struct NamedProgram {
 pub struct ClassSets<'a> {
     space: &'a Space,
     host: &'a HostFacts,
+    actions: &'a Actions,
     /// For a key and a list of names, the requests that run one of those programs.
     programs: RefCell<FxHashMap<(&'static str, &'static [String]), Set>>,
 }
 
 impl<'a> ClassSets<'a> {
-    pub fn new(space: &'a Space, host: &'a HostFacts) -> Self {
+    pub fn new(space: &'a Space, host: &'a HostFacts, actions: &'a Actions) -> Self {
         Self {
             space,
             host,
+            actions,
             programs: RefCell::default(),
         }
     }
 
     /// The requests of `set` that can be made for `action`. With an `exec.path` annotation, those
-    /// are the commands that it names.
+    /// are the commands that it names, and pkexec's own action has none of these.
     pub fn as_asked(&self, action: &Action, set: Set) -> Set {
         let space = self.space;
         let mut set = match self.newer_mechanism(action) {
@@ -47,7 +50,9 @@ impl<'a> ClassSets<'a> {
                 space.all(misspelt.map(|it| space.absent(it)).chain([set]))
             }
         };
-        if let Some(path) = action.annotation(pkexec::PATH_ANNOTATION) {
+        if action.id == pkexec::ACTION && set != Set::NONE {
+            set = space.minus(set, self.under_other_actions());
+        } else if let Some(path) = action.annotation(pkexec::PATH_ANNOTATION) {
             set = space.and(set, space.equals(Input::detail("program"), path));
             // From polkit 127, the command line may start with a link to the program.
             if let Some(first) = action.annotation(pkexec::FIRST_ARGUMENT_ANNOTATION) {
@@ -56,6 +61,27 @@ impl<'a> ClassSets<'a> {
             }
         }
         set
+    }
+
+    /// The requests for the programs that have an action of their own, whatever their arguments.
+    fn under_other_actions(&self) -> Set {
+        let is_other = |it: &&Action| {
+            it.id != pkexec::ACTION && it.annotation(pkexec::FIRST_ARGUMENT_ANNOTATION).is_none()
+        };
+        let others = self.actions.iter().filter(is_other);
+        let (mut paths, mut command_lines) = (Vec::new(), Vec::new());
+        for path in others.filter_map(|it| it.annotation(pkexec::PATH_ANNOTATION)) {
+            paths.push(Alternative::Literal(path.to_owned()));
+            if programs::is_passed_as_typed(path, self.host) {
+                command_lines.push(Alternative::Literal(path.to_owned()));
+                command_lines.push(Alternative::Glob(vec![format!("{path} "), String::new()]));
+            }
+        }
+        let by_program = one_of(self.space, "program", &paths);
+        (self.space).or(
+            by_program,
+            one_of(self.space, "command_line", &command_lines),
+        )
     }
 
     fn newer_mechanism(&self, action: &Action) -> Option<&'static Mechanism> {

@@ -32,7 +32,8 @@ fn assert_verdicts(files: &[&str], cases: &[(&Action, &str, &str)]) {
         root.with_file(format!("/usr/lib/systemd/{file}"), Some(b""))
     });
     let (space, host) = (Space::default(), HostFacts::new(&root, Version::new(126)));
-    let finder = RootFinder::new(&space, &host);
+    let none = Actions::load(&root, host.polkit).unwrap();
+    let finder = RootFinder::new(&space, &host, &none);
     let wrong = cases.iter().filter_map(|&(action, conditions, wanted)| {
         let line = parse_line(&format!("{} {conditions} yes", action.id));
         let granted = lines::admitted(&space, &line.unwrap().unwrap().statement);

@@ -91,7 +91,8 @@ impl<'a> WhoCan<'a> {
         let space = Space::default();
         let analysis = Analysis::new(&space, authority, overrides);
         let host = HostFacts::new(authority.root(), authority.version());
-        let finder = (scope != Scope::All).then(|| RootFinder::new(&space, &host));
+        let finder =
+            (scope != Scope::All).then(|| RootFinder::new(&space, &host, authority.actions()));
         GrantSearch::new(&analysis, finder, scope).run(actions)
     }
 

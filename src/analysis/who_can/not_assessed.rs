@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{Block, WhoCan};
 use crate::analysis::Undetermined;
-use crate::profile::layers::{BUILT_IN, BUILT_IN_DIRECTORY, CONFIGURATION, PACKAGES_DIRECTORY};
+use crate::profile::layers::is_shipped;
 
 pub struct NotAssessed<'a> {
     /// Those from the administrator's files.
@@ -42,20 +42,4 @@ impl<'a> NotAssessed<'a> {
             undetermined: answer.reasons(|it| &it.not_assessed),
         })
     }
-}
-
-/// Whether `file` comes with a package, a distribution or this program.
-fn is_shipped(file: &str) -> bool {
-    const VENDORS_PKLA: &str = "/var/lib/polkit-1/localauthority/10-vendor.d/";
-    let directories = [
-        "/usr/share/",
-        "/usr/etc/",
-        VENDORS_PKLA,
-        BUILT_IN_DIRECTORY,
-        PACKAGES_DIRECTORY,
-    ];
-    directories.iter().any(|it| file.starts_with(it))
-        || BUILT_IN
-            .iter()
-            .any(|(name, _)| file == format!("{CONFIGURATION}.{name}"))
 }

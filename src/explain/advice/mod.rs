@@ -225,7 +225,7 @@ impl Goal<'_> {
         let host = HostFacts::new(self.authority.root(), self.authority.version());
         let (actions, granted) = (self.authority.actions(), lines::admitted(&space, line));
         let found =
-            RootFinder::new(&space, &host).assess_with_implied(actions, self.action, granted);
+            RootFinder::new(&space, &host, actions).assess_with_implied(self.action, granted);
         let through = |action: &Action, why: String| match action.id == self.action.id {
             true => Some(why),
             false => Some(format!("it implies {}, and {why}", action.id)),

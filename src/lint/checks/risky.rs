@@ -25,7 +25,7 @@ struct RiskyGrant {
 }
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
-    let finder = RootFinder::new(context.space, &context.host);
+    let finder = RootFinder::new(context.space, &context.host, context.authority.actions());
     let (mut best, mut actions) = (Best::new(), BTreeMap::<_, BTreeSet<_>>::new());
     let may_be_risky = |action: &&Action| {
         Mechanism::of(action).is_some_and(Mechanism::is_pkexec)

@@ -291,8 +291,8 @@ fn severity(context: &LintContext, rule: &Location, loss: &Loss, entry: &Entry) 
         && loss.forestalled.result > loss.own.result
         && !context.is_own(rule)
         && !context.is_service(&loss.example.request);
-    let is_blanket =
-        !context.is_own(&entry.location) && context.is_from_blanket_grant(&loss.forestalled);
+    let is_blanket = context.layer(&entry.location) == Some(LayerKind::BuiltIn)
+        && context.is_from_blanket_grant(&loss.forestalled);
     let withdraws = entry.is_mandatory && loss.forestalled.result > loss.own.result;
     if singles_out || restricts_people || is_blanket || withdraws {
         Severity::Note
