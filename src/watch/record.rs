@@ -42,6 +42,9 @@ pub struct Record {
     pub note: Option<String>,
     /// The checks that were missed since the last record.
     pub missed_before: usize,
+    /// Whether the host's files register the action.
+    #[serde(skip)]
+    pub is_registered: bool,
     /// Whether the caller allowed a password prompt.
     #[serde(skip)]
     pub may_prompt: bool,
@@ -135,6 +138,7 @@ impl Recorder<'_> {
         let outcome = Outcome::of(check.reply.as_ref(), check.has_prompted);
         let mut record = Record {
             time: check.time,
+            is_registered: self.authority.actions().get(&check.action).is_some(),
             action: check.action,
             user: None,
             uid: None,
@@ -165,11 +169,7 @@ impl Recorder<'_> {
             Ok(reply) => reply,
             Err(BusError { name, message }) => {
                 record.result = "error";
-                let mut note = if message.is_empty() { name } else { message };
-                if self.authority.actions().get(&record.action).is_none() {
-                    note += "; its .policy file or the package with that file is missing";
-                }
-                record.note = Some(note);
+                record.note = Some(if message.is_empty() { name } else { message });
                 return record;
             }
         };

@@ -21,6 +21,8 @@ pub struct Refusals {
     /// The users and actions of the refused checks that allowed a password prompt.
     prompting: BTreeSet<(String, String)>,
     bytes: usize,
+    /// The actions that were asked for, and that no `.policy` file registers.
+    pub unregistered: BTreeSet<String>,
     /// Refused checks whose user or login is not known.
     pub unknown: usize,
     /// Refused checks for which there was no room.
@@ -39,6 +41,10 @@ pub struct Suggestion<'a> {
 impl Refusals {
     /// Passes over a check that was authorized, or that no policy decided.
     pub fn add(&mut self, record: &Record) {
+        if !record.is_registered && self.unregistered.len() < limits::SUGGESTIONS {
+            // A client can send an id of any length.
+            self.unregistered.insert(record.action.chars().take(limits::LINE_LENGTH).collect());
+        }
         if record.outcome.is_authorized() || record.outcome == Outcome::Error {
             return;
         }
