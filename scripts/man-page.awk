@@ -1,4 +1,4 @@
-# Converts the Markdown of docs/man to roff, in POSIX awk so that installing needs no further tool.
+# Converts the Markdown of man to roff, in POSIX awk so that installing needs no further tool.
 #
 #   # name(1)                 the title
 #   ## SECTION, ### Subsection

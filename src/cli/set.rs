@@ -16,11 +16,9 @@ use crate::text::count;
 const MOST_LISTED: usize = 10;
 
 #[derive(clap::Args)]
-#[command(
-    override_usage = "polkit-privs set [OPTIONS] [mandatory] [IDENTITY] <ACTION>
-                        [KEY=VALUE]... <RESULT>
-       polkit-privs set [OPTIONS] administrators <IDENTITY>..."
-)]
+#[command(override_usage = "polkit-privs set [OPTIONS] [mandatory]
+                        [IDENTITY] <ACTION> [KEY=VALUE]... <RESULT>
+       polkit-privs set [OPTIONS] administrators <IDENTITY>...")]
 pub struct Args {
     /// The words of a profile line:
     ///   mandatory  ask the line before the rules of packages and of the site

@@ -35,7 +35,7 @@ pub fn copies(layers: &[Layer]) -> Vec<(Entry, String)> {
             .filter(|(line, _)| line.contains(KEPT_FROM))
         {
             if let Ok(Some(parsed)) = parse_line(line)
-                && let Some(Mark::KeptFrom(origin)) = Mark::of(line, &parsed)
+                && let Some(Mark::KeptFrom { file: origin, .. }) = Mark::of(line, &parsed)
             {
                 let (statement, location) = (parsed.statement, file.location.at(number));
                 found.push((

@@ -43,7 +43,8 @@ impl Refusals {
     pub fn add(&mut self, record: &Record) {
         if !record.is_registered && self.unregistered.len() < limits::SUGGESTIONS {
             // A client can send an id of any length.
-            self.unregistered.insert(record.action.chars().take(limits::LINE_LENGTH).collect());
+            self.unregistered
+                .insert(record.action.chars().take(limits::LINE_LENGTH).collect());
         }
         if record.outcome.is_authorized() || record.outcome == Outcome::Error {
             return;

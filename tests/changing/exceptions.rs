@@ -218,3 +218,21 @@ fn the_help_names_the_words() {
     help.stdout_lacks("WORD")
         .stdout_has("[IDENTITY] <ACTION> [KEY=VALUE]... <RESULT>");
 }
+
+#[test]
+fn setting_a_line_that_exists_still_names_the_exception_that_grants() {
+    let tree = Tree::applied(&format!("{FORMAT} no\nunix-group:staff {FORMAT} yes\n"));
+    set(&tree, &format!("{FORMAT} no")).stderr_has(&format!("unix-group:staff {FORMAT} yes"));
+}
+
+#[test]
+fn a_copy_goes_with_the_line_that_it_was_made_for() {
+    let local = format!("unix-group:netdev {FORMAT} yes\n");
+    let tree = Tree::applied(&local);
+    tree.write(DROP_IN, format!("unix-user:netop {FORMAT} no\n"));
+    set(&tree, &format!("unix-group:staff {FORMAT} yes"));
+    assert!(tree.read(LOCAL).contains("# kept from"));
+    tree.privs(&["unset", "unix-group:staff", FORMAT])
+        .succeeds();
+    assert_eq!(tree.read(LOCAL), local);
+}

@@ -7,7 +7,7 @@ use std::process::Command;
 
 use crate::support::{LOCAL, Run, Tree, program};
 
-const PAGES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/docs/man");
+const PAGES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/man");
 
 type Words = BTreeSet<String>;
 

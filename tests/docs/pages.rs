@@ -12,7 +12,8 @@ fn project() -> &'static Path {
 }
 
 fn pages() -> Vec<PathBuf> {
-    let docs = walkdir::WalkDir::new(project().join("docs")).into_iter();
+    let docs =
+        (["docs", "man"].into_iter()).flat_map(|it| walkdir::WalkDir::new(project().join(it)));
     let mut pages: Vec<_> = docs.map(|entry| entry.unwrap().into_path()).collect();
     pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
     pages.extend(["README.md", "CONTRIBUTING.md", "SECURITY.md"].map(|name| project().join(name)));
@@ -261,13 +262,12 @@ fn every_link_leads_to_a_file_and_a_heading() {
 }
 
 #[test]
-fn the_readme_lists_every_page() {
-    let readme = read("README.md");
-    let needs_link = |page: &&PathBuf| {
-        page.starts_with(project().join("docs")) && !page.starts_with(project().join("docs/man"))
-    };
-    for page in pages().iter().filter(needs_link) {
-        let link = format!("({})", page.strip_prefix(project()).unwrap().display());
-        assert!(readme.contains(&link), "{link}");
+fn the_index_lists_every_page() {
+    let (index, docs) = (read("docs/README.md"), project().join("docs"));
+    let pages = pages();
+    let below = pages.iter().filter_map(|it| it.strip_prefix(&docs).ok());
+    for page in below.filter(|it| *it != Path::new("README.md")) {
+        let link = format!("({})", page.display());
+        assert!(index.contains(&link), "{link}");
     }
 }

@@ -194,3 +194,38 @@ fn a_bad_line_cannot_steer_the_terminal() {
         .stderr_lacks("\u{9b}")
         .stderr_lacks("\u{202e}");
 }
+
+#[test]
+fn a_name_without_its_prefix_and_a_continued_line_are_refused_with_their_cause() {
+    for (line, cause, fix) in [
+        (
+            "@web org.example.a yes",
+            "not an identity",
+            "`unix-group:web`",
+        ),
+        (
+            "web org.example.a unit=a.service yes",
+            "not an identity",
+            "`unix-group:web`",
+        ),
+        (
+            "mandatory web.team org.example.a no",
+            "not an identity",
+            "`unix-group:web.team`",
+        ),
+        (
+            "unix-group:web org.example.a \\\n  yes",
+            "backslash",
+            "on one line",
+        ),
+        (
+            "org.example.a unit=a.service,\\\n  b.service yes",
+            "backslash",
+            "on one line",
+        ),
+    ] {
+        let tree = Tree::example();
+        let run = tree.write(LOCAL, format!("{line}\n")).refuses(&["apply"]);
+        run.stderr_has(cause).stderr_has(fix);
+    }
+}

@@ -103,7 +103,10 @@ pub fn suggestions(refusals: &Refusals, suggestions: &[Suggestion]) -> String {
     text.push('\n');
     for action in &refusals.unregistered {
         let why = "its .policy file or the package with that file is missing, and no line can help";
-        text += &comment(YELLOW, &format!("{} is not registered: {why}.", word(action)));
+        text += &comment(
+            YELLOW,
+            &format!("{} is not registered: {why}.", word(action)),
+        );
     }
     for (number, cause) in [
         (refusals.unknown, "as the subject had gone"),

@@ -44,7 +44,10 @@ impl Exception<'_> {
     /// The mark for a copy of it.
     pub fn mark(&self) -> Mark {
         let inherited = self.line.and_then(|line| line.mark.clone());
-        inherited.unwrap_or_else(|| Mark::KeptFrom(self.entry.location.file.to_string()))
+        inherited.unwrap_or_else(|| Mark::KeptFrom {
+            file: self.entry.location.file.to_string(),
+            owner: None,
+        })
     }
 }
 
@@ -130,7 +133,7 @@ impl LocalFile {
 
     /// Whether `line` is a copy of a line in another file.
     pub(super) fn is_copy_from_elsewhere(&self, line: &EntryLine) -> bool {
-        matches!(&line.mark, Some(Mark::KeptFrom(file)) if Path::new(file) != self.path)
+        matches!(&line.mark, Some(Mark::KeptFrom { file, .. }) if Path::new(file) != self.path)
     }
 }
 

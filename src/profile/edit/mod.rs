@@ -3,6 +3,8 @@
 mod exceptions;
 mod place;
 mod precedence;
+#[cfg(test)]
+mod tests;
 
 use std::ops::{Deref, Range};
 use std::path::Path;
@@ -149,18 +151,19 @@ impl LocalFile {
             return false;
         }
         let mut originals = self.lines();
-        originals.retain(|line| !matches!(line.mark, Some(Mark::KeptFrom(_))));
+        originals.retain(|line| !matches!(line.mark, Some(Mark::KeptFrom { .. })));
         let path = self.path;
         self.remove_where(|copy| match &copy.mark {
+            Some(mark @ Mark::KeptFrom { owner: Some(_), .. }) if mark.names(head) => true,
             // The original is in force again, unless another of our lines would win over it.
-            Some(Mark::KeptFrom(file)) if Path::new(file) != path => {
+            Some(Mark::KeptFrom { file, .. }) if Path::new(file) != path => {
                 let is_wider = |line: &Statement| specificity(line) < specificity(copy);
                 is_wider(head)
                     && copy.is_mandatory == head.is_mandatory
                     && copy.action.overlaps(&head.action)
                     && !(originals.iter()).any(|line| is_wider(line) && conflicts(line, copy))
             }
-            Some(Mark::KeptFrom(_)) => {
+            Some(Mark::KeptFrom { .. }) => {
                 let is_source =
                     |line: &Statement| specificity(line) == specificity(copy) && covers(line, copy);
                 is_source(head) && !originals.iter().any(|line| is_source(line))
@@ -173,7 +176,7 @@ impl LocalFile {
     /// Removes the copies of lines in profiles that `policy` does not read, and returns them.
     pub fn remove_copies_of_unused_profiles(&mut self, policy: &Policy) -> Vec<Statement> {
         self.remove_where(|line| {
-            matches!(&line.mark, Some(Mark::KeptFrom(file))
+            matches!(&line.mark, Some(Mark::KeptFrom { file, .. })
                 if !mark::is_local(file) && policy.source_named(file).is_none())
         })
     }
@@ -341,10 +344,6 @@ impl LocalFile {
     }
 }
 
-/// The head in the mark is read again, as conditions may be given in any order.
 fn is_implying_for(line: &EntryLine, owner: &Statement) -> bool {
-    let Some(Mark::Implying(head)) = &line.mark else {
-        return false;
-    };
-    matches!(parse_line(&format!("{head} no")), Ok(Some(parsed)) if parsed.statement.is_about(owner))
+    matches!(&line.mark, Some(mark @ Mark::Implying(_)) if mark.names(owner))
 }

@@ -34,7 +34,15 @@ impl LocalFile {
     /// Makes `statement` what the profiles give, except where a more specific line goes on winning.
     /// The fields that it leaves to `inherit` keep their values.
     pub fn set(&mut self, statement: &Statement) -> Result<Placement> {
-        self.clear_looser_copies(statement);
+        // `unset` could not bring back a copy, so a new line only comes to stand after it.
+        let old = self
+            .lines()
+            .into_iter()
+            .find(|line| line.is_about(statement));
+        let is_new = old.is_none();
+        if let Some(old) = old {
+            self.clear_looser_copies(statement, old.index);
+        }
         let (policy, lines) = (self.policy()?, self.lines());
         let entries = self.up_to_this_file(&policy);
         let exceptions = self.exceptions(statement, entries, &lines);
@@ -63,14 +71,25 @@ impl LocalFile {
             let others = following.get(at + 1..).unwrap_or_default();
             require_copyable(exception, statement, passed, others)?;
         }
-        let copies = following.iter().map(|it| (&it.kept, it.mark())).collect();
-        self.write(
-            statement,
-            &lines,
-            &place,
-            copies,
-            &moved.unwrap_or_default(),
-        );
+        self.disown_copies(statement, &exceptions);
+        let with_copies = |owner: Option<String>| {
+            let mut edited = self.clone();
+            let copies = following
+                .iter()
+                .map(|it| (&it.kept, it.mark().owned_by(owner.clone())));
+            let moved = moved.as_deref().unwrap_or_default();
+            edited.write(statement, &lines, &place, copies.collect(), moved);
+            edited
+        };
+        let mut edited = with_copies(None);
+        if is_new && !following.is_empty() {
+            let mut undone = edited.clone();
+            undone.unset(statement);
+            if undone.document.len() > self.document.len() {
+                edited = with_copies(Some(statement.head()));
+            }
+        }
+        *self = edited;
         self.require_last_word(statement, |entry| {
             specificity(entry) <= specificity(statement)
                 && (entry.identity.is_none() || entry.identity == statement.identity)
@@ -86,9 +105,24 @@ impl LocalFile {
         self.require_last_word(statement, |_| true)
     }
 
-    /// Takes from the copies that `statement` covers the fields in which they grant more than it.
-    fn clear_looser_copies(&mut self, statement: &Statement) {
-        for line in self.lines().iter().rev() {
+    /// A copy that goes on winning over a new line no longer goes with the line that it was made for.
+    fn disown_copies(&mut self, statement: &Statement, exceptions: &[Exception]) {
+        let kept = exceptions.iter().filter(|it| has_any_say(&it.kept));
+        for line in kept.filter_map(|it| it.line) {
+            if let Some(mark @ Mark::KeptFrom { owner: Some(_), .. }) = &line.mark
+                && !mark.names(statement)
+            {
+                let text = self.document.line(line.index);
+                let text = text.replace(&line.comment, &mark.clone().owned_by(None).to_string());
+                self.document.replace(line.index, &text);
+            }
+        }
+    }
+
+    /// Takes from the copies below the line at `index` that `statement` covers the fields in which
+    /// they grant more than it.
+    fn clear_looser_copies(&mut self, statement: &Statement, index: usize) {
+        for line in self.lines().iter().rev().filter(|line| line.index > index) {
             if !self.is_copy_from_elsewhere(line)
                 || specificity(line) <= specificity(statement)
                 || !covers(statement, line)

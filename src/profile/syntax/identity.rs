@@ -46,6 +46,12 @@ pub fn checked(identity: Identity, span: Range<usize>, quoted: bool) -> Result<I
 }
 
 pub fn identity_help(word: &str) -> String {
+    let example = with_prefix(word);
+    format!("an identity starts with unix-user:, unix-group: or unix-netgroup:, as in {example}")
+}
+
+/// The identities that `word` may be meant as, in backticks. A bare name may be a group's too.
+pub fn with_prefix(word: &str) -> String {
     let (prefix, name) = word
         .split_once(':')
         .map_or((String::new(), word), |(prefix, name)| {
@@ -56,9 +62,9 @@ pub fn identity_help(word: &str) -> String {
         () if prefix.contains('g') || name.starts_with(['%', '@']) => IdentityKind::Group,
         () => IdentityKind::User,
     };
-    format!(
-        "an identity starts with unix-user:, unix-group: or unix-netgroup:, as in `{}{}`",
-        kind.prefix(),
-        name.trim_start_matches(['%', '@', '+'])
-    )
+    let bare = name.trim_start_matches(['%', '@', '+']);
+    match kind == IdentityKind::User && prefix.is_empty() {
+        true => format!("`unix-group:{bare}` or `unix-user:{bare}`"),
+        false => format!("`{}{bare}`", kind.prefix()),
+    }
 }

@@ -17,7 +17,7 @@ use crate::model::{Identity, Triple};
 use crate::system::root::File;
 use crate::text::{closing_quotes, is_blank, nearest};
 pub use administrators::{parse_administrator_arguments, parse_administrators};
-use identity::{checked, identity_help, identity_kind};
+use identity::{checked, identity_help, identity_kind, with_prefix};
 use values::{misplaced_columns, values_from};
 
 const FORM: &str = "a line is `[IDENTITY] ACTION [KEY=VALUE]... ANY:INACTIVE:ACTIVE`, or has one \
@@ -137,6 +137,53 @@ fn guessed_encoding(line: &str, end: usize) -> Option<Diagnostic> {
 /// Reads one entry; `None` if the line is blank or a comment.
 pub fn parse_line(line: &str) -> Result<Option<Parsed>, Fault> {
     check_form(line)?;
+    read_line(line)
+        .map_err(|fault| (continuation(line).or_else(|| bare_name(line))).unwrap_or(fault))
+}
+
+/// The fault of a line that is meant to go on in the next.
+fn continuation(line: &str) -> Option<Fault> {
+    let before = line.trim_end_matches(is_blank).strip_suffix('\\')?;
+    (!before.contains('#')).then(|| {
+        Fault::new(
+            before.len()..before.len() + 1,
+            "a backslash does not continue a line",
+            "write the whole entry on one line",
+        )
+    })
+}
+
+/// The fault of a line that would be sound if its first word had the prefix of an identity.
+fn bare_name(line: &str) -> Option<Fault> {
+    let mut cursor = LineCursor { line, at: 0 };
+    cursor.keyword(Statement::MANDATORY);
+    cursor.has_word();
+    let (start, (name, _)) = (cursor.at, cursor.word().ok()?);
+    let span = start..cursor.at;
+    let rest = cursor.has_word().then(|| cursor.entry().ok())??.statement;
+    let is_name = !name.contains([':', '*'])
+        && name.matches('.').count() < 2
+        && misspelt_keyword(line).is_none();
+    let is_for_all = ["ALL", "*"].contains(&rest.action.as_str());
+    let is_action = is_for_all || rest.action.as_str().contains('.') || !name.contains('.');
+    let scope = match is_for_all {
+        true => {
+            ". Then name one action, as a grant of all of them amounts to root; `polkit-privs actions` lists them"
+        }
+        false => "",
+    };
+    (is_name && is_action && rest.identity.is_none()).then(|| {
+        let message =
+            format!("`{name}` is not an identity, as it lacks the prefix for a user or a group");
+        Fault::new(
+            span,
+            message,
+            format!("write {} in its place{scope}", with_prefix(&name)),
+        )
+    })
+}
+
+fn read_line(line: &str) -> Result<Option<Parsed>, Fault> {
     let mut cursor = LineCursor { line, at: 0 };
     if !cursor.has_word() {
         return Ok(None);

@@ -93,7 +93,6 @@ fn unknown_value(word: &str, span: Range<usize>) -> Fault {
 /// The help names the part to change and never offers a whole line: that could be a grant of root,
 /// which the parser cannot tell.
 pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> Option<Fault> {
-    let action = &start.action;
     let words: Vec<_> = text
         .split(is_blank)
         .filter(|word| !word.is_empty())
@@ -136,26 +135,6 @@ pub fn misplaced_columns(start: &Statement, text: &str, span: Range<usize>) -> O
                 format!("`{first}` is neither a condition nor a value"),
                 "put text that holds spaces in double quotes, and commas between alternatives"
                     .to_owned(),
-            )
-        }
-        [real_action, values]
-            if is_values(values)
-                && !real_action.ends_with(':')
-                && !action.as_str().contains('.') =>
-        {
-            let scope = match real_action {
-                "ALL" | "*" => {
-                    " Then name one action, as a grant of all of them amounts to root; \
-                     `polkit-privs actions` lists them."
-                }
-                _ => "",
-            };
-            (
-                format!("`{action}` is not an identity"),
-                format!(
-                    "write `unix-user:{action}` in its place, or unix-group: for a group. Quote \
-                     a name that holds spaces.{scope}"
-                ),
             )
         }
         _ => return None,
