@@ -457,3 +457,25 @@ fn a_helper_that_a_file_runs_as_it_loads_is_not_checked_and_no_exception() {
     let mut found = report.all("not-checked").into_iter();
     assert!(found.any(|it| it.message.contains("as it loads") && it.severity == "warning"));
 }
+
+#[test]
+fn a_rule_that_forestalls_many_packages_rules_is_one_finding() {
+    let tree = Tree::applied("");
+    tree.rules(
+        "10-all.rules",
+        "polkit.addRule(function () { return 'auth_self'; });\n",
+    );
+    let grant = "polkit.addRule(function (action, subject) { if (subject.isInGroup('staff')) return 'yes'; });\n";
+    for n in 0..5 {
+        tree.write(
+            &format!("/usr/share/polkit-1/rules.d/60-package{n}.rules"),
+            grant,
+        );
+    }
+    let found = tree.privs(&["lint", "--format", "json"]).json()["findings"].take();
+    let found = found.as_array().unwrap().iter();
+    let found = Vec::from_iter(found.filter(|it| it["code"] == "shadowed-rule"));
+    assert_eq!(found.len(), 1, "{found:#?}");
+    assert_eq!(found[0]["file"], "/etc/polkit-1/rules.d/10-all.rules");
+    assert_eq!(found[0]["related"].as_array().unwrap().len(), 5);
+}

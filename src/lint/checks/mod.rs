@@ -2,6 +2,7 @@
 
 mod access;
 pub mod administrators;
+mod catch_all;
 mod denials;
 mod entries;
 mod failures;
@@ -57,13 +58,13 @@ const WITHOUT_ACTIONS: &[LintCheck] = &[
 /// The checks of other files, whose findings are the same whatever the profiles say.
 const OF_OTHER_FILES: &[LintCheck] = &[
     access::check,
+    catch_all::shadowed_rules,
     failures::check,
     ignored::pkla,
     impossible::details::in_rules,
     impossible::objects::check,
     misplaced::check,
     pkla_order::check,
-    shadowed::by_rules,
     state::check,
     syntax::check,
     unreturned::check,
