@@ -84,6 +84,10 @@ pub const EXPECTATION_TOKENS: usize = 400_000;
 /// Expectations of one run whose failures and remarks are explained. The rest are only named.
 pub const EXPLAINED_EXPECTATIONS: usize = 1000;
 
+/// Bytes of rules files, besides the generated ones, that the analysis interprets. It takes some
+/// hundred times as much memory.
+pub const ANALYSED_RULES: usize = MIB;
+
 /// Nodes in the decision diagrams of one analysis.
 pub const ANALYSIS_NODES: usize = 1_000_000;
 

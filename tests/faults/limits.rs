@@ -155,3 +155,21 @@ fn an_expectation_file_near_the_limit_is_read_in_bounded_memory() {
         assert!((run.stdout + &run.stderr).contains(words));
     }
 }
+
+#[test]
+fn rules_past_what_the_analysis_reads_are_said_to_be_unchecked() {
+    let tree = Tree::applied("");
+    // Duktape takes up to 65,536 constants in one function.
+    let rule = |part| {
+        let names = lines(30_000, |n| format!("'user{part}-{n}',"));
+        format!(
+            "polkit.addRule(function (a, s) {{ if ([{names}].indexOf(s.user) >= 0) return 'yes'; }});"
+        )
+    };
+    tree.rules("10-large.rules", lines(18, rule));
+    capped(&tree, &["lint", "--deny-warnings"])
+        .exits(3)
+        .stdout_has("10-large.rules:1")
+        .stdout_has("more than the analysis reads");
+    capped(&tree, &["who-can"]).exits(4).stdout_lacks("Nobody");
+}

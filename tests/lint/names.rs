@@ -216,3 +216,19 @@ fn unknown_identity_points_at_the_administrators_line_and_not_at_its_generated_r
         .one("unknown-identity", "warning")
         .at(".local:1");
 }
+
+#[test]
+fn a_long_list_of_unknown_names_gets_a_few_findings() {
+    let tree = Tree::applied("");
+    let names = Vec::from_iter((100..200).map(|n| format!("'absent{n}'"))).join(", ");
+    let test = format!("[{names}].indexOf(subject.user) >= 0");
+    tree.rules(
+        "10-list.rules",
+        format!("polkit.addRule(function (action, subject) {{ if ({test}) return 'no'; }});"),
+    );
+    let run = tree
+        .privs(&["lint"])
+        .stdout_has("absent110, ")
+        .stdout_has("and 81 more");
+    assert_eq!(run.stdout.matches("[unknown-identity]").count(), 11);
+}

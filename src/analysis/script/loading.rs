@@ -20,9 +20,10 @@ pub fn steps_for(authority: &Authority, file: usize) -> usize {
     limits::ANALYSIS_STEPS + 8 * size
 }
 
-/// Runs one file. Returns the reason if what it does is not known.
+/// Runs one file, if it has no more than `bytes_left`. Returns the reason if what it does is not known.
 pub fn load_file(
     machine: &mut Machine,
+    bytes_left: &mut usize,
     index: usize,
     stand_in: Option<&StandIn>,
 ) -> Option<Undetermined> {
@@ -72,6 +73,10 @@ pub fn load_file(
         Some(StandIn::Source(source)) => source.as_bytes(),
         _ => &script.source,
     };
+    let Some(rest) = bytes_left.checked_sub(source.len()) else {
+        return trouble(script.location.at(1), Cause::TooMuchCode);
+    };
+    *bytes_left = rest;
     let file = match parse(index, source) {
         Ok(file) => file,
         Err(line) => {

@@ -102,10 +102,11 @@ impl<'a> InterpretedRules<'a> {
             added: Some(Vec::new()),
             stateful_rules: Vec::new(),
         };
-        let mut tampering = None;
+        let (mut tampering, mut bytes_left) = (None, crate::limits::ANALYSED_RULES);
         for index in 0..authority.engine().scripts().len() {
             let trouble = load_file(
                 &mut machine,
+                &mut bytes_left,
                 index,
                 generated.and_then(|it| it.stand_in(index)),
             );

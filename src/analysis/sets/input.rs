@@ -278,6 +278,8 @@ pub(crate) enum Cause {
     /// polkit 0.105 may read this other `.pkla` entry earlier or later.
     InodeOrder(Location),
     Bound,
+    /// The rules files have more bytes than the analysis reads.
+    TooMuchCode,
     /// The evaluator did not give a request the answer that the analysis expected.
     Unconfirmed,
     /// A rule returns something other than a string, which ends polkitd.
@@ -320,6 +322,11 @@ impl fmt::Display for Cause {
             Self::InodeOrder(other) => write!(
                 f,
                 "polkit 0.105 reads it before or after {other}, by the inode order of the files"
+            ),
+            Self::TooMuchCode => write!(
+                f,
+                "with this file the rules pass {} MiB, which is more than the analysis reads",
+                crate::limits::ANALYSED_RULES >> 20
             ),
             Self::Bound => f.write_str("the analysis reached its bound on size or time"),
             Self::Unconfirmed => {

@@ -164,6 +164,7 @@ fn help(context: &LintContext, cause: &Cause) -> &'static str {
              calling it, so that less depends on it"
         }
         Cause::Helper(_) => "if it is safe to run many times, --allow-spawn tries some requests",
+        Cause::TooMuchCode => "write long lists of users, groups and units as profile lines",
         Cause::Bound => {
             "test `action.id` first in each rule, and split rules that test many things"
         }

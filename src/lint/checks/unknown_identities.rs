@@ -10,10 +10,13 @@ use crate::error::{Location, Result, Severity};
 use crate::generate::{ADMINISTRATORS_PATH, is_generated};
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::{Identity, IdentityKind};
-use crate::text::nearest;
+use crate::text::{listing, nearest};
 
 /// What distributions call the group of administrators.
 const ADMIN_GROUPS: [&str; 3] = ["sudo", "wheel", "admin"];
+
+/// The unknown names of one line that get a finding each. One more counts the rest.
+const MOST_OF_ONE_LINE: usize = 10;
 
 /// A place that names an identity.
 struct IdentityMention {
@@ -99,8 +102,26 @@ pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
             }
         }
     }
-    let mut helps = HashMap::new();
-    for ((place, identity), severity) in unknown.into_items() {
+    let (mut helps, mut unknown) = (HashMap::new(), Vec::from_iter(unknown.into_items()));
+    unknown.sort_by(|((a, _), first), ((b, _), second)| (a, first).cmp(&(b, second)));
+    let lines = unknown.chunk_by(|a, b| a.0.0 == b.0.0);
+    for rest in lines.clone().filter_map(|it| it.get(MOST_OF_ONE_LINE..)) {
+        let names = Vec::from_iter(rest.iter().map(|((_, identity), _)| &identity.name));
+        findings.extend(rest.first().map(|((place, _), severity)| {
+            let message = format!(
+                "further names here match nobody: {}",
+                listing(&names, "and", MOST_OF_ONE_LINE)
+            );
+            let diagnostic = context
+                .about(place, message)
+                .help("check them with `getent passwd NAME` or `getent group NAME`");
+            Finding::new(Code::UnknownIdentity, *severity, diagnostic)
+        }));
+    }
+    for ((place, identity), severity) in lines
+        .flat_map(|it| it.iter().take(MOST_OF_ONE_LINE))
+        .cloned()
+    {
         let (message, help) = match known.get(&identity) {
             Some((_, Some(canonical))) => (
                 identity.describe_as_alias_of(canonical),
