@@ -120,6 +120,8 @@ fn systemd_and_pkexec_pass_the_listed_details() {
         let record = watch.record(number);
         assert_eq!(record["action"], action);
         let mut keys = Vec::from_iter(listed(&host, action).into_iter().map(|(key, _)| key));
+        // machined passes it only over Varlink.
+        keys.retain(|key| key != "verb");
         keys.sort();
         let passed = details(record);
         assert_eq!(
