@@ -1,7 +1,7 @@
 ---
 namespace: polkit_default_privs
 name: fleet
-version: 0.2.0
+version: 0.3.0
 description: Push polkit profiles, drop-ins and expectations to hosts, all or none
 readme: README.md
 authors:

@@ -34,8 +34,8 @@ EXAMPLES = r"""
 - name: Install polkit-privs on Debian, RHEL and SUSE hosts
   polkit_default_privs.fleet.install:
     src:
-      - polkit-default-privs_0.2.0-1_amd64.deb
-      - polkit-privs-0.2.0-1.x86_64.rpm
+      - polkit-default-privs_0.3.0-1_amd64.deb
+      - polkit-privs-0.3.0-1.x86_64.rpm
 """
 
 RETURN = r"""
