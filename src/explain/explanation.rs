@@ -218,7 +218,7 @@ impl<'a> Explainer<'a> {
             let preempted = beyond_reach(self.authority, decision).is_some();
             for (position, entry) in matching.iter().filter(|(_, entry)| applies(entry)) {
                 let wins = winner == Some(*position);
-                let fate = match () {
+                let effect = match () {
                     () if !entry.has_say(field) => "no say in this field",
                     () if !wins && entry.is_mandatory && !is_won_by_mandatory => {
                         "the mandatory lines leave this to the usual order"
@@ -241,7 +241,7 @@ impl<'a> Explainer<'a> {
                     Some(entry.values.get(field).as_str()),
                     Some(&entry.location),
                     decides,
-                    format!("{}: {fate}", entry.statement),
+                    format!("{}: {effect}", entry.statement),
                 ));
             }
         }

@@ -210,7 +210,7 @@ fn a_finding_about_an_old_line_is_shown_when_a_change_uncovers_or_widens_it() {
 
     let (block, open) = (
         format!("unix-user:guest {FORMAT} no"),
-        format!("org.example.disks.* yes"),
+        "org.example.disks.* yes",
     );
     let tree = server(&format!("{open}\n{block}"));
     apply(&tree, &format!("{block}\n{open}")).stderr_has("A DENIAL IS LIFTED");
@@ -251,8 +251,11 @@ fn what_a_distribution_s_profile_causes_is_left_to_lint() {
     }
 }
 
+type Prepare = fn(&Tree);
+type AddFiles = fn(&Tree) -> &Tree;
+
 /// For each code that the main job can add: what is there before, and the line that adds it.
-fn added_by_lines() -> Vec<(&'static str, fn(&Tree), String)> {
+fn added_by_lines() -> Vec<(&'static str, Prepare, String)> {
     fn nothing(_: &Tree) {}
     fn answer(tree: &Tree, name: &str, condition: &str) {
         let body = format!("if (action.id == '{FORMAT}' && {condition}) return 'yes';");
@@ -329,7 +332,7 @@ fn added_by_lines() -> Vec<(&'static str, fn(&Tree), String)> {
 }
 
 /// For each other code that can be a warning or an error: the files that add it to an image.
-const ADDED_BY_FILES: &[(&str, fn(&Tree) -> &Tree)] = &[
+const ADDED_BY_FILES: &[(&str, AddFiles)] = &[
     ("missing-return", |it| {
         it.rules("10-a.rules", rule("if (subject.local) polkit.Result.YES;"))
     }),
