@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::installed::{Author, author_of};
+use super::author::{Author, author_of};
 use super::read::{lines_of, read_administrators, read_lines};
 use super::retained::with_their_table;
 use super::rules::{format_2_administrators, list_in_format_2};

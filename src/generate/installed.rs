@@ -1,7 +1,8 @@
-//! The files that are at the paths of the generated ones now, and who wrote them.
+//! The files that are at the paths of the generated ones now.
 
 use std::os::unix::fs::MetadataExt;
 
+pub use super::author::{Author, author_of};
 use super::read::{read_administrators, read_back};
 use super::retained::is_their_current_file;
 use super::rules::list_in_format_2;
@@ -14,17 +15,6 @@ use crate::profile::{Administrators, Overrides, Policy};
 use crate::system::fault::FileFault;
 use crate::system::permissions::is_root;
 use crate::system::root::Root;
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Author {
-    /// We did, and it is untouched. Holds its digest.
-    Us(String),
-    /// We did, and somebody has changed it.
-    UsThenEdited,
-    /// openSUSE's tool did. It leaves no way to tell an edit.
-    OpenSuse,
-    Unknown,
-}
 
 #[derive(Debug)]
 pub struct Installed {
@@ -55,24 +45,6 @@ impl Installed {
 
     pub fn author(&self) -> Author {
         author_of(&self.content)
-    }
-}
-
-pub fn author_of(content: &[u8]) -> Author {
-    let mentions = |phrase: &str| {
-        memchr::memmem::find(content.get(..1024).unwrap_or(content), phrase.as_bytes()).is_some()
-    };
-    match header::intact_digest(content) {
-        Some(digest) => Author::Us(digest),
-        None if header::is_marked(content) => Author::UsThenEdited,
-        None if mentions("DO NOT EDIT")
-            // Up to SLE 12 the header is in capitals, and spelt so.
-            && (mentions("automatically generated") || mentions("AUTOMATICALY GENERATED"))
-            && (mentions("polkit-default-privs") || mentions("polkit_default_privs")) =>
-        {
-            Author::OpenSuse
-        }
-        None => Author::Unknown,
     }
 }
 
@@ -117,7 +89,7 @@ impl InstalledFiles {
             && match (paths.as_slice(), &policy.opensuse) {
                 ([], _) => true,
                 ([RULES_PATH], Some(reading)) => (self.get(RULES_PATH))
-                    .is_some_and(|file| is_their_current_file(file, policy, reading)),
+                    .is_some_and(|file| is_their_current_file(&file.content, policy, reading)),
                 ([ADMINISTRATORS_PATH, RULES_PATH], None) => {
                     self.format_2_administrators().is_some()
                         && !policy.overrides.has_mandatory()

@@ -1,5 +1,6 @@
 //! From overrides to the rules file: writing it, proving it, and recognising it again.
 
+mod author;
 mod callers;
 pub(crate) mod header;
 mod in_force;

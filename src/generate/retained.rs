@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use super::installed::{Author, Installed};
+use super::author::{Author, author_of};
 use crate::authority::rules::Script;
 use crate::error::Location;
 use crate::model::{Authorization, Field, Triple};
@@ -101,13 +101,9 @@ pub(super) fn their_lines(policy: &Policy, reading: &ScriptReading) -> Overrides
 }
 
 /// Whether `file` is what openSUSE's script writes from the files of `policy`.
-pub(super) fn is_their_current_file(
-    file: &Installed,
-    policy: &Policy,
-    reading: &ScriptReading,
-) -> bool {
-    let is_usable = file.author() == Author::OpenSuse && !reading.breaks_javascript;
-    let text = str::from_utf8(&file.content).ok().filter(|_| is_usable);
+pub(super) fn is_their_current_file(file: &[u8], policy: &Policy, reading: &ScriptReading) -> bool {
+    let is_usable = author_of(file) == Author::OpenSuse && !reading.breaks_javascript;
+    let text = str::from_utf8(file).ok().filter(|_| is_usable);
     let Some(mut table) = text.and_then(their_table) else {
         return false;
     };

@@ -13,7 +13,7 @@ use crate::analysis::{Analysis, Request, Set, Source, Space};
 use crate::authority::version::Version;
 use crate::authority::{Authority, Decision, Depth, Options, rules};
 use crate::error::Result;
-use crate::generate::{self, RULES_PATH};
+use crate::generate;
 use crate::model::Session;
 use crate::profile::Overrides;
 
@@ -88,8 +88,7 @@ pub fn check(verifier: &Verifier, lines: &Overrides, findings: &mut Findings) ->
 fn with_lines(host: &Authority, lines: &Overrides) -> Result<Authority> {
     let version = Some(host.version()).filter(|version| version.has_rules());
     let version = version.unwrap_or(Version::NEWEST);
-    let generated = generate::render(lines, None)?.text;
-    let mut root = (host.root().clone()).with_file(RULES_PATH, Some(generated.as_bytes()));
+    let mut root = generate::render(lines, None)?.installed_in(host.root().clone());
     for path in rules::files::paths(&root, version)? {
         if path.ends_with(COMPATIBILITY_RULE) {
             root = root.with_file(path, None);
