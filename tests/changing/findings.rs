@@ -390,7 +390,7 @@ fn a_change_warns_of_each_code_that_it_adds() {
     // This one is always a note, and a change shows none.
     let mut covered = vec!["file-encoding"];
     let beside = server("");
-    let stderr = apply(beside.add_opensuses_script(), "  # don't").stderr;
+    let stderr = apply(beside.add_opensuses_script(), "  #don't").stderr;
     covered.extend(
         codes(&stderr)
             .contains(&"opensuse-misread")

@@ -26,7 +26,10 @@ pub fn debian() -> Machine {
             "/var/lib/dpkg/status",
             ["libc6", "libgcc-s1"].map(installed).concat(),
         )
-        .write("/var/lib/dpkg/info/libc6.list", "/usr\n/etc\n")
+        .write(
+            "/var/lib/dpkg/info/libc6.list",
+            "/usr\n/etc\n/var\n/var/lib\n",
+        )
         .write("/var/lib/dpkg/info/libgcc-s1.list", "")
         .mkdir("/var/lib/dpkg/updates")
         .select_profiles("restrictive")

@@ -1,15 +1,17 @@
 //! Packages that are installed after ours, under the real dpkg and rpm.
 
+use std::os::unix::net::UnixDatagram;
 use std::process::Command;
 
 use crate::machine::{Machine, Sbin};
-use crate::support::{Action, LOCAL, Run, Tree, policy};
+use crate::support::{Action, LOCAL, Run, Tree, pkla, policy};
 use crate::suse::{OURS, rpm, stand_in, upgrade};
 use crate::{deb, suse};
 
 const UNIT_FILES: &str = "org.freedesktop.systemd1.manage-unit-files";
 const EXEC: &str = "org.freedesktop.policykit.exec";
 const RULE: &str = "/usr/share/polkit-1/rules.d/10-vendor.rules";
+const PKLA: &str = "/var/lib/polkit-1/localauthority/10-vendor.d/vendor.pkla";
 const DENIAL: &str = "/usr/share/polkit-1/rules.d/05-vendor.rules";
 
 /// Installs the package `vendor-NAME` with one file, or without one removes it.
@@ -50,6 +52,17 @@ fn rule(result: &str) -> String {
     )
 }
 
+/// The lines that were sent to `log`. Warnings to authpriv start with `<84>`.
+fn received(log: UnixDatagram) -> Vec<String> {
+    log.set_nonblocking(true).unwrap();
+    let mut buffer = [0; 8192];
+    let next = || {
+        let length = log.recv(&mut buffer).ok()?;
+        Some(String::from_utf8_lossy(&buffer[..length]).into_owned())
+    };
+    std::iter::from_fn(next).collect()
+}
+
 fn assert_reports_what_packages_open(machine: &Machine, transaction: Transaction) {
     let expectation = format!(
         "version = 2\n[[expect]]\nname = \"Units need an administrator\"\n\
@@ -57,6 +70,8 @@ fn assert_reports_what_packages_open(machine: &Machine, transaction: Transaction
     );
     machine
         .declare(&[Action::new(UNIT_FILES, "auth_admin")])
+        .write("/usr/bin/pkla-check-authorization", "")
+        .chmod("/usr/bin/pkla-check-authorization", 0o755)
         .write(LOCAL, "unix-group:staff org.freedesktop.policykit.* yes\n")
         .write("/etc/polkit-default-privs/tests.d/site.toml", expectation);
     machine.shell("polkit-privs apply").succeeds();
@@ -71,10 +86,20 @@ fn assert_reports_what_packages_open(machine: &Machine, transaction: Transaction
         "// none\n",
     )
     .stderr_is_empty();
+    let log = UnixDatagram::bind(machine.path("/dev/log")).unwrap();
     install("grant", RULE, &rule("yes"))
         .stderr_has("Units need an administrator")
         .stderr_has("amounts to root")
         .stderr_has(RULE);
+    let logged = received(log);
+    for text in ["Units need an administrator", "amounts to root"] {
+        let is_it = |line: &String| line.starts_with("<84>") && line.contains(text);
+        assert_eq!(
+            logged.iter().filter(|it| is_it(it)).count(),
+            1,
+            "{logged:?}"
+        );
+    }
     install("other", "/usr/share/doc/other", "text").stderr_is_empty();
     install(
         "actions",
@@ -86,6 +111,16 @@ fn assert_reports_what_packages_open(machine: &Machine, transaction: Transaction
     install("denial", DENIAL, &rule("no")).stderr_is_empty();
     transaction(machine, "denial", None).stderr_has("amounts to root");
     transaction(machine, "grant", None).stderr_is_empty();
+    let entry = pkla::entry("grant", "unix-group:netdev", UNIT_FILES, "yes");
+    let asking = "polkit.addRule(function (action, subject) {\n\
+        var answer = polkit.spawn(['/usr/bin/pkla-check-authorization', subject.user,\n\
+        String(subject.local), String(subject.active), action.id]);\n\
+        return answer.replace(/\\n$/, '') || null;\n});\n";
+    install("pkla", pkla::COMPATIBILITY_RULE, asking).stderr_is_empty();
+    install("entry", PKLA, &entry)
+        .stderr_has("amounts to root")
+        .stderr_has(PKLA);
+    transaction(machine, "entry", None).stderr_is_empty();
     let pkexec = policy(&[Action::new(EXEC, "auth_admin")]);
     install("pkexec", "/usr/share/polkit-1/actions/b.policy", &pkexec)
         .stderr_has("amounts to root")
