@@ -19,6 +19,12 @@ const MOST_OVERLAPS: usize = 250_000;
 /// A pattern that can hold together with more tests than this is taken to exclude none.
 const MOST_COMPATIBLE: usize = 64;
 
+/// With no more patterns than this on one input, no test is [worth following](Atoms::is_worth_following).
+const FEW_PATTERNS: usize = 16;
+
+/// The broad patterns of one input that are. Each costs a comparison with every other pattern.
+const MOST_BROAD: usize = 8;
+
 /// A test of one input, by its number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub(crate) struct Atom(u32);
@@ -60,6 +66,8 @@ struct InputInfo {
     level: u32,
     constants: Vec<Atom>,
     patterns: Vec<Atom>,
+    /// The patterns with too many compatible tests, in the order in which that was found.
+    broad: RefCell<Vec<Atom>>,
 }
 
 /// The tests of one string that may be true while a given one is.
@@ -110,6 +118,7 @@ impl Atoms {
                 level: u32::from(input.rank()) << 24 | age,
                 constants: Vec::new(),
                 patterns: Vec::new(),
+                broad: RefCell::default(),
             });
             self.inputs.len() - 1
         });
@@ -180,12 +189,21 @@ impl Atoms {
             let mut atoms = Vec::from_iter(known.atoms.iter().chain(new).copied());
             if atoms.len() > MOST_COMPATIBLE && matches!(own.test, Test::Matches(_)) {
                 known.are_too_many = true;
+                of_input.broad.borrow_mut().push(atom);
                 return None;
             }
             atoms.sort_unstable_by_key(|&it| self.level(it));
             known.atoms = atoms.into();
         }
         Some(known.atoms.clone())
+    }
+
+    /// Whether to look for the tests that `atom` settles even below those that it leaves open.
+    pub fn is_worth_following(&self, atom: Atom) -> bool {
+        let of_input = &self.inputs[self.info(atom).input_number];
+        of_input.patterns.len() > FEW_PATTERNS
+            && (self.compatible(atom).is_some()
+                || (of_input.broad.borrow().iter().take(MOST_BROAD)).any(|&it| it == atom))
     }
 
     /// The first level from `from` on whose test may be true while `atom`, of the same input, is.

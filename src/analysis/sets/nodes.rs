@@ -55,8 +55,6 @@ struct Inner {
 const FEWEST_STEPS: usize = 5000;
 /// Results of operations that are remembered.
 const MOST_CACHED: usize = 200_000;
-/// With no more patterns than this on one input, [`Nodes::assume`] stops at the first open test.
-const FEW_PATTERNS: usize = 16;
 
 #[derive(Default)]
 pub(crate) struct Nodes {
@@ -162,7 +160,7 @@ impl Nodes {
             };
             match implied {
                 Some(implied) => node = if implied { branch.yes } else { branch.no },
-                None if answer && self.is_narrow(atom) => {
+                None if answer && self.atoms.is_worth_following(atom) => {
                     return self.assume_below(node, branch, atom);
                 }
                 None => return node,
@@ -187,13 +185,6 @@ impl Nodes {
         };
         self.assumed.insert((node, atom), left);
         left
-    }
-
-    /// Whether `atom` excludes most of many patterns.
-    fn is_narrow(&self, atom: Atom) -> bool {
-        let patterns = self.atoms.pattern_count(atom);
-        patterns > FEW_PATTERNS
-            && (self.atoms.compatible(atom)).is_some_and(|it| 2 * it.len() < patterns)
     }
 
     /// The node that tests `atom`, which comes before every test in `yes` and `no`.

@@ -131,34 +131,37 @@ fn a_long_list_is_overlaid_partitioned_and_covered_exactly() {
 
 #[test]
 fn lines_that_overlap_keep_one_condition_each() {
-    let space = Space::default();
-    let line = |who: Input, name: String, unit: String| {
-        let unit = space.glob(Input::detail("unit"), &Vec::from_iter(unit.split('*')));
-        space.and(space.equals(who, &name), unit)
-    };
-    let mut lines = Vec::new();
-    for n in 0..40 {
-        lines.push(line(
-            Input::Groups,
-            format!("team{n}"),
-            format!("team{n}-*.service"),
-        ));
-        lines.push(line(
-            Input::User,
-            format!("user{n}"),
-            format!("user{n}.service"),
-        ));
-        lines.extend(
-            (n % 8 == 0)
-                .then(|| line(Input::Groups, format!("dba{n}"), format!("*-db{n}.service"))),
+    // With the second size, a pattern for a suffix overlaps too many others to list them.
+    for teams in [40, 80] {
+        let space = Space::default();
+        let line = |who: Input, name: String, unit: String| {
+            let unit = space.glob(Input::detail("unit"), &Vec::from_iter(unit.split('*')));
+            space.and(space.equals(who, &name), unit)
+        };
+        let mut lines = Vec::new();
+        for n in 0..teams {
+            lines.push(line(
+                Input::Groups,
+                format!("team{n}"),
+                format!("team{n}-*.service"),
+            ));
+            lines.push(line(
+                Input::User,
+                format!("user{n}"),
+                format!("user{n}.service"),
+            ));
+            lines.extend(
+                (n % (teams / 5) == 0)
+                    .then(|| line(Input::Groups, format!("dba{n}"), format!("*-db{n}.service"))),
+            );
+        }
+        let conditions = space.conditions(space.any(lines.iter().copied())).unwrap();
+        let all = Vec::from_iter(conditions.iter().map(ToString::to_string));
+        assert!(
+            all.len() == lines.len() && all.iter().all(|it| it.len() < 60),
+            "{all:#?}"
         );
     }
-    let conditions = space.conditions(space.any(lines.iter().copied())).unwrap();
-    let all = Vec::from_iter(conditions.iter().map(ToString::to_string));
-    assert!(
-        all.len() == lines.len() && all.iter().all(|it| it.len() < 60),
-        "{all:#?}"
-    );
 }
 
 #[test]
