@@ -288,6 +288,11 @@ fn added_by_lines() -> Vec<(&'static str, Prepare, String)> {
             |it| answer(it, "95-a.rules", "polkit.spawn(['/bin/a']) == 'b'"),
             format!("{FORMAT} no"),
         ),
+        (
+            "opensuse-misread",
+            |it| _ = it.add_opensuses_script(),
+            format!("  #don't\n{FORMAT} no"),
+        ),
         ("risky-grant", nothing, format!("{EXEC} yes")),
         (
             "rules-ignored",
@@ -389,13 +394,6 @@ const ADDED_BY_FILES: &[(&str, AddFiles)] = &[
 fn a_change_warns_of_each_code_that_it_adds() {
     // This one is always a note, and a change shows none.
     let mut covered = vec!["file-encoding"];
-    let beside = server("");
-    let stderr = apply(beside.add_opensuses_script(), "  #don't").stderr;
-    covered.extend(
-        codes(&stderr)
-            .contains(&"opensuse-misread")
-            .then_some("opensuse-misread"),
-    );
     for (code, prepare, lines) in added_by_lines() {
         let tree = server("");
         prepare(&tree);

@@ -165,7 +165,12 @@ fn a_lifted_denial_is_named_before_other_decisions_that_the_site_loses() {
         places.map(|text| stderr.find(text).unwrap()).is_sorted(),
         "{stderr}"
     );
-    apply_quietly(&tree, &format!("{FORMAT} auth_admin")).stderr_is_empty();
+
+    // A rewritten line is judged anew, but the denial was out of force already.
+    apply_quietly(&tree, &format!("{FORMAT} auth_admin"))
+        .stderr_has("99-no-usb.rules:2")
+        .stderr_lacks("LIFTED");
+    apply_quietly(&tree, &format!("{FORMAT} auth_admin\n{FIRMWARE} no")).stderr_is_empty();
 }
 
 #[test]

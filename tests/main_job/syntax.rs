@@ -105,7 +105,7 @@ fn a_bad_line_is_shown_with_its_place_cause_and_mend_and_changes_nothing() {
             "not an identity",
             "`unix-user:alice` in its place",
         ),
-        ("%wheel a.b yes", "holds `%`", "`unix-group:wheel`"),
+        ("%wheel a.b yes", "not an identity", "`unix-group:wheel`"),
         ("group:wheel a.b yes", "holds `:`", "`unix-group:wheel`"),
         ("unix-user:a,b a.b no", "for one user", "a line for each"),
         (
