@@ -22,30 +22,34 @@ pub fn check(
         };
         Diagnostic::new(severity, format!("in `{key}`: {}", fault.message)).help(fault.help)
     };
-    for (key, value) in &expectation.details {
-        let condition = Condition {
-            key: key.clone(),
-            alternatives: vec![Alternative::Literal(value.clone())],
-        };
-        for fault in checker.faults(actions, &condition, true) {
-            if !fault.is_certain {
-                result.remark(warning("details", fault));
-                continue;
-            }
-            let help = match value.contains('*') {
-                true => "`details` takes exact values; leave the key out to check every value \
-                         with version = 2, and narrow that with `except_details`"
-                    .to_owned(),
-                false => fault.help,
-            };
-            let message = format!("`details` describes no real request: {}", fault.message);
-            result.faults.push(Diagnostic::error(message).help(help));
+    let exact = |(key, value): (&String, &String)| Condition {
+        key: key.clone(),
+        alternatives: vec![Alternative::Literal(value.clone())],
+    };
+    let details = Vec::from_iter(expectation.details.iter().map(exact));
+    let has_star = expectation.details.values().any(|it| it.contains('*'));
+    let faults = (details.iter()).flat_map(|it| checker.faults(actions, it, true));
+    for fault in faults.chain(checker.contradiction(actions, &details)) {
+        if !fault.is_certain {
+            result.remark(warning("details", fault));
+            continue;
         }
+        let help = match has_star {
+            true => "`details` takes exact values; leave the key out to check every value with \
+                     version = 2, and narrow that with `except_details`"
+                .to_owned(),
+            false => fault.help,
+        };
+        let message = format!("`details` describes no real request: {}", fault.message);
+        result.faults.push(Diagnostic::error(message).help(help));
     }
-    for condition in expectation.except_details.iter().flatten() {
-        let impossible = checker.faults(actions, condition, false);
-        let wide = (condition.alternatives.iter()).filter_map(|it| open_glob(&condition.key, it));
-        for fault in impossible.into_iter().chain(wide.map(|(_, fault)| fault)) {
+    for conditions in &expectation.except_details {
+        let impossible = (conditions.iter()).flat_map(|it| checker.faults(actions, it, false));
+        let wide = conditions.iter().flat_map(|condition| {
+            (condition.alternatives.iter()).filter_map(|it| open_glob(&condition.key, it))
+        });
+        let faults = impossible.chain(checker.contradiction(actions, conditions));
+        for fault in faults.chain(wide.map(|(_, fault)| fault)) {
             result.remark(warning("except_details", fault));
         }
     }

@@ -404,6 +404,42 @@ fn impossible_condition_fires_for_one_action_of_several_only_if_it_is_named() {
 }
 
 #[test]
+fn a_command_line_must_start_with_the_program_of_its_line() {
+    let judging = |conditions: &str, version| {
+        let tree = server();
+        tree.write("/usr/bin/who", "")
+            .write(LOCAL, format!("{EXEC} {conditions} no\n"));
+        lint_with(&tree, &["--polkit-version", version])
+    };
+    for (command, version) in [
+        ("\"/usr/bin/who -a\"", "126"),
+        ("\"/usr/bin/who \"*", "127"),
+        ("/usr/bin/id,/usr/bin/who", "127"),
+        ("\"/bin/id -u\"", "126"),
+    ] {
+        judging(
+            &format!("program=/usr/bin/id command_line={command}"),
+            version,
+        )
+        .one("impossible-condition", "warning")
+        .says("starts with the program");
+    }
+    for (conditions, version) in [
+        ("program=/usr/bin/id command_line=\"/usr/bin/id -u\"", "126"),
+        ("program=/usr/bin/id command_line=\"/bin/id -u\"", "127"),
+        ("program=/usr/bin/id command_line=/usr/*", "126"),
+        ("program=/usr/bin/* command_line=\"/usr/bin/who \"*", "126"),
+        (
+            "program=\"/opt/a b/c\" command_line=\"/opt/a b/c d\"",
+            "126",
+        ),
+        ("program=\"/opt/a b/c\" command_line=\"/opt/a b\"*", "126"),
+    ] {
+        judging(conditions, version).lacks("impossible-condition");
+    }
+}
+
+#[test]
 fn impossible_condition_knows_that_polkit_127_passes_the_real_path() {
     let judging = |programs: &str, version| {
         let tree = server();

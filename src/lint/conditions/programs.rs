@@ -2,9 +2,11 @@
 
 use super::{ConditionChecker, ConditionFault, DetailUse, TestKind, ValueTest};
 use crate::analysis::Input;
+use crate::authority::actions::Action;
 use crate::error::Severity;
-use crate::mechanism::pkexec;
+use crate::mechanism::{Mechanism, pkexec};
 use crate::model::{Identity, IdentityKind};
+use crate::profile::{Alternative, Condition};
 
 const PROGRAM_DIRECTORIES: [&str; 4] =
     ["/usr/bin", "/usr/sbin", "/usr/local/bin", "/usr/local/sbin"];
@@ -41,6 +43,55 @@ pub fn fault(
             Some(ConditionFault::certain(message, format!("write `{name}`")).passing(name))
         }
         _ => None,
+    }
+}
+
+impl ConditionChecker<'_> {
+    /// The fault of `conditions` whose `command_line` starts with none of their programs.
+    pub fn contradiction(
+        &self,
+        actions: &[&Action],
+        conditions: &[Condition],
+    ) -> Option<ConditionFault> {
+        let values = |key| Some(&conditions.iter().find(|it| it.key == key)?.alternatives);
+        let (programs, commands) = values("program").zip(values("command_line"))?;
+        let is_pkexec = |it: &&Action| Mechanism::of(it).is_some_and(|it| it.is_pkexec());
+        if actions.is_empty() || !actions.iter().all(is_pkexec) {
+            return None;
+        }
+        let is_other = |command: &&Alternative| {
+            let start = &command.pieces()[0];
+            // A path may hold spaces, and a star in the first word leaves the program open.
+            let ends = start.match_indices(' ').map(|(at, _)| &start[..at]);
+            let mut paths = Vec::from_iter(ends);
+            match command {
+                Alternative::Literal(_) => paths.push(start),
+                Alternative::Glob(_) if paths.is_empty() => return false,
+                Alternative::Glob(_) => {}
+            }
+            let may_run = |program: &Alternative| {
+                program.pieces()[0].starts_with(start) && command.pieces().len() > 1
+                    || paths.iter().any(|it| self.may_be_passed_as(it, program))
+            };
+            start.starts_with('/') && !programs.iter().any(may_run)
+        };
+        let command = commands.iter().find(is_other)?.pieces().join("*");
+        let message = format!(
+            "pkexec's `command_line` starts with the program, so `{command}` can never match \
+             together with this `program`"
+        );
+        let help = "give the same path in both conditions";
+        Some(ConditionFault::certain(message, help))
+    }
+
+    /// Whether pkexec may pass `program` when it is given the path `typed`.
+    fn may_be_passed_as(&self, typed: &str, program: &Alternative) -> bool {
+        if !self.authority.version().passes_real_program_path() {
+            return program.matches(typed);
+        }
+        // A program that is not installed yet may come as a link.
+        let real = pkexec::real_path(self.authority.root(), typed);
+        program.matches(typed) || (real.ok().flatten()).is_none_or(|it| program.matches(&it))
     }
 }
 

@@ -53,7 +53,7 @@ impl Sysconfig {
             .and_then(|file| decode(file.as_ref()));
         let mut script = ShellScript::read(text.as_deref().unwrap_or_default());
         script.diagnostics.extend(text.as_ref().err().cloned());
-        script.report_slips();
+        script.report_misspelt();
         script.report_inherited();
         let (profiles, mode) = (script.profiles(), script.mode());
         let (location, insecure_path) = file
@@ -129,8 +129,8 @@ impl ShellScript<'_> {
     }
 
     /// A misspelt name is an error where a default would take the place of what it was to set.
-    fn report_slips(&mut self) {
-        for (name, meant, span) in std::mem::take(&mut self.slips) {
+    fn report_misspelt(&mut self) {
+        for (name, meant, span) in std::mem::take(&mut self.misspelt) {
             let is_unset = self.value(meant).trim_matches(is_blank).is_empty();
             let (severity, message) = match is_unset && self.is_consulted(meant) {
                 true => (

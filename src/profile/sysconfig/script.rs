@@ -29,8 +29,8 @@ pub struct ShellScript<'a> {
     pub inherited: HashMap<&'a str, String>,
     /// The variables that were made read-only, and whether that is certain.
     read_only: HashMap<&'a str, bool>,
-    /// Assignments to names that look like slips: the name, the variable that was meant, and where.
-    pub slips: Vec<(String, &'static str, Range<usize>)>,
+    /// Assignments to names that look misspelt: the name, the variable that was meant, and where.
+    pub misspelt: Vec<(String, &'static str, Range<usize>)>,
     pub diagnostics: Vec<Diagnostic>,
 }
 
@@ -48,13 +48,13 @@ impl<'a> ShellScript<'a> {
             may_have_ended: false,
             inherited: VARIABLES.into_iter().filter_map(from_environment).collect(),
             read_only: HashMap::new(),
-            slips: Vec::new(),
+            misspelt: Vec::new(),
             diagnostics: Vec::new(),
         };
         script.check_lines();
         for command in shell::commands(text) {
             script.run(&command);
-            if script.diagnostics.len() + script.slips.len() >= limits::FAULTS_PER_FILE {
+            if script.diagnostics.len() + script.misspelt.len() >= limits::FAULTS_PER_FILE {
                 script.diagnostics.push(
                     Diagnostic::error("too many faults; the rest of this file was not read")
                         .at(Location::file(PATH))
@@ -342,20 +342,21 @@ impl<'a> ShellScript<'a> {
             return;
         }
         let upper = name.to_uppercase();
-        let is_slip_for = |ours: &&str| {
+        let is_near = |ours: &&str| {
             name.len().abs_diff(ours.len()) <= 2 && strsim::osa_distance(&upper, ours) <= 2
         };
         let mut words = value.unwrap_or_default().split_whitespace();
         let names_profile = (upper.contains("POLKIT") || upper.contains("PRIV"))
             && words.any(|word| BUILT_IN.iter().any(|(profile, _)| *profile == word));
-        let meant = VARIABLES.into_iter().find(is_slip_for);
+        let meant = VARIABLES.into_iter().find(is_near);
         let is_used = || {
             [format!("${name}"), format!("${{{name}}}")]
                 .iter()
                 .any(|it| self.text.contains(it))
         };
         if let Some(meant) = meant.or((names_profile && !is_used()).then_some(PROFILES)) {
-            self.slips.push((name.to_owned(), meant, word.span.clone()));
+            self.misspelt
+                .push((name.to_owned(), meant, word.span.clone()));
         }
     }
 

@@ -36,6 +36,12 @@ pub fn in_lines(context: &LintContext) -> Result<Vec<Finding>> {
         context,
         entries.iter().flat_map(|it| uses_in_line(context, it)),
     )?;
+    for entry in entries.iter().filter(|it| it.conditions.len() > 1) {
+        let actions = context.actions_matching(&entry.action);
+        if let Some(fault) = (context.conditions()).contradiction(&actions, &entry.conditions) {
+            findings.push(finding(context, &entry.location, fault, None)?);
+        }
+    }
     // The catalogue also knows actions that are not installed.
     let is_absent = |id: &ActionPattern| !id.is_glob() && context.action(id.as_str()).is_none();
     for entry in entries.into_iter().filter(|it| is_absent(&it.action)) {
