@@ -90,22 +90,24 @@ impl Refusals {
                     action,
                     subject,
                     advice,
-                    may_not_be_needed: self.may_not_be_needed(action, &subject.user),
+                    may_not_be_needed: self.may_not_be_needed(action, subject),
                 });
             }
         }
         Ok(suggestions)
     }
 
-    /// A program that allows a prompt for what it is about to do allows none when it only asks.
-    fn may_not_be_needed(&self, action: &str, user: &str) -> bool {
+    /// A program that allows a prompt for what it is about to do allows none when it only asks. A
+    /// check with details is about something that it really tried.
+    fn may_not_be_needed(&self, action: &str, subject: &Subject) -> bool {
         let mut prompting = self
             .prompting
             .iter()
-            .filter(|(it, _)| it == user)
+            .filter(|(it, _)| *it == subject.user)
             .peekable();
         let has_others = prompting.peek().is_some();
-        !prompting.any(|(_, it)| it == action)
+        subject.details.is_empty()
+            && !prompting.any(|(_, it)| it == action)
             && (has_others || action.starts_with(ASKED_IN_ADVANCE))
     }
 }
