@@ -146,7 +146,7 @@ fn the_example_profile_applies() {
     tree.write(LOCAL, example);
     tree.privs(&["apply"]).succeeds();
     tree.privs(&["status"])
-        .stdout_has(&format!("{LOCAL} (9 entries)"));
+        .stdout_has(&format!("{LOCAL} (8 entries)"));
 }
 
 fn to_roff(page: &Path) -> Run {
