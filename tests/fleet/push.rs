@@ -56,7 +56,10 @@ impl Parcel {
         let before = host.snapshot();
         let dry_run = self.push(host, &[more, &["--dry-run"]].concat()).exits(1);
         let run = self.push(host, more).exits(1);
-        assert_eq!(dry_run.stderr.lines().next(), run.stderr.lines().next());
+        // A dry run also shows the change, and so its warnings.
+        let [previewed, error] =
+            [&dry_run, &run].map(|it| it.stderr.lines().find(|it| it.starts_with("error")));
+        assert!(error.is_some() && previewed == error, "{dry_run}\n{run}");
         host.assert_unchanged(&before);
         run
     }
@@ -131,6 +134,7 @@ fn json_tells_the_same_of_a_dry_run_and_a_real_one_and_then_that_nothing_changes
     let expected = json!({
         "changed": false, "rules_changed": false, "profiles": ["standard"],
         "digest": status["installed_digest"], "files": [], "diff": null, "diff_text": null,
+        "expectations_fail": false,
     });
     assert_eq!(report(&[]), expected);
     host.assert_unchanged(&after);
