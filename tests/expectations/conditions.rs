@@ -41,6 +41,19 @@ fn details_that_no_request_has_fail_with_the_fix() {
 }
 
 #[test]
+fn a_command_line_of_another_program_fails() {
+    const EXEC: &str = "org.freedesktop.policykit.exec";
+    let tree = Tree::new();
+    tree.declare(&[Action::new(EXEC, "no")]).set_polkit("126");
+    for (command, code) in [("/usr/bin/who -a", 3), ("/usr/bin/id -u", 0)] {
+        let details = format!("program = '/usr/bin/id', command_line = '{command}'");
+        let keys = format!("action = '{EXEC}'\nresult = 'no'\ndetails = {{ {details} }}");
+        tree.write(FILE, format!("version = 2\n[[expect]]\n{keys}\n"));
+        tree.privs(&["test"]).exits(code);
+    }
+}
+
+#[test]
 fn a_doubtful_value_and_a_useless_or_wide_exception_get_a_warning() {
     for (keys, warning) in [
         (

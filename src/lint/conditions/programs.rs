@@ -60,7 +60,9 @@ impl ConditionChecker<'_> {
             return None;
         }
         let is_other = |command: &&Alternative| {
-            let start = &command.pieces()[0];
+            let Some((start, after_star)) = command.pieces().split_first() else {
+                return false;
+            };
             // A path may hold spaces, and a star in the first word leaves the program open.
             let ends = start.match_indices(' ').map(|(at, _)| &start[..at]);
             let mut paths = Vec::from_iter(ends);
@@ -70,7 +72,8 @@ impl ConditionChecker<'_> {
                 Alternative::Glob(_) => {}
             }
             let may_run = |program: &Alternative| {
-                program.pieces()[0].starts_with(start) && command.pieces().len() > 1
+                let is_longer = (program.pieces().first()).is_some_and(|it| it.starts_with(start));
+                is_longer && !after_star.is_empty()
                     || paths.iter().any(|it| self.may_be_passed_as(it, program))
             };
             start.starts_with('/') && !programs.iter().any(may_run)
