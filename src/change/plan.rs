@@ -180,6 +180,10 @@ impl Plan {
         self.policy().map_or(Mode::Set, |policy| policy.mode)
     }
 
+    pub fn policy_warnings(&self) -> impl Iterator<Item = &Diagnostic> {
+        self.policy().into_iter().flat_map(|it| &it.warnings)
+    }
+
     fn rules(&self) -> Option<&Rules> {
         self.wanted.as_ref().map(|(_, rules)| rules)
     }

@@ -180,7 +180,7 @@ impl ChangeArgs {
             self.guard(context).check(plan)
         })?;
         let plan = done.plan;
-        output::report(policy_warnings(&plan).chain(&done.warnings));
+        output::report(plan.policy_warnings().chain(&done.warnings));
         // A plan that `CHECK_POLKIT_PRIVS` withholds as a whole is for the caller to show.
         let unchanged = || (!plan.rules_differ()).then(|| reporting.start(context, &plan));
         let review = started.or_else(unchanged).map(PendingReview::finish);
@@ -197,7 +197,7 @@ impl ChangeArgs {
 
     /// Shows what `plan` would do, with the warnings, and fails where carrying it out would.
     pub fn preview(&self, context: &Context, plan: Plan, reporting: Reporting) -> Result<Changed> {
-        output::report(policy_warnings(&plan));
+        output::report(plan.policy_warnings());
         let diff = self.show(context, &plan, reporting)?;
         let approval = (plan.changes_anything()).then(|| self.guard(context).rehearse(&plan));
         let approval = approval.transpose()?.unwrap_or_default();
@@ -226,10 +226,6 @@ impl ChangeArgs {
         reporting.warn(&review);
         Ok(review.diff)
     }
-}
-
-fn policy_warnings(plan: &Plan) -> impl Iterator<Item = &Diagnostic> {
-    plan.policy().into_iter().flat_map(|it| &it.warnings)
 }
 
 fn print_summary(plan: &Plan, review: Option<&Review<ShownDiff>>) {

@@ -65,8 +65,7 @@ fn carry_out(root: &Root, make: impl Fn(&Root) -> Result<Option<Plan>>) -> Resul
         make(root)?.ok_or_else(|| error.help("see `polkit-privs status`").into())
     };
     let Done { plan, warnings, .. } = commit(root, again, |_| Ok(Approval::default()))?;
-    let of_policy = plan.policy().into_iter().flat_map(|it| &it.warnings);
-    output::report(of_policy.chain(&warnings));
+    output::report(plan.policy_warnings().chain(&warnings));
     Ok(Some(plan))
 }
 

@@ -103,6 +103,11 @@ impl RootVerdict {
 }
 
 impl WayToRoot {
+    /// Lower for a way that is open without an upgrade, and then for a more direct one.
+    pub fn order(&self) -> (Option<u32>, usize) {
+        (self.needs_systemd, self.rank)
+    }
+
     /// "such a request ...", to follow "amounts to root:".
     pub fn reason(&self) -> String {
         match self.needs_systemd {

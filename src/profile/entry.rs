@@ -149,6 +149,11 @@ pub(crate) struct Statement {
 impl Statement {
     pub const MANDATORY: &str = "mandatory";
 
+    /// Whether it gives a result that needs no administrator in some field.
+    pub fn may_grant(&self) -> bool {
+        (self.values.values().iter()).any(|it| it.result() >= Some(Authorization::AuthSelf))
+    }
+
     pub fn has_say(&self, field: Field) -> bool {
         self.values.get(field) != Value::Inherit
     }

@@ -185,7 +185,7 @@ fn is_no_worse(plan: &Plan, new: &Authority, failed: &[&Expectation]) -> Result<
             return Ok(false);
         }
     }
-    let diff = Diff::of_actions(comparison, comparison.ids_affected_by_rules(), "")?;
+    let diff = Diff::without_summary(comparison, comparison.ids_affected_by_rules(), "")?;
     Ok(diff.actions_going(Direction::Looser).next().is_none()
         && !diff.undetermined.iter().any(|it| it.may_loosen))
 }

@@ -8,7 +8,6 @@ use std::cell::LazyCell;
 use crate::authority::Options;
 use crate::error::Location;
 use crate::mechanism::HostFacts;
-use crate::model::Authorization;
 use crate::profile::{Alternative, Details, Entry, Policy};
 use crate::system::root::Root;
 
@@ -24,12 +23,10 @@ pub fn lines(root: &Root, options: Options, policy: &Policy) -> Vec<Location> {
         )) && host.units().is_some_and(|units| !units.has(unit))
     };
     let is_suspect = |entry: &&Entry| {
-        let grants =
-            (entry.values.values().iter()).any(|it| it.result() >= Some(Authorization::AuthSelf));
         let units = entry
             .conditions
             .iter()
-            .filter(|it| grants && it.key == "unit");
+            .filter(|it| entry.may_grant() && it.key == "unit");
         (units.flat_map(|it| &it.alternatives))
             .any(|it| matches!(it, Alternative::Literal(unit) if starts_missing(entry, unit)))
     };

@@ -85,7 +85,8 @@ impl Diff {
         })
     }
 
-    fn without_summary<'a>(
+    /// As [`Diff::of_actions`] with `summary` and `root` left empty, for a diff that is not shown.
+    pub fn without_summary<'a>(
         comparison: &Comparison<'a>,
         ids: BTreeSet<&'a str>,
         locale: &str,

@@ -95,7 +95,7 @@ impl RootGrants {
                     .entry(Rc::as_ptr(condition))
                     .or_insert(all.found.len());
                 match all.found.get_mut(place) {
-                    Some(known) if new.rank() < known.rank() => {
+                    Some(known) if way.order() < known.way.0.order() => {
                         *known = RootGrant {
                             actions: known.actions + 1,
                             ..new
@@ -107,13 +107,7 @@ impl RootGrants {
             }
         }
         all.found
-            .sort_by_key(|it| (it.rank(), it.way.1.clone(), it.actions));
+            .sort_by_key(|it| (it.way.0.order(), it.way.1.clone(), it.actions));
         all
-    }
-}
-
-impl RootGrant {
-    fn rank(&self) -> (Option<u32>, usize) {
-        (self.way.0.needs_systemd, self.way.0.rank)
     }
 }

@@ -1,9 +1,9 @@
 //! Dropping "and not in that group" from a set, where the group makes no difference to the result.
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::cube::identity;
-use super::nodes::{Branch, Node, recurse};
+use super::nodes::Branch;
 use super::{Input, Set, Space};
 
 impl Space {
@@ -22,32 +22,10 @@ impl Space {
 
     /// `set`, with the requests whose users have also joined any groups and netgroups but `excluded`.
     pub fn with_further_memberships(&self, set: Set, excluded: &FxHashSet<Input>) -> Set {
-        self.join_below(set.0, excluded, &mut FxHashMap::default())
-    }
-
-    fn join_below(
-        &self,
-        node: Node,
-        excluded: &FxHashSet<Input>,
-        known: &mut FxHashMap<Node, Set>,
-    ) -> Set {
-        let Some(branch) = self.nodes.borrow().branch(node) else {
-            return Set(node);
-        };
-        if let Some(&set) = known.get(&node) {
-            return set;
-        }
-        let [yes, no] =
-            [branch.yes, branch.no].map(|next| recurse(|| self.join_below(next, excluded, known)));
-        let (input, test) = {
-            let nodes = self.nodes.borrow();
-            let atom = branch.atom;
-            (nodes.input(atom).clone(), nodes.test_of(atom).clone())
-        };
-        let may_join = identity(&input).is_some() && !excluded.contains(&input);
-        let yes = if may_join { self.or(yes, no) } else { yes };
-        let set = self.choose(self.test(input, test), yes, no);
-        known.insert(node, set);
-        set
+        self.rebuild(set.0, &|input, test, yes, no| {
+            let may_join = identity(&input).is_some() && !excluded.contains(&input);
+            let yes = if may_join { self.or(yes, no) } else { yes };
+            self.choose(self.test(input, test), yes, no)
+        })
     }
 }

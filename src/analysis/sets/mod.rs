@@ -12,6 +12,7 @@ mod language;
 mod memberships;
 mod nodes;
 mod paths;
+mod rebuild;
 mod request;
 mod search;
 mod space;

@@ -2,10 +2,7 @@
 
 use std::hash::Hash;
 
-use rustc_hash::FxHashMap;
-
-use super::nodes::{Node, recurse};
-use super::{Cause, Diagram, Input, Set, Space, Term};
+use super::{Cause, Diagram, Input, Space, Term};
 
 impl Space {
     /// `diagram` with a new unknown value in place of each unknown value, and of each
@@ -15,10 +12,15 @@ impl Space {
         diagram: &Diagram<T>,
         may_differ: &dyn Fn(&Input) -> bool,
     ) -> Diagram<T> {
+        let branch = |input: Input, test, yes, no| {
+            let input = match may_differ(&input) {
+                true => self.renewed(input),
+                false => input,
+            };
+            self.choose(self.test(input, test), yes, no)
+        };
         Diagram {
-            root: self
-                .renew(diagram.root, may_differ, &mut FxHashMap::default())
-                .0,
+            root: self.rebuild(diagram.root, &branch).0,
             values: diagram.values.clone(),
         }
     }
@@ -30,29 +32,10 @@ impl Space {
         other
     }
 
-    fn renew(
-        &self,
-        node: Node,
-        may_differ: &dyn Fn(&Input) -> bool,
-        known: &mut FxHashMap<Node, Set>,
-    ) -> Set {
-        let Some(branch) = self.nodes.borrow().branch(node) else {
-            return Set(node);
-        };
-        if let Some(&set) = known.get(&node) {
-            return set;
-        }
-        let [yes, no] =
-            [branch.yes, branch.no].map(|next| recurse(|| self.renew(next, may_differ, known)));
-        let (input, test) = {
-            let (nodes, atom) = (self.nodes.borrow(), branch.atom);
-            (nodes.input(atom).clone(), nodes.test_of(atom).clone())
-        };
-        let input = match input {
-            Input::Unknown(term) if may_differ(&input) => {
-                Input::Unknown(self.other_unknown(term, "for another account"))
-            }
-            Input::Relation(_) if may_differ(&input) => {
+    fn renewed(&self, input: Input) -> Input {
+        match input {
+            Input::Unknown(term) => Input::Unknown(self.other_unknown(term, "for another account")),
+            Input::Relation(_) => {
                 let (term, what) = (
                     Term::of(&input),
                     "a comparison with the name of a user whose uid changes",
@@ -61,9 +44,6 @@ impl Space {
                 Input::Unknown(term)
             }
             input => input,
-        };
-        let set = self.choose(self.test(input, test), yes, no);
-        known.insert(node, set);
-        set
+        }
     }
 }

@@ -150,8 +150,7 @@ impl<'a> SharedGrant<'a> {
 impl Grant {
     /// Lower for a more direct way to root; `None` if it has none.
     pub fn rank(&self) -> Option<(Option<u32>, usize)> {
-        let way = self.verdict.as_ref()?.way()?;
-        Some((way.needs_systemd, way.rank))
+        Some(self.verdict.as_ref()?.way()?.order())
     }
 
     /// Lower for a graver one.

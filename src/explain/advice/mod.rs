@@ -392,12 +392,9 @@ impl Goal<'_> {
     fn obstacle(&self, changed: &Authority, decision: &Decision) -> Obstacle {
         let verb = self.verb();
         let of_mandatory = (decision.basis.location()).filter(|it| &*it.file == MANDATORY_PATH);
-        let earlier = beyond_reach(changed, decision).or(of_mandatory);
-        let text = match (
-            &decision.missing,
-            beyond_reach(changed, decision),
-            decision.basis.location(),
-        ) {
+        let rule = beyond_reach(changed, decision);
+        let earlier = rule.or(of_mandatory);
+        let text = match (&decision.missing, rule, decision.basis.location()) {
             (Some(unknown), ..) => format!(
                 "No line is offered, as it cannot be checked: the result would depend on {unknown}."
             ),

@@ -10,7 +10,6 @@ use crate::generate::status::{State, Status};
 use crate::generate::{RULES_PATH, is_generated};
 use crate::lint::{Code, Finding, LintContext};
 use crate::model::Authorization;
-use crate::profile::Entry;
 
 pub fn check(context: &LintContext) -> Result<Vec<Finding>> {
     let mut notes = Vec::new();
@@ -44,7 +43,10 @@ pub fn undetermined(context: &LintContext) -> Vec<Finding> {
             .location
             .as_ref()
             .is_none_or(|it| is_generated(it) || context.layer(it).is_some());
-        (reason, is_of_lines && context.own_entries().any(may_grant))
+        (
+            reason,
+            is_of_lines && context.own_entries().any(|it| it.may_grant()),
+        )
     });
     let (mut unknown, mut unportable) = (BTreeMap::new(), BTreeMap::new());
     for (Undetermined { location, cause }, may_grant) in of_rules.into_iter().chain(of_checks) {
@@ -87,10 +89,6 @@ pub fn undetermined(context: &LintContext) -> Vec<Finding> {
         .map(not_checked)
         .chain(unportable)
         .collect()
-}
-
-fn may_grant(entry: &Entry) -> bool {
-    (entry.values.values().iter()).any(|it| it.result() >= Some(Authorization::AuthSelf))
 }
 
 /// Every unknown value on which a rule's answer depends, and whether that rule is the
